@@ -1,0 +1,1 @@
+"""Settings, and readers for scenario files and the data they point at."""
