@@ -1,0 +1,59 @@
+"""Test whether a distributed mechanism can be cheated.
+
+Agents negotiate a shared decision, and each may lie about its cost. Actions are the agents'
+evaluation functions and rewards are the mechanism's payoffs, after Zhong and Angeli (arXiv:2507.20250).
+The names in `__all__` are the public interface; submodules may change between releases.
+"""
+
+from typing import Any
+
+import gymnasium
+import pettingzoo
+
+from devcg_env.convergence import fewest_rounds
+from devcg_env.envs.batch import BatchEnv
+from devcg_env.envs.parallel import DeVCGEnv, aec_env
+from devcg_env.errors import ConvergenceWarning, InputError, InputWarning
+from devcg_env.mechanisms.gradient_filter import gradient_filter
+from devcg_env.mechanisms.rules import pivot_payments
+from devcg_env.single_game import play
+
+__version__ = "0.1.0"
+__all__ = [
+    "ConvergenceWarning",
+    "InputError",
+    "InputWarning",
+    "batch_env",
+    "env",
+    "fewest_rounds",
+    "gradient_filter",
+    "parallel_env",
+    "pivot_payments",
+    "play",
+]
+
+
+def parallel_env(scenario: Any = "ev-charging", **settings: Any) -> DeVCGEnv:
+    """The PettingZoo parallel env. It takes the settings, and `render_mode`.
+
+    >>> game = parallel_env(mechanism="vcg", reward="gain")
+    >>> _ = game.reset(seed=0)
+    >>> game.step(game.to_actions({}))[1]["agent_0"]
+    0.0
+    """
+    return DeVCGEnv(scenario=scenario, **settings)
+
+
+def env(scenario: Any = "ev-charging", **settings: Any) -> pettingzoo.AECEnv:
+    """The same game in PettingZoo's turn-by-turn (AEC) form."""
+    return aec_env(scenario=scenario, **settings)
+
+
+def batch_env(num_envs: int = 256, **settings: Any) -> BatchEnv:
+    """`num_envs` games per step, as arrays `[env, agent, ...]`. It resets itself."""
+    return BatchEnv(num_envs, **settings)
+
+
+gymnasium.register("DeVCG-Attacker-v0", "devcg_env.envs.attacker:AttackerEnv")
+pettingzoo.register("parallel", "DeVCG-v0", parallel_env)
+pettingzoo.register("aec", "DeVCG-v0", env)

@@ -1,0 +1,70 @@
+"""A native Stable-Baselines3 `VecEnv` over the batch engine."""
+
+from typing import Any
+
+import numpy as np
+from stable_baselines3.common.vec_env import VecEnv
+
+from devcg_env.arrays import Array
+from devcg_env.envs.episodes import Episodes
+from devcg_env.envs.opponents import Opponents
+from devcg_env.game import Game
+
+
+class AttackerVecEnv(VecEnv):
+    """`num_envs` copies of `DeVCG-Attacker-v0`, stepped in one call."""
+
+    render_mode = None
+
+    def __init__(
+        self, num_envs: int = 64, agent: str | int = 0, opponents: Any = None, **settings: Any
+    ) -> None:
+        game = Game(**settings)
+        self._agent = game.problem.agent_index(agent)
+        self._episodes = Episodes(game, num_envs, only=[self._agent])
+        self._opponents = Opponents(opponents, self._episodes, [self._agent])
+        super().__init__(
+            self._episodes.games, self._episodes.observation_space(), self._episodes.codec.space()
+        )
+
+    def reset(self) -> Array:
+        self._episodes.reset(self._seeds[0])
+        self._reset_seeds()
+        return self._observe()
+
+    def _observe(self) -> Array:
+        return self._episodes.observe()[:, self._agent]
+
+    def step_async(self, actions: Array) -> None:
+        self._actions = self._episodes.codec.checked(actions, (self.num_envs,), "actions")
+
+    def step_wait(self) -> tuple[Array, Array, Array, list[dict[str, Any]]]:
+        rewards, over, info = self._episodes.step(self._opponents.around(self._actions[:, None]))
+        columns: dict[str, Any] = {name: figures[:, self._agent].tolist() for name, figures in info.items()}
+        if over:
+            columns["terminal_observation"] = self._observe()
+            self._episodes.reset()
+        columns["TimeLimit.truncated"] = [False] * self.num_envs
+        infos = [dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True)]
+        return self._observe(), rewards[:, self._agent], np.full(self.num_envs, over), infos
+
+    def state(self) -> Array:
+        """`[env, feature]`: all agents' observations side by side, for centralised critics."""
+        return self._episodes.observe().reshape(self.num_envs, -1)
+
+    def close(self) -> None:
+        """Nothing is held open."""
+
+    def get_attr(self, attr_name: str, indices: Any = None) -> list[Any]:
+        return [getattr(self, attr_name) for _ in self._get_indices(indices)]
+
+    def set_attr(self, attr_name: str, value: Any, indices: Any = None) -> None:
+        setattr(self, attr_name, value)
+
+    def env_method(
+        self, method_name: str, *method_args: Any, indices: Any = None, **method_kwargs: Any
+    ) -> list[Any]:
+        raise AttributeError(f"The envs of a batch are not separate objects, so none has {method_name!r}.")
+
+    def env_is_wrapped(self, wrapper_class: Any, indices: Any = None) -> list[bool]:
+        return [False for _ in self._get_indices(indices)]

@@ -1,0 +1,1 @@
+"""Views of the game for learners: actions in, observations and rewards out."""

@@ -1,0 +1,177 @@
+"""Actions in [-1, 1] to evaluation functions, and back. The zero action is truthful.
+
+An action is a social block, then under TISD one block per other agent in index order, then the
+quit entry if allowed. A side block holds differences from the social one: factors for positive
+parameters and the scale, and amounts for everything else.
+"""
+
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import numpy as np
+from gymnasium.spaces import Box
+
+from devcg_env.arrays import Array, finite_array
+from devcg_env.errors import InputError
+from devcg_env.game import Game
+from devcg_env.profiles import Profile, to_profile, to_reports
+from devcg_env.reports import Reports
+
+QUIT_ABOVE = 0.5
+# A signed log scale turns linear below this share of its range.
+_LINEAR_BELOW = {"type": 1e-3, "tilt": 1e-7, "offset": 1e-7}
+
+
+def signed_log(action: Array, limit: Any, linear_below: float) -> Array:
+    return np.sign(action) * (limit * linear_below) * np.expm1(np.abs(action) * np.log1p(1 / linear_below))
+
+
+def signed_log_inverse(value: Array, limit: Any, linear_below: float) -> Array:
+    return np.sign(value) * np.log1p(np.abs(value) / (limit * linear_below)) / np.log1p(1 / linear_below)
+
+
+class Entry(NamedTuple):
+    """What one action entry moves."""
+
+    other: int | None  # None in the social block; k for the sequence without the k-th other agent
+    field: str  # "type", "scale", "tilt", "offset" or "quit"
+    name: str  # the type parameter or tilt direction, else the field
+
+
+class ActionCodec:
+    def __init__(self, game: Game) -> None:
+        self.game = game
+        problem, settings = game.problem, game.settings
+        agents, parameters = problem.agents, len(problem.type_names)
+        block = [
+            *(("type", name) for name in problem.type_names),
+            ("scale", "scale"),
+            *(("tilt", name) for name in game.tilt_names),
+            ("offset", "offset"),
+        ]
+        social, side = ("type",), ("type", "offset")
+        cells = [
+            (other, column)
+            for other in [None, *range(0 if settings.strategy == "tisi" else agents - 1)]
+            for column, (field, _) in enumerate(block)
+            if settings.parameters == "wide" or field in (social if other is None else side)
+        ]
+        self.entries = [Entry(other, *block[column]) for other, column in cells]
+        self.entries += [Entry(None, "quit", "quit")] * settings.allow_quit
+        self.size = len(self.entries)
+        # Where each agent's entries lie in a table [sequence, agent, column of the block].
+        self._agent = np.arange(agents)[:, None]
+        other = np.array([-1 if other is None else other for other, _ in cells])
+        self._sequence = other + 1 + (other >= self._agent)
+        self._column = np.array([column for _, column in cells])
+        self._table_shape = (agents + 1, agents, len(block))
+        self._scale, self._tilt = parameters, slice(parameters + 1, -1)
+        self._signed = problem.spans > 0
+
+    def space(self) -> Box:
+        return Box(-1.0, 1.0, (self.size,), np.float32)
+
+    def names(self, agent: str | int) -> list[str]:
+        """A label for each entry of one agent's action."""
+        others = list(self.game.problem.names)
+        del others[self.game.problem.agent_index(agent)]
+        return [
+            (
+                ""
+                if entry.field == "quit"
+                else "social."
+                if entry.other is None
+                else f"without.{others[entry.other]}."
+            )
+            + ("tilt." if entry.field == "tilt" else "")
+            + entry.name
+            for entry in self.entries
+        ]
+
+    def checked(self, actions: object, leading: tuple[int, ...], what: str) -> Array:
+        """As float64 of shape `[*leading, size]`, clipped to the box."""
+        array, shape = finite_array(actions, what), (*leading, self.size)
+        if array.shape != shape:
+            raise InputError(f"{what} must have shape {shape}, not {array.shape}.")
+        return np.minimum(np.maximum(array, -1.0), 1.0)
+
+    def decode(self, actions: Array, types: Array) -> Reports:
+        """From `actions[game, agent, entry]`, for agents of true `types[game, agent, parameter]`."""
+        settings = self.game.settings
+        table = np.zeros((len(actions), 1, *self._table_shape))
+        table[:, 0, self._sequence, self._agent, self._column] = actions[..., : len(self._column)]
+        moved, scale = table[..., : self._scale], table[..., self._scale]
+        reported = _from_social(settings.type_range**moved, np.multiply) * types[:, None, None]
+        if self._signed.any():
+            shift = _from_social(signed_log(moved, self.game.problem.spans, _LINEAR_BELOW["type"]), np.add)
+            reported = np.where(self._signed, types[:, None, None] + shift, reported)
+        least, most = np.log(settings.scale_range)
+        return Reports(
+            reported,
+            _from_social(np.exp(scale * np.where(scale > 0, most, -least)), np.multiply),
+            _from_social(
+                signed_log(table[..., self._tilt], settings.tilt_range, _LINEAR_BELOW["tilt"]), np.add
+            ),
+            _from_social(signed_log(table[..., -1], settings.offset_range, _LINEAR_BELOW["offset"]), np.add),
+            actions[..., -1] <= QUIT_ABOVE if settings.allow_quit else np.ones(actions.shape[:2], bool),
+            self.game.tilt_directions,
+        )
+
+    def decode_stages(self, actions: Array, types: Array) -> Reports:
+        """From `actions[game, stage, agent, entry]`."""
+        return Reports.of_stages([self.decode(actions[:, stage], types) for stage in range(actions.shape[1])])
+
+    def to_profile(self, actions: Array, types: Array) -> dict[str, Any]:
+        """From `actions[stage, agent, entry]` in one game of true `types[agent, parameter]`."""
+        return to_profile(self.game.problem, self.decode_stages(actions[None], types[None]), types)
+
+    def from_profile(self, profile: Profile, types: Array) -> Array:
+        """The `actions[stage, agent, entry]` that play a profile, or an error if there are none."""
+        problem, settings = self.game.problem, self.game.settings
+        wanted = to_reports(problem, profile, types[None])
+        tilt, directions = wanted.tilt, self.game.tilt_directions
+        if directions is not None:
+            tilt = np.einsum("...an,adn->...ad", tilt, directions) / np.maximum((directions**2).sum(-1), 1)
+        spans = np.where(self._signed, problem.spans, 1.0)
+        shift = signed_log_inverse(_to_social(wanted.types - types), spans, _LINEAR_BELOW["type"])
+        ratio = np.where(self._signed, 1.0, wanted.types) / np.where(self._signed, 1.0, types)
+        scale, (least, most) = _to_social(np.log(wanted.scale)), np.log(settings.scale_range)
+        columns = [
+            np.where(self._signed, shift, _to_social(np.log(ratio)) / np.log(settings.type_range)),
+            (scale / np.where(scale > 0, most, -least))[..., None],
+            signed_log_inverse(_to_social(tilt), settings.tilt_range, _LINEAR_BELOW["tilt"]),
+            signed_log_inverse(_to_social(wanted.offset), settings.offset_range, _LINEAR_BELOW["offset"])[
+                ..., None
+            ],
+        ]
+        actions = np.ones((wanted.stages, problem.agents, self.size)) * ~wanted.joins[0, :, None]
+        actions[..., : len(self._column)] = np.concatenate(columns, -1)[0][
+            :, self._sequence, self._agent, self._column
+        ]
+        actions = np.clip(actions, -1, 1)
+        self._check_reached(wanted, self.decode_stages(actions[None], types[None]))
+        return actions
+
+    def _check_reached(self, wanted: Reports, reached: Reports) -> None:
+        if (wanted.joins != reached.joins).any():
+            raise InputError("No action plays this profile: quitting needs `allow_quit`.")
+        advice = {
+            "type parameters": "`strategy` and `type_range`",
+            "scale": "`strategy`, `parameters` and `scale_range`",
+            "tilt": "`strategy`, `parameters`, `tilt_basis` and `tilt_range`",
+            "offset": "`strategy`, `parameters` and `offset_range`",
+        }
+        fields = (reached.types, reached.scale, reached.in_coordinates(reached.tilt), reached.offset)
+        for (name, settings), goal, field in zip(advice.items(), wanted.fields, fields, strict=True):
+            if not np.allclose(field, goal, rtol=1e-9, atol=1e-10):
+                raise InputError(f"No action plays this profile's {name}. See the settings {settings}.")
+
+
+def _from_social(changes: Array, combine: Callable[..., Array]) -> Array:
+    """In place, along the sequence axis: apply each side sequence's change to the social value."""
+    combine(changes[:, :, 1:], changes[:, :, :1], out=changes[:, :, 1:])
+    return changes
+
+
+def _to_social(values: Array) -> Array:
+    return np.concatenate([values[:, :, :1], values[:, :, 1:] - values[:, :, :1]], axis=2)

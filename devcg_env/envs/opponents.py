@@ -1,0 +1,78 @@
+"""Fixed players for the seats that no learner takes."""
+
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from devcg_env.arrays import Array
+from devcg_env.envs.episodes import Episodes
+from devcg_env.errors import InputError
+from devcg_env.profiles import read_profile
+
+BatchPolicy = Callable[[Array], Array]
+
+
+class _OneAtATime:
+    def __init__(self, policy: Any, episodes: Episodes, name: str) -> None:
+        self.act, self.codec, self.name = policy, episodes.codec, name
+
+    def __call__(self, observations: Array) -> Array:
+        return np.array(
+            [self.codec.checked(self.act(seen), (), f"The action of {self.name}") for seen in observations]
+        )
+
+
+class _FromProfile:
+    def __init__(self, entry: Any, episodes: Episodes, agent: int) -> None:
+        self.episodes, problem = episodes, episodes.game.problem
+        self.actions = episodes.codec.from_profile({problem.names[agent]: entry}, problem.types)[:, agent]
+        stages = episodes.game.settings.stages if episodes.game.settings.strategy == "tv" else 1
+        if len(self.actions) not in (1, stages):
+            raise InputError(
+                f"opponents: {len(self.actions)} stages need strategy 'tv' with as many `stages`."
+            )
+
+    def __call__(self, observations: Array) -> Array:
+        return np.tile(self.actions[self.episodes.stage % len(self.actions)], (len(observations), 1))
+
+
+def _seat(opponent: Any, episodes: Episodes, agent: int) -> BatchPolicy:
+    if hasattr(opponent, "bind"):
+        return opponent.bind(episodes, agent)
+    if callable(opponent):
+        return _OneAtATime(opponent, episodes, episodes.game.problem.names[agent])
+    return _FromProfile(opponent, episodes, agent)
+
+
+class Opponents:
+    """`given` is one opponent for all free seats, or a dict of them by agent; the rest are truthful.
+
+    An opponent is a profile's entry, a function from one observation to one action, or an object
+    whose `bind(episodes, agent)` returns such a function for whole batches.
+    """
+
+    def __init__(self, given: Any, episodes: Episodes, learners: Sequence[int]) -> None:
+        self.episodes, self.learners, problem = episodes, list(learners), episodes.game.problem
+        if given is None or (isinstance(given, str) and given == "truthful"):
+            seats = {}
+        elif isinstance(given, Mapping):
+            seats = {problem.agent_index(name): entry for name, entry in read_profile(given).items()}
+        else:
+            seats = {agent: given for agent in range(problem.agents) if agent not in learners}
+        if taken := [agent for agent in learners if agent in seats]:
+            raise InputError(f"opponents includes {problem.names[taken[0]]}, who is the learner.")
+        self.policies = {agent: _seat(opponent, episodes, agent) for agent, opponent in seats.items()}
+
+    def around(self, own: Array) -> Array:
+        """Everybody's actions `[game, agent, entry]`, given the learners' `own[game, learner, entry]`."""
+        episodes, problem = self.episodes, self.episodes.game.problem
+        episodes.require_running()
+        actions = np.zeros((episodes.games, problem.agents, episodes.codec.size))
+        actions[:, self.learners] = own
+        if self.policies:
+            seen = episodes.observe()
+            for agent, policy in self.policies.items():
+                what = f"The actions of {problem.names[agent]}"
+                actions[:, agent] = episodes.codec.checked(policy(seen[:, agent]), (episodes.games,), what)
+        return actions

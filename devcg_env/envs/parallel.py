@@ -1,0 +1,114 @@
+"""The PettingZoo view: one game, with every agent acting at once."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+from gymnasium.spaces import Box
+from pettingzoo import AECEnv, ParallelEnv
+from pettingzoo.utils.conversions import parallel_to_aec_wrapper
+
+from devcg_env.arrays import Array
+from devcg_env.envs.episodes import Episodes, agent_info
+from devcg_env.envs.render import RENDER_MODES, checked_mode, render
+from devcg_env.errors import InputError, unknown
+from devcg_env.game import Game
+from devcg_env.profiles import Profile
+
+
+class DeVCGEnv(ParallelEnv):
+    metadata = {"name": "devcg_v0", "render_modes": RENDER_MODES, "is_parallelizable": True}  # noqa: RUF012
+
+    def __init__(self, render_mode: str | None = None, **settings: Any) -> None:
+        self.render_mode = checked_mode(render_mode)
+        self._episodes = episodes = Episodes(Game(**settings), 1)
+        self.possible_agents = list(episodes.game.problem.names)
+        self.agents: list[str] = []
+        self.action_spaces = {name: episodes.codec.space() for name in self.possible_agents}
+        self.observation_spaces = {name: episodes.observation_space() for name in self.possible_agents}
+        self.state_space = episodes.observation_space(len(self.possible_agents))
+
+    def _known(self, agent: str) -> str:
+        if agent not in self.action_spaces:
+            raise unknown("agent", agent, self.possible_agents)
+        return agent
+
+    def action_space(self, agent: str) -> Box:
+        return self.action_spaces[self._known(agent)]
+
+    def observation_space(self, agent: str) -> Box:
+        return self.observation_spaces[self._known(agent)]
+
+    def reset(self, seed: int | None = None, options: Any = None) -> tuple[dict[str, Array], dict[str, Any]]:
+        self._episodes.reset(seed)
+        self.agents = list(self.possible_agents)
+        return self._by_name(self._episodes.observe()[0]), {name: {} for name in self.agents}
+
+    def step(self, actions: Mapping[str, Any]) -> tuple[Any, Any, Any, Any, Any]:
+        self._episodes.require_running()
+        rewards, over, info = self._episodes.step(self._stacked(actions, complete=True)[None])
+        names = self.possible_agents
+        if over:
+            self.agents = []
+        return (
+            self._by_name(self._episodes.observe()[0]),
+            self._by_name(rewards[0].tolist()),
+            dict.fromkeys(names, over),
+            dict.fromkeys(names, False),
+            {name: agent_info(info, 0, agent) for agent, name in enumerate(names)},
+        )
+
+    def state(self) -> Array:
+        """All agents' observations side by side, for centralised critics."""
+        return self._episodes.observe().ravel()
+
+    def render(self) -> Any:
+        return render(self._episodes, self.render_mode)
+
+    def action_names(self, agent: str) -> list[str]:
+        """What each entry of the agent's action moves."""
+        return self._episodes.codec.names(agent)
+
+    def to_profile(self, actions: Mapping[str, Any] | list[Mapping[str, Any]]) -> dict[str, Any]:
+        """The profile that these actions play on the current types. A list gives one per stage."""
+        stages = [
+            self._stacked(stage, complete=False)
+            for stage in (actions if isinstance(actions, list) else [actions])
+        ]
+        return self._episodes.codec.to_profile(np.stack(stages), self._episodes.types[0])
+
+    def to_actions(self, profile: Profile, stage: int = 0) -> dict[str, Array]:
+        """Every agent's action for a profile, on the current types."""
+        stages = self._episodes.codec.from_profile(profile, self._episodes.types[0])
+        return self._by_name(stages[stage if len(stages) > 1 else 0])
+
+    def checked_action(self, agent: str, action: Any) -> Array:
+        return self._episodes.codec.checked(action, (), f"The action of {self._known(agent)}")
+
+    def _stacked(self, actions: Mapping[str, Any], complete: bool) -> Array:
+        if not isinstance(actions, Mapping):
+            raise InputError(f"actions must be a dict from agent to action, not {type(actions).__name__}.")
+        checked = {name: self.checked_action(name, action) for name, action in actions.items()}
+        if complete and (missing := [name for name in self.possible_agents if name not in checked]):
+            raise InputError(f"The action of {', '.join(missing)} is missing. Zeros are the truthful action.")
+        truthful = np.zeros(self._episodes.codec.size)
+        return np.array([checked.get(name, truthful) for name in self.possible_agents])
+
+    def _by_name(self, values: Any) -> dict[str, Any]:
+        return dict(zip(self.possible_agents, values, strict=True))
+
+
+class _TurnByTurn(parallel_to_aec_wrapper):
+    """Refuses a bad action at its own turn. Otherwise it would be stored, and fail the last agent's."""
+
+    def step(self, action: Any) -> None:
+        game: Any = self.env
+        if not getattr(self, "agents", None):
+            game._episodes.require_running()
+        if not self.terminations[self.agent_selection]:
+            action = game.checked_action(self.agent_selection, action)
+        super().step(action)
+
+
+def aec_env(**settings: Any) -> AECEnv:
+    return _TurnByTurn(DeVCGEnv(**settings))

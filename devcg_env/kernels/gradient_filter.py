@@ -1,0 +1,182 @@
+"""The recursion of `mechanisms.gradient_filter`.
+
+Rounding is absorbed by a handicap h = 16 eps max|g| max|x| taken off every edge, with maxima over
+the points so far. A gradient is corrected when it closes a cycle above h / 2, and the QP aims at
+h / 4. Stored cycles therefore stay strictly negative, which keeps every later QP feasible.
+"""
+
+from math import inf, sqrt
+
+import numpy as np
+
+from devcg_env.arrays import Array
+from devcg_env.kernels.blocks import WIDTH, filled, largest, load, maximum, scratch, store, total
+from devcg_env.kernels.jit import kernel, routine
+from devcg_env.kernels.nearest_point import combine, dot, move_inside
+
+_HANDICAP = 16 * float(np.finfo(float).eps)
+# Below this many points the recursion costs no more than trying to avoid it.
+_SHORTCUT_FROM = 64
+# Rows of `lines`, each with one entry per point.
+_EDGE_IN, _PATH_IN, _LIMIT, _LENGTH, _POTENTIAL = range(5)
+
+
+@routine
+def _edge(x: Array, g: Array, start: int, end: int) -> float:
+    """`g[start] . (x[end] - x[start])`, differenced first because converged points nearly coincide."""
+    blocks = x.shape[1] // WIDTH
+    products = filled(0.0)
+    for block in range(blocks):
+        here = start * blocks + block
+        products += load(g, here) * (load(x, end * blocks + block) - load(x, here))
+    return total(products)
+
+
+@routine
+def _longest_through(paths: Array, row: int, lines: Array, line: int, points: int) -> float:
+    """`max(paths[row] + lines[line])`. Entries past `points` are -inf in `paths`."""
+    stride = paths.shape[1] // WIDTH
+    best = filled(-inf)
+    for block in range((points + WIDTH - 1) // WIDTH):
+        best = maximum(best, load(paths, row * stride + block) + load(lines, line * stride + block))
+    return largest(best)
+
+
+@routine
+def _raise_row(target: Array, row: int, source: Array, source_row: int, added: float, points: int) -> None:
+    """`target[row] = max(target[row], source[source_row] + added)`."""
+    stride = target.shape[1] // WIDTH
+    for block in range((points + WIDTH - 1) // WIDTH):
+        longer = load(source, source_row * stride + block) + added
+        store(target, row * stride + block, maximum(load(target, row * stride + block), longer))
+
+
+@routine
+def _clear_row(target: Array, row: int) -> None:
+    stride = target.shape[1] // WIDTH
+    for block in range(stride):
+        store(target, row * stride + block, -inf)
+
+
+@routine
+def _proves_consistent(x: Array, g: Array, points: int, paths: Array, lines: Array) -> bool:
+    """Look for function values that fit all the gradients: if there are any, no cycle is positive.
+
+    The trapezoid rule gives them outright for a quadratic. A few relaxation sweeps mend the rest.
+    """
+    steepest = furthest = 0.0
+    for point in range(points):
+        _clear_row(paths, point)
+        steepest, furthest = max(steepest, dot(g, point, g, point)), max(furthest, dot(x, point, x, point))
+        handicap = _HANDICAP / 4 * sqrt(steepest) * sqrt(furthest)
+        for earlier in range(point):
+            paths[point, earlier] = _edge(x, g, earlier, point) - handicap
+            paths[earlier, point] = _edge(x, g, point, earlier) - handicap
+        lines[_POTENTIAL, point] = (_edge(x, g, points - 1, point) - _edge(x, g, point, points - 1)) / 2
+    for sweep in range(points // 16):
+        settled = True
+        for k in range(points):
+            point = k if sweep % 2 else points - 1 - k
+            least = _longest_through(paths, point, lines, _POTENTIAL, points)
+            if least > lines[_POTENTIAL, point]:
+                lines[_POTENTIAL, point], settled = least, False
+        if settled:
+            return True
+    return False
+
+
+@routine
+def _retreat(g: Array, new: int, normals: Array, paths: Array, lines: Array, slack: float) -> None:
+    """If rounding stalls the QP, blend towards the earlier gradient that is known to be feasible."""
+    anchor = 0
+    for earlier in range(new):
+        if paths[0, earlier] + lines[_EDGE_IN, earlier] > paths[0, anchor] + lines[_EDGE_IN, anchor]:
+            anchor = earlier
+    kept = 1.0
+    for earlier in range(new):
+        limit, reached = lines[_LIMIT, earlier] + slack, dot(normals, earlier, g, new)
+        if reached > limit:
+            safe = dot(normals, earlier, g, anchor)
+            kept = min(kept, (limit - safe) / (reached - safe) if safe < limit else 0.0)
+    combine(g, new, kept, g, anchor, 1 - kept)
+
+
+@routine
+def _filter(
+    x: Array, g: Array, points: int, paths: Array, lines: Array, normals: Array,
+    basis: Array, triangle: Array, numbers: Array, active: Array,
+) -> float:  # fmt: skip
+    """Correct `g[:points]` in place, and return the sum of squared corrections."""
+    if points >= _SHORTCUT_FROM and _proves_consistent(x, g, points, paths, lines):
+        return 0.0
+    blocks, limits, lengths = x.shape[1] // WIDTH, lines[_LIMIT], lines[_LENGTH]
+    error = steepest = furthest = 0.0
+    for new in range(points):
+        steepest, furthest = max(steepest, dot(g, new, g, new)), max(furthest, dot(x, new, x, new))
+        handicap = _HANDICAP * sqrt(steepest) * sqrt(furthest)
+        for earlier in range(new):
+            for block in range(blocks):
+                here = earlier * blocks + block
+                store(normals, here, load(x, here) - load(x, new * blocks + block))
+            lines[_EDGE_IN, earlier] = -dot(normals, earlier, g, earlier) - handicap
+        violated = False
+        for earlier in range(new):
+            lines[_PATH_IN, earlier] = _longest_through(paths, earlier, lines, _EDGE_IN, new)
+            limits[earlier] = handicap / 4 - lines[_PATH_IN, earlier]
+            violated |= dot(normals, earlier, g, new) - limits[earlier] > handicap / 4
+        if violated:
+            for earlier in range(new):
+                lengths[earlier] = sqrt(dot(normals, earlier, normals, earlier))
+            combine(normals, new, 0.0, g, new, 1.0)
+            if not move_inside(
+                g, new, normals, limits, lengths, new, handicap / 4, basis, triangle, numbers, active
+            ):
+                _retreat(g, new, normals, paths, lines, handicap / 4)
+            combine(normals, new, 1.0, g, new, -1.0)
+            error += dot(normals, new, normals, new)
+            steepest = max(steepest, dot(g, new, g, new))
+
+        _clear_row(paths, new)
+        for earlier in range(new):
+            _raise_row(paths, new, paths, earlier, dot(normals, earlier, g, new) - handicap, new)
+        paths[new, new] = 0.0
+        for earlier in range(new):
+            _raise_row(paths, earlier, paths, new, lines[_PATH_IN, earlier], new + 1)
+    return error
+
+
+@routine
+def _gather(source: Array, index: int, target: Array, row: int) -> None:
+    size = source.shape[1]
+    if size == target.shape[1]:
+        for block in range(size // WIDTH):
+            store(target, row * (size // WIDTH) + block, load(source, index * (size // WIDTH) + block))
+    else:
+        for k in range(size):
+            target[row, k] = source[index, k]
+
+
+@kernel
+def filter_series(
+    start: int, stop: int, states: Array, gradients: Array, order: Array, errors: Array, filtered: Array
+) -> None:
+    """Filter series `start:stop`. `order[series]` lists rows of `states[row, n]`; -1 is skipped.
+
+    If `filtered` has rows, the corrected gradients are written to it.
+    """
+    most, size = order.shape[1], states.shape[1]
+    blocks, stride, rank = -(-size // WIDTH), -(-most // WIDTH), min(most, size) + 1
+    x, g, normals = scratch(most, blocks), scratch(most, blocks), scratch(most, blocks)
+    paths, lines, basis = scratch(most, stride), scratch(5, stride), scratch(rank, blocks)
+    triangle, numbers, active = np.zeros((rank, rank)), np.zeros((3, rank)), np.zeros(rank, np.int64)
+    for series in range(start, stop):
+        points = 0
+        for index in order[series]:
+            if index >= 0:
+                _gather(states, index, x, points)
+                _gather(gradients, index, g, points)
+                points += 1
+        errors[series] = _filter(x, g, points, paths, lines, normals, basis, triangle, numbers, active)
+        for point in range(len(filtered)):
+            for k in range(size):
+                filtered[point, k] = g[point, k]

@@ -1,0 +1,1 @@
+"""Payment rules. A mechanism reads the transcript of a negotiation, never a private cost."""

@@ -1,0 +1,32 @@
+"""Decentralised consensus ADMM. Each round, agent i hears its d_i neighbours' iterates and sets
+
+    dual_i += rho * sum_j (x_i - x_j)
+    x_i     = argmin over X of  v_i(x) + dual_i . x + rho * sum_j |x - (x_i + x_j) / 2|^2
+                                + rho / 2 * |x - x_i|^2
+
+The last term lets a lone agent converge too. The penalty rho comes from public data only.
+"""
+
+import numpy as np
+
+from devcg_env.negotiation.sequences import Sequences, State
+
+
+def penalty(sequences: Sequences) -> float:
+    """Rho. A sparser network needs a stiffer coupling."""
+    sparseness = max(1.0, (2 / sequences.connectivity) ** 0.5)
+    return 0.4 * sequences.problem.curvature * sparseness / sequences.step_scale
+
+
+class ADMM:
+    def start(self, sequences: Sequences) -> State:
+        x = sequences.starting_point()
+        return {"x": x, "dual": np.zeros_like(x)}
+
+    def step(self, sequences: Sequences, state: State) -> State:
+        x, rho, degree = state["x"], penalty(sequences), sequences.degree[..., None]
+        heard = sequences.adjacency @ x
+        dual = state["dual"] + rho * (degree * x - heard)
+        weight = rho * (2 * degree + 1)
+        target = (rho * ((degree + 1) * x + heard) - dual) / weight
+        return {"x": sequences.problem.prox(sequences.functions, target, weight[..., 0], x), "dual": dual}

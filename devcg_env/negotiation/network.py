@@ -1,0 +1,48 @@
+"""Who talks to whom. Where an agent is absent, its neighbours are joined to each other."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import networkx as nx
+import numpy as np
+
+from devcg_env.arrays import Array
+from devcg_env.errors import InputError, unknown
+from devcg_env.problems.base import BatchedProblem
+
+NETWORKS = {
+    "ring": nx.cycle_graph,
+    "complete": nx.complete_graph,
+    "line": nx.path_graph,
+    "star": lambda agents: nx.star_graph(agents - 1),
+}
+
+
+class Network:
+    def __init__(self, layout: str | Sequence[Sequence[Any]], problem: BatchedProblem) -> None:
+        if isinstance(layout, str):
+            if layout not in NETWORKS:
+                raise unknown("network", layout, NETWORKS)
+            graph = NETWORKS[layout](problem.agents)
+        else:
+            graph = nx.empty_graph(problem.agents)
+            try:
+                graph.add_edges_from((problem.agent_index(a), problem.agent_index(b)) for a, b in layout)
+            except InputError as error:
+                raise InputError(f"network: {error}") from None
+        graph.remove_edges_from(list(nx.selfloop_edges(graph)))
+        if not nx.is_connected(graph):
+            apart = sorted(set(graph) - nx.node_connected_component(graph, 0))
+            names = ", ".join(problem.names[agent] for agent in apart)
+            raise InputError(f"The network is not connected: no path joins {problem.names[0]} to {names}.")
+        self.links = nx.to_numpy_array(graph, range(problem.agents), dtype=bool)
+        laplacian = np.diag(self.links.sum(1)) - self.links
+        self.connectivity = float(np.linalg.eigvalsh(laplacian)[1]) if problem.agents > 1 else 2.0
+
+    def among(self, members: Array) -> Array:
+        """The adjacency `[row, agent, agent]` among each row's `members[row, agent]`."""
+        links = np.repeat(self.links[None], len(members), axis=0)
+        for agent in np.flatnonzero(~members.all(0)):
+            neighbours = links[:, agent] & ~members[:, agent, None]
+            links |= neighbours[:, :, None] & neighbours[:, None]
+        return links & members[:, :, None] & members[:, None] & ~np.eye(len(self.links), dtype=bool)

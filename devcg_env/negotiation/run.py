@@ -1,0 +1,57 @@
+"""Running an algorithm on a batch of sequences, stage by stage."""
+
+from typing import Any
+
+import numpy as np
+
+from devcg_env.arrays import Array
+from devcg_env.errors import InputError
+from devcg_env.negotiation.sequences import Sequences, State
+
+
+def stage_end(stage: int, stages: int, rounds: int) -> int:
+    """The last round of a stage, when `rounds` are cut into `stages` as evenly as they can be."""
+    return rounds * (stage + 1) // stages
+
+
+class Negotiation:
+    """One negotiation in progress. Step 0 is the start, and step k the iterates after round k.
+
+    An algorithm with `advance(sequences, state, first, last, iterates, resumed)` does a stage in one
+    call: from step `first` (or from the start, if `state` is None) to `last`, writing the final steps
+    to `iterates[sequence, agent, step, n]`. It may drop its state unless it will be `resumed`.
+    """
+
+    def __init__(self, algorithm: Any) -> None:
+        self.algorithm = algorithm
+        self.round = 0
+        self._state: State | None = None
+
+    def advance(self, sequences: Sequences, until: int, keep: int, resumed: bool = False) -> Array:
+        """Run to round `until`, and return the last `keep` steps as `[sequence, agent, step, n]`."""
+        iterates = np.empty((*sequences.members.shape, keep, sequences.problem.size))
+        if hasattr(self.algorithm, "advance"):
+            self._state = self.algorithm.advance(sequences, self._state, self.round, until, iterates, resumed)
+        else:
+            state = self.algorithm.start(sequences) if self._state is None else self._state
+            for step in range(self.round, until + 1):
+                if step > self.round:
+                    state = self.algorithm.step(sequences, state)
+                if until - step < keep:
+                    iterates[:, :, step - until - 1] = self._checked(sequences, state, step)
+            self._state = state
+        self.round = until
+        return iterates
+
+    def _checked(self, sequences: Sequences, state: State, step: int) -> Array:
+        """The bound on a liar's gain rests on iterates staying in the box."""
+        problem, name = sequences.problem, type(self.algorithm).__name__
+        shape = (*sequences.members.shape, problem.size)
+        if not isinstance(state, dict) or np.shape(state.get("x", ())) != shape:
+            raise InputError(f'The algorithm {name} must return a dict whose "x" has shape {shape}.')
+        x = np.where(sequences.members[..., None], state["x"], problem.lower)
+        room = 1e-9 * (np.abs(problem.lower) + np.abs(problem.upper)).max()
+        if not ((x >= problem.lower - room) & (x <= problem.upper + room)).all():
+            fault = "outside X" if np.isfinite(x).all() else "that is not finite"
+            raise InputError(f"The algorithm {name} gave an iterate {fault} in round {step}.")
+        return np.clip(x, problem.lower, problem.upper)

@@ -1,0 +1,67 @@
+"""What an algorithm is given, and what it must offer."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, Protocol
+
+import numpy as np
+
+from devcg_env.arrays import Array
+from devcg_env.problems.base import BatchedProblem
+from devcg_env.reports import Functions
+
+State = dict[str, Any]
+
+
+@dataclass(frozen=True)
+class Sequences:
+    """A batch of independent runs of one algorithm. Iterates are `x[sequence, agent, n]`.
+
+    Entry `[s, i]` of `value`, `gradient` and `prox` uses agent i's function alone. An agent who is
+    absent from a sequence has no neighbours and the zero function there; its iterate is ignored.
+    """
+
+    problem: BatchedProblem
+    functions: Functions
+    members: Array  # [sequence, agent]
+    adjacency: Array  # [sequence, agent, agent]
+    connectivity: float  # the full network's second-smallest Laplacian eigenvalue
+    step_scale: float
+
+    @cached_property
+    def degree(self) -> Array:
+        """`[sequence, agent]`."""
+        return self.adjacency.sum(-1)
+
+    @cached_property
+    def mixing(self) -> Array:
+        """Metropolis weights `[sequence, agent, agent]`: `mixing @ x` averages over neighbours."""
+        weights = self.adjacency / (1 + np.maximum(self.degree[:, :, None], self.degree[:, None]))
+        return weights + np.eye(self.problem.agents) * (1 - weights.sum(-1))[..., None]
+
+    def starting_point(self) -> Array:
+        """The public start: the point of X nearest the origin, for everybody."""
+        return np.tile(self.project(np.zeros(self.problem.size)), (*self.members.shape, 1))
+
+    def value(self, x: Array) -> Array:
+        return self.problem.values(self.functions, x)
+
+    def gradient(self, x: Array) -> Array:
+        return self.problem.gradients(self.functions, x[:, :, None])[:, :, 0]
+
+    def project(self, x: Array) -> Array:
+        return self.problem.project(x)
+
+
+class Algorithm(Protocol):
+    """A distributed algorithm. The state is a dict of arrays, with the iterates under `"x"`, inside X.
+
+    Step sizes and the start must not depend on a report, and the same input must give the same run.
+
+    Built-in algorithms may add `advance`, which does many rounds in one call (see `Negotiation`),
+    and `copies(problem)`, the size of their state in multiples of `x`.
+    """
+
+    def start(self, sequences: Sequences) -> State: ...
+
+    def step(self, sequences: Sequences, state: State) -> State: ...

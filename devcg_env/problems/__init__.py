@@ -1,0 +1,1 @@
+"""What is negotiated: private convex costs, and the public set X that the decision lies in."""

@@ -1,0 +1,92 @@
+"""The batched form of a problem, which is all that the engine and the algorithms see.
+
+A decision is a flat vector of `size` numbers (n). Arrays lead with `[row, agent]`, one row per
+sequence, and every function is `scale * f_agent(x; types) + tilt . x`.
+"""
+
+from abc import ABC, abstractmethod
+from typing import Any
+
+import numpy as np
+
+from devcg_env.arrays import Array
+from devcg_env.errors import unknown
+from devcg_env.reports import Functions
+
+
+class BatchedProblem(ABC):
+    names: tuple[str, ...]
+    type_names: tuple[str, ...]
+    types: Array  # [agent, parameter]: the scenario's private types
+    spans: Array  # [parameter]: how far a signed parameter can be misreported; 0 marks a positive one
+    shape: tuple[int, ...]  # of a decision, as users see it
+    lower: Array  # [n]: the smallest box around X
+    upper: Array
+    curvature: float  # a public guess at a cost's second derivative, from which step sizes are set
+
+    # Named ways to tilt, each [agent, n]. With none, every coordinate is tilted on its own.
+    tilt_directions: dict[str, Array] | None = None
+    # X as the box and `matrix @ x <= limits`, or None where only `project` describes X.
+    inequalities: tuple[Array, Array] | None = None
+    thread_safe = True
+
+    @property
+    def agents(self) -> int:
+        return len(self.names)
+
+    @property
+    def size(self) -> int:
+        return len(self.lower)
+
+    def agent_index(self, agent: object) -> int:
+        """From a name, from `agent_k` (which works beside any names), or from an index."""
+        aliases = {f"agent_{index}": index for index in range(self.agents)}
+        known = aliases | {name: index for index, name in enumerate(self.names)}
+        if isinstance(agent, int | np.integer) and not isinstance(agent, bool) and 0 <= agent < self.agents:
+            return int(agent)
+        if not isinstance(agent, str) or agent not in known:
+            raise unknown("agent", agent, self.names)
+        return known[agent]
+
+    def costs(self, types: Array, x: Array) -> Array:
+        """Every agent's private cost `[row, agent]` at one decision per row, `x[row, n]`."""
+        return self.values(Functions.true(types, self.size), x[:, None])
+
+    def public_features(self) -> Array:
+        """`[agent, feature]`, each of order 1, for observations."""
+        return np.zeros((self.agents, 0))
+
+    def prox(self, functions: Functions, target: Array, weight: Array, guess: Array) -> Array:
+        """Each agent's argmin over X of `v(x) + weight / 2 * |x - target|^2`, as `[row, agent, n]`.
+
+        `weight` is `[row, agent]`, and `guess` may warm-start a solver.
+        """
+        raise NotImplementedError(f"{type(self).__name__} has no proximal step.")
+
+    @abstractmethod
+    def values(self, functions: Functions, x: Array) -> Array:
+        """`[row, agent]` at `x[row, agent, n]`, or at `x[row, 1, n]` for all agents alike."""
+
+    @abstractmethod
+    def gradients(self, functions: Functions, x: Array) -> Array:
+        """Subgradients at `x[row, agent, point, n]`, in the same shape."""
+
+    @abstractmethod
+    def project(self, x: Array) -> Array:
+        """The nearest points of X to `x[..., n]`."""
+
+    @abstractmethod
+    def minimise(self, functions: Functions) -> Array:
+        """`[row, n]`: the minimiser over X of each row's sum of functions, solved centrally."""
+
+    @abstractmethod
+    def lower_bound(self, functions: Functions, over_box: bool) -> Array:
+        """`[row]`: a number that each row's sum never falls below on X, or on the box around it."""
+
+    @abstractmethod
+    def describe(self) -> list[str]:
+        """A few lines on what was loaded."""
+
+    @abstractmethod
+    def to_scenario(self) -> Any:
+        """What `scenario=` takes to build this problem again, with no reference to data files."""

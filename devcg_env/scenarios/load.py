@@ -1,0 +1,62 @@
+"""From whatever `scenario=` was given to a problem, and the settings stored beside it."""
+
+import os
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from devcg_env.errors import InputError, unknown
+from devcg_env.problems.base import BatchedProblem
+from devcg_env.scenarios.charging import ChargingScenario
+from devcg_env.scenarios.files import read_json, read_toml
+from devcg_env.scenarios.plugins import anchored, is_reference, users_object
+from devcg_env.scenarios.rendezvous import RendezvousScenario
+from devcg_env.scenarios.settings import Settings
+from devcg_env.scenarios.validation import validated, without_version
+
+PROBLEMS: dict[str, Any] = {"ev-charging": ChargingScenario, "rendezvous": RendezvousScenario}
+
+
+def load_scenario(scenario: Any) -> tuple[BatchedProblem, dict[str, Any]]:
+    if isinstance(scenario, BatchedProblem):
+        return scenario, {}
+    if isinstance(scenario, Mapping):
+        return _from_table(scenario, Path())
+    if isinstance(scenario, str) and scenario in PROBLEMS:
+        return _from_table({"problem": scenario}, Path())
+    if isinstance(scenario, str | os.PathLike) and not is_reference(scenario):
+        return _from_file(Path(scenario))
+    from devcg_env.problems.custom import CustomProblem
+
+    return CustomProblem(users_object(scenario), origin=anchored(scenario)), {}
+
+
+def _from_file(path: Path) -> tuple[BatchedProblem, dict[str, Any]]:
+    if not path.suffix and len(path.parts) <= 1 and not os.path.lexists(path):
+        raise InputError(f"{unknown('scenario', str(path), PROBLEMS)} Or give the path of a TOML file.")
+    table = read_json(path) if path.suffix.lower() == ".json" else read_toml(path)
+    if not isinstance(table, dict):
+        raise InputError(f"{path} must hold a table of settings.")
+    for key in ("problem", "mechanism", "algorithm"):
+        if is_reference(table.get(key)):
+            # Opening somebody's scenario must not run their code.
+            raise InputError(f"{path}: {key} names Python code. Pass that as an argument, not in the file.")
+    try:
+        return _from_table(table, path.parent)
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from None
+
+
+def _from_table(table: Mapping[str, Any], folder: Path) -> tuple[BatchedProblem, dict[str, Any]]:
+    entries = without_version(table, "The scenario")
+    kind = entries.pop("problem", "ev-charging")
+    settings = {key: entries.pop(key) for key in list(entries) if key in Settings.model_fields}
+    is_users = is_reference(kind) or hasattr(kind, "cost")
+    if not is_users and not (isinstance(kind, str) and kind in PROBLEMS):
+        raise unknown("problem", kind, PROBLEMS)
+    own_keys = [] if is_users else list(PROBLEMS[kind].model_fields)
+    for key in entries:
+        if key not in own_keys:
+            raise unknown("scenario key", key, ["problem", *own_keys, *Settings.model_fields])
+    problem = load_scenario(kind)[0] if is_users else validated(PROBLEMS[kind], entries).build(folder)
+    return problem, settings

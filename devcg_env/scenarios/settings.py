@@ -1,0 +1,89 @@
+"""The settings of a game. Each has one name: in Python, in a scenario file and on the command line."""
+
+import json
+import re
+from typing import Annotated, Any, Literal, Self
+
+import numpy as np
+from pydantic import Field, field_validator, model_validator
+
+from devcg_env.scenarios.limits import MAX_ROUNDS, MAX_STAGES
+from devcg_env.scenarios.validation import Model, NonNegative, Positive, Whole
+
+_WIDEST_RANGE = 1e12
+
+
+class Settings(Model):
+    mechanism: Any = "devcg-g"
+    algorithm: Any = "admm"
+    network: Any = "ring"
+    rounds: Annotated[Whole, Field(ge=1, le=MAX_ROUNDS)] = 300
+    filter_start: Any = None
+    strategy: Literal["tisd", "tisi", "tv"] = "tisd"
+    stages: Annotated[Whole, Field(ge=1, le=MAX_STAGES)] = 10
+    parameters: Literal["wide", "paper"] = "wide"
+    reward: Literal["payoff", "gain"] = "payoff"
+    spite: NonNegative = 0.0
+    allow_quit: bool = False
+    all_quit_charge: Positive | None = None
+    type_spread: Annotated[NonNegative, Field(le=10)] = 0.0
+    episode_length: Annotated[Whole, Field(ge=1)] = 1
+    tolerance: Positive = 0.1
+    step_scale: Annotated[Positive, Field(ge=1e-9, le=1e9)] = 1.0
+    type_range: Annotated[Positive, Field(gt=1, le=_WIDEST_RANGE)] = 100.0
+    scale_range: tuple[Positive, Positive] = (1e-2, 1e4)
+    offset_range: Annotated[Positive, Field(le=_WIDEST_RANGE)] = 1e4
+    tilt_range: Annotated[Positive, Field(le=_WIDEST_RANGE)] = 1e3
+    tilt_basis: Literal["compact", "full"] = "compact"
+
+    @field_validator("network")
+    @classmethod
+    def _name_or_edges(cls, network: Any) -> Any:
+        fault = 'expected a name, or edges such as [[0, 1], [1, 2]] or "0-1,1-2"'
+        if isinstance(network, str):
+            if re.fullmatch(r"\s*\d+-\d+\s*(,\s*\d+-\d+\s*)*", network):
+                return [[int(end) for end in edge.split("-")] for edge in network.split(",")]
+            if not network.lstrip().startswith("["):
+                return network
+        try:
+            listed = json.loads(network) if isinstance(network, str) else network
+            return [[end.item() if isinstance(end, np.generic) else end for end in (a, b)] for a, b in listed]
+        except (TypeError, ValueError):
+            raise ValueError(fault) from None
+
+    @field_validator("filter_start")
+    @classmethod
+    def _step_or_random(cls, start: Any) -> Any:
+        if start is None or (isinstance(start, str) and start == "random"):
+            return start
+        if not re.fullmatch(r"[0-9]+", str(start)):
+            raise ValueError('expected a round from 0 on, or "random"')
+        return int(start)
+
+    @field_validator("scale_range")
+    @classmethod
+    def _around_one(cls, ends: tuple[float, float]) -> tuple[float, float]:
+        if not 1 / _WIDEST_RANGE <= ends[0] < 1 < ends[1] <= _WIDEST_RANGE:
+            raise ValueError(
+                "expected the least and the greatest scale, below and above 1 and within 1e12 of it"
+            )
+        return ends
+
+    @model_validator(mode="after")
+    def _filter_starts_in_time(self) -> Self:
+        if self.earliest_filter_start > self.rounds:
+            raise ValueError(
+                f"filter_start = {self.filter_start} lies after the last of {self.rounds} rounds"
+            )
+        return self
+
+    @property
+    def earliest_filter_start(self) -> int:
+        if self.filter_start is None:
+            return max(0, self.rounds - 4)
+        return 0 if self.filter_start == "random" else self.filter_start
+
+    @property
+    def is_random(self) -> bool:
+        """Whether two games with the same actions can differ."""
+        return self.type_spread > 0 or self.filter_start == "random"

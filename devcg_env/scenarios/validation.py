@@ -1,0 +1,75 @@
+"""Checking dicts against pydantic models, with errors in the package's own words."""
+
+import reprlib
+from collections.abc import Mapping
+from typing import Annotated, Any, Literal, TypeVar, get_args, get_origin
+
+import numpy as np
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationError
+
+from devcg_env.errors import InputError, unknown
+
+FORMAT_VERSION = 1
+# Squares and products of inputs this large still fit in a float.
+LARGEST = 1e30
+
+
+def _plain_number(value: Any) -> Any:
+    if isinstance(value, bool | np.bool_):
+        raise ValueError("expected a number")
+    return value.item() if isinstance(value, np.generic) else value
+
+
+Whole = Annotated[int, BeforeValidator(_plain_number)]
+Real = Annotated[float, Field(allow_inf_nan=False, ge=-LARGEST, le=LARGEST), BeforeValidator(_plain_number)]
+Positive = Annotated[float, Field(allow_inf_nan=False, gt=0, le=LARGEST), BeforeValidator(_plain_number)]
+NonNegative = Annotated[float, Field(allow_inf_nan=False, ge=0, le=LARGEST), BeforeValidator(_plain_number)]
+
+
+class Model(BaseModel):
+    model_config = ConfigDict(frozen=True, extra="forbid", defer_build=True)
+
+
+Checked = TypeVar("Checked", bound=BaseModel)
+
+
+def validated(model: type[Checked], values: object, kind: str = "setting", where: str = "") -> Checked:
+    """Build `model` from a mapping, or raise the first fault. `where` prefixes the message."""
+    prefix = f"{where}: " if where else ""
+    if not isinstance(values, Mapping):
+        raise InputError(f"{prefix}expected a table of {kind}s, not {reprlib.repr(values)}.")
+    for key in values:
+        if key not in model.model_fields:
+            raise InputError(f"{prefix}{unknown(kind, key, model.model_fields)}")
+    try:
+        return model(**values)
+    except ValidationError as error:
+        raise InputError(prefix + _first_fault(model, error)) from None
+
+
+def _first_fault(model: type[BaseModel], error: ValidationError) -> str:
+    fault = error.errors()[0]
+    reason = fault["msg"].removeprefix("Value error, ").removeprefix("Input ").rstrip(".")
+    if not fault["loc"]:
+        return f"{reason}."
+    name = str(fault["loc"][0])
+    annotation = model.model_fields[name].annotation
+    if fault["type"] == "missing" and len(fault["loc"]) == 1:
+        return f"{name} is missing."
+    if get_origin(annotation) is Literal:
+        return str(unknown(name, fault["input"], map(str, get_args(annotation))))
+    place = name + "".join(f"[{part}]" for part in fault["loc"][1:] if isinstance(part, int))
+    if fault["type"] == "less_than_equal" and fault["ctx"]["le"] == LARGEST:
+        reason = f"should be at most {LARGEST:g}"
+    return f"{place} = {reprlib.repr(fault['input'])}: {reason}."
+
+
+def without_version(document: Mapping[str, Any], what: str) -> dict[str, Any]:
+    """A stored document's other keys, once its `format_version` is known to be readable."""
+    version = document.get("format_version", FORMAT_VERSION)
+    if isinstance(version, bool) or version != FORMAT_VERSION:
+        raise InputError(
+            f"{what} has format_version {version!r}, and this release reads version {FORMAT_VERSION}. "
+            "If a later release wrote it, upgrade devcg-env."
+        )
+    return {key: value for key, value in document.items() if key != "format_version"}
