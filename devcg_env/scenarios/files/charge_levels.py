@@ -32,7 +32,7 @@ def read_charge_levels(
                 levels[field][row] = number.value
             elif number.suffix or is_percent:
                 levels[field][row] = number.value / 100
-            elif says_percent and not unit and 0 < number.value < 1:
+            elif says_percent and not unit and 0 < number.value <= 1:
                 raise InputError(
                     f"{table.place(row, column)}: the header says percent, but {number.value:g} and the "
                     f"other values look like fractions. {_REMEDY}"

@@ -8,6 +8,9 @@ import unicodedata
 from devcg_env.errors import InputError
 
 MINUTES_PER_DAY = 1440
+MAX_FILLED_HOURS = 3
+# Fewer values than this cannot make a day, even with its gaps filled.
+FEWEST_HOURS = 24 - MAX_FILLED_HOURS
 
 _CLOCK = re.compile(
     r"(?P<hour>\d\d?)(?:[:h](?P<minute>\d\d)(?::(?P<second>\d\d(?:[.,]\d+)?))?)?"

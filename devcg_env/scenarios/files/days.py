@@ -12,7 +12,7 @@ from devcg_env.scenarios.files.stamps import DATE_ORDERS, Stamp, date_readings, 
 from devcg_env.scenarios.files.table import Table
 from devcg_env.scenarios.files.time_columns import TimeColumns, plain_number, read_stamps
 
-_ORDER_REMEDY = 'Set date_order = "dmy" (day first) or "mdy" (month first) in demand.'
+_ORDER_REMEDY = 'Set date_order in demand to "dmy" (day first), "mdy" (month first) or "ymd".'
 _UNSTAMPED_COUNTS = (24, 48, 96)
 
 
@@ -100,14 +100,14 @@ def _calendar(
         days = set(reading.values())
         return (max(days) - min(days)).days < len(days)
 
+    # With day and month swapped, a run of days falls apart into dates a month from each other.
     likely = [reading for reading in readings if is_unbroken(reading)] or readings
-    matches = [[text for text in texts if reading[text] == wanted] for reading in readings]
-    holding = [reading for reading in likely if wanted in reading.values()]
-    if not any(matches):
+    example = next((text for reading in readings for text in texts if reading[text] == wanted), None)
+    if example is None:
         return likely[0], True
-    if len({frozenset(t for t in texts if reading[t] == wanted) for reading in holding}) == 1:
+    holding = [reading for reading in likely if wanted in reading.values()]
+    if len({frozenset(text for text in texts if reading[text] == wanted) for reading in holding}) == 1:
         return holding[0], True
-    example = next(match[0] for match in matches if match)
     meanings = " or ".join(dict.fromkeys(str(reading[example]) for reading in readings))
     raise InputError(
         f"{table.place(first_rows[example], columns.date)}: {example!r} could be {meanings}. {_ORDER_REMEDY}"
@@ -126,6 +126,7 @@ def _stamps_mark_ends(
     if MINUTES_PER_DAY in times and 0 not in times:
         return True
     ordered = sorted(set(moments.values()))
+    # Bare times that run from 01:00 round to 00:00 end at the day's close.
     if columns.date is None and moments[len(moments) - 1] == 0 and moments[0] == ordered[:2][-1]:
         ordered = [*ordered[1:], MINUTES_PER_DAY]
     if len(ordered) < 2:
@@ -166,8 +167,8 @@ def _choose_day(table: Table, moments: list[int], wanted: dt.date | None) -> int
 def _spread_evenly(table: Table, columns: TimeColumns, rows: list[int]) -> dict[int, int]:
     if len(rows) not in _UNSTAMPED_COUNTS:
         raise InputError(
-            f"{table.place(rows[0])} starts {len(rows)} values without times, but a day has 24, 48 or 96. "
-            "Add a column of time stamps, or name it with time_column in demand."
+            f"{table.place(rows[0])}: values without times must number 24, 48 or 96, not {len(rows)}. "
+            "Add a column of stamps such as 2026-01-31 17:30, or name it with time_column in demand."
         )
     step = MINUTES_PER_DAY // len(rows)
     if columns.period is not None:
@@ -175,7 +176,10 @@ def _spread_evenly(table: Table, columns: TimeColumns, rows: list[int]) -> dict[
         rows = sorted(rows, key=periods.__getitem__)
         for position, row in enumerate(rows):
             if periods[row] != periods[rows[0]] + position:
-                raise InputError(f"{table.place(row, columns.period)}: the periods skip or repeat here.")
+                raise InputError(
+                    f"{table.place(row, columns.period)}: the periods skip or repeat here. "
+                    "Number them 1, 2, 3 and so on, or write times such as 17:30."
+                )
     if len(rows) > 24 and columns.date is None:
         warnings.warn(
             f"{table.grid.origin} holds {len(rows)} values without times. They were read as one day in "

@@ -7,6 +7,7 @@ from collections import Counter
 from pathlib import Path
 
 from devcg_env.errors import InputError
+from devcg_env.scenarios.files.clock import FEWEST_HOURS
 from devcg_env.scenarios.files.grid import HEAD_ROWS, Cell, Grid, check_size
 from devcg_env.scenarios.files.text import Decoded
 
@@ -23,6 +24,11 @@ def split_rows(decoded: Decoded, path: Path) -> Grid:
     if declared:
         text = text[declared.end() - 1 :]
     separator = declared[1] if declared else _find_separator(text)
+    if '" ' in text:
+        text = re.sub(rf'" +(?={re.escape(separator)}|\n|$)', '"', text)
+    elif separator == _NO_SEPARATOR and _opens_with_hours(text[:_HEAD_CHARACTERS].split("\n"), " "):
+        # "7 120" would pass for a number with a thousands separator.
+        raise InputError(f"{path} has only spaces between its columns. Use commas, semicolons or tabs.")
     lines = text.count("\n")
     check_size(path, lines, lines + text.count(separator))
     rows: list[list[Cell]] = []
@@ -70,8 +76,9 @@ def _is_one_column_of_numbers(lines: list[str]) -> bool:
     numbers = [line.strip() for line, number in zip(lines, is_number, strict=True) if number]
     if len(numbers) < 0.8 * (len(lines) - first) or (first > 0 and "," in lines[first - 1]):
         return False
-    if first > 0:
-        return True
-    leading = {line.partition(",")[0].lstrip("0") or "0" for line in numbers}
-    hours = {str(hour) for hour in range(25)}
-    return not (leading <= hours and len(leading) >= 21)
+    return first > 0 or not _opens_with_hours(numbers, ",")
+
+
+def _opens_with_hours(lines: list[str], separator: str) -> bool:
+    leading = {int(found[1]) for line in lines if (found := re.match(rf" *(\d{{1,9}}){separator}", line))}
+    return len(leading) >= FEWEST_HOURS and max(leading) <= 24

@@ -17,7 +17,7 @@ from devcg_env.scenarios.files.loading import load_grid
 from devcg_env.scenarios.files.numerals import Number, is_missing, is_number, read_numbers
 from devcg_env.scenarios.files.spec import Spec
 from devcg_env.scenarios.files.table import Column, Table, listing, name_key, name_words
-from devcg_env.scenarios.files.time_columns import find_time_columns, plain_number
+from devcg_env.scenarios.files.time_columns import find_time_columns, plain_number, warn_of_unread_times
 from devcg_env.scenarios.files.units import UNITS, Unit, units_in
 
 _KEYS = ("column", "day", "peak_kw", "unit", "time_column", "date_order", "stamps")
@@ -48,6 +48,7 @@ def read_demand(spec: str | Path | Mapping[str, Any], base: Path) -> Demand:
     column = table.find(column_name, "demand.column") if column_name else None
     time_columns = find_time_columns(table, settings, column)
     column = column or _only_load_column(table, time_columns.all)
+    warn_of_unread_times(table, time_columns, column)
     day = select_day(table, time_columns, settings)
     interval = interval_minutes(table, day)
     numbers = read_numbers(table, column, day.minutes, settings, any_scale=peak_kw is not None)
@@ -113,7 +114,8 @@ def _only_load_column(table: Table, time_columns: list[Column]) -> Column:
 
 def _holds_numbers(table: Table, column: Column) -> bool:
     cells = [cell for cell in table.sample(column) if not is_missing(cell)]
-    return sum(map(is_number, cells)) > len(cells) / 2
+    # A load column full of faults must still count, or its neighbour would be read in its place.
+    return sum(map(is_number, cells)) > (0 if units_in(column.heading) else len(cells) / 2)
 
 
 def _counts_rows(table: Table, column: Column, numeric_columns: int) -> bool:

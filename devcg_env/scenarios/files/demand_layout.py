@@ -4,25 +4,24 @@ import re
 from collections import Counter
 
 from devcg_env.errors import InputError
+from devcg_env.scenarios.files.clock import FEWEST_HOURS
 from devcg_env.scenarios.files.grid import HEAD_ROWS, Cell, Grid
 from devcg_env.scenarios.files.numerals import is_number
 from devcg_env.scenarios.files.stamps import parse_stamp
-from devcg_env.scenarios.files.table import Column, Table, cell_text, is_totals_row, is_units_row, make_table
-
-# Fewer values than this cannot make a day, even with its gaps filled.
-_FEWEST_VALUES = 21
+from devcg_env.scenarios.files.table import Column, Table, cell_text, ends_in_totals, is_units_row, make_table
+from devcg_env.scenarios.files.units import units_in
 
 
 def holds_curve(grid: Grid) -> bool:
     shapes = Counter(_shape(row) for row in grid.rows[:HEAD_ROWS])
-    return any(count * len(shape) >= _FEWEST_VALUES for shape, count in shapes.items())
+    return any(count * len(shape) >= FEWEST_HOURS for shape, count in shapes.items())
 
 
 def find_curve(grid: Grid) -> Table:
     """A table with one reading to a row."""
     first_data = _first_data_row(grid)
     table = make_table(grid, _header_row(grid, first_data), first_data)
-    while len(table.rows) > 1 and _is_footer(table.rows[-1]):
+    while len(table.rows) > 1 and (_is_note(table.rows[-1]) or ends_in_totals(table.rows)):
         table.rows.pop()
         table.row_numbers.pop()
     return _one_reading_to_a_row(table)
@@ -58,13 +57,15 @@ def _header_row(grid: Grid, first_data: int) -> int | None:
     above = first_data - 1
     if above > 0 and is_units_row(grid.rows[above]) and filled(above - 1) >= filled(above):
         return above - 1
-    is_title = len(grid.rows[above]) == 1 and filled(first_data) > 1
+    # Spreadsheets pad a title with empty cells, which leaves only its unit to tell it from "Time,".
+    first_cell, *rest = grid.rows[above]
+    stands_alone = not rest or (filled(above) == 1 and bool(units_in(cell_text(first_cell))))
+    is_title = stands_alone and filled(first_data) > 1
     return None if is_title else above
 
 
-def _is_footer(row: list[Cell]) -> bool:
-    is_note = not _shape(row) and any(len(cell_text(cell).split()) > 1 for cell in row)
-    return is_note or is_totals_row(row)
+def _is_note(row: list[Cell]) -> bool:
+    return not _shape(row) and any(len(cell_text(cell).split()) > 1 for cell in row)
 
 
 def _one_reading_to_a_row(table: Table) -> Table:
@@ -87,6 +88,6 @@ def _one_reading_to_a_row(table: Table) -> Table:
         ]
         return rebuilt([*(c.name for c in kept), "hour", ""], readings)
     values = [cell for cell in table.rows[0] if cell != ""]
-    if len(table.rows) == 1 and len(values) >= _FEWEST_VALUES:
+    if len(table.rows) == 1 and len(values) >= FEWEST_HOURS:
         return rebuilt([""], [(table.row_numbers[0], [cell]) for cell in values])
     return table

@@ -1,15 +1,13 @@
 """The unit of a load column, from the most specific place that states one."""
 
-import re
 import warnings
 
 from devcg_env.errors import InputError, InputWarning
 from devcg_env.scenarios.files.numerals import Number, is_number
 from devcg_env.scenarios.files.table import Column, Table, cell_text, name_words
-from devcg_env.scenarios.files.units import UNITS, Unit, units_in
+from devcg_env.scenarios.files.units import UNITS, Unit, has_unclear_unit, units_in
 
 _ENERGY_WORDS = {"energy", "consumption", "usage", "energie", "verbrauch", "arbeit"}
-_FOREIGN_UNIT = re.compile(r"(?<![a-z])[km]va(rh?|h)?(?![a-z])|%|[(\[](a|v|va|var|p\.?u\.?|[kmg]?j)[)\]]")
 _REMEDY = 'Set unit in demand, such as unit = "kW", or unit = "kWh" for energy per interval.'
 
 
@@ -22,6 +20,8 @@ def stated_unit(table: Table, column: Column, numbers: dict[int, Number]) -> lis
     in_rows = [cell_text(cell).lower() for row in numbers for cell in table.rows[row]]
     if in_column := [UNITS[text] for text in in_rows if text in UNITS and text != "w"]:
         return list(dict.fromkeys(in_column))
+    if has_unclear_unit(column.heading):
+        return []
     # A line with a number, such as the year's total, gives that number's unit and not the table's.
     lines = [row for row in table.preamble if not any(map(is_number, row))]
     return list(dict.fromkeys(unit for row in lines for cell in row for unit in units_in(cell_text(cell))))
@@ -35,8 +35,8 @@ def settle_unit(table: Table, column: Column, numbers: dict[int, Number], interv
         raise InputError(f"{place}: the file names {' and '.join(unit.name for unit in units)}. {_REMEDY}")
     if units:
         return units[0]
-    if _FOREIGN_UNIT.search(column.heading.lower()) or any(number.suffix for number in numbers.values()):
-        raise InputError(f"{place}: the unit is not one of real power or energy. {_REMEDY} Or set peak_kw.")
+    if has_unclear_unit(column.heading) or any(number.suffix for number in numbers.values()):
+        raise InputError(f"{place}: the unit is not clearly one of real power or energy. {_REMEDY}")
     if interval < 60:
         doubt = f"{place}: no unit says whether the values are kW, or kWh per {interval} minutes"
         if name_words(column.name) & _ENERGY_WORDS:

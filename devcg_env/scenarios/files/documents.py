@@ -83,5 +83,5 @@ def _check_keys_and_numbers(path: Path, text: str) -> None:
 def _syntax_error(path: Path, text: str, number: int, problem: str) -> InputError:
     line = text.split("\n")[number - 1]
     hint = next((f" {hint}" for pattern, hint in _HINTS if re.search(pattern, line)), "")
-    shown = f": {line.strip()[:80]}" if line.strip() else ""
-    return InputError(f"{path}, line {number}: {problem}.{hint}" + (f" The line is{shown}" if shown else ""))
+    shown = f" The line is: {line.strip()[:80]}" if line.strip() else ""
+    return InputError(f"{path}, line {number}: {problem}.{hint}{shown}")

@@ -24,7 +24,7 @@ from devcg_env.scenarios.files.numerals import is_missing, parse_number, read_nu
 from devcg_env.scenarios.files.plug_times import TIME_FIELDS, read_plug_times
 from devcg_env.scenarios.files.spec import Spec
 from devcg_env.scenarios.files.table import Column, Table, cell_text, listing
-from devcg_env.scenarios.files.units import UNITS, units_in
+from devcg_env.scenarios.files.units import UNITS, has_unclear_unit, units_in
 
 MAX_VEHICLE_ROWS = 100_000
 
@@ -88,8 +88,9 @@ def _default(field: str, value: Any) -> Any:
         if number is None or number.suffix not in ("", "%") or not 0 <= number.value <= 100:
             raise InputError(f'fleet.defaults.{field} must be like 0.8, 80 or "80%", not {value!r}.')
         return number.value / 100 if number.suffix or number.value > 1 else number.value
-    if number is None or number.suffix or number.value < 0 or "," in str(value):
-        raise InputError(f"fleet.defaults.{field} must be a number, 0 or more, not {value!r}.")
+    if number is None or number.suffix or "," in str(value):
+        raise InputError(f"fleet.defaults.{field} must be a number, not {value!r}.")
+    _check_amount("fleet.defaults", field, number.value)
     return number.value
 
 
@@ -114,6 +115,11 @@ def _check_required_fields(table: Table, columns: Mapping[str, Column], defaults
 def _read_amounts(table: Table, column: Column, field: str, spec: Spec) -> dict[int, float]:
     expected = _AMOUNT_UNITS[field]
     in_header = (units_in(column.unit_label) or units_in(column.name)) if expected else []
+    if expected and has_unclear_unit(column.heading):
+        raise InputError(
+            f"{table.place(0, column)}: {field} must be in {expected.name}, and the header suggests another "
+            f"unit. Convert the values if need be, and end the header with ({expected.name})."
+        )
     amounts = {}
     for row, number in read_numbers(table, column, range(len(table.rows)), spec).items():
         unit = UNITS.get(number.suffix) if number.suffix else in_header[0] if in_header else expected
@@ -123,9 +129,16 @@ def _read_amounts(table: Table, column: Column, field: str, spec: Spec) -> dict[
             found = unit.name if unit else number.suffix
             raise InputError(f"{table.place(row, column)}: {field} must be {wanted}, not in {found}.")
         amounts[row] = number.value * (unit.factor if unit else 1.0)
-        if not 0 <= amounts[row] < math.inf:
-            raise InputError(f"{table.place(row, column)}: {field} must be 0 or more, not {number.value:g}.")
+        _check_amount(table.place(row, column), field, amounts[row])
     return amounts
+
+
+def _check_amount(place: str, field: str, amount: float) -> None:
+    # Charger logs hold visits that took no energy.
+    may_be_zero = field == "energy_kwh"
+    if not (0 < amount < math.inf or (may_be_zero and amount == 0)):
+        bound = "0 or more" if may_be_zero else "above 0"
+        raise InputError(f"{place}: {field} must be {bound}, not {amount:g}.")
 
 
 def _read_names(table: Table, column: Column) -> dict[int, str]:
@@ -156,11 +169,8 @@ def _vehicle(
         )
 
     # With enough defaults, a note under the table would pass for a vehicle.
-    if (
-        not given.keys() - {"name"}
-        and columns.keys() - {"name"}
-        and {"alpha", "energy_kwh"} <= defaults.keys()
-    ):
+    is_blank = given.keys() <= {"name"} and not columns.keys() <= {"name"}
+    if is_blank and {"alpha", "energy_kwh"} <= defaults.keys():
         message = f"{table.place(row)} has no numbers. It was read as a vehicle made of defaults."
         warnings.warn(message, InputWarning, stacklevel=2)
     fields = {**defaults, **given}
@@ -183,10 +193,11 @@ def _vehicle(
     for field, other in (TIME_FIELDS, TIME_FIELDS[::-1]):
         if field in columns and field not in fields and other in fields:
             raise lacks(field)
-    if "arrival" in fields and fields["arrival"] == fields.get("departure"):
+    if "arrival" in fields and fields.get("departure") in (fields["arrival"], fields["arrival"] - 24):
         raise InputError(
-            f"{table.place(row)}: arrival and departure are both {fields['arrival']:g}. "
-            "Leave both empty for a vehicle that is plugged in all day."
+            f"{table.place(row, columns.get('departure'))}: arrival and departure are both "
+            f"{fields['arrival']:g}, which could mean no time or all day. Give the minutes, "
+            "or write 0 and 24 for all day."
         )
     return {field: fields[field] for field in FIELDS if field in fields and field not in _BATTERY_FIELDS}
 

@@ -12,7 +12,7 @@ from devcg_env.scenarios.files.table import (
     Column,
     Table,
     cell_text,
-    is_totals_row,
+    ends_in_totals,
     is_units_row,
     listing,
     make_table,
@@ -56,7 +56,7 @@ def find_fleet(grid: Grid, mapping: Mapping[str, str]) -> tuple[Table, dict[str,
         first_data = header + 1
         first_data += first_data < len(grid.rows) - 1 and is_units_row(grid.rows[first_data])
     table = make_table(grid, header, first_data)
-    if len(table.rows) > 1 and is_totals_row(table.rows[-1]):
+    if ends_in_totals(table.rows):
         warnings.warn(f"{table.place(-1)} was left out as a row of totals.", InputWarning, stacklevel=2)
         table.rows.pop()
         table.row_numbers.pop()

@@ -8,11 +8,9 @@ from statistics import fmean
 import numpy as np
 
 from devcg_env.errors import InputError, InputWarning
-from devcg_env.scenarios.files.clock import clock_text
+from devcg_env.scenarios.files.clock import MAX_FILLED_HOURS, clock_text
 from devcg_env.scenarios.files.days import Day
 from devcg_env.scenarios.files.table import Column, Table
-
-MAX_FILLED_HOURS = 3
 
 # Clocks go back around midnight or in the small hours.
 _CLOCK_CHANGE_HOURS = {23, 0, 1, 2, 3}

@@ -45,10 +45,9 @@ def is_number(cell: Cell) -> bool:
 
 
 def parse_number(cell: Cell, mark: str) -> Number | None:
+    cell = _ascii_form(cell)
     if not isinstance(cell, str):
         return Number(float(cell)) if math.isfinite(cell) else None
-    if not cell.isascii():
-        cell = unicodedata.normalize("NFKC", cell).replace("\u2212", "-").replace("\u2019", "'")
     with_suffix = _SUFFIX.fullmatch(cell) if not cell[-1:].isdigit() else None
     digits, suffix = with_suffix.groups() if with_suffix else (cell, "")
     if not _FORMS[mark].fullmatch(digits):
@@ -61,7 +60,7 @@ def read_numbers(
     table: Table, column: Column, rows: Iterable[int], spec: Spec, *, any_scale: bool = False
 ) -> dict[int, Number]:
     """The numbers in those rows, without the missing ones. With `any_scale` only their ratios matter."""
-    cells = {row: table.rows[row][column.index] for row in rows}
+    cells = {row: _ascii_form(table.rows[row][column.index]) for row in rows}
     cells = {row: cell for row, cell in cells.items() if not is_missing(cell)}
     mark = spec.decimal or _decimal_mark(table, column, cells, spec, any_scale)
     numbers = {}
@@ -75,6 +74,13 @@ def read_numbers(
             raise InputError(f"{table.place(row, column)}: {str(cell)[:60]!r} {cause}.")
         numbers[row] = number
     return numbers
+
+
+def _ascii_form(cell: Cell) -> Cell:
+    """Full-width digits, no-break spaces and typographic signs, as a keyboard would type them."""
+    if not isinstance(cell, str) or cell.isascii():
+        return cell
+    return unicodedata.normalize("NFKC", cell).replace("\u2212", "-").replace("\u2019", "'")
 
 
 def _only_mark(cells: Iterable[Cell]) -> str | None:

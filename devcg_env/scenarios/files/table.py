@@ -31,8 +31,10 @@ def is_units_row(row: list[Cell]) -> bool:
     return all(cell in UNITS or _UNIT_CELL.fullmatch(cell) for cell in cells)
 
 
-def is_totals_row(row: list[Cell]) -> bool:
-    return any(isinstance(cell, str) and _TOTAL.fullmatch(cell) for cell in row)
+def ends_in_totals(rows: list[list[Cell]]) -> bool:
+    """A label that opens the first row as well is a category, such as a zone called Total."""
+    first, last = (next(cell_text(cell) for cell in row if cell != "") for row in (rows[0], rows[-1]))
+    return bool(_TOTAL.fullmatch(last)) and last != first
 
 
 @dataclass(frozen=True)

@@ -1,17 +1,23 @@
 """Which columns of a load table say when: a stamp, a date and a time, an hour number, or none."""
 
+import re
+import warnings
+from collections.abc import Callable
 from dataclasses import dataclass
 
-from devcg_env.errors import InputError
+from devcg_env.errors import InputError, InputWarning
+from devcg_env.scenarios.files.clock import FEWEST_HOURS
 from devcg_env.scenarios.files.grid import Cell
-from devcg_env.scenarios.files.numerals import is_missing, parse_number
+from devcg_env.scenarios.files.numerals import is_missing, is_number, parse_number
 from devcg_env.scenarios.files.spec import Spec
 from devcg_env.scenarios.files.stamps import Stamp, numeric_stamp, parse_stamp
 from devcg_env.scenarios.files.table import Column, Table, listing, name_words
 from devcg_env.scenarios.files.units import units_in
 
 _START_WORDS = {"start", "starting", "begin", "beginning", "from", "von", "beginn", "anfang"}
-_END_WORDS = {"end", "ending", "to", "until", "he", "bis", "ende"}
+_END_WORDS = {"end", "ending", "until", "he", "bis", "ende"}
+# "Valid to" names an end, but "converted to UTC" does not.
+_CLOSING_TO = re.compile(r"(?:(?<![A-Za-z])(?i:to)|(?<=[a-z])To)\s*(?:$|[(\[])")
 _HOUR_WORDS = {"hour", "hours", "hr", "h", "he", "t", "time", "stunde", "uhrzeit", "zeit", "heure", "hora"}
 _DATE_WORDS = {"date", "day", "datetime", "timestamp", "time", "datum", "zeit", "zeitstempel", "epoch"}
 _PERIOD_WORDS = {"period", "interval", "slot", "periode"}
@@ -65,28 +71,38 @@ def find_time_columns(table: Table, spec: Spec, value_column: Column | None) -> 
     return TimeColumns(pick("date") or pick("stamp"), time, None if time else pick("period"), list(kinds))
 
 
+def warn_of_unread_times(table: Table, columns: TimeColumns, value_column: Column) -> None:
+    """Without times the order of the rows decides, which is wrong if a column in another form says when."""
+    if columns.time or columns.period:
+        return
+    for column in table.columns:
+        cells = {cell for cell in table.sample(column) if re.search(r"\d", str(cell))}
+        is_named_so = name_words(column.name) & (_DATE_WORDS | _HOUR_WORDS)
+        could_say_when = len(cells) >= FEWEST_HOURS and (is_named_so or not any(map(is_number, cells)))
+        if could_say_when and column not in (value_column, *columns.all):
+            warnings.warn(
+                f"{table.place(0, column)}: {table.rows[0][column.index]!r} was not understood as a time, "
+                "so the rows were read in their order from midnight. Write times as 2026-01-31 17:30.",
+                InputWarning,
+                stacklevel=2,
+            )
+            return
+
+
 def read_stamps(table: Table, columns: TimeColumns) -> dict[int, Stamp]:
     """The stamp of each row. Its minute is None in a table without times."""
     date, time = columns.date, columns.time
     stamps = {}
-    for index, row in enumerate(table.rows):
-        stamp = Stamp("", None)
-        if date is not None:
-            found = _dated(row[date.index])
-            if found is None:
-                raise _not_a_stamp(table, index, date, "date")
-            stamp = found
+    for row in range(len(table.rows)):
+        stamp = _read_stamp(table, row, date, _dated) if date else Stamp("", None)
         if time is None:
             stamp = Stamp(stamp.date, None)
         elif time is not date:
-            found = _time_of_day(row[time.index])
-            if found is None:
-                raise _not_a_stamp(table, index, time, "time")
-            stamp = Stamp(stamp.date, *found[1:])
+            stamp = Stamp(stamp.date, *_read_stamp(table, row, time, _time_of_day)[1:])
         elif stamp.minute is None:
             # Spreadsheets drop the time from midnight's stamp.
             stamp = Stamp(stamp.date, 0)
-        stamps[index] = stamp
+        stamps[row] = stamp
     return stamps
 
 
@@ -97,7 +113,9 @@ def plain_number(cell: Cell) -> float | None:
 
 def _named_edge(column: Column) -> str | None:
     words = name_words(column.name)
-    return "start" if words & _START_WORDS else "end" if words & _END_WORDS else None
+    if words & _START_WORDS:
+        return "start"
+    return "end" if words & _END_WORDS or _CLOSING_TO.search(column.name) else None
 
 
 def _dated(cell: Cell) -> Stamp | None:
@@ -143,9 +161,15 @@ def _kind_of_stamps(stamps: list[Stamp]) -> str:
 
 
 def _are_hours(numbers: list[float]) -> bool:
-    return all(number.is_integer() for number in numbers) and len(set(numbers)) >= 21
+    return all(number.is_integer() for number in numbers) and len(set(numbers)) >= FEWEST_HOURS
 
 
-def _not_a_stamp(table: Table, row: int, column: Column, what: str) -> InputError:
-    cell = str(table.rows[row][column.index])[:60]
-    return InputError(f"{table.place(row, column)}: {cell!r} is not a {what}. Write it as 2026-01-31 17:30.")
+def _read_stamp(table: Table, row: int, column: Column, parse: Callable[[Cell], Stamp | None]) -> Stamp:
+    cell = table.rows[row][column.index]
+    stamp = parse(cell)
+    if stamp is None:
+        raise InputError(
+            f"{table.place(row, column)}: {str(cell)[:60]!r} is not a date or time. "
+            "Write them as 2026-01-31 and 17:30."
+        )
+    return stamp

@@ -19,9 +19,14 @@ UNITS = {
     for prefix, factor in (("k", 1.0), ("", 1e-3), ("M", 1e3), ("G", 1e6))
 }
 
+# A number before a unit makes it a rating, as in "50 kW feeder", unless the number is a year.
+_RATING = r"\d(?<!\b20[1-4]\d)\s+[kmg]?wh?(?![a-z])"
+_MULTIPLE = r"(?<![a-z])[kmg]?wh?\s*[x*\u00d7]\s*\d"
 _SPELLINGS = (
-    (r"(?:/|\bper\b)\s*[kmg]?wh?(?![a-z])", " "),  # a price, such as EUR/MWh
-    (r"\d\s+[kmg]?wh?(?![a-z])", " "),  # a rating, such as "50 kW feeder"
+    # EUR/MWh is a price, but Load/MW is a load.
+    (r"(?:(?:[$€£¢]|eur|usd|gbp|chf|ct|cents?|price|cost|preis|co2e?)\s*/|\bper\b)\s*[kmg]?wh?", " "),
+    (_RATING, " "),
+    (_MULTIPLE, " "),
     (r"kilo ?watts?", " kw "),
     (r"mega ?watts?", " mw "),
     (r"watts?(?![a-z])", " (w) "),
@@ -34,7 +39,14 @@ _SPELLINGS = (
 )
 # A lone W is a unit only where it is set apart: "Feeder W" may be the western one.
 _UNIT = re.compile(
-    r"[kmg]wh|kw(?![a-z])|(?<![a-z])(?:[mg]w|wh)(?![a-z])|(?:^|(?<=[(\[_])|(?<=in ))w(?=$|[)\]])"
+    r"[kmg]wh|(?:kw|(?<!\bb)mw|(?<![a-z])(?:gw|wh))(?![a-z])|(?:^|(?<=[(\[_/])|(?<=in ))w(?=$|[)\]])"
+)
+_UNCLEAR = (
+    r"(?<![a-z])(?:[km]va(?:rh?|h)?|ah|amps?)(?![a-z])|%",
+    r"[(\[](?:a|v|var?|p\.?u\.?|[kmg]?j)[)\]]",
+    r"\d\s+(?:kwh|[mg]?wh?)(?![a-z])",  # "Meter 1 kW" is in kW either way
+    r" w$",
+    _MULTIPLE,
 )
 
 
@@ -44,3 +56,8 @@ def units_in(label: str) -> list[Unit]:
     for pattern, replacement in _SPELLINGS:
         text = re.sub(pattern, replacement, text)
     return [UNITS[name] for name in dict.fromkeys(_UNIT.findall(text))]
+
+
+def has_unclear_unit(label: str) -> bool:
+    """True for another quantity, as in `Capacity (Ah)`, and for a possible unit, as in `Feeder 2 MW`."""
+    return not units_in(label) and any(re.search(pattern, label.lower()) for pattern in _UNCLEAR)

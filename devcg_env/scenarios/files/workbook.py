@@ -9,7 +9,7 @@ from itertools import islice
 from pathlib import Path
 from typing import Any
 
-from devcg_env.errors import InputError, unknown
+from devcg_env.errors import InputError, InputWarning, unknown
 from devcg_env.scenarios.files.grid import HEAD_ROWS, Cell, Grid, PercentCell, check_size
 from devcg_env.scenarios.files.spec import Spec
 from devcg_env.scenarios.files.text import MEGABYTE
@@ -27,13 +27,15 @@ def read_sheet(data: bytes, spec: Spec, holds_table: Callable[[Grid], bool]) -> 
             'pip install "devcg-env[xlsx]", or save the sheet as CSV.'
         ) from None
     try:
-        _check_unzipped_size(data, spec.path)
+        with zipfile.ZipFile(io.BytesIO(data)) as archive:
+            _check_unzipped_size(archive, spec.path)
+            _warn_of_uncalculated_formulas(archive, spec.path)
         with warnings.catch_warnings():
             # Its warnings concern styles and extensions, never values.
             warnings.filterwarnings("ignore", module="openpyxl")
             book = openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=True)
             return _grid(_choose_sheet(book.worksheets, spec, holds_table), spec.path)
-    except (InputError, MemoryError):
+    except (InputError, InputWarning, MemoryError):
         raise
     except Exception as error:  # A damaged workbook fails in zipfile, zlib, the XML parser or openpyxl.
         raise InputError(
@@ -41,14 +43,27 @@ def read_sheet(data: bytes, spec: Spec, holds_table: Callable[[Grid], bool]) -> 
         ) from error
 
 
-def _check_unzipped_size(data: bytes, path: Path) -> None:
+def _check_unzipped_size(archive: zipfile.ZipFile, path: Path) -> None:
     # zipfile never returns more than a member's stated size, so the sum can be trusted.
-    with zipfile.ZipFile(io.BytesIO(data)) as archive:
-        size = sum(member.file_size for member in archive.infolist())
+    size = sum(member.file_size for member in archive.infolist())
     if size > MAX_UNZIPPED_BYTES:
         raise InputError(
             f"{path} unzips to {size // MEGABYTE} MB, over the limit of "
             f"{MAX_UNZIPPED_BYTES // MEGABYTE} MB. Save the sheet you need as CSV."
+        )
+
+
+def _warn_of_uncalculated_formulas(archive: zipfile.ZipFile, path: Path) -> None:
+    """Scripts write formulas without results, and flag the workbook for a spreadsheet to calculate."""
+    if b'fullCalcOnLoad="1"' not in archive.read("xl/workbook.xml"):
+        return
+    sheets = (name for name in archive.namelist() if name.startswith("xl/worksheets/"))
+    if any(b"</f>" in archive.read(name) for name in sheets):
+        warnings.warn(
+            f"{path} holds formulas that were never calculated. They read as empty cells or 0. "
+            "Open the workbook in a spreadsheet program and save it.",
+            InputWarning,
+            stacklevel=2,
         )
 
 
