@@ -1,0 +1,1 @@
+"""Who plays: scripted strategies, search attackers and RL attackers."""

@@ -116,7 +116,9 @@ def play_chunk(game: "Game", reports: Reports, draws: Draws, wanted: Array) -> R
     if len(rows.games):
         functions = reports.functions(-1, rows.games, rows.sequences, rows.members)
         outcomes, history = _outcomes(game, reports, rows, functions, draws.filter_start)
-        budgets = (problem.values(functions, outcomes[:, None])[rows.row_of] + reports.offset[:, -1]) * members
+        budgets = (
+            problem.values(functions, outcomes[:, None])[rows.row_of] + reports.offset[:, -1]
+        ) * members
         outcome[:] = outcomes[rows.row_of[:, 0]]
         cost[:] = problem.costs(draws.types, outcome)
         heard = outcomes[rows.row_of] * members.any(-1, keepdims=True)

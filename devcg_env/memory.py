@@ -1,6 +1,9 @@
 """How much memory games take. A batch is played in chunks, so only its actions grow with its size."""
 
+from functools import cache
 from typing import TYPE_CHECKING
+
+import numpy as np
 
 from devcg_env.errors import InputError
 from devcg_env.scenarios.limits import MAX_FILTER_POINTS, MAX_GAMES, available_memory, require_memory
@@ -65,10 +68,17 @@ def check_batch_fits(game: "Game", games: object, floats_per_agent: int) -> int:
     return count
 
 
+@cache
+def _keep_freed_pages() -> None:
+    """Freeing one large block makes glibc reuse a chunk's memory, not fault it in anew each time."""
+    np.empty(_CHUNK_BYTES, np.uint8)
+
+
 def games_per_chunk(game: "Game", games: int, threads: int) -> tuple[int, int]:
     """The size of a chunk, and how many chunks may be played at once."""
     if games == 1:
         return 1, 1
+    _keep_freed_pages()
     each = _game_bytes(game)
     if (at_once := each + _filter_bytes(game)) > _CHUNK_BYTES:
         threads = max(1, int(min(threads, available_memory() / (2 * at_once))))

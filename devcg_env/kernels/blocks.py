@@ -162,6 +162,21 @@ minimum = _binary(_block, _pack, _smaller)
 greater = _binary(types.int64, _bits, lambda builder, a, b: builder.fcmp_ordered(">", a, b))
 
 
+@intrinsic
+def only(typing: Any, bits: Any, block: Any) -> Any:
+    """The block with 0 wherever the bit is not set."""
+
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        kept = []
+        for index, part in enumerate(_parts(context, builder, _block, values[1])):
+            byte = builder.trunc(builder.lshr(values[0], _INT64(index * _LANES)), ir.IntType(_LANES))
+            mask = builder.bitcast(byte, ir.VectorType(ir.IntType(1), _LANES))
+            kept.append(builder.select(mask, part, ir.Constant(_PART, None)))
+        return _pack(builder, kept)
+
+    return _block(types.int64, _block), emit
+
+
 def _reduction(combine: Callable[[Any, Any, Any], Any]) -> Any:
     @intrinsic
     def apply(typing: Any, block: Any) -> Any:

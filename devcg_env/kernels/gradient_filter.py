@@ -11,28 +11,30 @@ import numpy as np
 
 from devcg_env.arrays import Array
 from devcg_env.kernels.blocks import WIDTH, filled, largest, load, maximum, scratch, store, total
-from devcg_env.kernels.jit import kernel, routine
+from devcg_env.kernels.jit import inlined, kernel, routine
 from devcg_env.kernels.nearest_point import combine, dot, move_inside
 
 _HANDICAP = 16 * float(np.finfo(float).eps)
 # Below this many points the recursion costs no more than trying to avoid it.
 _SHORTCUT_FROM = 64
 # Rows of `lines`, each with one entry per point.
-_EDGE_IN, _PATH_IN, _LIMIT, _LENGTH, _POTENTIAL = range(5)
+_EDGE_IN, _EDGE_OUT, _PATH_IN, _LIMIT, _LENGTH, _POTENTIAL = range(6)
 
 
-@routine
-def _edge(x: Array, g: Array, start: int, end: int) -> float:
-    """`g[start] . (x[end] - x[start])`, differenced first because converged points nearly coincide."""
+@inlined
+def _edges(x: Array, g: Array, earlier: int, later: int) -> tuple[float, float]:
+    """The weights of the edges to and from `later`, differenced first as converged points nearly coincide."""
     blocks = x.shape[1] // WIDTH
-    products = filled(0.0)
+    forth = back = filled(0.0)
     for block in range(blocks):
-        here = start * blocks + block
-        products += load(g, here) * (load(x, end * blocks + block) - load(x, here))
-    return total(products)
+        there, here = earlier * blocks + block, later * blocks + block
+        step = load(x, here) - load(x, there)
+        forth += load(g, there) * step
+        back -= load(g, here) * step
+    return total(forth), total(back)
 
 
-@routine
+@inlined
 def _longest_through(paths: Array, row: int, lines: Array, line: int, points: int) -> float:
     """`max(paths[row] + lines[line])`. Entries past `points` are -inf in `paths`."""
     stride = paths.shape[1] // WIDTH
@@ -42,7 +44,7 @@ def _longest_through(paths: Array, row: int, lines: Array, line: int, points: in
     return largest(best)
 
 
-@routine
+@inlined
 def _raise_row(target: Array, row: int, source: Array, source_row: int, added: float, points: int) -> None:
     """`target[row] = max(target[row], source[source_row] + added)`."""
     stride = target.shape[1] // WIDTH
@@ -51,7 +53,7 @@ def _raise_row(target: Array, row: int, source: Array, source_row: int, added: f
         store(target, row * stride + block, maximum(load(target, row * stride + block), longer))
 
 
-@routine
+@inlined
 def _clear_row(target: Array, row: int) -> None:
     stride = target.shape[1] // WIDTH
     for block in range(stride):
@@ -70,9 +72,10 @@ def _proves_consistent(x: Array, g: Array, points: int, paths: Array, lines: Arr
         steepest, furthest = max(steepest, dot(g, point, g, point)), max(furthest, dot(x, point, x, point))
         handicap = _HANDICAP / 4 * sqrt(steepest) * sqrt(furthest)
         for earlier in range(point):
-            paths[point, earlier] = _edge(x, g, earlier, point) - handicap
-            paths[earlier, point] = _edge(x, g, point, earlier) - handicap
-        lines[_POTENTIAL, point] = (_edge(x, g, points - 1, point) - _edge(x, g, point, points - 1)) / 2
+            forth, back = _edges(x, g, earlier, point)
+            paths[point, earlier], paths[earlier, point] = forth - handicap, back - handicap
+        forth, back = _edges(x, g, point, points - 1)
+        lines[_POTENTIAL, point] = (back - forth) / 2
     for sweep in range(points // 16):
         settled = True
         for k in range(points):
@@ -99,6 +102,8 @@ def _retreat(g: Array, new: int, normals: Array, paths: Array, lines: Array, sla
             safe = dot(normals, earlier, g, anchor)
             kept = min(kept, (limit - safe) / (reached - safe) if safe < limit else 0.0)
     combine(g, new, kept, g, anchor, 1 - kept)
+    for earlier in range(new):
+        lines[_EDGE_OUT, earlier] = dot(normals, earlier, g, new)
 
 
 @routine
@@ -109,27 +114,42 @@ def _filter(
     """Correct `g[:points]` in place, and return the sum of squared corrections."""
     if points >= _SHORTCUT_FROM and _proves_consistent(x, g, points, paths, lines):
         return 0.0
-    blocks, limits, lengths = x.shape[1] // WIDTH, lines[_LIMIT], lines[_LENGTH]
+    blocks = x.shape[1] // WIDTH
+    edges_out, limits, lengths = lines[_EDGE_OUT], lines[_LIMIT], lines[_LENGTH]
     error = steepest = furthest = 0.0
     for new in range(points):
         steepest, furthest = max(steepest, dot(g, new, g, new)), max(furthest, dot(x, new, x, new))
         handicap = _HANDICAP * sqrt(steepest) * sqrt(furthest)
         for earlier in range(new):
-            for block in range(blocks):
-                here = earlier * blocks + block
-                store(normals, here, load(x, here) - load(x, new * blocks + block))
-            lines[_EDGE_IN, earlier] = -dot(normals, earlier, g, earlier) - handicap
+            forth, edges_out[earlier] = _edges(x, g, earlier, new)
+            lines[_EDGE_IN, earlier] = forth - handicap
         violated = False
         for earlier in range(new):
             lines[_PATH_IN, earlier] = _longest_through(paths, earlier, lines, _EDGE_IN, new)
             limits[earlier] = handicap / 4 - lines[_PATH_IN, earlier]
-            violated |= dot(normals, earlier, g, new) - limits[earlier] > handicap / 4
+            violated |= edges_out[earlier] - limits[earlier] > handicap / 4
         if violated:
             for earlier in range(new):
-                lengths[earlier] = sqrt(dot(normals, earlier, normals, earlier))
+                squares = filled(0.0)
+                for block in range(blocks):
+                    normal = load(x, earlier * blocks + block) - load(x, new * blocks + block)
+                    store(normals, earlier * blocks + block, normal)
+                    squares += normal * normal
+                lengths[earlier] = sqrt(total(squares))
             combine(normals, new, 0.0, g, new, 1.0)
             if not move_inside(
-                g, new, normals, limits, lengths, new, handicap / 4, basis, triangle, numbers, active
+                g,
+                new,
+                normals,
+                limits,
+                lengths,
+                edges_out,
+                new,
+                handicap / 4,
+                basis,
+                triangle,
+                numbers,
+                active,
             ):
                 _retreat(g, new, normals, paths, lines, handicap / 4)
             combine(normals, new, 1.0, g, new, -1.0)
@@ -138,14 +158,14 @@ def _filter(
 
         _clear_row(paths, new)
         for earlier in range(new):
-            _raise_row(paths, new, paths, earlier, dot(normals, earlier, g, new) - handicap, new)
+            _raise_row(paths, new, paths, earlier, edges_out[earlier] - handicap, new)
         paths[new, new] = 0.0
         for earlier in range(new):
             _raise_row(paths, earlier, paths, new, lines[_PATH_IN, earlier], new + 1)
     return error
 
 
-@routine
+@inlined
 def _gather(source: Array, index: int, target: Array, row: int) -> None:
     size = source.shape[1]
     if size == target.shape[1]:
@@ -167,7 +187,7 @@ def filter_series(
     most, size = order.shape[1], states.shape[1]
     blocks, stride, rank = -(-size // WIDTH), -(-most // WIDTH), min(most, size) + 1
     x, g, normals = scratch(most, blocks), scratch(most, blocks), scratch(most, blocks)
-    paths, lines, basis = scratch(most, stride), scratch(5, stride), scratch(rank, blocks)
+    paths, lines, basis = scratch(most, stride), scratch(6, stride), scratch(rank, blocks)
     triangle, numbers, active = np.zeros((rank, rank)), np.zeros((3, rank)), np.zeros(rank, np.int64)
     for series in range(start, stop):
         points = 0

@@ -62,7 +62,12 @@ def kernel(function: Callable[..., Any]) -> Any:
         config.CACHE_DIR = previous
 
 
-def routine(function: Callable[..., Any]) -> Any:
+def routine(function: Callable[..., Any], inline: bool = False) -> Any:
     """Compile a function that kernels call. It cannot allocate, and so skips reference counting."""
     options: Any = {"_nrt": False, "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
-    return numba.njit(error_model="numpy", **options)(function)
+    return numba.njit(error_model="numpy", forceinline=inline, **options)(function)
+
+
+def inlined(function: Callable[..., Any]) -> Any:
+    """A routine for the innermost loops, where a call would push seven words for every array."""
+    return routine(function, inline=True)

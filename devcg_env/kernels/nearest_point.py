@@ -9,13 +9,13 @@ from math import hypot, inf, sqrt
 
 from devcg_env.arrays import Array
 from devcg_env.kernels.blocks import WIDTH, filled, load, store, total
-from devcg_env.kernels.jit import routine
+from devcg_env.kernels.jit import inlined, routine
 
 # Rows of `numbers`, each with one entry per active constraint.
 _MULTIPLIER, _ALONG, _TRADE = range(3)
 
 
-@routine
+@inlined
 def dot(left: Array, left_row: int, right: Array, right_row: int) -> float:
     blocks = left.shape[1] // WIDTH
     products = filled(0.0)
@@ -24,7 +24,7 @@ def dot(left: Array, left_row: int, right: Array, right_row: int) -> float:
     return total(products)
 
 
-@routine
+@inlined
 def combine(target: Array, row: int, keep: float, source: Array, source_row: int, factor: float) -> None:
     """`target[row] = keep * target[row] + factor * source[source_row]`."""
     blocks = target.shape[1] // WIDTH
@@ -33,7 +33,7 @@ def combine(target: Array, row: int, keep: float, source: Array, source_row: int
         store(target, row * blocks + block, keep * load(target, row * blocks + block) + added)
 
 
-@routine
+@inlined
 def _orthogonalise(basis: Array, count: int, length: float, numbers: Array) -> float:
     """Take the span of `basis[:count]` out of `basis[count]`. Returns the length that is left."""
     for k in range(count):
@@ -73,7 +73,7 @@ def _drop(leaving: int, count: int, basis: Array, triangle: Array, numbers: Arra
             store(basis, block + blocks, cosine * lower - sine * upper)
 
 
-@routine
+@inlined
 def _activate(
     entering: int, count: int, points: Array, row: int, normals: Array, limits: Array, lengths: Array,
     basis: Array, triangle: Array, numbers: Array, active: Array,
@@ -130,15 +130,18 @@ def _polish(
 
 @routine
 def move_inside(
-    points: Array, row: int, normals: Array, limits: Array, lengths: Array, constraints: int, slack: float,
-    basis: Array, triangle: Array, numbers: Array, active: Array,
+    points: Array, row: int, normals: Array, limits: Array, lengths: Array, reached: Array,
+    constraints: int, slack: float, basis: Array, triangle: Array, numbers: Array, active: Array,
 ) -> bool:  # fmt: skip
-    """Move `points[row]` in place until no constraint is missed by more than `slack`. False if stuck."""
+    """Move `points[row]` in place until no constraint is missed by more than `slack`. False if stuck.
+
+    `reached` holds `normals @ points[row]`, before and after.
+    """
     count = 0
     for _ in range(50 + 10 * constraints):
         entering, furthest = -1, 0.0
         for constraint in range(constraints):
-            missed = dot(normals, constraint, points, row) - limits[constraint]
+            missed = reached[constraint] - limits[constraint]
             if missed > slack and missed > furthest * lengths[constraint]:
                 entering, furthest = constraint, missed / lengths[constraint]
         if entering < 0:
@@ -148,10 +151,12 @@ def move_inside(
             drifted |= active[k] == entering
         if drifted:
             _polish(count, points, row, normals, limits, basis, triangle, numbers, active)
-            continue
-        count = _activate(
-            entering, count, points, row, normals, limits, lengths, basis, triangle, numbers, active
-        )
+        else:
+            count = _activate(
+                entering, count, points, row, normals, limits, lengths, basis, triangle, numbers, active
+            )
         if count < 0:
             break
+        for constraint in range(constraints):
+            reached[constraint] = dot(normals, constraint, points, row)
     return False

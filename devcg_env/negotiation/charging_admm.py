@@ -37,7 +37,7 @@ class ChargingADMM:
         if state is not None:
             saved = state["saved"]
         elif resumed:
-            widths = (fleet * problem.size, fleet * problem.size, 2 * fleet * HOURS, fleet * fleet)
+            widths = (fleet * problem.size, fleet * problem.size, 2 * fleet * HOURS, 2 * fleet * fleet)
             saved = tuple(np.empty((rows, width)) for width in widths)
         tilt_change = tilt if state is None else tilt - state["tilt"]
         run_split(

@@ -1,6 +1,5 @@
 """Who talks to whom. Where an agent is absent, its neighbours are joined to each other."""
 
-from collections.abc import Sequence
 from typing import Any
 
 import networkx as nx
@@ -19,7 +18,7 @@ NETWORKS = {
 
 
 class Network:
-    def __init__(self, layout: str | Sequence[Sequence[Any]], problem: BatchedProblem) -> None:
+    def __init__(self, layout: str | list[list[Any]], problem: BatchedProblem) -> None:
         if isinstance(layout, str):
             if layout not in NETWORKS:
                 raise unknown("network", layout, NETWORKS)

@@ -1,0 +1,114 @@
+"""What an attacker is pointed at: a game, the seats it controls and what it wants from them.
+
+An attack is one flat vector in [-1, 1]: the action of each controlled agent, stage by stage.
+Everything is measured against the same games with those agents truthful.
+"""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple, Protocol
+
+import numpy as np
+
+from devcg_env.arrays import Array
+from devcg_env.engine import Draws, Results
+from devcg_env.envs.actions import ActionCodec
+from devcg_env.errors import InputError, unknown
+from devcg_env.game import Game
+from devcg_env.profiles import Profile, to_profile, to_reports
+from devcg_env.reports import Reports
+
+OBJECTIVES = ("gain", "spite", "coalition")
+DEFAULT_LOSS_LIMIT = 0.05
+
+
+class Scores(NamedTuple):
+    """Each `[game]`."""
+
+    value: Array  # what the objective maximises
+    gain: Array  # the controlled agents' joint gain
+    harm: Array  # the others' total loss; NaN unless the objective is spite or `everybody` was asked for
+    fined: Array  # whether a controlled agent was fined
+
+
+class Target:
+    """`gain` and `coalition` want the controlled agents' joint gain. `spite` wants the most harm at an
+    own loss of at most `loss_limit`; past that its value is minus the excess. `opponents` is a profile.
+    """
+
+    def __init__(
+        self,
+        game: Game,
+        agents: Sequence[str | int],
+        objective: str = "gain",
+        loss_limit: float = DEFAULT_LOSS_LIMIT,
+        opponents: Profile | None = None,
+    ) -> None:
+        if objective not in OBJECTIVES:
+            raise unknown("objective", objective, OBJECTIVES)
+        self.agents = [game.problem.agent_index(agent) for agent in agents]
+        if len(set(self.agents)) != len(self.agents) or (len(self.agents) > 1) != (objective == "coalition"):
+            wanted = "two or more different agents" if objective == "coalition" else "exactly one agent"
+            raise InputError(f"The objective {objective!r} takes {wanted}, not {list(agents)}.")
+        if not 0 <= loss_limit < np.inf:
+            raise InputError(f"loss_limit must be a finite number from 0 on, not {loss_limit!r}.")
+        self.game, self.objective, self.loss_limit, self.opponents = game, objective, loss_limit, opponents
+        self.codec = ActionCodec(game)
+        stages = game.settings.stages if game.settings.strategy == "tv" else 1
+        self.shape = (stages, len(self.agents), self.codec.size)
+        self.size = int(np.prod(self.shape))
+        self._fixed_baseline: Results | None = None
+
+    def reports(self, actions: Array, draws: Draws) -> Reports:
+        """Everybody's reports when the controlled agents play `actions[game, size]`."""
+        everybody = np.zeros((len(actions), self.shape[0], self.game.problem.agents, self.codec.size))
+        everybody[:, :, self.agents] = np.clip(actions, -1, 1).reshape(-1, *self.shape)
+        reports = self.codec.decode_stages(everybody, draws.types)
+        if self.opponents:
+            return to_reports(self.game.problem, self.opponents, draws.types).with_agents(
+                self.agents, reports
+            )
+        return reports
+
+    def baseline(self, draws: Draws, only: Sequence[int] | None = None) -> Results:
+        """The games with the controlled agents truthful. Where nothing is random it holds one game."""
+        if self.game.settings.is_random:
+            return self.game.play(self.reports(np.zeros((len(draws.types), self.size)), draws), draws, only)
+        if self._fixed_baseline is None:
+            first = draws.take(slice(1))
+            self._fixed_baseline = self.game.play(self.reports(np.zeros((1, self.size)), first), first)
+        return self._fixed_baseline
+
+    def evaluate(self, actions: Array, draws: Draws, everybody: bool = False) -> Scores:
+        """One game per row of `actions[game, size]` and of `draws`."""
+        only = None if everybody or self.objective == "spite" else self.agents
+        results = self.game.play(self.reports(actions, draws), draws, only)
+        gains = results.payoff - self.baseline(draws, only).payoff
+        gain, harm = gains[:, self.agents].sum(1), -np.delete(gains, self.agents, axis=1).sum(1)
+        excess = -gain - self.loss_limit
+        value = np.where(excess > 0, -excess, harm) if self.objective == "spite" else gain
+        return Scores(value, gain, harm, results.penalty[:, self.agents].any(1))
+
+    def profile(self, action: Array, draws: Draws) -> dict[str, Any]:
+        """The whole profile, opponents included, that `action[size]` plays in the first game of `draws`."""
+        first = draws.take(slice(1))
+        return to_profile(self.game.problem, self.reports(action[None], first), first.types[0])
+
+
+@dataclass(frozen=True)
+class Attack:
+    """What an attacker came back with."""
+
+    # From draws to `actions[game, size]`. It may use the controlled agents' own types, and nothing hidden.
+    policy: Callable[[Draws], Array]
+    games: int  # how many it played
+    curve: list[tuple[int, float]] = field(default_factory=list)  # (games played, value reached)
+    best_seen: Array | None = None  # [size]: the best single action it tried, if that beats the policy's
+
+
+class Attacker(Protocol):
+    def attack(
+        self, target: Target, seed: int, steps: int | None, progress: Callable[[float], None]
+    ) -> Attack:
+        """Search with a budget of about `steps` games (None: its own default), reporting the share done."""
+        ...
