@@ -87,7 +87,7 @@ class Target:
         gain, harm = gains[:, self.agents].sum(1), -np.delete(gains, self.agents, axis=1).sum(1)
         excess = -gain - self.loss_limit
         value = np.where(excess > 0, -excess, harm) if self.objective == "spite" else gain
-        return Scores(value, gain, harm, results.penalty[:, self.agents].any(1))
+        return Scores(value, gain, harm, results.penalty[:, self.agents].sum(1) > 0)
 
     def profile(self, action: Array, draws: Draws) -> dict[str, Any]:
         """The whole profile, opponents included, that `action[size]` plays in the first game of `draws`."""

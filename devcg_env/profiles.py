@@ -8,6 +8,7 @@
 table of the problem's named directions.
 """
 
+import json
 import os
 import reprlib
 from collections.abc import Mapping
@@ -95,7 +96,12 @@ def _stages_of(entry: object, where: str) -> list[Any]:
 
 
 def read_profile(profile: Profile | str | os.PathLike[str] | None) -> dict[str, Any]:
-    """The entries of a profile given as a table or as the path of a JSON file."""
+    """The entries of a profile given as a table, as the path of a JSON file, or as JSON text."""
+    if isinstance(profile, str) and profile.lstrip().startswith("{"):
+        try:
+            profile = json.loads(profile)
+        except (ValueError, RecursionError) as error:
+            raise InputError(f"The profile is not valid JSON: {error}.") from None
     if isinstance(profile, str | os.PathLike):
         return without_version(_table(read_json(Path(profile)), str(profile)), str(profile))
     return without_version(_table({} if profile is None else profile, "The profile"), "The profile")

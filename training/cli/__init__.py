@@ -1,0 +1,44 @@
+"""The `devcg` command. Commands import what they need when they run, which keeps `--help` quick."""
+
+import sys
+import warnings
+from typing import Any
+
+import typer
+
+from training.cli import init, play
+
+app = typer.Typer(
+    help="Test whether a distributed mechanism can be cheated.",
+    add_completion=False,
+    no_args_is_help=True,
+    pretty_exceptions_enable=False,
+)
+for _command in (
+    play.play,
+    play.rounds,
+    init.init,
+):
+    app.command()(_command)
+
+
+def _show_warning(message: Any, *details: Any, **more: Any) -> None:
+    print(f"warning: {message}", file=sys.stderr)
+
+
+def main() -> None:
+    """Bad input exits 2 with one message."""
+    warnings.showwarning = _show_warning
+    for stream in (sys.stdout, sys.stderr):
+        if hasattr(stream, "reconfigure"):
+            stream.reconfigure(errors="backslashreplace")
+    try:
+        app(prog_name="devcg")
+    except (ValueError, OSError, MemoryError) as error:
+        from devcg_env import InputError
+
+        if isinstance(error, ValueError) and not isinstance(error, InputError):
+            raise
+        remedy = "Out of memory: use fewer agents, fewer games at once, or a later filter_start."
+        print(f"error: {remedy if isinstance(error, MemoryError) else error}", file=sys.stderr)
+        sys.exit(2)

@@ -1,0 +1,60 @@
+"""Flags that commands share. Values are checked by the library, so errors read alike everywhere."""
+
+import functools
+import inspect
+from collections.abc import Callable
+from typing import Annotated, Any
+
+import typer
+
+Scenario = Annotated[
+    str,
+    typer.Argument(
+        metavar="[SCENARIO]", help="ev-charging, rendezvous, a TOML file, or your own as file.py:name."
+    ),
+]
+Seed = Annotated[int, typer.Option(min=0, help="Fixes every random choice.")]
+Json = Annotated[bool, typer.Option("--json", help="Print only JSON on standard output.")]
+
+SETTING_FLAGS: dict[str, tuple[Any, str]] = {
+    "mechanism": (str, "devcg-g (default), devcg, vcg, none, devcg-strict, or file.py:name."),
+    "algorithm": (str, "admm (default), cutting-plane, gradient-tracking, subgradient, or file.py:name."),
+    "network": (str, "ring (default), complete, line, star, or edges such as 0-1,1-2,2-3."),
+    "rounds": (int, "Rounds of negotiation (default 300)."),
+    "filter_start": (str, "The first round that the filter watches, or random (default: rounds - 4)."),
+    "strategy": (str, "tisd (default), tisi, or tv (time-varying)."),
+    "stages": (int, "Stages of a negotiation under tv (default 10)."),
+    "parameters": (str, "wide (default) or paper."),
+    "reward": (str, "payoff (default) or gain."),
+    "spite": (float, "Weight of the others' mean loss in a reward (default 0)."),
+    "allow_quit": (bool, "Let agents quit."),
+    "all_quit_charge": (float, "What each pays if all quit (default: far above any cost)."),
+    "type_spread": (float, "Above 0, private types are drawn around the scenario's."),
+    "episode_length": (int, "Games in an episode (default 1)."),
+    "tolerance": (float, "Warn if the truthful game ends further from the optimum (default 0.1)."),
+    "step_scale": (float, "Multiplies the algorithm's step (default 1)."),
+    "type_range": (float, "Greatest factor on a positive type (default 100)."),
+    "scale_range": (tuple[float, float], "Least and greatest scale (default 0.01 10000)."),
+    "offset_range": (float, "Greatest offset (default 10000)."),
+    "tilt_range": (float, "Greatest tilt (default 1000)."),
+    "tilt_basis": (str, "compact (default), or full for one tilt per coordinate."),
+}
+
+
+def with_settings(command: Callable[..., None]) -> Callable[..., None]:
+    """Give a command one flag per setting. It receives those that were set as its `settings` dict."""
+
+    @functools.wraps(command)
+    def collecting(**arguments: Any) -> None:
+        flags = {name: arguments.pop(name) for name in SETTING_FLAGS}
+        command(**arguments, settings={name: value for name, value in flags.items() if value is not None})
+
+    parameters = [p for p in inspect.signature(command).parameters.values() if p.name != "settings"]
+    for name, (kind, text) in SETTING_FLAGS.items():
+        flag = Annotated[kind | None, typer.Option(help=text, rich_help_panel="Settings")]  # type: ignore[valid-type]
+        parameters.append(
+            inspect.Parameter(name, inspect.Parameter.KEYWORD_ONLY, default=None, annotation=flag)
+        )
+    collecting.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
+    collecting.__annotations__ = {parameter.name: parameter.annotation for parameter in parameters}
+    return collecting

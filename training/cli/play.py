@@ -1,0 +1,57 @@
+"""`devcg play` and `devcg rounds`."""
+
+from typing import Annotated, Any
+
+import typer
+
+from training.cli.options import Json, Scenario, Seed, with_settings
+
+
+@with_settings
+def play(
+    scenario: Scenario = "ev-charging",
+    profile: Annotated[
+        str | None, typer.Option(metavar="FILE", help="Strategies: a JSON file, or the JSON itself.")
+    ] = None,
+    seed: Seed = 0,
+    json: Json = False,
+    *,
+    settings: dict[str, Any],
+) -> None:
+    """Play one game, and explain it."""
+    from devcg_env.convergence import warn_if_unconverged
+    from devcg_env.game import Game
+    from devcg_env.profiles import read_profile
+    from devcg_env.single_game import play_profile
+    from training.explain import print_game
+    from training.storage import to_json
+
+    game = Game(scenario, **settings)
+    strategies, draws = read_profile(profile), game.draw_seeded([seed])
+    result = play_profile(game, strategies, draws)
+    warn_if_unconverged(game, draws)
+    if json:
+        print(to_json(result.to_dict()))
+    else:
+        print_game(game, strategies, draws, result)
+
+
+@with_settings
+def rounds(
+    scenario: Scenario = "ev-charging",
+    limit: Annotated[int, typer.Option(min=1, help="Give up after this many rounds.")] = 10_000,
+    seed: Seed = 0,
+    json: Json = False,
+    *,
+    settings: dict[str, Any],
+) -> None:
+    """Find the fewest rounds at which the truthful game meets the tolerance."""
+    from devcg_env import fewest_rounds
+    from training.storage import to_json
+
+    fewest = fewest_rounds(scenario=scenario, limit=limit, seed=seed, **settings)
+    print(
+        to_json({"rounds": fewest})
+        if json
+        else f"The truthful game first meets the tolerance at {fewest} rounds."
+    )

@@ -1,0 +1,94 @@
+"""Games and strategies in plain words."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from devcg_env.engine import Draws
+from devcg_env.game import Game
+from devcg_env.scenarios.plugins import label
+from devcg_env.single_game import Result
+from training.cli.output import print_table
+
+
+def describe_rules(game: Game) -> str:
+    settings = game.settings
+    if game.rule.central:
+        return f"Mechanism {game.rule.name}, solved centrally"
+    network = f"a {settings.network} network" if isinstance(settings.network, str) else "the given network"
+    words = (
+        f"Mechanism {game.rule.name}: {settings.rounds} rounds of {label(settings.algorithm)} on {network}"
+    )
+    if game.rule.budget_check is None:
+        return words
+    start = (
+        "a random round" if settings.filter_start == "random" else f"round {settings.earliest_filter_start}"
+    )
+    return f"{words}, filtered from {start}"
+
+
+def _describe_function(entry: Mapping[str, Any], truth: Mapping[str, float]) -> str:
+    parts = []
+    for key, value in entry.items():
+        if key == "scale":
+            parts.append(f"its cost scaled by {value:.4g}")
+        elif key == "offset":
+            parts.append(f"an offset of {value:+.4g}")
+        elif key != "tilt":
+            parts.append(f"{key} = {value:.4g} (truly {truth[key]:.4g})")
+        elif isinstance(value, Mapping):
+            parts.extend(f"a tilt of {amount:+.4g} on {name}" for name, amount in value.items())
+        else:
+            parts.append(f"a tilt of up to {np.abs(value).max():.4g}")
+    return " and ".join(filter(None, [", ".join(parts[:-1]), *parts[-1:]]))
+
+
+def _describe_strategy(strategy: Mapping[str, Any], truth: Mapping[str, float]) -> str:
+    social = _describe_function(strategy.get("social", {}), truth)
+    clauses = [social or "the truth"]
+    for other, entry in strategy.get("without", {}).items():
+        if entry:
+            clauses.append(f"in the sequence without {other}, {_describe_function(entry, truth)}")
+    return "; ".join(clauses)
+
+
+def describe_entry(game: Game, agent: int, entry: Any, types: Any) -> str:
+    """One agent's part of a valid profile as a sentence, given its true `types[parameter]`."""
+    name, truth = game.problem.names[agent], dict(zip(game.problem.type_names, types, strict=True))
+    if isinstance(entry, str):
+        return f"{name} quits." if entry == "quit" else f"{name} reports the truth."
+    stages = entry.get("stages", [entry])
+    if len(stages) == 1:
+        return f"{name} reports {_describe_strategy(stages[0], truth)}."
+    first, last = (_describe_strategy({"social": stages[k].get("social", {})}, truth) for k in (0, -1))
+    return f"{name} changes its report over {len(stages)} stages, from {first} to {last}."
+
+
+def print_game(game: Game, profile: Mapping[str, Any], draws: Draws, result: Result) -> None:
+    print(*game.problem.describe(), describe_rules(game), sep="\n")
+    for name, entry in profile.items():
+        agent = game.problem.agent_index(name)
+        print(describe_entry(game, agent, entry, draws.types[0, agent]))
+    print("" if profile else "Everybody reports the truth.\n")
+    rows = [
+        [
+            name,
+            *(f"{figure:.4f}" for figure in (agent.payoff, agent.cost, agent.payment)),
+            *(f"{figure:.4g}" for figure in (agent.penalty, agent.filter_error, agent.budget_error)),
+            f"{agent.gain:+.6g}",
+        ]
+        for name, agent in result.agents.items()
+    ]
+    print_table(
+        ["agent", "payoff", "cost", "payment", "penalty", "filter_error", "budget_error", "gain"], rows
+    )
+    print(
+        "\npayoff = -cost - payment. The payment includes the penalty; the gain is over everybody being truthful."
+    )
+    if result.outcome is None:
+        print("Everybody quit, so there is no outcome and each pays all_quit_charge.")
+        return
+    print(f"Social cost {result.social_cost:.6f}, optimality gap {result.optimality_gap:.3g}.")
+    if (result.infeasibility or 0) > 1e-9 * np.abs(result.outcome).max():
+        print(f"The outcome is a median, and lies up to {result.infeasibility:.3g} outside the feasible set.")
