@@ -8,7 +8,7 @@ from pathlib import Path
 
 from devcg_env.errors import InputError
 from devcg_env.scenarios.files.clock import FEWEST_HOURS
-from devcg_env.scenarios.files.grid import HEAD_ROWS, Cell, Grid, check_size
+from devcg_env.scenarios.files.grid import HEAD_ROWS, Grid, Row, check_size
 from devcg_env.scenarios.files.text import Decoded
 
 # The comma is last because it also occurs inside numbers and titles.
@@ -31,14 +31,14 @@ def split_rows(decoded: Decoded, path: Path) -> Grid:
         raise InputError(f"{path} has only spaces between its columns. Use commas, semicolons or tabs.")
     lines = text.count("\n")
     check_size(path, lines, lines + text.count(separator))
-    rows: list[list[Cell]] = []
+    rows: list[Row] = []
     row_numbers = []
     number = 0
     try:
         # Without strict, an unclosed quote would swallow the rows after it.
         reader = csv.reader(io.StringIO(text), delimiter=separator, skipinitialspace=True, strict=True)
         for number, row in enumerate(reader, start=1):
-            cells: list[Cell] = [cell.strip() for cell in row]
+            cells = tuple(map(str.strip, row))
             if any(cells):
                 rows.append(cells)
                 row_numbers.append(number)

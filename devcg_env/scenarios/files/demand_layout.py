@@ -5,7 +5,7 @@ from collections import Counter
 
 from devcg_env.errors import InputError
 from devcg_env.scenarios.files.clock import FEWEST_HOURS
-from devcg_env.scenarios.files.grid import HEAD_ROWS, Cell, Grid
+from devcg_env.scenarios.files.grid import HEAD_ROWS, Grid, Row
 from devcg_env.scenarios.files.numerals import is_number
 from devcg_env.scenarios.files.stamps import parse_stamp
 from devcg_env.scenarios.files.table import Column, Table, cell_text, ends_in_totals, is_units_row, make_table
@@ -27,7 +27,7 @@ def find_curve(grid: Grid) -> Table:
     return _one_reading_to_a_row(table)
 
 
-def _shape(row: list[Cell]) -> frozenset[tuple[bool, int]]:
+def _shape(row: Row) -> frozenset[tuple[bool, int]]:
     """(is a number, position) for each number and stamp, so that stamps sort first."""
     numbers = {(True, i) for i, cell in enumerate(row) if is_number(cell)}
     return frozenset(numbers | {(False, i) for i, cell in enumerate(row) if parse_stamp(cell)})
@@ -64,12 +64,12 @@ def _header_row(grid: Grid, first_data: int) -> int | None:
     return None if is_title else above
 
 
-def _is_note(row: list[Cell]) -> bool:
+def _is_note(row: Row) -> bool:
     return not _shape(row) and any(len(cell_text(cell).split()) > 1 for cell in row)
 
 
 def _one_reading_to_a_row(table: Table) -> Table:
-    def rebuilt(names: list[str], readings: list[tuple[int, list[Cell]]]) -> Table:
+    def rebuilt(names: list[str], readings: list[tuple[int, Row]]) -> Table:
         columns = [Column(index, name) for index, name in enumerate(names)]
         rows, row_numbers = [row for _, row in readings], [number for number, _ in readings]
         return Table(table.grid, columns, rows, row_numbers, table.preamble)
@@ -81,13 +81,13 @@ def _one_reading_to_a_row(table: Table) -> Table:
         others = [c for c in table.columns if c not in times]
         kept = [c for c in others if not any(map(is_number, table.sample(c)))]
         labels = [re.sub(r"\D", "", c.name) if times is hours else c.name for c in times]
-        readings: list[tuple[int, list[Cell]]] = [
-            (number, [*(row[c.index] for c in kept), label, row[time.index]])
+        readings: list[tuple[int, Row]] = [
+            (number, (*(row[c.index] for c in kept), label, row[time.index]))
             for number, row in zip(table.row_numbers, table.rows, strict=True)
             for time, label in zip(times, labels, strict=True)
         ]
         return rebuilt([*(c.name for c in kept), "hour", ""], readings)
     values = [cell for cell in table.rows[0] if cell != ""]
     if len(table.rows) == 1 and len(values) >= FEWEST_HOURS:
-        return rebuilt([""], [(table.row_numbers[0], [cell]) for cell in values])
+        return rebuilt([""], [(table.row_numbers[0], (cell,)) for cell in values])
     return table

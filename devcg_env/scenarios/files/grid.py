@@ -12,6 +12,8 @@ HEAD_ROWS = 300
 
 # A float is a workbook's own number. Its dates and times are turned into ISO text.
 Cell = str | float
+# The garbage collector skips tuples of plain values, which matters in files of a million rows.
+Row = tuple[Cell, ...]
 
 
 class PercentCell(float):
@@ -23,7 +25,7 @@ class Grid:
     """Non-empty rows with trimmed cells. `row_numbers` counts as a spreadsheet does."""
 
     origin: str
-    rows: list[list[Cell]]
+    rows: list[Row]
     row_numbers: list[int]
     separator: str | None = None
     sheet: str | None = None

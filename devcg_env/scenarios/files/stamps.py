@@ -52,11 +52,9 @@ def parse_stamp(cell: Cell) -> Stamp | None:
     clock = _CLOCK_START.search(cell, max(0, colon - 2))
     if clock is None:
         return Stamp(cell, None) if _date_candidates(cell) else None
-    date = cell[: clock.start()].rstrip("T ,_")
+    date = _date_text(cell[: clock.start()])
     time = _parse_time(cell[clock.start() :], bool(date))
-    if time is None or (date and not _date_candidates(date)):
-        return None
-    return Stamp(date, *time)
+    return None if date is None or time is None else Stamp(date, *time)
 
 
 def numeric_stamp(value: float) -> Stamp | None:
@@ -96,6 +94,13 @@ def _customary_orders(texts: Collection[str]) -> list[str]:
     if all("." in text for text in texts) and all(read_date(text, "dmy") for text in texts):
         return ["dmy"]
     return list(DATE_ORDERS) if all("-" in text for text in texts) else ["dmy", "mdy"]
+
+
+@lru_cache(maxsize=16384)
+def _date_text(before_clock: str) -> str | None:
+    """Cached, so that a day's stamps share one string."""
+    text = before_clock.rstrip("T ,_")
+    return text if not text or _date_candidates(text) else None
 
 
 @lru_cache(maxsize=4096)

@@ -6,7 +6,7 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 
 from devcg_env.errors import InputError, unknown
-from devcg_env.scenarios.files.grid import HEAD_ROWS, Cell, Grid
+from devcg_env.scenarios.files.grid import HEAD_ROWS, Cell, Grid, Row
 from devcg_env.scenarios.files.units import UNITS
 
 _UNIT_CELL = re.compile(r"[(\[].*[)\]]|[-%°/]\w?|h|hours?|utc|[ymdhs:./ -]{5,}|[km]?va?r?h?|a|eur|usd|text")
@@ -26,12 +26,12 @@ def cell_text(cell: Cell) -> str:
     return cell if isinstance(cell, str) else f"{cell:.15g}"
 
 
-def is_units_row(row: list[Cell]) -> bool:
+def is_units_row(row: Row) -> bool:
     cells = [cell_text(cell).lower() for cell in row if cell != ""]
     return all(cell in UNITS or _UNIT_CELL.fullmatch(cell) for cell in cells)
 
 
-def ends_in_totals(rows: list[list[Cell]]) -> bool:
+def ends_in_totals(rows: list[Row]) -> bool:
     """A label that opens the first row as well is a category, such as a zone called Total."""
     first, last = (next(cell_text(cell) for cell in row if cell != "") for row in (rows[0], rows[-1]))
     return bool(_TOTAL.fullmatch(last)) and last != first
@@ -59,9 +59,9 @@ class Table:
 
     grid: Grid
     columns: list[Column]
-    rows: list[list[Cell]]
+    rows: list[Row]
     row_numbers: list[int]
-    preamble: list[list[Cell]]
+    preamble: list[Row]
 
     def place(self, row: int, column: Column | None = None) -> str:
         return f"{self.grid.origin}, row {self.row_numbers[row]}" + (f", column {column}" if column else "")
@@ -102,9 +102,9 @@ def listing(columns: Iterable[Column]) -> str:
 
 def make_table(grid: Grid, header: int | None, first_data: int) -> Table:
     """A row between `header` and `first_data` holds units. Repeats of either row are dropped."""
-    names = grid.rows[header] if header is not None else []
+    names = grid.rows[header] if header is not None else ()
     headings = grid.rows[header:first_data] if header is not None else []
-    units = headings[1] if len(headings) > 1 else []
+    units = headings[1] if len(headings) > 1 else ()
     kept = [i for i in range(first_data, len(grid.rows)) if grid.rows[i] not in headings]
     if not kept:
         raise InputError(f"{grid.origin} has no rows of data under its header.")
@@ -116,8 +116,8 @@ def make_table(grid: Grid, header: int | None, first_data: int) -> Table:
     if grid.separator == "," and names and width > len(names):
         _refuse_split_numbers(grid, rows, row_numbers, len(names))
 
-    def padded(row: list[Cell]) -> list[Cell]:
-        return row if len(row) >= width else [*row, *[""] * (width - len(row))]
+    def padded(row: Row) -> Row:
+        return row + ("",) * (width - len(row))
 
     columns = [
         Column(index, " ".join(cell_text(name).split()), cell_text(unit).strip("()[]"))
@@ -127,7 +127,7 @@ def make_table(grid: Grid, header: int | None, first_data: int) -> Table:
     return Table(grid, columns, [padded(row) for row in rows], row_numbers, preamble)
 
 
-def _refuse_split_numbers(grid: Grid, rows: list[list[Cell]], row_numbers: list[int], width: int) -> None:
+def _refuse_split_numbers(grid: Grid, rows: list[Row], row_numbers: list[int], width: int) -> None:
     for row, number in zip(rows, row_numbers, strict=True):
         if any(row[width:]):
             raise InputError(

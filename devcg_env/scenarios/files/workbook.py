@@ -95,7 +95,7 @@ def _grid(sheet: Any, path: Path, max_rows: int | None = None) -> Grid:
     for number, row in enumerate(islice(sheet.iter_rows(), max_rows), start=1):
         cell_count += len(row)
         check_size(path, number, cell_count)
-        cells = [_plain(cell) for cell in row]
+        cells = tuple(map(_plain, row))
         if any(cell != "" for cell in cells):
             rows.append(cells)
             row_numbers.append(number)
