@@ -16,6 +16,7 @@ from devcg_env.envs.parallel import DeVCGEnv, aec_env
 from devcg_env.errors import ConvergenceWarning, InputError, InputWarning
 from devcg_env.mechanisms.gradient_filter import gradient_filter
 from devcg_env.mechanisms.rules import pivot_payments
+from devcg_env.problems.check import check_problem
 from devcg_env.single_game import play
 
 __version__ = "0.1.0"
@@ -24,6 +25,7 @@ __all__ = [
     "InputError",
     "InputWarning",
     "batch_env",
+    "check_problem",
     "env",
     "fewest_rounds",
     "gradient_filter",

@@ -113,14 +113,9 @@ def minimise_by_bundle(
             continue
         move, weights = solved
         plane, error = weights @ model.slopes, weights @ model.errors
+        fall = float(region.drop(centre, plane))
         if modulus:
-            # The function also lies above the plane plus a bowl of half the modulus, centred on its
-            # minimiser; a plane alone is what the cuts give, so the bowl bounds only the distance.
-            fall = min(
-                float(region.drop(centre, plane)), _fall_if_curved(region, centre, plane, error, modulus)
-            )
-        else:
-            fall = float(region.drop(centre, plane))
+            fall = min(fall, _fall_if_curved(region, centre, plane, error, modulus))
         floor = max(floor, value - error - fall)
         enough = max(tolerance, share * (first_value - value))
         if value - floor <= enough:

@@ -16,7 +16,7 @@ from devcg_env.errors import ConvergenceWarning
 from devcg_env.problems.base import BatchedProblem
 from devcg_env.problems.bundle import Minimum, Region, minimise_by_bundle
 from devcg_env.problems.spectral import descend, dots
-from devcg_env.problems.users_code import UsersCode, positive_number
+from devcg_env.problems.users_code import UsersCode
 from devcg_env.reports import Functions
 
 # Gaps as shares of the costs' magnitude: what a solver aims for, and what it warns of.
@@ -63,10 +63,7 @@ class CustomProblem(BatchedProblem):
         self.types, self.spans = code.types, code.spans
         self.shape, self.lower, self.upper = code.shape, code.lower, code.upper
         self.region = Region(self.lower, self.upper, code.project)
-        given = getattr(problem, "curvature", None)
-        self.curvature = (
-            self._typical_curvature() if given is None else positive_number(given, f"{code.label}.curvature")
-        )
+        self.curvature = code.curvature or self._typical_curvature()
 
     def _typical_curvature(self) -> float:
         """Along fixed chords of X at the scenario's types, so that no report can move a step size."""
@@ -106,12 +103,15 @@ class CustomProblem(BatchedProblem):
         centres = target[present] - functions.tilt[present] / weight[:, None]
         arguments = (present[1], centres, functions.types[present], functions.scale[present] / weight)
         x = guess.copy()
-        x[present] = (
-            self.code.prox(*arguments) if self.code.has_prox else self._prox(*arguments, guess[present])
-        )
+        if self.code.has_prox:
+            x[present] = self.code.prox(*arguments)
+        else:
+            x[present] = self.towards_prox(*arguments, guess[present])
         return x
 
-    def _prox(self, agents: Array, centres: Array, types: Array, steps: Array, guess: Array) -> Array:
+    def towards_prox(self, agents: Array, centres: Array, types: Array, steps: Array, guess: Array) -> Array:
+        """From each `guess[point, n]` towards the argmin of `cost(y) + |y - centre|^2 / (2 * step)`."""
+
         def gradient(which: Array, x: Array) -> Array:
             pull = (x - centres[which]) / steps[which, None]
             return self.code.subgradient(agents[which], x, types[which]) + pull

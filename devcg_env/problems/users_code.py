@@ -24,7 +24,7 @@ SIGNATURES = {
 _RESERVED = ("scale", "tilt", "offset")
 
 
-def positive_number(value: object, what: str) -> float:
+def _positive_number(value: object, what: str) -> float:
     number = finite_array(value, what)
     if number.shape or number <= 0:
         raise InputError(f"{what} must be one positive number, not {reprlib.repr(value)}.")
@@ -48,6 +48,8 @@ class UsersCode:
         self.spans = self._read_spans()
         self.names = self._read_names()
         self.shape, self.lower, self.upper = self._read_box()
+        given = getattr(problem, "curvature", None)
+        self.curvature = None if given is None else _positive_number(given, f"{self.label}.curvature")
         room = 1e-9 * (np.abs(self.lower) + np.abs(self.upper)).max()
         self._loose_box = (self.lower - room, self.upper + room)
 
@@ -78,7 +80,7 @@ class UsersCode:
         for name, span in table.items():
             if name not in self.type_names:
                 raise InputError(f"{where}: {unknown('type parameter', name, self.type_names)}")
-            spans[self.type_names.index(name)] = positive_number(span, f"{where}[{name!r}]")
+            spans[self.type_names.index(name)] = _positive_number(span, f"{where}[{name!r}]")
         for name, values, span in zip(self.type_names, self.types.T, spans, strict=True):
             if not span and values.min() <= 0:
                 raise InputError(
@@ -182,6 +184,6 @@ class UsersCode:
             axis = place[-1]
             raise InputError(
                 f"{self.label}.{method} leaves the box: it gave {x[place]:.6g} in coordinate {axis}, where "
-                f"lower is {self.lower[axis]:g} and upper is {self.upper[axis]:g}. The box must hold all of X."
+                f"lower is {self.lower[axis]:g} and upper is {self.upper[axis]:g}. The box must hold X."
             )
         return np.minimum(np.maximum(x, self.lower), self.upper)

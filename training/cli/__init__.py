@@ -6,7 +6,7 @@ from typing import Any
 
 import typer
 
-from training.cli import init, play
+from training.cli import check, init, play
 
 app = typer.Typer(
     help="Test whether a distributed mechanism can be cheated.",
@@ -18,6 +18,7 @@ for _command in (
     play.play,
     play.rounds,
     init.init,
+    check.check,
 ):
     app.command()(_command)
 
