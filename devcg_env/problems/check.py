@@ -142,7 +142,8 @@ class _Probe:
                     length = sign * np.linalg.norm(move[point])
                     return (
                         f"subgradient does not match cost {self.place(point)}: along {name} it gives the "
-                        f"slope {claimed[point] / length:.6g}, and a finite difference {rise[point] / length:.6g}."
+                        f"slope {claimed[point] / length:.6g}, and a finite difference gives "
+                        f"{rise[point] / length:.6g}."
                     )
         return None
 
@@ -191,8 +192,9 @@ class _Probe:
         if (wrong := apart & (theirs - ours > 1e3 * self.rounding(theirs, ours))).any():
             point = int(wrong.argmax())
             return (
-                f"prox does not minimise cost(y) + |y - x|^2 / (2 * step) over X: for "
-                f"{problem.names[agents[point]]} at x = {_show(x[point])} and step = {steps[point]:.4g} it gives "
+                "prox does not minimise cost(y) + |y - x|^2 / (2 * step) over X: for "
+                f"{problem.names[agents[point]]} at x = {_show(x[point])} and step = {steps[point]:.4g} "
+                "it gives "
                 f"{_show(given[point])}, but {_show(found[point])} is lower by {(theirs - ours)[point]:.3g}."
             )
         return None

@@ -19,8 +19,10 @@ from devcg_env.problems.spectral import descend, dots
 from devcg_env.problems.users_code import UsersCode
 from devcg_env.reports import Functions
 
-# Gaps as shares of the costs' magnitude: what a solver aims for, and what it warns of.
-_AIM, _ACCEPTABLE = 1e-11, 1e-6
+# Gaps as shares of how much the cost varies: what a solver aims for, and what it warns of.
+_AIM, _ACCEPTABLE = 1e-11, 1e-5
+# A cost's level counts for little beside its variation, or a large constant would excuse any gap.
+_LEVEL_SHARE = 1e-2
 # Each ADMM round starts from the last, so its step need only remove most of the error that is left.
 _PROX_LEAVES = 0.03
 _ROUNDING = 16 * np.finfo(float).eps
@@ -134,7 +136,7 @@ class CustomProblem(BatchedProblem):
                 self.region,
                 x[index] if moved < kept else guess[index],
                 stiffness[index],
-                tolerance=_AIM * (abs(kept) + slope @ slope / stiffness[index]),
+                tolerance=_AIM * (_LEVEL_SHARE * abs(kept) + slope @ slope / stiffness[index]),
                 limit=30 + 3 * self.size,
                 share=_PROX_LEAVES,
                 modulus=1 / steps[index],
@@ -163,8 +165,11 @@ class CustomProblem(BatchedProblem):
         values, slope = self.values(functions, x[:, None]), gradient(rows, x)
         value = values.sum(1)
         floor = value - _tangent_gap(region, x, slope, step) - _ROUNDING * np.abs(values).sum(1)
-        # Costs may all vanish at the minimum, so their rise over a small part of the box counts too.
-        magnitude = np.abs(values).sum(1) + (1e-3 * region.width) ** 2 / step
+        # The start may be the minimum, with every cost 0, so the rise over a tiny step counts too.
+        descent = np.abs(self.values(functions, start[:, None]).sum(1) - value)
+        nudge = 1e-6 * region.width
+        rise = nudge * (np.sqrt(dots(slope, slope)) + nudge / step)
+        magnitude = descent + rise + _LEVEL_SHARE * np.abs(values).sum(1)
         for row in np.flatnonzero(value - floor > 100 * _AIM * magnitude):
 
             def evaluate(y: Array, which: Array = row[None]) -> tuple[float, Array]:

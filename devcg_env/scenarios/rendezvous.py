@@ -10,7 +10,7 @@ from devcg_env.arrays import Array, finite_array
 from devcg_env.errors import InputError
 from devcg_env.problems.rendezvous import Rendezvous
 from devcg_env.scenarios.agent_names import agent_names
-from devcg_env.scenarios.validation import Model, NonNegative, Positive, Real, validated
+from devcg_env.scenarios.validation import LARGEST, Model, NonNegative, Positive, Real, validated
 
 AGENTS = tuple(
     {"weight": weight, "target": target}
@@ -28,6 +28,8 @@ def _corner(value: Any, size: int, name: str) -> Array:
     corner = finite_array(value, name)
     if corner.shape not in ((), (size,)):
         raise InputError(f"{name} must be one number, or one for each of the {size} dimensions.")
+    if np.abs(corner).max() > LARGEST:
+        raise InputError(f"{name} must lie from {-LARGEST:g} to {LARGEST:g}.")
     return np.full(size, corner)
 
 

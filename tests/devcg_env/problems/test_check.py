@@ -60,7 +60,7 @@ SOUND_CHANGES = {
         "subgradient": lambda a, x, t: SOUND.subgradient(a, x, t) + 1.0 * (x == 0)
     },
     "piecewise linear": largest(lambda ties: ties / ties.sum()),
-    "on a ball": {"project": ball, "prox": None},
+    "on a ball": {"project": ball},
     "a large constant": {"cost": lambda a, x, t: SOUND.cost(a, x, t) + 1e9},
     "a huge box": {"lower": np.full(3, -1e6), "upper": np.full(3, 1e6)},
     "a narrow box far away": {"lower": np.full(3, 1e4), "upper": np.full(3, 1e4 + 0.01)},
@@ -99,7 +99,7 @@ BROKEN = [
     ("project", "must be convex", {"project": lambda x: SOUND.project(x).round()}),
     ("project", "nearest point", {"project": lambda x: x / max(1, np.abs(x).max())}),
     ("project", "nearest point", {"project": lambda x: ball(x.clip(-0.8, 0.8))}),
-    ("prox", "outside X", {"project": ball}),
+    ("prox", "outside X", {"project": ball, "prox": SOUND.prox}),
     ("prox", "leaves the box", {"prox": lambda a, x, t, step: x}),
     ("prox", "does not minimise", {"prox": lambda a, x, t, step: SOUND.prox(a, x, t, 1 / step)}),
     ("prox", "does not minimise", {"prox": lambda a, x, t, step: SOUND.prox(a, x, t, 1.02 * step)}),

@@ -31,6 +31,7 @@ SETS = {
     "ball": ((-0.5, 0.5), lambda x: x / max(1, 2 * np.linalg.norm(x)), lambda x: [cp.norm(x) <= 0.5]),
     "simplex": ((0.0, 1.0), onto_simplex, lambda x: [x >= 0, cp.sum(x) == 1]),
 }
+pytestmark = pytest.mark.filterwarnings("error::devcg_env.ConvergenceWarning")
 every_problem = pytest.mark.parametrize(("loss", "region"), [(a, b) for a in LOSSES for b in SETS])
 
 
@@ -144,3 +145,23 @@ def test_an_unfinished_solve_warns_and_its_bound_stays_true(fault, monkeypatch):
     with pytest.warns(ConvergenceWarning, match="known only to within"):
         floor = problem.lower_bound(functions, False)[0]
     assert -np.inf < floor < user.oracle(functions, 0)[0]
+
+
+def test_a_large_constant_costs_no_accuracy():
+    user = Fit("absolute", "box")
+    functions = Functions.true(CustomProblem(user).types[None], 4)
+    plain = user.cost
+    user.cost = lambda *arguments: plain(*arguments) + 1e7
+    least, best = user.oracle(functions, 0)
+    assert CustomProblem(user).minimise(functions)[0] == pytest.approx(best, abs=1e-3)
+    assert CustomProblem(user).lower_bound(functions, False)[0] - 3e7 == pytest.approx(least, abs=1e-4)
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("loss", ["square", "absolute"])
+def test_a_minimum_of_zero_at_the_start_raises_no_warning(loss):
+    user = Fit(loss, "box")
+    user.labels[:] = 0
+    user.slope = user.slope if loss == "square" else lambda r: np.where(r < 0, -1.0, 1.0)
+    problem = CustomProblem(user)
+    assert -1e-10 < problem.lower_bound(Functions.true(problem.types[None], 4), False)[0] <= 0
