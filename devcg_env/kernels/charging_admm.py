@@ -29,9 +29,15 @@ from devcg_env.kernels.charging_schedule import FREE, water_level
 from devcg_env.kernels.jit import inlined, kernel, routine
 
 # Rows of `terms`, with one entry per cell. `_REST` is the capped hours' energy less the need.
-_LEVEL, _SUM, _SHRINK, _GIVE, _REST, _RATE_UNDER, _RATE_OVER = range(7)
+_LEVEL, _SUM, _SHRINK, _GIVE, _REST, _COUNT, _RATE_UNDER, _RATE_OVER = range(8)
+# The same consensus on each day's total, held as energy less need. `_BASE` is the level it asks for.
+_TOTAL, _TOTAL_DUAL, _TOTAL_HEARD, _DEGREE, _BASE, _OWN_PULL = range(8, 14)
+# Columns of `rates`, the coefficients of each agent's price step.
+_SLOPE, _HOURLY, _MEAN_FEEDER, _MEAN_PRICE = range(4)
 # Rows of `faces`: a bit per hour.
 _STARTED, _CAPPED, _INSIDE = range(3)
+# Masking with this tells the compiler that no index is negative or overflows, which saves its checks.
+_INDEX = 0xFFFFFF
 
 
 @routine
@@ -39,12 +45,28 @@ def _set_face(
     cell: int, started: int, capped: int, vehicle: int, terms: Array, faces: Array, limit: Array, need: Array
 ) -> None:
     faces[_STARTED, cell], faces[_CAPPED, cell], faces[_INSIDE, cell] = started, capped, started ^ capped
-    inside = count_bits(started ^ capped)
+    terms[_COUNT, cell] = inside = count_bits(started ^ capped)
     terms[_REST, cell] = total(only(capped, load(limit, vehicle))) - need[vehicle]
     terms[_RATE_UNDER, cell], terms[_RATE_OVER, cell] = (
         1 / (inside + terms[_GIVE, cell]),
         1 / np.float64(inside),
     )
+
+
+@routine
+def _set_stiffness(
+    stiffness: float, rates: Array, terms: Array, faces: Array, limit: Array, need: Array
+) -> None:
+    fleet = len(need)
+    for agent in range(fleet):
+        slope, inertia = rates[agent, _SLOPE], fleet / (1 + WIDTH * stiffness)
+        hourly, daily = slope / (1 + slope * fleet), slope / (1 + slope * inertia)
+        rates[agent, _HOURLY], rates[agent, _MEAN_FEEDER] = hourly, (daily - hourly) / WIDTH
+        rates[agent, _MEAN_PRICE] = (daily * inertia - hourly * fleet) / WIDTH
+    for cell in range(fleet * fleet):
+        pull = stiffness * (2 * terms[_DEGREE, cell] + 1) + terms[_OWN_PULL, cell]
+        terms[_GIVE, cell] = min(1 / (terms[_SHRINK, cell] * pull), FREE)
+        _set_face(cell, faces[_STARTED, cell], faces[_CAPPED, cell], cell % fleet, terms, faces, limit, need)
 
 
 @inlined
@@ -61,19 +83,40 @@ def _listen(
 ) -> None:
     """The dual step, and the pull that the next iterate is fitted to."""
     # Where there are fewer than two neighbours, `links` points at a row of zeros.
-    degree, first, second = links[agent, 0], links[agent, 1], links[agent, 2]
+    degree, first, second = links[agent, 0], links[agent, 1] & _INDEX, links[agent, 2] & _INDEX
     expected_price = load(prices, 2 * agent + 1)
     for vehicle in range(fleet):
         cell = agent * fleet + vehicle
         heard = load(x, first + vehicle) + load(x, second + vehicle)
+        totals = terms[_TOTAL, first + vehicle] + terms[_TOTAL, second + vehicle]
         if degree > 2:
             for link in range(3, degree + 1):
                 heard += load(x, links[agent, link] + vehicle)
+                totals += terms[_TOTAL, links[agent, link] + vehicle]
         schedule, net = load(x, cell), heard - load(dual, cell)
         store(dual, cell, degree * schedule - net)
         pulled = (schedule - expected_price) + (net + heard)
         store(pull, cell, pulled)
-        terms[_SUM, cell] = total(only(faces[_INSIDE, cell], pulled))
+        terms[_SUM, cell], terms[_TOTAL_HEARD, cell] = total(only(faces[_INSIDE, cell], pulled)), totals
+
+
+@inlined
+def _set_levels(terms: Array, stiffness: float) -> None:
+    """Every cell's water level if its face stays, a block of cells at a time."""
+    stride = terms.shape[1] // WIDTH
+    for block in range(stride):
+        own, heard = load(terms, _TOTAL * stride + block), load(terms, _TOTAL_HEARD * stride + block)
+        dual, shrink = load(terms, _TOTAL_DUAL * stride + block), load(terms, _SHRINK * stride + block)
+        apart = load(terms, _DEGREE * stride + block) * own - heard
+        store(terms, _TOTAL_DUAL * stride + block, dual + stiffness * apart)
+        base = shrink * (dual - stiffness * (own + 2.0 * heard))
+        excess = load(terms, _REST * stride + block) - load(terms, _COUNT * stride + block) * base
+        excess += shrink * load(terms, _SUM * stride + block)
+        over = only(greater(excess, 0.0), excess * load(terms, _RATE_OVER * stride + block))
+        under = minimum(excess, 0.0) * load(terms, _RATE_UNDER * stride + block)
+        store(terms, _BASE * stride + block, base)
+        store(terms, _LEVEL * stride + block, base + (over + under))
+        store(terms, _TOTAL * stride + block, load(terms, _GIVE * stride + block) * under)
 
 
 @inlined
@@ -91,9 +134,11 @@ def _search_faces(agent: int, pull: Array, terms: Array, faces: Array, limit: Ar
     for vehicle in range(len(need)):
         cell, cap = agent * len(need) + vehicle, load(limit, vehicle)
         if _left_face(cell, _shifted(cell, pull, terms), cap, faces):
-            target = terms[_SHRINK, cell] * load(pull, cell)
-            guess = terms[_LEVEL, cell] if terms[_LEVEL, cell] < FREE else 0.0
-            terms[_LEVEL, cell] = water_level(target, cap, need[vehicle], terms[_GIVE, cell], 0.0, guess)
+            base, give = terms[_BASE, cell], terms[_GIVE, cell]
+            target = terms[_SHRINK, cell] * load(pull, cell) - base
+            guess = terms[_LEVEL, cell] - base if terms[_LEVEL, cell] < FREE else 0.0
+            level = water_level(target, cap, need[vehicle], give, 0.0, guess)
+            terms[_LEVEL, cell], terms[_TOTAL, cell] = base + level, give * min(level, 0.0)
             shifted = _shifted(cell, pull, terms)
             _set_face(cell, greater(shifted, 0.0), greater(shifted, cap), vehicle, terms, faces, limit, need)
 
@@ -101,7 +146,7 @@ def _search_faces(agent: int, pull: Array, terms: Array, faces: Array, limit: Ar
 @inlined
 def _answer(
     agent: int, fleet: int, x: Array, pull: Array, prices: Array, terms: Array, faces: Array,
-    limit: Array, need: Array, demand: Array, price_rate: float,
+    limit: Array, need: Array, demand: Array, rates: Array,
 ) -> None:  # fmt: skip
     """The agent's new iterate and price."""
     searched = False
@@ -119,7 +164,8 @@ def _answer(
         _search_faces(agent, pull, terms, faces, limit, need)
         searched = True
     last_price = load(prices, 2 * agent)
-    price = price_rate * (feeder + fleet * last_price)
+    on_mean = total(rates[agent, _MEAN_FEEDER] * feeder + rates[agent, _MEAN_PRICE] * last_price)
+    price = rates[agent, _HOURLY] * (feeder + fleet * last_price) + on_mean
     store(prices, 2 * agent, price)
     store(prices, 2 * agent + 1, 2.0 * price - last_price)
 
@@ -133,31 +179,23 @@ def _copy(source: Array, source_at: int, target: Array, target_at: int, blocks: 
 @routine
 def _negotiate(
     sequence: int, members: Array, links: Array, x: Array, dual: Array, pull: Array, prices: Array,
-    terms: Array, faces: Array, limit: Array, need: Array, demand: Array, price_rates: Array,
-    first_round: int, last_round: int, iterates: Array,
+    terms: Array, faces: Array, limit: Array, need: Array, demand: Array, rates: Array,
+    schedule: Array, first_round: int, last_round: int, iterates: Array,
 ) -> None:  # fmt: skip
-    # The mask tells the compiler that no index is negative or overflows, which saves its checks.
-    fleet, window = len(need) & 0xFFFF, iterates.shape[2]
-    stride = terms.shape[1] // WIDTH
+    fleet, window = len(need) & _INDEX, iterates.shape[2]
+    stiffness = -1.0
     for step in range(first_round, last_round + 1):
         if step > first_round:
+            before, stiffness = stiffness, schedule[min(step, len(schedule) - 1)]
+            if stiffness != before:
+                _set_stiffness(stiffness, rates, terms, faces, limit, need)
             for agent in range(fleet):
                 if members[sequence, agent]:
                     _listen(agent, fleet, links, x, dual, pull, prices, terms, faces)
-            for block in range(stride):
-                excess = load(terms, _SHRINK * stride + block) * load(terms, _SUM * stride + block)
-                excess += load(terms, _REST * stride + block)
-                over = only(greater(excess, 0.0), excess * load(terms, _RATE_OVER * stride + block))
-                store(
-                    terms,
-                    _LEVEL * stride + block,
-                    over + minimum(excess, 0.0) * load(terms, _RATE_UNDER * stride + block),
-                )
+            _set_levels(terms, stiffness)
             for agent in range(fleet):
                 if members[sequence, agent]:
-                    _answer(
-                        agent, fleet, x, pull, prices, terms, faces, limit, need, demand, price_rates[agent]
-                    )
+                    _answer(agent, fleet, x, pull, prices, terms, faces, limit, need, demand, rates)
         slot = window - 1 - (last_round - step)
         if slot >= 0:
             for agent in range(fleet):
@@ -206,6 +244,7 @@ def run_rounds(
     wear: float,
     congestion: float,
     penalty: float,
+    stiffness_by_round: Array,
     fresh: bool,
     first_round: int,
     last_round: int,
@@ -214,16 +253,16 @@ def run_rounds(
 ) -> None:
     """Advance sequences `start:stop`, and write the last steps to `[sequence, agent, step, n]`.
 
-    `saved` carries (x, dual, prices, faces) between calls; with no rows, nothing is carried.
+    `saved` carries (x, dual, prices, four numbers per cell) between calls; with no rows, nothing is carried.
     """
     fleet = len(need)
     cells = fleet * fleet
     x, dual, pull = scratch(1, cells + fleet), scratch(1, cells), scratch(1, cells)
-    prices, limit, terms = scratch(1, 2 * fleet), scratch(1, fleet), scratch(7, -(-cells // WIDTH))
-    faces, links, price_rates = (
+    prices, limit, terms = scratch(1, 2 * fleet), scratch(1, fleet), scratch(14, (cells + fleet) // WIDTH + 1)
+    faces, links, rates = (
         np.zeros((3, cells), np.int64),
         np.zeros((fleet, fleet + 2), np.int64),
-        np.zeros(fleet),
+        np.zeros((fleet, 4)),
     )
     _copy(limits, 0, limit, 0, fleet)
     for sequence in range(start, stop):
@@ -237,25 +276,26 @@ def run_rounds(
         for agent in range(fleet):
             weight = penalty * (2 * links[agent, 0] + 1)
             own_weight = weight + 2 * wear * scale[sequence, agent]
-            slope = 2 * congestion * scale[sequence, agent]
-            price_rates[agent] = slope / (penalty + slope * fleet)
+            rates[agent, _SLOPE] = 2 * congestion * scale[sequence, agent] / penalty
             for vehicle in range(fleet):
                 cell = agent * fleet + vehicle
                 # A tilt enters the update exactly as the dual does.
                 store(
                     dual, cell, load(dual, cell) + (1 / penalty) * load(tilt_change, sequence * cells + cell)
                 )
-                terms[_SHRINK, cell], terms[_GIVE, cell] = penalty / weight, FREE
-                if vehicle == agent:
-                    terms[_SHRINK, cell] = penalty / own_weight
-                    terms[_GIVE, cell] = own_weight / (2 * alpha[sequence, agent, 0] * scale[sequence, agent])
-                started = 0 if fresh else int(saved[3][sequence, cell])
-                capped = 0 if fresh else int(saved[3][sequence, cells + cell])
-                _set_face(cell, started, capped, vehicle, terms, faces, limit, need)
+                held = own_weight if vehicle == agent else weight
+                own_pull = 2 * alpha[sequence, agent, 0] * scale[sequence, agent] if vehicle == agent else 0.0
+                terms[_SHRINK, cell], terms[_DEGREE, cell] = penalty / held, links[agent, 0]
+                terms[_OWN_PULL, cell], faces[_STARTED, cell], faces[_CAPPED, cell] = own_pull / penalty, 0, 0
+                terms[_TOTAL, cell], terms[_TOTAL_DUAL, cell] = -need[vehicle], 0.0
+                if not fresh:
+                    kept = saved[3][sequence, 4 * cell :]
+                    faces[_STARTED, cell], faces[_CAPPED, cell] = int(kept[0]), int(kept[1])
+                    terms[_TOTAL, cell], terms[_TOTAL_DUAL, cell] = kept[2], kept[3]
 
         _negotiate(
-            sequence, members, links, x, dual, pull, prices, terms, faces, limit, need, demand, price_rates,
-            first_round, last_round, iterates,
+            sequence, members, links, x, dual, pull, prices, terms, faces, limit, need, demand, rates,
+            stiffness_by_round, first_round, last_round, iterates,
         )  # fmt: skip
 
         if len(saved[0]):
@@ -263,7 +303,6 @@ def run_rounds(
             _copy(dual, 0, saved[1], sequence, cells)
             _copy(prices, 0, saved[2], sequence, 2 * fleet)
             for cell in range(cells):
-                saved[3][sequence, cell], saved[3][sequence, cells + cell] = (
-                    faces[_STARTED, cell],
-                    faces[_CAPPED, cell],
-                )
+                kept = saved[3][sequence, 4 * cell :]
+                kept[0], kept[1] = faces[_STARTED, cell], faces[_CAPPED, cell]
+                kept[2], kept[3] = terms[_TOTAL, cell], terms[_TOTAL_DUAL, cell]

@@ -1,13 +1,18 @@
-"""ADMM on EV charging, compiled. It is `admm` with the congestion term split off.
+"""ADMM on EV charging, compiled. It is `admm` with three changes, all made from public data.
 
-The feeder couples an agent's copies of all vehicles' days. Each agent therefore keeps its own
-hourly price p for that term, and the local step falls apart into one water-filling per vehicle:
+Distances between days are measured by M = I + kappa 11^T, so that disagreeing on a day's total
+energy costs more than on its shape. Costs are thousands of times steeper in that direction, and
+without this, large lies and binding windows leave the gap resting for thousands of rounds. Kappa
+starts at 0, because stiff duals overshoot while the copies are still far apart.
+
+The feeder couples an agent's copies of all vehicles' days. Each agent keeps its own hourly price p
+for that term, and the local step falls apart into one water-filling per vehicle:
 
     x_i = argmin over X of  own terms + (dual_i + tilt_i + 2 p - p_before) . x + the coupling of `admm`
-    p   = c * (D + sum of x_i's days + N * p / rho) / (1 + c * N / rho),    c = 2 * scale_i * beta / N
+    p   solves  p / c + N / rho * M^-1 (p - p_before) = D + sum of x_i's days,   c = 2 scale_i beta / N
 
-Prices and duals start from what the public demand alone implies, so a feeder of any size converges
-as fast as the paper's example.
+Prices and duals start from what the demand alone implies, so a feeder of any size converges as
+fast as the paper's example.
 """
 
 from typing import cast
@@ -21,6 +26,8 @@ from devcg_env.negotiation.admm import penalty
 from devcg_env.negotiation.sequences import Sequences, State
 from devcg_env.problems.ev_charging import HOURS, EVCharging
 
+# Kappa is 0 for 50 rounds, then doubles from 1 every 10 rounds, and stays at 256.
+STIFFNESS_BY_ROUND = np.concatenate([np.zeros(51), np.repeat(2.0 ** np.arange(9), 10)])
 _NOTHING_SAVED = (np.zeros((0, 0)),) * 4
 
 
@@ -37,12 +44,13 @@ class ChargingADMM:
         if state is not None:
             saved = state["saved"]
         elif resumed:
-            widths = (fleet * problem.size, fleet * problem.size, 2 * fleet * HOURS, 2 * fleet * fleet)
+            widths = (fleet * problem.size, fleet * problem.size, 2 * fleet * HOURS, 4 * fleet * fleet)
             saved = tuple(np.empty((rows, width)) for width in widths)
         tilt_change = tilt if state is None else tilt - state["tilt"]
         run_split(
             run_rounds, rows, 20.0 * rows * fleet * problem.size * (last - first),
             sequences.members, sequences.adjacency, alpha, scale, tilt_change, problem.limits,
-            *problem.constants, penalty(sequences), state is None, first, last, saved, iterates,
+            *problem.constants, penalty(sequences), STIFFNESS_BY_ROUND,
+            state is None, first, last, saved, iterates,
         )  # fmt: skip
         return {"saved": saved, "tilt": tilt}
