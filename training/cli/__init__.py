@@ -6,7 +6,7 @@ from typing import Any
 
 import typer
 
-from training.cli import check, init, play
+from training.cli import audit, benchmark, check, init, play
 
 app = typer.Typer(
     help="Test whether a distributed mechanism can be cheated.",
@@ -16,6 +16,8 @@ app = typer.Typer(
 )
 for _command in (
     play.play,
+    audit.audit,
+    benchmark.benchmark,
     play.rounds,
     init.init,
     check.check,
