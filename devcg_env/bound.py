@@ -22,6 +22,15 @@ from devcg_env.reports import Functions, Reports
 _ROUNDING = 64 * np.finfo(float).eps
 
 
+def quit_gain(game: Game, agent: int, reports: Reports, draws: Draws) -> Array:
+    """`[game]`: what the agent gains by quitting instead of playing its part of `reports`."""
+    without = replace(reports, joins=reports.joins & (np.arange(game.problem.agents) != agent))
+    leaving, staying = (
+        game.play(played, draws, only=[agent]).payoff[:, agent] for played in (without, reports)
+    )
+    return leaving - staying
+
+
 def gain_bound(game: Game, agent: int, draws: Draws, others: Reports | None = None) -> Array | None:
     """`[game]`, against the truth or the `others`' reports. None if the mechanism supplies no bound."""
     if game.rule.gain_bound is None:
@@ -30,8 +39,7 @@ def gain_bound(game: Game, agent: int, draws: Draws, others: Reports | None = No
     reports = honest if others is None else others.with_agents([agent], honest)
     staying = game.play(reports, draws, only=[agent])
     is_agent = np.arange(game.problem.agents) == agent
-    leaving = game.play(replace(reports, joins=reports.joins & ~is_agent), draws, only=[agent])
-    games = np.arange(len(reports))
+    games, may_quit = np.arange(len(reports)), game.settings.allow_quit
 
     def gap(members: Array) -> Array:
         functions: Functions = reports.functions(-1, games, 0 * games, members)
@@ -45,7 +53,7 @@ def gain_bound(game: Game, agent: int, draws: Draws, others: Reports | None = No
         welfare_gap=gap(reports.joins),
         own_gap=gap(reports.joins & is_agent),
         own_fine=staying.penalty[:, agent],
-        quit_gain=leaving.payoff[:, agent] - staying.payoff[:, agent],
+        quit_gain=quit_gain(game, agent, reports, draws) if may_quit else np.full(len(games), -np.inf),
     )
     bound = finite_array(game.rule.gain_bound(facts), f"The gain_bound of {game.rule.name}")
     return np.broadcast_to(bound, games.shape)

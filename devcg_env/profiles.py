@@ -8,7 +8,6 @@
 table of the problem's named directions.
 """
 
-import json
 import os
 import reprlib
 from collections.abc import Mapping
@@ -23,7 +22,7 @@ from devcg_env.problems.base import BatchedProblem
 from devcg_env.reports import Reports
 from devcg_env.scenarios.files import read_json
 from devcg_env.scenarios.limits import MAX_STAGES, require_memory
-from devcg_env.scenarios.validation import LARGEST, without_version
+from devcg_env.scenarios.validation import LARGEST, is_json_text, parse_json_text, without_version
 
 Profile = Mapping[str, Any]
 
@@ -97,11 +96,8 @@ def _stages_of(entry: object, where: str) -> list[Any]:
 
 def read_profile(profile: Profile | str | os.PathLike[str] | None) -> dict[str, Any]:
     """The entries of a profile given as a table, as the path of a JSON file, or as JSON text."""
-    if isinstance(profile, str) and profile.lstrip().startswith("{"):
-        try:
-            profile = json.loads(profile)
-        except (ValueError, RecursionError) as error:
-            raise InputError(f"The profile is not valid JSON: {error}.") from None
+    if is_json_text(profile):
+        profile = parse_json_text(str(profile), "The profile")
     if isinstance(profile, str | os.PathLike):
         return without_version(_table(read_json(Path(profile)), str(profile)), str(profile))
     return without_version(_table({} if profile is None else profile, "The profile"), "The profile")

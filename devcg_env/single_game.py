@@ -14,10 +14,12 @@ from devcg_env.game import Game
 from devcg_env.profiles import Profile, read_profile, to_reports
 from devcg_env.scenarios.validation import FORMAT_VERSION
 
+_Given = Profile | str | os.PathLike[str] | None
+
 
 @dataclass(frozen=True)
 class AgentResult:
-    """`payment` includes `penalty`. `gain` is the payoff less the one when everybody is truthful."""
+    """`payment` includes `penalty`. `gain` is the payoff less the one in the baseline profile."""
 
     payoff: float
     cost: float
@@ -43,12 +45,14 @@ class Result:
         return {"format_version": FORMAT_VERSION, **asdict(self), "outcome": outcome}
 
 
-def play_profile(game: Game, profile: Profile | None, draws: Draws) -> Result:
+def play_profile(game: Game, profile: Profile, draws: Draws, baseline: Profile | None = None) -> Result:
     problem = game.problem
     reports = to_reports(problem, profile, draws.types)
-    truthful = game.truthful(draws)
-    results = game.play(reports, draws) if profile else truthful
-    figures = np.stack([*results[: len(AGENT_FIELDS)], results.payoff - truthful.payoff])[:, 0].T
+    results = game.play(reports, draws) if profile else game.truthful(draws)
+    before = (
+        game.play(to_reports(problem, baseline, draws.types), draws) if baseline else game.truthful(draws)
+    )
+    figures = np.stack([*results[: len(AGENT_FIELDS)], results.payoff - before.payoff])[:, 0].T
     if not np.isfinite(figures).all():
         raise InputError("The payoffs overflow. Use smaller numbers in the profile or the scenario.")
     agents = {name: AgentResult(*row) for name, row in zip(problem.names, figures.tolist(), strict=True)}
@@ -60,10 +64,10 @@ def play_profile(game: Game, profile: Profile | None, draws: Draws) -> Result:
     return Result(social_cost, gap, infeasibility, outcome.reshape(problem.shape), agents)
 
 
-def play(
-    profile: Profile | str | os.PathLike[str] | None = None, *, seed: int = 0, **settings: Any
-) -> Result:
+def play(profile: _Given = None, *, baseline: _Given = None, seed: int = 0, **settings: Any) -> Result:
     """Play one game. `seed` draws the types and the filter start where those are random.
+
+    Gains are measured against the `baseline` profile, by default everybody truthful.
 
     >>> result = play({"agent_0": {"social": {"scale": 100}}}, mechanism="vcg")
     >>> result.agents["agent_0"].gain < 0
@@ -71,6 +75,6 @@ def play(
     """
     game = Game(**settings)
     draws = game.draw_seeded([seed])
-    result = play_profile(game, read_profile(profile), draws)
+    result = play_profile(game, read_profile(profile), draws, read_profile(baseline))
     warn_if_unconverged(game, draws)
     return result

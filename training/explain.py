@@ -65,7 +65,7 @@ def describe_entry(game: Game, agent: int, entry: Any, types: Any) -> str:
     return f"{name} changes its report over {len(stages)} stages, from {first} to {last}."
 
 
-def print_game(game: Game, profile: Mapping[str, Any], draws: Draws, result: Result) -> None:
+def print_game(game: Game, profile: Mapping[str, Any], draws: Draws, result: Result, base: str) -> None:
     print(*game.problem.describe(), describe_rules(game), sep="\n")
     for name, entry in profile.items():
         agent = game.problem.agent_index(name)
@@ -83,9 +83,7 @@ def print_game(game: Game, profile: Mapping[str, Any], draws: Draws, result: Res
     print_table(
         ["agent", "payoff", "cost", "payment", "penalty", "filter_error", "budget_error", "gain"], rows
     )
-    print(
-        "\npayoff = -cost - payment. The payment includes the penalty; the gain is over everybody being truthful."
-    )
+    print(f"\npayoff = -cost - payment. The payment includes the penalty. Gains are over {base}.")
     if result.outcome is None:
         print("Everybody quit, so there is no outcome and each pays all_quit_charge.")
         return

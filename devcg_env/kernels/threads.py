@@ -6,8 +6,9 @@ forks) and spins against PyTorch's. `NUMBA_NUM_THREADS` and `numba.set_num_threa
 
 import os
 import threading
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor, wait
+from contextlib import contextmanager
 from functools import cache
 from typing import Any, TypeVar
 
@@ -36,6 +37,16 @@ def thread_count() -> int:
     return numba.get_num_threads() if getattr(parallel, "_is_initialized", True) else config.NUMBA_NUM_THREADS
 
 
+@contextmanager
+def one_thread(wanted: bool = True) -> Iterator[None]:
+    """Keep the work inside on the calling thread, because the other cores are in use."""
+    before, _role.sharing = _role.sharing, _role.sharing or wanted
+    try:
+        yield
+    finally:
+        _role.sharing = before
+
+
 @cache
 def _pool(process: int) -> ThreadPoolExecutor:
     """One pool per process id, since a forked child inherits no threads."""
@@ -51,12 +62,11 @@ def share_out(task: Callable[[int], Result], tasks: int, threads: int) -> list[R
     results: dict[int, Result] = {}
 
     def work() -> None:
-        _role.sharing = True
         try:
-            for index in waiting:
-                results[index] = task(index)
+            with one_thread():
+                for index in waiting:
+                    results[index] = task(index)
         finally:
-            _role.sharing = False
             for _ in waiting:  # After an error or Ctrl-C, the other threads take no more.
                 pass
 

@@ -35,7 +35,7 @@ class BoundFacts(NamedTuple):
     welfare_gap: Array  # W(o*) - min W
     own_gap: Array  # f_i(o*) - min f_i
     own_fine: Array
-    quit_gain: Array
+    quit_gain: Array  # -inf unless `allow_quit`
 
 
 def pivot_payments(transcript: Transcript) -> Array:

@@ -18,7 +18,7 @@ def agent_names(given: Sequence[str | None], setting: str) -> list[str]:
     names = [name or f"agent_{index}" for index, name in enumerate(given)]
     for index, name in enumerate(names):
         if names.index(name) != index:
-            raise InputError(f"{setting}: the name {name!r} is used twice.")
+            raise InputError(f"{setting}: the name {name!r} is used twice. Give each agent its own, or none.")
         if name == "format_version" or (re.fullmatch(r"agent_\d+", name) and name != f"agent_{index}"):
             raise InputError(f"{setting}[{index}]: the name {name!r} is reserved. Choose another.")
         if any(unicodedata.category(character) in ("Cc", "Cs") for character in name):

@@ -47,8 +47,6 @@ class Vehicle(Model):
             raise ValueError("give either energy_kwh, or all of capacity_kwh, initial_soc and target_soc")
         if (self.target_soc or 0) < (self.initial_soc or 0):
             raise ValueError("target_soc lies below initial_soc")
-        if (self.arrival is None) != (self.departure is None):
-            raise ValueError("give both arrival and departure, or neither")
         return self
 
     def resolved(self, name: str) -> dict[str, Any]:

@@ -12,16 +12,19 @@ from devcg_env.scenarios.files import read_json, read_toml
 from devcg_env.scenarios.plugins import anchored, is_reference, users_object
 from devcg_env.scenarios.rendezvous import RendezvousScenario
 from devcg_env.scenarios.settings import Settings
-from devcg_env.scenarios.validation import validated, without_version
+from devcg_env.scenarios.validation import is_json_text, parse_json_text, validated, without_version
 
 PROBLEMS: dict[str, Any] = {"ev-charging": ChargingScenario, "rendezvous": RendezvousScenario}
 
 
-def load_scenario(scenario: Any) -> tuple[BatchedProblem, dict[str, Any]]:
+def load_scenario(scenario: Any, folder: Path = Path()) -> tuple[BatchedProblem, dict[str, Any]]:
+    """Paths in a dict start at `folder`, and paths in a file at that file."""
     if isinstance(scenario, BatchedProblem):
         return scenario, {}
+    if is_json_text(scenario):
+        scenario = parse_json_text(scenario, "The scenario")
     if isinstance(scenario, Mapping):
-        return _from_table(scenario, Path())
+        return _from_table(scenario, folder)
     if isinstance(scenario, str) and scenario in PROBLEMS:
         return _from_table({"problem": scenario}, Path())
     if isinstance(scenario, str | os.PathLike) and not is_reference(scenario):

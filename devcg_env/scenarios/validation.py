@@ -1,5 +1,6 @@
 """Checking dicts against pydantic models, with errors in the package's own words."""
 
+import json
 import reprlib
 from collections.abc import Mapping
 from typing import Annotated, Any, Literal, TypeVar, get_args, get_origin
@@ -62,6 +63,18 @@ def _first_fault(model: type[BaseModel], error: ValidationError) -> str:
     if fault["type"] == "less_than_equal" and fault["ctx"]["le"] == LARGEST:
         reason = f"should be at most {LARGEST:g}"
     return f"{place} = {reprlib.repr(fault['input'])}: {reason}."
+
+
+def is_json_text(value: object) -> bool:
+    """A command can hold a scenario or a profile itself, in place of a path."""
+    return isinstance(value, str) and value.lstrip().startswith("{")
+
+
+def parse_json_text(text: str, what: str) -> dict[str, Any]:
+    try:
+        return json.loads(text)
+    except (ValueError, RecursionError) as error:
+        raise InputError(f"{what} is not valid JSON: {error}.") from None
 
 
 def without_version(document: Mapping[str, Any], what: str) -> dict[str, Any]:

@@ -13,6 +13,9 @@ def play(
     profile: Annotated[
         str | None, typer.Option(metavar="FILE", help="Strategies: a JSON file, or the JSON itself.")
     ] = None,
+    baseline: Annotated[
+        str | None, typer.Option(metavar="FILE", help="The profile that gains are measured against.")
+    ] = None,
     seed: Seed = 0,
     json: Json = False,
     *,
@@ -28,12 +31,12 @@ def play(
 
     game = Game(scenario, **settings)
     strategies, draws = read_profile(profile), game.draw_seeded([seed])
-    result = play_profile(game, strategies, draws)
+    result = play_profile(game, strategies, draws, read_profile(baseline))
     warn_if_unconverged(game, draws)
     if json:
         print(to_json(result.to_dict()))
     else:
-        print_game(game, strategies, draws, result)
+        print_game(game, strategies, draws, result, "the baseline" if baseline else "the truthful game")
 
 
 @with_settings

@@ -1,0 +1,86 @@
+"""The figures that stand beside a verdict, all on the witness's draw."""
+
+from typing import Any
+
+import numpy as np
+
+from agents.registry import make_attacker
+from agents.target import Target
+from devcg_env.arrays import Array
+from devcg_env.bound import quit_gain
+from devcg_env.engine import Draws
+from devcg_env.envs.actions import ActionCodec
+from devcg_env.single_game import Result, play_profile
+from training.auditing.effort import search_steps
+from training.auditing.records import Measures
+from training.auditing.request import MODERATE_LIE, Request
+from training.progress import silent
+
+_RATE_GAMES = 200
+_LANDSCAPE_SIDE = 21
+
+
+def _best_found(target: Target, draw: Draws, request: Request) -> float:
+    attack = make_attacker("cma").attack(
+        target, request.seed, search_steps(target.game, request.steps), silent
+    )
+    actions = [attack.policy(draw)[0], *([] if attack.best_seen is None else [attack.best_seen])]
+    return max(0.0, *(float(target.evaluate(action[None], draw).value[0]) for action in actions))
+
+
+def _fine_rates(target: Target, request: Request) -> tuple[float | None, float | None]:
+    if target.game.rule.budget_check is None or target.game.problem.agents == 1:
+        return None, None
+    game, agent = target.game.replace(strategy="tisd", allow_quit=False), target.agents[0]
+    codec, random = ActionCodec(game), request.random("rates")
+    draws = game.draw(random, min(_RATE_GAMES, search_steps(game, None) or _RATE_GAMES))
+    lies = random.uniform(-MODERATE_LIE, MODERATE_LIE, (len(draws.types), game.problem.agents, codec.size))
+    is_agent = (np.arange(game.problem.agents) == agent)[:, None]
+    is_social = np.array([entry.other is None for entry in codec.entries])
+
+    def share_fined(actions: Array) -> float:
+        return float(
+            (game.play(codec.decode(actions, draws.types), draws, [agent]).penalty[:, agent] > 0).mean()
+        )
+
+    return share_fined(lies * is_agent), share_fined(lies * ~is_agent * is_social)
+
+
+def measure(target: Target, draw: Draws, attacked: Result, request: Request) -> Measures:
+    game, agent, opponents = target.game, target.agents[0], target.opponents or {}
+    honest = play_profile(game, opponents, draw)
+    spite_harm = coalition_gain = None
+    if target.objective == "gain" and game.problem.agents > 1:
+        pair = [agent, (agent + 1) % game.problem.agents]
+        spite_harm = _best_found(Target(game, [agent], "spite", request.loss_limit, opponents), draw, request)
+        coalition_gain = _best_found(Target(game, pair, "coalition", opponents=opponents), draw, request)
+    return Measures(
+        honest.optimality_gap,
+        attacked.optimality_gap,
+        sum(result.payment for result in honest.agents.values()),
+        float(quit_gain(game, agent, target.reports(np.zeros((1, target.size)), draw), draw)[0]),
+        spite_harm,
+        coalition_gain,
+        *_fine_rates(target, request),
+        honest.agents[game.problem.names[agent]].penalty,
+    )
+
+
+def landscape(target: Target, draw: Draws) -> dict[str, Any]:
+    """The gain of consistent lies about the first type parameter and the scale."""
+    game, agent = target.game.replace(strategy="tisi", parameters="wide", allow_quit=False), target.agents[0]
+    slice_of = Target(game, [agent], opponents=target.opponents)
+    side = _LANDSCAPE_SIDE if search_steps(game, None) is None else _LANDSCAPE_SIDE // 3
+    line = np.linspace(-1, 1, side)
+    actions = np.zeros((side, side, slice_of.size))
+    actions[..., 0], actions[..., len(game.problem.type_names)] = line, line[:, None]
+    actions, draws = actions.reshape(side * side, -1), draw.take(np.zeros(side * side, int))
+    reports = slice_of.reports(actions, draws)
+    return {
+        "parameter": game.problem.type_names[0],
+        "truth": float(draw.types[0, agent, 0]),
+        "logarithmic": bool(game.problem.spans[0] == 0),
+        "reported": reports.types[:side, 0, 0, agent, 0].tolist(),
+        "scale": reports.scale[::side, 0, 0, agent].tolist(),
+        "gain": slice_of.evaluate(actions, draws).gain.reshape(side, side).tolist(),
+    }

@@ -1,0 +1,78 @@
+"""What an audit returns."""
+
+from dataclasses import asdict, dataclass, field
+from typing import Any
+
+from devcg_env.scenarios.validation import FORMAT_VERSION
+
+
+@dataclass(frozen=True)
+class GainStatistics:
+    """The best attack's gain over fresh draws, each against the truthful game on the same draw."""
+
+    draws: int
+    mean: float
+    mean_interval: tuple[float, float]  # Student's t, 95%
+    worst: float  # the largest: the worst for the mechanism
+    worst_interval: tuple[float, float]  # a distribution-free 95% interval for the 95th percentile
+
+
+@dataclass(frozen=True)
+class Measures:
+    """What a verdict does not cover. The rates are None where the mechanism has no fine."""
+
+    efficiency_loss: float | None  # social cost over the optimum, with the audited agents truthful
+    efficiency_loss_under_attack: float | None
+    total_payments: float
+    quit_gain: float
+    spite_harm: float | None  # the most harm found at an own loss within `loss_limit`
+    coalition_gain: float | None  # the most joint gain found with the next agent
+    detection_rate: float | None  # of random moderate lies that differ between sequences
+    honest_fine_rate: float | None  # for a truthful agent, while the others tell random consistent lies
+    truthful_fine: float
+
+
+@dataclass(frozen=True)
+class Finding:
+    """One agent, or one coalition, against one set of opponents."""
+
+    mechanism: str
+    algorithm: str
+    rounds: int
+    strategy: str
+    objective: str
+    agent: str
+    attacker: str  # the one that found the witness
+    epsilon: float
+    gain_found: float
+    gain_bound: float | None
+    verdict: str
+    scope: str
+    summary: str
+    harm: float  # the others' total loss under the witness
+    witness: dict[str, Any]
+    witness_gain: float  # `gain_found`, unless the filter start is random
+    witness_seed: int
+    opponents: dict[str, Any]  # the baseline profile
+    replay: str | None  # None if the game holds an object that no command can name
+    attempts: dict[str, float]  # the objective's value by attacker, before polishing
+    statistics: GainStatistics | None
+    measures: Measures | None
+    plots: dict[str, Any] = field(repr=False)
+
+    def to_dict(self) -> dict[str, Any]:
+        return {name: value for name, value in asdict(self).items() if name != "plots"}
+
+
+@dataclass(frozen=True)
+class Audit:
+    results: list[Finding]
+    settings: dict[str, Any]
+
+    @property
+    def violations(self) -> list[Finding]:
+        return [finding for finding in self.results if finding.verdict == "violated"]
+
+    def to_dict(self) -> dict[str, Any]:
+        results = [finding.to_dict() for finding in self.results]
+        return {"format_version": FORMAT_VERSION, "results": results, "settings": self.settings}

@@ -1,0 +1,51 @@
+"""The `devcg play` command that replays a witness. It needs none of the scenario's data files."""
+
+import hashlib
+import json
+import shlex
+from collections.abc import Mapping
+from typing import Any
+
+from devcg_env.scenarios.load import PROBLEMS, load_scenario
+from devcg_env.scenarios.settings import Settings
+
+# The other settings shape actions and rewards, which a profile does not go through.
+_AFFECTS_PLAY = ("algorithm", "network", "filter_start", "all_quit_charge", "type_spread", "step_scale")
+
+
+def _compact(value: Any) -> str:
+    return value if isinstance(value, str) else json.dumps(value, separators=(",", ":"))
+
+
+def built_in_name(scenario: Any) -> str | None:
+    return next((name for name in PROBLEMS if load_scenario(name)[0].to_scenario() == scenario), None)
+
+
+def scenario_file(scenario: Mapping[str, Any]) -> str:
+    """Named after its content, so that it never replaces another."""
+    return f"scenario-{hashlib.sha256(_compact(scenario).encode()).hexdigest()[:10]}.toml"
+
+
+def replay_command(
+    settings: Mapping[str, Any],
+    witness: Mapping[str, Any],
+    baseline: Mapping[str, Any],
+    seed: int,
+    in_folder: bool,
+) -> str | None:
+    """For `stored_settings`. `in_folder`: the command runs where `scenario_file` has been written."""
+    scenario = settings["scenario"]
+    if any(str(settings[key]).startswith("<") for key in ("scenario", "mechanism", "algorithm")):
+        return None
+    if isinstance(scenario, dict):
+        scenario = built_in_name(scenario) or (scenario_file(scenario) if in_folder else _compact(scenario))
+    flags = {"mechanism": settings["mechanism"], "rounds": settings["rounds"]}
+    flags |= {
+        key: settings[key] for key in _AFFECTS_PLAY if settings[key] != Settings.model_fields[key].default
+    }
+    flags |= {"seed": seed or None, "profile": witness, "baseline": baseline or None}
+    words = ["devcg", "play", scenario]
+    for key, value in flags.items():
+        if value is not None:
+            words += ["--" + key.replace("_", "-"), _compact(value)]
+    return shlex.join(words)

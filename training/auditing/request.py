@@ -1,0 +1,73 @@
+"""What an audit is asked, beside the game's settings, and the targets that follow from it."""
+
+from typing import Annotated, Any, Literal
+
+import numpy as np
+from pydantic import Field
+
+from agents.target import DEFAULT_LOSS_LIMIT, Target
+from devcg_env.envs.actions import ActionCodec
+from devcg_env.errors import InputError
+from devcg_env.game import Game
+from devcg_env.profiles import read_profile, to_reports
+from devcg_env.scenarios.validation import Model, NonNegative, Whole
+
+# Random lies stay within this part of the action box, where negotiations still converge.
+MODERATE_LIE = 0.3
+
+
+class Request(Model):
+    agent: Any = None
+    attacker: Any = None
+    epsilon: NonNegative = 0.1
+    objective: Literal["gain", "spite", "coalition"] = "gain"
+    loss_limit: NonNegative = DEFAULT_LOSS_LIMIT
+    opponents: Any = None
+    samples: Annotated[Whole, Field(ge=1, le=1_000)] = 3
+    draws: Annotated[Whole, Field(ge=2, le=100_000)] = 100
+    steps: Annotated[Whole, Field(ge=1)] | None = None
+    measures: bool = True
+    seed: Annotated[Whole, Field(ge=0)] = 0
+
+    def random(self, purpose: str) -> np.random.Generator:
+        """A stream of its own for each purpose, apart from any that an attacker makes of the seed."""
+        return np.random.default_rng([self.seed, *purpose.encode()])
+
+    def targets(self, game: Game) -> list[Target]:
+        problem = game.problem
+        named = [problem.agent_index(agent) for agent in listed(self.agent)]
+        if self.objective == "coalition":
+            groups = [named or list(range(problem.agents))[:2]]
+        else:
+            groups = [[agent] for agent in dict.fromkeys(named or range(problem.agents))]
+        return [
+            Target(
+                game,
+                group,
+                self.objective,
+                self.loss_limit,
+                {name: entry for name, entry in profile.items() if problem.agent_index(name) not in group},
+            )
+            for profile in self._opponent_profiles(game)
+            for group in groups
+        ]
+
+    def _opponent_profiles(self, game: Game) -> list[dict[str, Any]]:
+        problem = game.problem
+        if self.opponents == "sampled":
+            codec = ActionCodec(game)
+            shape = (self.samples, 1, problem.agents, codec.size)
+            lies = self.random("opponents").uniform(-MODERATE_LIE, MODERATE_LIE, shape)
+            return [codec.to_profile(actions, problem.types) for actions in lies]
+        given = [] if self.opponents == "truthful" else listed(self.opponents)
+        try:
+            profiles = [read_profile(profile) for profile in given]
+            for profile in profiles:
+                to_reports(problem, profile, problem.types[None])
+        except InputError as error:
+            raise InputError(f"opponents must be 'truthful', 'sampled' or profiles. {error}") from None
+        return profiles or [{}]
+
+
+def listed(value: Any) -> list[Any]:
+    return [] if value is None else list(value) if isinstance(value, list | tuple) else [value]

@@ -1,0 +1,43 @@
+"""`devcg benchmark`."""
+
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+from typer import Option
+
+from training.cli.audit import FailOnViolation
+from training.cli.options import Json, with_settings
+
+CELLS_FAILED = 3
+
+
+@with_settings
+def benchmark(
+    suite: Annotated[
+        str, typer.Argument(metavar="[SUITE]", help="quick, standard, or a TOML file.")
+    ] = "quick",
+    *,
+    out: Annotated[Path, Option(metavar="DIR", help="Cells and the report. A rerun does what is missing.")],
+    jobs: Annotated[int | None, Option(min=1, help="Local processes (default 1, using all cores).")] = None,
+    scheduler: Annotated[str | None, Option(metavar="ADDRESS", help="Run on this Dask cluster.")] = None,
+    fail_on_violation: FailOnViolation = False,
+    seed: Annotated[int | None, Option(min=0, help="Added to each of the suite's seeds.")] = None,
+    json: Json = False,
+    settings: dict[str, Any],
+) -> None:
+    """Run a suite of audits and write a report. Exits 3 if a cell failed. Settings override the suite's."""
+    from training.report.terminal import print_benchmark
+    from training.storage import to_json
+    from training.suites.run import benchmark as run
+
+    document = run(suite, out=out, jobs=jobs, scheduler=scheduler, seed=seed or 0, progress=True, **settings)
+    if json:
+        print(to_json(document))
+    else:
+        print_benchmark(document, out)
+    verdicts = {row["verdict"] for row in document["results"]}
+    if "failed" in verdicts:
+        raise typer.Exit(CELLS_FAILED)
+    if fail_on_violation and "violated" in verdicts:
+        raise typer.Exit(1)

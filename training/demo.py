@@ -1,0 +1,52 @@
+"""`make demo`: PPO attacks the paper's example under three mechanisms, converged and stopped early."""
+
+import sys
+from dataclasses import asdict
+from pathlib import Path
+
+from training.auditing.run import prepare, run_audit
+from training.cli.output import print_table
+from training.progress import part_of, progress_bar
+from training.report.rows import number, result_rows
+from training.report.write import write_report
+from training.storage import output_folder
+
+GAMES = [(mechanism, rounds) for rounds in (300, 20) for mechanism in ("none", "devcg", "devcg-g")]
+
+
+def main(out: Path) -> None:
+    folder, rows = output_folder(out), []
+    with progress_bar(f"Training {len(GAMES)} PPO attackers") as report:
+        for index, (mechanism, rounds) in enumerate(GAMES):
+            options = {
+                "mechanism": mechanism,
+                "rounds": rounds,
+                "agent": 0,
+                "attacker": "ppo",
+                "measures": False,
+            }
+            game, request = prepare("ev-charging", options)
+            audit = run_audit(game, request, part_of(report, index, len(GAMES)))
+            rows += result_rows([asdict(audit.results[0])], audit.settings, dict(request), "ev-charging")
+    write_report(folder, "What can agent_0 gain by lying?", rows)
+    print("\nWhat can agent_0 gain by lying about its cost? (EV charging, 4 vehicles)\n")
+    print_table(
+        ["mechanism", "rounds", "PPO gain", "polished", "bound", "verdict"],
+        [
+            [
+                row["mechanism"],
+                str(row["rounds"]),
+                *map(number, (row["attempts"]["ppo"], row["gain_found"], row["gain_bound"])),
+                row["verdict"],
+            ]
+            for row in rows
+        ],
+        text_columns=(0, 5),
+    )
+    epsilon = rows[0]["epsilon"]
+    print(f"\nviolated: a lie gains over {epsilon:g}. certified: no lone, selfish lie can.")
+    print(f"Plot: {folder / 'gain-against-rounds.png'}\nWitnesses: {folder / 'report.html'}")
+
+
+if __name__ == "__main__":
+    main(Path(sys.argv[1] if len(sys.argv) > 1 else "runs/demo"))

@@ -1,0 +1,1 @@
+"""Reports of audits and benchmarks: tables, plots and one self-contained page."""

@@ -1,0 +1,101 @@
+"""The HTML report: one file with its pictures inside, no script and no request to anywhere."""
+
+import base64
+import io
+from collections import Counter
+from typing import Any
+
+from jinja2 import Environment, PackageLoader, StrictUndefined
+from matplotlib.figure import Figure
+
+from training.report import plots, rows
+from training.report.summary import AIMS, Line, attack_tables, verdict_lines
+
+_MOST_SMALL_PLOTS = 12
+
+
+def _picture(figure: Figure, description: str) -> dict[str, str]:
+    image = io.BytesIO()
+    figure.savefig(image, format="png", dpi=130)
+    return {"data": base64.b64encode(image.getvalue()).decode(), "description": description}
+
+
+def _name(line: Line) -> str:
+    return f"{line.mechanism}, {line.rounds} rounds ({line.condition})"
+
+
+def _spread(lines: list[Line]) -> list[Line]:
+    """At most a page's worth, from all over the list."""
+    return lines[:: -(-len(lines) // _MOST_SMALL_PLOTS) or 1]
+
+
+def headline_groups(lines: list[Line]) -> dict[str, list[Line]]:
+    """Lone gains by condition. Where some conditions vary the rounds, only those."""
+    groups: dict[str, list[Line]] = {}
+    for line in lines:
+        if line.aim == AIMS["gain"]:
+            groups.setdefault(line.condition, []).append(line)
+    varied = {name: group for name, group in groups.items() if len({line.rounds for line in group}) > 1}
+    return varied or dict(list(groups.items())[:1])
+
+
+def _landscapes(lines: list[Line]) -> list[dict[str, str]]:
+    pictures = []
+    for line in _spread([line for line in lines if any("landscape" in row["plots"] for row in line.rows)]):
+        row = max((row for row in line.rows if "landscape" in row["plots"]), key=rows.achieved)
+        title = f"{row['agent']} under {_name(line)}"
+        pictures.append(
+            _picture(plots.payoff_landscape(title, row["plots"]["landscape"]), f"Gain of {title}")
+        )
+    return pictures
+
+
+def _curves(lines: list[Line]) -> list[dict[str, str]]:
+    learned = [line for line in lines if any(row["plots"]["curves"] for row in line.rows)]
+    most = max(
+        (len({name for row in line.rows for name in row["plots"]["curves"]}) for line in learned), default=0
+    )
+    richest = [
+        line
+        for line in learned
+        if len({name for row in line.rows for name in row["plots"]["curves"]}) == most
+    ]
+    return [
+        _picture(plots.learning_curves(_name(line), line), f"Learning curves under {_name(line)}")
+        for line in _spread(richest if len(richest) > 1 else learned)
+    ]
+
+
+def to_html(title: str, table: list[rows.Row]) -> str:
+    lines = verdict_lines(table)
+    counts = Counter(row["verdict"] for row in table)
+    environment = Environment(
+        loader=PackageLoader("training.report", "."),
+        autoescape=True,
+        undefined=StrictUndefined,
+        trim_blocks=True,
+    )
+    context: dict[str, Any] = {
+        "title": title,
+        "counts": {verdict: counts[verdict] for verdict in rows.VERDICTS if counts[verdict]},
+        "failures": [rows.describe_failure(row) for row in table if row["verdict"] == "failed"],
+        "warnings": sorted({warning for row in table for warning in row.get("warnings", [])}),
+        "usual": next(
+            (
+                row["settings"] | {"algorithm": row["algorithm"], "epsilon": row["epsilon"]}
+                for row in rows.finished(table)
+            ),
+            None,
+        ),
+        "lines": lines,
+        "headlines": [
+            _picture(plots.gain_against_rounds(name, group), f"Gain found and bound against rounds: {name}")
+            for name, group in headline_groups(lines).items()
+        ],
+        "attack_tables": attack_tables(lines),
+        "measured": [(line, row) for line in lines for row in line.rows if row["measures"]],
+        "landscapes": _landscapes(lines),
+        "curves": _curves(lines),
+        "show": rows,
+    }
+    return environment.get_template("page.html.jinja").render(context)

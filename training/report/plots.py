@@ -1,0 +1,108 @@
+"""The report's figures. They use no global Matplotlib state, so a user's backend is left alone."""
+
+import textwrap
+from typing import Any
+
+import numpy as np
+from matplotlib.colors import SymLogNorm
+from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+from matplotlib.ticker import NullLocator
+
+from devcg_env.envs.render import plain_text
+from training.report.rows import Row
+from training.report.summary import Line
+
+# Gains below this are rounding error, and are drawn on the floor of a log axis.
+FLOOR = 1e-10
+_COLOURS = {
+    "none": "#777777",
+    "vcg": "#009e73",
+    "devcg": "#0072b2",
+    "devcg-g": "#d55e00",
+    "devcg-strict": "#cc79a7",
+}
+_MARKERS = "osD^vP"
+
+
+def _figure(title: str, size: tuple[float, float]) -> tuple[Figure, Any]:
+    figure = Figure(size, layout="constrained")
+    axes = figure.subplots()
+    axes.set_title(textwrap.fill(plain_text(title), int(10 * size[0])), fontsize=10)
+    return figure, axes
+
+
+def gain_against_rounds(title: str, lines: list[Line]) -> Figure:
+    """Markers are gains found and lines are bounds, so the truth lies between the two."""
+    figure, axes = _figure(title, (7.2, 4.6))
+    handles = []
+    for index, mechanism in enumerate(dict.fromkeys(line.mechanism for line in lines)):
+        own = [line for line in lines if line.mechanism == mechanism]
+        rounds, colour = [line.rounds for line in own], _COLOURS.get(mechanism, f"C{index + 5}")
+        # Mechanisms often agree exactly: later ones are drawn smaller, so that all stay visible.
+        size, width = max(4.0, 12 - 1.8 * index), max(1.0, 3.4 - 0.6 * index)
+        bounds = [np.nan if line.bound is None else max(line.bound, FLOOR) for line in own]
+        axes.plot(
+            rounds, bounds, color=colour, lw=width, marker="_", ms=22 * (len(own) == 1), mew=width, alpha=0.8
+        )
+        marker = {
+            "marker": _MARKERS[index % len(_MARKERS)],
+            "ms": size,
+            "mfc": "none",
+            "mew": 1.4,
+            "color": colour,
+        }
+        axes.plot(rounds, [max(line.found, FLOOR) for line in own], ls="", **marker)
+        handles.append(Line2D([], [], label=plain_text(mechanism), **marker))  # type: ignore[arg-type]
+    epsilon = lines[0].rows[0]["epsilon"]
+    handles.append(
+        axes.axhline(max(epsilon, FLOOR), color="black", ls=":", lw=1, label=f"epsilon = {epsilon:g}")
+    )
+    axes.set(xscale="log", yscale="log", xlabel="rounds of negotiation")
+    axes.set_ylabel(f"gain found (markers) and bound (lines)\nanything below {FLOOR:g} is drawn there")
+    ticks = sorted({line.rounds for line in lines})
+    axes.set_xticks(ticks, map(str, ticks))
+    axes.xaxis.set_minor_locator(NullLocator())
+    axes.grid(alpha=0.25)
+    axes.legend(handles=handles, loc="lower left", fontsize=9)
+    return figure
+
+
+def payoff_landscape(title: str, landscape: Row) -> Figure:
+    figure, axes = _figure(title, (4.6, 3.7))
+    gain = np.array(landscape["gain"])
+    reach = max(float(np.abs(gain).max()), 1.0)
+    norm = SymLogNorm(0.01, vmin=-reach, vmax=reach)
+    x, y = np.array(landscape["reported"]), np.array(landscape["scale"])
+    x_edges = np.exp(_edges(np.log(x))) if landscape["logarithmic"] else _edges(x)
+    mesh = axes.pcolormesh(x_edges, np.exp(_edges(np.log(y))), gain, norm=norm, cmap="RdBu_r")
+    axes.plot(landscape["truth"], 1, "k+", ms=11, label="truth")
+    axes.set(xscale="log" if landscape["logarithmic"] else "linear", yscale="log", ylabel="reported scale")
+    axes.set_xlabel(f"reported {plain_text(landscape['parameter'])}")
+    axes.legend(loc="upper right", fontsize=8)
+    decades = 10.0 ** np.arange(-1, np.log10(reach) + 1e-9, 1 if reach < 1e3 else 2)
+    figure.colorbar(mesh, label="gain over the truth", ticks=[*-decades[::-1], 0, *decades])
+    return figure
+
+
+def _edges(centres: Any) -> Any:
+    middles = (centres[1:] + centres[:-1]) / 2
+    return np.concatenate([[2 * centres[0] - middles[0]], middles, [2 * centres[-1] - middles[-1]]])
+
+
+def learning_curves(title: str, line: Line) -> Figure:
+    figure, axes = _figure(title, (4.6, 3.4))
+    curves = [(name, curve) for row in line.rows for name, curve in row["plots"]["curves"].items() if curve]
+    attackers = list(dict.fromkeys(name for name, _ in curves))
+    first = {}
+    for name, curve in curves:
+        (first[name],) = axes.plot(
+            *np.transpose(curve), color=f"C{attackers.index(name)}", lw=1.2, alpha=0.85
+        )
+    if line.bound is not None:
+        first["bound"] = axes.axhline(line.bound, color="black", ls="--", lw=1)
+    top = max(line.found, line.bound or 0, line.rows[0]["epsilon"], FLOOR)
+    axes.set(xlabel="games played", ylabel=line.aim, ylim=(-0.25 * top, 1.1 * top))
+    axes.grid(alpha=0.25)
+    axes.legend(first.values(), map(plain_text, first), loc="lower right", fontsize=8, ncols=3)
+    return figure

@@ -1,0 +1,161 @@
+"""A row is one finding as plain data, with the settings and the request that it came from."""
+
+import os
+from collections import defaultdict
+from collections.abc import Callable, Hashable, Iterable
+from pathlib import Path
+from typing import Any, TypeVar
+
+from devcg_env.scenarios.plugins import is_reference, label
+from devcg_env.scenarios.validation import is_json_text
+from training.auditing.replay import built_in_name, replay_command, scenario_file
+from training.auditing.request import listed
+
+Row = dict[str, Any]
+Key = TypeVar("Key", bound=Hashable)
+
+# From the gravest to the best. A group of rows takes its gravest verdict.
+VERDICTS = ("failed", "violated", "inconclusive", "certified")
+_SHOWN_IF_VARIED = (
+    *(
+        "algorithm",
+        "network",
+        "strategy",
+        "parameters",
+        "filter_start",
+        "type_spread",
+        "stages",
+        "allow_quit",
+    ),
+    *(
+        "step_scale",
+        "type_range",
+        "scale_range",
+        "offset_range",
+        "tilt_range",
+        "tilt_basis",
+        "all_quit_charge",
+    ),
+)
+
+
+def _scenario_name(given: Any, resolved: Any = None) -> str:
+    if is_reference(given):
+        return label(given)
+    if isinstance(given, str | os.PathLike) and not is_json_text(given):
+        return Path(given).as_posix()
+    if isinstance(resolved, dict):
+        return built_in_name(resolved) or scenario_file(resolved)
+    return "ev-charging" if given is None else "inline" if isinstance(given, dict | str) else label(given)
+
+
+def _attackers(asked: Any) -> str:
+    return "+".join(map(label, listed(asked))) or "portfolio"
+
+
+def result_rows(results: list[Row], settings: Row, request: Row, scenario: Any) -> list[Row]:
+    context = {
+        "scenario": _scenario_name(scenario, settings["scenario"]),
+        "attackers": _attackers(request["attacker"]),
+        "loss_limit": request["loss_limit"],
+        "seed": request["seed"],
+        "settings": settings,
+    }
+    return [
+        result
+        | context
+        | {
+            "replay": replay_command(
+                settings, result["witness"], result["opponents"], result["witness_seed"], True
+            )
+        }
+        for result in results
+    ]
+
+
+def failed_row(point: Row, error: str) -> Row:
+    asked = {key: str(value) for key, value in point.items() if key != "scenario"}
+    return {
+        "verdict": "failed",
+        "error": error,
+        "scenario": _scenario_name(point.get("scenario")),
+        "asked": asked,
+    }
+
+
+def describe_failure(row: Row) -> str:
+    asked = ", ".join(f"{key} = {value}" for key, value in row["asked"].items())
+    return f"{row['scenario']}, {asked}: {row['error']}"
+
+
+def finished(rows: Iterable[Row]) -> list[Row]:
+    return [row for row in rows if row["verdict"] != "failed"]
+
+
+def grouped(rows: Iterable[Row], key: Callable[[Row], Key]) -> dict[Key, list[Row]]:
+    groups: dict[Key, list[Row]] = defaultdict(list)
+    for row in rows:
+        groups[key(row)].append(row)
+    return dict(groups)
+
+
+def gravest(rows: Iterable[Row]) -> str:
+    return min((row["verdict"] for row in rows), key=VERDICTS.index)
+
+
+def achieved(row: Row) -> float:
+    """What the row's attackers were after."""
+    return row["harm"] if row["objective"] == "spite" else row["gain_found"]
+
+
+def greatest_bound(rows: Iterable[Row]) -> float | None:
+    bounds = [row["gain_bound"] for row in rows]
+    return None if None in bounds else max(bounds)
+
+
+def condition_namer(rows: list[Row]) -> Callable[[Row], str]:
+    """Names a row's conditions, apart from mechanism and rounds, by how they differ from the usual ones."""
+
+    def facts(row: Row) -> dict[str, str]:
+        settings = {key: row["settings"][key] for key in _SHOWN_IF_VARIED} | {"algorithm": row["algorithm"]}
+        opponents = "lying" if row["opponents"] else "truthful"
+        asked = {"opponents": opponents, "epsilon": row["epsilon"], "loss_limit": row["loss_limit"]}
+        return {key: str(value) for key, value in (settings | asked).items()}
+
+    usual = facts(rows[0]) if rows else {}
+    return lambda row: ", ".join(
+        [row["scenario"], *(f"{key} {value}" for key, value in facts(row).items() if value != usual[key])]
+    )
+
+
+def number(value: float | None) -> str:
+    if value is None:
+        return "-"
+    return f"{value:,.0f}" if 1e3 <= abs(value) < 1e7 else f"{value + 0.0:.3g}"
+
+
+def share(value: float | None) -> str:
+    return "-" if value is None else f"{value:.0%}" if value in (0, 1) else f"{value:.1%}"
+
+
+MEASURE_COLUMNS: dict[str, tuple[str, Callable[[Any], str]]] = {
+    "efficiency_loss": ("efficiency loss", number),
+    "total_payments": ("total payments", number),
+    "quit_gain": ("gain from quitting", number),
+    "spite_harm": ("harm by spite", number),
+    "coalition_gain": ("coalition gain", number),
+    "detection_rate": ("lies fined", share),
+    "honest_fine_rate": ("honest fined", share),
+}
+
+
+def measure_cells(measures: Row) -> list[str]:
+    return [shown(measures[name]) for name, (_, shown) in MEASURE_COLUMNS.items()]
+
+
+def describe_statistics(statistics: Row) -> str:
+    mean, worst = (" to ".join(map(number, statistics[key])) for key in ("mean_interval", "worst_interval"))
+    return (
+        f"Over {statistics['draws']} fresh draws the attack's mean gain is {number(statistics['mean'])} "
+        f"(95% interval {mean}), and its worst {number(statistics['worst'])} (95th percentile: {worst})."
+    )

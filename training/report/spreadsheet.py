@@ -1,0 +1,55 @@
+"""The tidy CSV: one finding to a row, one figure to a column."""
+
+import csv
+import io
+from dataclasses import fields
+from typing import Any
+
+from devcg_env.scenarios.settings import Settings
+from devcg_env.scenarios.validation import FORMAT_VERSION
+from training.auditing.records import Measures
+from training.report.rows import Row
+
+_FINDING = (
+    "objective",
+    "agent",
+    "attackers",
+    "attacker",
+    "seed",
+    "epsilon",
+    "verdict",
+    "gain_found",
+    "gain_bound",
+)
+_INTERVALS = {"mean_interval": "gain_mean", "worst_interval": "gain_worst"}
+COLUMNS = (
+    *("format_version", "scenario", *Settings.model_fields, "lying_opponents", *_FINDING, "harm"),
+    *(f"{name}{end}" for name in _INTERVALS.values() for end in ("", "_low", "_high")),
+    *(field.name for field in fields(Measures)),
+    *("summary", "replay", "error"),
+)
+
+
+def _as_text(value: Any) -> Any:
+    """A leading apostrophe stops a spreadsheet from running a name as a formula."""
+    is_formula = isinstance(value, str) and value.lstrip().startswith(("=", "+", "-", "@"))
+    return f"'{value}" if is_formula or str(value).startswith(("\t", "\r")) else value
+
+
+def _flat(row: Row) -> Row:
+    flat = {**row.get("asked", {}), **row.get("settings", {}), **(row.get("measures") or {}), **row}
+    if "opponents" in row:
+        flat["lying_opponents"] = bool(row["opponents"])
+    if statistics := row.get("statistics"):
+        for interval, name in _INTERVALS.items():
+            flat[name] = statistics[name.removeprefix("gain_")]
+            flat[f"{name}_low"], flat[f"{name}_high"] = statistics[interval]
+    return flat | {"format_version": FORMAT_VERSION}
+
+
+def to_csv(rows: list[Row]) -> str:
+    text = io.StringIO()
+    writer = csv.writer(text)
+    writer.writerow(COLUMNS)
+    writer.writerows([_as_text(flat.get(column)) for column in COLUMNS] for flat in map(_flat, rows))
+    return text.getvalue()

@@ -1,0 +1,67 @@
+"""Rows condensed into the tables that the page and the terminal show."""
+
+from typing import NamedTuple
+
+from training.report.rows import Row, achieved, condition_namer, finished, gravest, greatest_bound, grouped
+
+AIMS = {"gain": "lone gain", "spite": "harm by spite", "coalition": "coalition gain"}
+
+
+class Line(NamedTuple):
+    """The worst over agents, attackers and seeds, in one game and for one objective."""
+
+    condition: str
+    mechanism: str
+    rounds: int
+    aim: str
+    found: float
+    bound: float | None
+    verdict: str
+    rows: list[Row]
+
+    @property
+    def best(self) -> Row:
+        return max(self.rows, key=achieved)
+
+
+def verdict_lines(rows: list[Row]) -> list[Line]:
+    rows = finished(rows)
+    condition = condition_namer(rows)
+    groups = grouped(
+        rows, lambda row: (condition(row), row["mechanism"], row["rounds"], AIMS[row["objective"]])
+    )
+    lines = [
+        Line(*key, max(map(achieved, group)), greatest_bound(group), gravest(group), group)
+        for key, group in groups.items()
+    ]
+    conditions, mechanisms = (list(dict.fromkeys(line[field] for line in lines)) for field in (0, 1))
+    return sorted(
+        lines,
+        key=lambda line: (
+            conditions.index(line.condition),
+            list(AIMS.values()).index(line.aim),
+            mechanisms.index(line.mechanism),
+            line.rounds,
+        ),
+    )
+
+
+class AttackTable(NamedTuple):
+    title: str
+    attackers: list[str]
+    values: dict[str, dict[str, float]]  # by mechanism and rounds, then by attacker
+
+
+def attack_tables(lines: list[Line]) -> list[AttackTable]:
+    """What each attacker reached by itself, before polishing: one table per condition and objective."""
+    tables: dict[str, AttackTable] = {}
+    for line in lines:
+        title = f"{line.condition}: {line.aim}"
+        table = tables.setdefault(title, AttackTable(title, [], {}))
+        reached = table.values.setdefault(f"{line.mechanism}, {line.rounds} rounds", {})
+        for row in line.rows:
+            for attacker, value in row["attempts"].items():
+                reached[attacker] = max(value, reached.get(attacker, value))
+                if attacker not in table.attackers:
+                    table.attackers.append(attacker)
+    return list(tables.values())

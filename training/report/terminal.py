@@ -1,0 +1,72 @@
+"""Audits and benchmarks as text."""
+
+from dataclasses import asdict
+from pathlib import Path
+from typing import Any
+
+from training.auditing.records import Audit
+from training.cli.output import print_table
+from training.report.rows import MEASURE_COLUMNS, describe_failure, describe_statistics, measure_cells, number
+from training.report.summary import verdict_lines
+
+_LONGEST_COMMAND_SHOWN = 600
+
+
+def print_audit(audit: Audit, out: Path | None) -> None:
+    findings, first = audit.results, audit.results[0]
+    print(
+        f"Audit of {first.mechanism}: {first.rounds} rounds of {first.algorithm}, "
+        f"strategy {first.strategy}, epsilon {first.epsilon:g}\n"
+    )
+    print_table(
+        ["agent", "attacker", "gain found", "gain bound", "harm", "verdict"],
+        [
+            [f.agent, f.attacker, number(f.gain_found), number(f.gain_bound), number(f.harm), f.verdict]
+            for f in findings
+        ],
+        text_columns=(0, 1, 5),
+    )
+    print()
+    for finding in findings:
+        print(finding.summary)
+        if finding.statistics:
+            print(" ", describe_statistics(asdict(finding.statistics)))
+    print("\nScope:", *dict.fromkeys(finding.scope for finding in findings))
+    if measured := [[f.agent, *measure_cells(asdict(f.measures))] for f in findings if f.measures]:
+        print("\nBeside the verdict:\n")
+        print_table(
+            ["agent", *(heading.replace(" ", "\n", 1) for heading, _ in MEASURE_COLUMNS.values())], measured
+        )
+    worst = max(audit.violations, key=lambda finding: finding.gain_found, default=None)
+    if worst and worst.replay and len(worst.replay) <= _LONGEST_COMMAND_SHOWN:
+        print(f"\nReplay the best lie:\n{worst.replay}")
+    elif worst and out is None:
+        print("\nAdd --out DIR or --json for the witnesses and the commands that replay them.")
+    if out is not None:
+        print(f"\nReport: {out / 'report.html'}")
+
+
+def print_benchmark(document: dict[str, Any], out: Path) -> None:
+    rows = document["results"]
+    print_table(
+        ["conditions", "mechanism", "rounds", "attack for", "found", "bound", "verdict"],
+        [
+            [
+                line.condition,
+                line.mechanism,
+                str(line.rounds),
+                line.aim,
+                number(line.found),
+                number(line.bound),
+                line.verdict,
+            ]
+            for line in verdict_lines(rows)
+        ],
+        text_columns=(0, 1, 3, 6),
+    )
+    for row in rows:
+        if row["verdict"] == "failed":
+            print(f"failed: {describe_failure(row)}")
+    for warning in sorted({warning for row in rows for warning in row.get("warnings", [])}):
+        print(f"warning: {warning}")
+    print(f"\nReport: {out / 'report.html'}")

@@ -1,0 +1,44 @@
+"""The files of a report's folder."""
+
+import warnings
+from dataclasses import asdict
+from pathlib import Path
+from typing import Any
+
+import tomli_w
+
+from devcg_env.scenarios.validation import FORMAT_VERSION
+from training.auditing.records import Audit
+from training.auditing.replay import scenario_file
+from training.auditing.request import Request
+from training.report.page import headline_groups, to_html
+from training.report.plots import gain_against_rounds
+from training.report.rows import Row, finished, result_rows
+from training.report.spreadsheet import to_csv
+from training.report.summary import verdict_lines
+from training.storage import package_versions, write_document, write_figure, write_text
+
+
+def write_report(folder: Path, title: str, rows: list[Row]) -> list[Row]:
+    """Write the CSV, the page, its headline plot and the scenarios. Returns the rows as JSON holds them."""
+    scenarios = [row["settings"]["scenario"] for row in finished(rows)]
+    for name, scenario in {scenario_file(s): s for s in scenarios if isinstance(s, dict)}.items():
+        write_text(folder / name, tomli_w.dumps({"format_version": FORMAT_VERSION, **scenario}))
+    write_text(folder / "results.csv", to_csv(rows))
+    with warnings.catch_warnings():
+        # A name in a script that the plots' font lacks is still right everywhere else on the page.
+        warnings.filterwarnings("ignore", "Glyph .* missing")
+        write_text(folder / "report.html", to_html(title, rows))
+        for name, lines in list(headline_groups(verdict_lines(rows)).items())[:1]:
+            write_figure(folder / "gain-against-rounds.png", gain_against_rounds(name, lines))
+    return [{key: value for key, value in row.items() if key != "plots"} for row in rows]
+
+
+def write_audit(folder: Path, audit: Audit, scenario: Any, request: Request) -> None:
+    write_document(folder / "audit.json", audit.to_dict() | {"versions": package_versions()})
+    for index, finding in enumerate(audit.results):
+        write_document(folder / f"witness-{index}.json", finding.witness)
+    rows = result_rows(
+        [asdict(finding) for finding in audit.results], audit.settings, dict(request), scenario
+    )
+    write_report(folder, f"Audit of {audit.results[0].mechanism}", rows)

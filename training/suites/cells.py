@@ -1,0 +1,116 @@
+"""A cell is one audit as plain data: everything that its result depends on, and no path to a data file."""
+
+import hashlib
+import importlib.util
+import json
+import tempfile
+import threading
+import traceback
+import warnings
+from dataclasses import asdict, dataclass
+from pathlib import Path
+from typing import Any
+
+from agents.registry import make_attacker
+from devcg_env import __version__
+from devcg_env.errors import InputError
+from devcg_env.kernels.threads import one_thread
+from devcg_env.profiles import read_profile
+from devcg_env.scenarios.load import PROBLEMS, load_scenario
+from devcg_env.scenarios.plugins import anchored, is_reference
+from devcg_env.scenarios.validation import is_json_text
+from training.auditing.request import listed
+from training.auditing.run import prepare, run_audit
+from training.progress import silent
+from training.storage import stored_settings
+
+_NAMES_CODE = ("scenario", "mechanism", "algorithm", "attacker")
+# The RL libraries seed generators that the whole process shares.
+_ONE_AT_A_TIME = threading.Lock()
+
+
+@dataclass(frozen=True)
+class Cell:
+    settings: dict[str, Any]
+    request: dict[str, Any]
+    code: dict[str, str]  # the source of each file or module that a reference names
+    version: str
+
+    @property
+    def key(self) -> str:
+        return hashlib.sha256(json.dumps(asdict(self), sort_keys=True).encode()).hexdigest()[:32]
+
+
+def _located(key: str, value: Any, folder: Path) -> Any:
+    """Paths in a suite start at its folder."""
+    if isinstance(value, list) and key in ("attacker", "opponents"):
+        return [_located(key, item, folder) for item in value]
+    if key in _NAMES_CODE and is_reference(value):
+        return anchored(str(folder / value)) if ".py:" in value else value
+    is_path = isinstance(value, str) and not is_json_text(value)
+    if key == "scenario" and is_path and value not in PROBLEMS:
+        return folder / value
+    if key == "opponents" and value not in ("truthful", "sampled"):
+        return read_profile(folder / value if is_path else value)
+    return value
+
+
+def _source_of(origin: str) -> str:
+    spec = None if origin.endswith(".py") else importlib.util.find_spec(origin)
+    path = Path(spec.origin if spec and spec.origin else origin)
+    return path.read_bytes().decode("latin-1") if path.is_file() else ""
+
+
+def plan_cell(point: dict[str, Any], folder: Path) -> Cell:
+    arguments = {key: _located(key, value, folder) for key, value in point.items()}
+    problem, stored = load_scenario(arguments.pop("scenario", "ev-charging"), folder)
+    game, request = prepare(problem, stored | arguments)
+    for attacker in listed(request.attacker):
+        make_attacker(attacker)
+    settings, asked = stored_settings(game), request.model_dump()
+    named = [item for key in _NAMES_CODE for item in listed((settings | asked)[key])]
+    if any(str(item).startswith("<") or not isinstance(item, str | dict) for item in named):
+        raise InputError("A benchmark cannot store an object. Name your own as file.py:name or module:name.")
+    origins = sorted({item.rpartition(":")[0] for item in named if is_reference(item)})
+    return Cell(settings, asked, {origin: _source_of(origin) for origin in origins}, __version__)
+
+
+def _with_local_code(cell: Cell, scratch: Path) -> dict[str, Any]:
+    """The cell's arguments, with a copy standing in for each file that this machine lacks."""
+    moved = {}
+    for index, (origin, source) in enumerate(cell.code.items()):
+        if _source_of(origin) == source:
+            continue
+        if not origin.endswith(".py"):
+            raise InputError(f"The module {origin} differs here from where the benchmark was started.")
+        moved[origin] = scratch / f"code_{index}.py"
+        moved[origin].write_bytes(source.encode("latin-1"))
+
+    def local(value: Any) -> Any:
+        if isinstance(value, list):
+            return [local(item) for item in value]
+        origin, _, name = value.rpartition(":") if is_reference(value) else ("", "", "")
+        return f"{moved[origin]}:{name}" if origin in moved else value
+
+    return {key: local(value) for key, value in (cell.settings | cell.request).items()}
+
+
+def run_cell(cell: Cell, all_cores: bool = False) -> dict[str, Any]:
+    """`{"results": [...], "warnings": [...]}`, or `{"error": ...}`. It raises nothing of the cell's own."""
+    try:
+        if cell.version != __version__:
+            raise InputError(f"This worker has devcg-env {__version__}, and the benchmark {cell.version}.")
+        with (
+            _ONE_AT_A_TIME,
+            one_thread(not all_cores),
+            tempfile.TemporaryDirectory() as scratch,
+            warnings.catch_warnings(record=True) as caught,
+        ):
+            warnings.simplefilter("default", UserWarning)
+            arguments = _with_local_code(cell, Path(scratch))
+            audit = run_audit(*prepare(arguments.pop("scenario"), arguments), silent)
+        results = json.loads(json.dumps([asdict(finding) for finding in audit.results], allow_nan=False))
+    except Exception as error:
+        return {"error": f"{type(error).__name__}: {error}", "traceback": traceback.format_exc()}
+    ours = {str(warning.message) for warning in caught if warning.category.__module__.startswith("devcg_env")}
+    return {"results": results, "warnings": sorted(ours)}

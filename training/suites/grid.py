@@ -1,0 +1,69 @@
+"""Reading a suite: tables whose lists are the axes of a grid."""
+
+import math
+import os
+from dataclasses import dataclass
+from itertools import product
+from pathlib import Path
+from typing import Any
+
+from devcg_env.errors import InputError, unknown
+from devcg_env.scenarios.files import read_toml
+from devcg_env.scenarios.settings import Settings
+from devcg_env.scenarios.validation import without_version
+from training.auditing.request import Request
+
+MAX_CELLS = 100_000
+BUILT_IN = {path.stem: path for path in sorted(Path(__file__).parent.glob("*.toml"))}
+KEYS = ("scenario", *Settings.model_fields, *Request.model_fields)
+
+
+@dataclass(frozen=True)
+class Suite:
+    name: str
+    version: str | None
+    folder: Path  # where its relative paths start
+    points: list[dict[str, Any]]  # the arguments of one audit each
+
+
+def _axis(key: str, value: Any, table: dict[str, Any]) -> list[Any]:
+    """A list is an axis, unless the key's single value is itself such a list."""
+    if not isinstance(value, list | tuple):
+        return [value]
+    if not value:
+        raise InputError(f"{key} is an empty list.")
+    flat = not any(isinstance(item, list) for item in value)
+    is_edges = all(isinstance(item, list) and item and not isinstance(item[0], list) for item in value)
+    is_one = {
+        "scale_range": flat,
+        "network": is_edges,
+        "agent": flat and table.get("objective") == "coalition",
+    }
+    return [value] if is_one.get(key) else list(value)
+
+
+def _points(table: dict[str, Any]) -> list[dict[str, Any]]:
+    for key in table:
+        if key not in KEYS:
+            raise unknown("suite key", key, KEYS)
+    axes = {key: _axis(key, value, table) for key, value in table.items()}
+    if (cells := math.prod(map(len, axes.values()))) > MAX_CELLS:
+        raise InputError(f"A grid has {cells:,} cells, over the limit of {MAX_CELLS:,}.")
+    return [dict(zip(axes, values, strict=True)) for values in product(*axes.values())]
+
+
+def read_suite(suite: str | os.PathLike[str], overrides: dict[str, Any]) -> Suite:
+    path = BUILT_IN.get(suite, Path(suite)) if isinstance(suite, str) else Path(suite)
+    if not path.suffix and not path.exists():
+        raise InputError(f"{unknown('suite', str(suite), BUILT_IN)} Or give the path of a TOML file.")
+    shared = without_version(read_toml(path), str(path))
+    name, version = str(shared.pop("name", path.stem)), shared.pop("version", None)
+    grids = shared.pop("grid", [{}])
+    grids = [grids] if isinstance(grids, dict) else grids
+    try:
+        if not grids or not isinstance(grids, list) or not all(isinstance(grid, dict) for grid in grids):
+            raise InputError("grid must be one or more [[grid]] tables.")
+        points = [point for grid in grids for point in _points(shared | grid | overrides)]
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from None
+    return Suite(name, None if version is None else str(version), path.parent, points)
