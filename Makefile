@@ -1,0 +1,35 @@
+PYTHON ?= python3
+BIN := .venv/bin
+# The release that the documented figures were measured with. See docs/install.md for the CPU build.
+TORCH ?= torch==2.13.0
+
+.PHONY: demo test lint type bench install
+
+demo: .venv/.installed
+	$(BIN)/python -m training.demo runs/demo
+
+test: .venv/.installed-for-tests
+	OMP_NUM_THREADS=1 $(BIN)/python -m pytest -n auto --maxprocesses 4 --dist worksteal $(ARGS)
+
+lint: .venv/.installed-for-tests
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+
+type: .venv/.installed-for-tests
+	$(BIN)/mypy
+
+bench: .venv/.installed
+	$(BIN)/python -m benchmarks.speed $(ARGS)
+
+install: .venv/.installed
+
+.venv/.installed: pyproject.toml
+	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "Python 3.11 or newer is needed: try make PYTHON=python3.12")'
+	$(PYTHON) -m venv .venv
+	$(BIN)/python -m pip install --quiet '$(TORCH)' || echo "Could not install $(TORCH); taking the newest PyTorch."
+	$(BIN)/python -m pip install --quiet --editable .
+	touch $@
+
+.venv/.installed-for-tests: .venv/.installed
+	$(BIN)/python -m pip install --quiet --editable '.[test]'
+	touch $@
