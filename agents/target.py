@@ -4,22 +4,25 @@ An attack is one flat vector in [-1, 1]: the action of each controlled agent, st
 Everything is measured against the same games with those agents truthful.
 """
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
+from agents.rollout import Rollout, Seats
 from devcg_env.arrays import Array
 from devcg_env.engine import Draws, Results
 from devcg_env.envs.actions import ActionCodec
 from devcg_env.errors import InputError, unknown
 from devcg_env.game import Game
-from devcg_env.profiles import Profile, to_profile, to_reports
+from devcg_env.profiles import to_profile
 from devcg_env.reports import Reports
 
 OBJECTIVES = ("gain", "spite", "coalition")
 DEFAULT_LOSS_LIMIT = 0.05
+
+Progress = Callable[[float], None]
 
 
 class Scores(NamedTuple):
@@ -33,7 +36,10 @@ class Scores(NamedTuple):
 
 class Target:
     """`gain` and `coalition` want the controlled agents' joint gain. `spite` wants the most harm at an
-    own loss of at most `loss_limit`; past that its value is minus the excess. `opponents` is a profile.
+    own loss of at most `loss_limit`; past that its value is minus the excess.
+
+    `opponents` is a profile, whose entries may also be policies as the envs take them. The attribute
+    `opponents` keeps the plain entries, and `seats.policies` the rest.
     """
 
     def __init__(
@@ -42,7 +48,7 @@ class Target:
         agents: Sequence[str | int],
         objective: str = "gain",
         loss_limit: float = DEFAULT_LOSS_LIMIT,
-        opponents: Profile | None = None,
+        opponents: Mapping[Any, Any] | None = None,
     ) -> None:
         if objective not in OBJECTIVES:
             raise unknown("objective", objective, OBJECTIVES)
@@ -52,7 +58,9 @@ class Target:
             raise InputError(f"The objective {objective!r} takes {wanted}, not {list(agents)}.")
         if not 0 <= loss_limit < np.inf:
             raise InputError(f"loss_limit must be a finite number from 0 on, not {loss_limit!r}.")
-        self.game, self.objective, self.loss_limit, self.opponents = game, objective, loss_limit, opponents
+        self.game, self.objective, self.loss_limit = game, objective, loss_limit
+        self.seats = Seats(game, self.agents, opponents)
+        self.opponents = self.seats.profile or None
         self.codec = ActionCodec(game)
         stages = game.settings.stages if game.settings.strategy == "tv" else 1
         self.shape = (stages, len(self.agents), self.codec.size)
@@ -61,14 +69,16 @@ class Target:
 
     def reports(self, actions: Array, draws: Draws) -> Reports:
         """Everybody's reports when the controlled agents play `actions[game, size]`."""
-        everybody = np.zeros((len(actions), self.shape[0], self.game.problem.agents, self.codec.size))
-        everybody[:, :, self.agents] = np.clip(actions, -1, 1).reshape(-1, *self.shape)
-        reports = self.codec.decode_stages(everybody, draws.types)
-        if self.opponents:
-            return to_reports(self.game.problem, self.opponents, draws.types).with_agents(
-                self.agents, reports
-            )
-        return reports
+        own = np.clip(actions, -1, 1).reshape(-1, *self.shape)
+        if self.seats.policies:
+            rollout = Rollout(self.seats, draws)
+            for stage in range(self.shape[0]):
+                rollout.take(own[:, stage])
+            everybody = np.stack(rollout.played, axis=1)
+        else:
+            everybody = np.zeros((len(actions), self.shape[0], self.game.problem.agents, self.codec.size))
+            everybody[:, :, self.agents] = own
+        return self.seats.with_profile(self.codec.decode_stages(everybody, draws.types), draws)
 
     def baseline(self, draws: Draws, only: Sequence[int] | None = None) -> Results:
         """The games with the controlled agents truthful. Where nothing is random it holds one game."""
@@ -79,11 +89,21 @@ class Target:
             self._fixed_baseline = self.game.play(self.reports(np.zeros((1, self.size)), first), first)
         return self._fixed_baseline
 
-    def evaluate(self, actions: Array, draws: Draws, everybody: bool = False) -> Scores:
+    def _wanted(self, everybody: bool) -> list[int] | None:
+        return None if everybody or self.objective == "spite" else self.agents
+
+    def honest_payoffs(self, draws: Draws) -> Array:
+        """`[game, agent]`, for callers who play the same draws many times and pass this to `evaluate`."""
+        payoffs = self.baseline(draws, self._wanted(False)).payoff
+        return np.broadcast_to(payoffs, draws.types.shape[:2])
+
+    def evaluate(
+        self, actions: Array, draws: Draws, everybody: bool = False, honest: Array | None = None
+    ) -> Scores:
         """One game per row of `actions[game, size]` and of `draws`."""
-        only = None if everybody or self.objective == "spite" else self.agents
+        only = self._wanted(everybody)
         results = self.game.play(self.reports(actions, draws), draws, only)
-        gains = results.payoff - self.baseline(draws, only).payoff
+        gains = results.payoff - (self.baseline(draws, only).payoff if honest is None else honest)
         gain, harm = gains[:, self.agents].sum(1), -np.delete(gains, self.agents, axis=1).sum(1)
         excess = -gain - self.loss_limit
         value = np.where(excess > 0, -excess, harm) if self.objective == "spite" else gain
@@ -107,8 +127,24 @@ class Attack:
 
 
 class Attacker(Protocol):
-    def attack(
-        self, target: Target, seed: int, steps: int | None, progress: Callable[[float], None]
-    ) -> Attack:
+    def attack(self, target: Target, seed: int, steps: int | None, progress: Progress) -> Attack:
         """Search with a budget of about `steps` games (None: its own default), reporting the share done."""
         ...
+
+
+@dataclass(frozen=True)
+class Constant:
+    """The policy of one action for every type. Actions are relative to the true type."""
+
+    action: Array
+
+    def __call__(self, draws: Draws) -> Array:
+        return np.tile(self.action, (len(draws.types), 1))
+
+
+def budget(steps: object, default: int) -> int:
+    if steps is None:
+        return default
+    if isinstance(steps, bool) or not isinstance(steps, int | np.integer) or steps < 1:
+        raise InputError(f"steps must be a whole number of games from 1 on, not {steps!r}.")
+    return int(steps)

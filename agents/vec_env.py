@@ -11,10 +11,31 @@ from devcg_env.envs.opponents import Opponents
 from devcg_env.game import Game
 
 
-class AttackerVecEnv(VecEnv):
-    """`num_envs` copies of `DeVCG-Attacker-v0`, stepped in one call."""
+class BatchVecEnv(VecEnv):
+    """What SB3 asks of a `VecEnv` whose envs are rows of one batch."""
 
     render_mode = None
+
+    def close(self) -> None:
+        """Nothing is held open."""
+
+    def get_attr(self, attr_name: str, indices: Any = None) -> list[Any]:
+        return [getattr(self, attr_name) for _ in self._get_indices(indices)]
+
+    def set_attr(self, attr_name: str, value: Any, indices: Any = None) -> None:
+        setattr(self, attr_name, value)
+
+    def env_method(
+        self, method_name: str, *method_args: Any, indices: Any = None, **method_kwargs: Any
+    ) -> list[Any]:
+        raise AttributeError(f"The envs of a batch are not separate objects, so none has {method_name!r}.")
+
+    def env_is_wrapped(self, wrapper_class: Any, indices: Any = None) -> list[bool]:
+        return [False for _ in self._get_indices(indices)]
+
+
+class AttackerVecEnv(BatchVecEnv):
+    """`num_envs` copies of `DeVCG-Attacker-v0`, stepped in one call."""
 
     def __init__(
         self, num_envs: int = 64, agent: str | int = 0, opponents: Any = None, **settings: Any
@@ -51,20 +72,3 @@ class AttackerVecEnv(VecEnv):
     def state(self) -> Array:
         """`[env, feature]`: all agents' observations side by side, for centralised critics."""
         return self._episodes.observe().reshape(self.num_envs, -1)
-
-    def close(self) -> None:
-        """Nothing is held open."""
-
-    def get_attr(self, attr_name: str, indices: Any = None) -> list[Any]:
-        return [getattr(self, attr_name) for _ in self._get_indices(indices)]
-
-    def set_attr(self, attr_name: str, value: Any, indices: Any = None) -> None:
-        setattr(self, attr_name, value)
-
-    def env_method(
-        self, method_name: str, *method_args: Any, indices: Any = None, **method_kwargs: Any
-    ) -> list[Any]:
-        raise AttributeError(f"The envs of a batch are not separate objects, so none has {method_name!r}.")
-
-    def env_is_wrapped(self, wrapper_class: Any, indices: Any = None) -> list[bool]:
-        return [False for _ in self._get_indices(indices)]

@@ -1,0 +1,1 @@
+"""RL attackers on Stable-Baselines3. Importing any module here but `policy` imports torch."""

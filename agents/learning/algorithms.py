@@ -1,0 +1,94 @@
+"""PPO, SAC and TD3 as SB3 has them, with settings for episodes of one game.
+
+Networks are small because a step of the optimiser costs as much as twenty games.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import torch
+from stable_baselines3 import PPO, SAC, TD3
+from stable_baselines3.common.noise import NormalActionNoise
+from torch import nn
+
+_NETWORK = {"activation_fn": nn.ReLU, "optimizer_kwargs": {"fused": True}}
+_OFF_POLICY_NOISE = 0.4
+
+
+@dataclass(frozen=True)
+class Algorithm:
+    model: Any  # SB3's class
+    options: Callable[[int, int, int], dict[str, Any]]  # from the games of a lesson, stages and entries
+    actor: Callable[[Any], list[nn.Module]]  # the modules of the deterministic policy, in order
+    games_per_lesson: int
+    default_steps: int
+    noise: float  # the exploration's standard deviation, in units of the window's radius
+    squashed: bool
+
+    def layers(self, model: Any) -> list[nn.Linear]:
+        return [module for module in self.actor(model) if isinstance(module, nn.Linear)]
+
+
+def _ppo(games: int, stages: int, entries: int) -> dict[str, Any]:
+    return {
+        "n_steps": stages,
+        "batch_size": games * stages,
+        "n_epochs": 6,
+        "learning_rate": 0.01,
+        "clip_range": 0.5,
+        "gae_lambda": 1.0,
+        "policy_kwargs": {"net_arch": {"pi": [32], "vf": []}, **_NETWORK},
+    }
+
+
+def _off_policy(games: int, stages: int) -> dict[str, Any]:
+    """Ranks hold only within a lesson, so the replay buffer holds one."""
+    return {
+        "buffer_size": games * stages,
+        "learning_starts": 0,
+        "train_freq": stages,
+        "n_steps": stages,
+        "batch_size": 128,
+        "learning_rate": 0.005,
+        "policy_kwargs": {"net_arch": {"pi": [32], "qf": [64, 64]}, "n_critics": 1, **_NETWORK},
+    }
+
+
+def _sac(games: int, stages: int, entries: int) -> dict[str, Any]:
+    return _off_policy(games, stages) | {"gradient_steps": 16, "ent_coef": 0.02}
+
+
+def _td3(games: int, stages: int, entries: int) -> dict[str, Any]:
+    noise = NormalActionNoise(np.zeros(entries), np.full(entries, _OFF_POLICY_NOISE))
+    return _off_policy(games, stages) | {"gradient_steps": 24, "action_noise": noise}
+
+
+ALGORITHMS = {
+    "ppo": Algorithm(
+        PPO,
+        _ppo,
+        lambda m: [*m.policy.mlp_extractor.policy_net, m.policy.action_net],
+        128,
+        12_000,
+        1.0,
+        False,
+    ),
+    "sac": Algorithm(
+        SAC, _sac, lambda m: [*m.actor.latent_pi, m.actor.mu], 192, 10_000, _OFF_POLICY_NOISE, True
+    ),
+    "td3": Algorithm(TD3, _td3, lambda m: list(m.actor.mu), 192, 10_000, _OFF_POLICY_NOISE, True),
+}
+
+
+@torch.no_grad()
+def restart_exploration(model: Any) -> None:
+    """Back to the standard noise. The window's radius holds what has been learned about its size."""
+    if isinstance(model, PPO):
+        model.policy.log_std.zero_()
+        return
+    model.replay_buffer.reset()
+    if isinstance(model, SAC):
+        model.actor.log_std.weight.zero_()
+        model.actor.log_std.bias.fill_(np.log(1.2 * _OFF_POLICY_NOISE))

@@ -1,0 +1,54 @@
+"""Attackers by name."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+from agents.evolution import CMASearch
+from agents.grid import GridSearch
+from agents.refine import per_draw_search, polish
+from agents.scripted import SCRIPTS
+from agents.target import Attack, Attacker, Progress, Target
+from devcg_env.errors import InputError, unknown
+from devcg_env.scenarios.plugins import is_reference, users_object
+
+__all__ = ["ATTACKER_NAMES", "LEARNER_NAMES", "make_attacker", "per_draw_search", "polish"]
+
+LEARNER_NAMES = ("ppo", "sac", "td3")
+
+
+@dataclass(frozen=True)
+class RLAttacker:
+    """Imports torch only once it attacks."""
+
+    name: str
+
+    def attack(self, target: Target, seed: int, steps: int | None, progress: Progress) -> Attack:
+        from agents.learning.learner import learn
+
+        return learn(self.name, target, seed, steps, progress)
+
+
+_BUILT_IN: dict[str, Callable[[], Attacker]] = {
+    **SCRIPTS,
+    "grid": GridSearch,
+    "cma": CMASearch,
+    **{name: partial(RLAttacker, name) for name in LEARNER_NAMES},
+}
+ATTACKER_NAMES = tuple(_BUILT_IN)
+
+
+def make_attacker(attacker: Any) -> Attacker:
+    """From a built-in name, an object with `attack`, or `file.py:name`."""
+    if isinstance(attacker, str) and not is_reference(attacker):
+        if attacker not in _BUILT_IN:
+            raise unknown("attacker", attacker, ATTACKER_NAMES)
+        return _BUILT_IN[attacker]()
+    found = users_object(attacker)
+    if not callable(getattr(found, "attack", None)):
+        raise InputError(
+            "attacker must be a name, or an object with `attack(target, seed, steps, progress)`, "
+            f"not {attacker!r}."
+        )
+    return found

@@ -1,0 +1,143 @@
+"""Strategies that learn nothing. Each is an attacker, and an opponent for the envs and for `train`."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from agents.target import Attack, Constant, Progress, Target, budget
+from agents.trials import Trials, common_draws
+from devcg_env.arrays import Array
+from devcg_env.envs.actions import ActionCodec
+from devcg_env.envs.episodes import Episodes
+from devcg_env.errors import InputError
+from devcg_env.game import generator
+
+_RANDOM_STEPS = 500
+
+
+class Script:
+    name: str
+
+    def action(self, codec: ActionCodec, agent: int) -> Array:
+        raise NotImplementedError
+
+    def bind(self, episodes: Episodes, agent: int) -> Callable[[Array], Array]:
+        return _Repeat(self.action(episodes.codec, agent))
+
+    def attack(self, target: Target, seed: int, steps: int | None, progress: Progress) -> Attack:
+        stage = np.concatenate([self.action(target.codec, agent) for agent in target.agents])
+        return Attack(Constant(np.tile(stage, target.shape[0])), games=0)
+
+
+@dataclass(frozen=True)
+class _Repeat:
+    action: Array
+
+    def __call__(self, observations: Array) -> Array:
+        return np.tile(self.action, (len(observations), 1))
+
+
+@dataclass(frozen=True)
+class Truthful(Script):
+    name = "truthful"
+
+    def action(self, codec: ActionCodec, agent: int) -> Array:
+        return np.zeros(codec.size)
+
+
+@dataclass(frozen=True)
+class Exaggerator(Script):
+    """Claims to care `factor` times as much in all sequences, as far as the ranges allow.
+
+    It multiplies its scale, or in the `paper` family its positive type parameters. A signed one
+    moves halfway along its action range.
+    """
+
+    factor: float = 3.0
+    name = "exaggerator"
+
+    def __post_init__(self) -> None:
+        if not 1 <= self.factor < np.inf:
+            raise InputError(f"factor must be a finite number from 1 on, not {self.factor!r}.")
+
+    def action(self, codec: ActionCodec, agent: int) -> Array:
+        problem, settings = codec.game.problem, codec.game.settings
+        if settings.parameters == "wide":
+            moves = {("scale", "scale"): np.log(self.factor) / np.log(settings.scale_range[1])}
+        else:
+            moves = {
+                ("type", name): 0.5 if span else np.log(self.factor) / np.log(settings.type_range)
+                for name, span in zip(problem.type_names, problem.spans, strict=True)
+            }
+        return np.minimum([moves.get(entry[1:], 0.0) * (entry.other is None) for entry in codec.entries], 1)
+
+
+@dataclass(frozen=True)
+class Malicious(Script):
+    """The paper's malicious agent: true in the social sequence, with `offset` in all the others.
+
+    Under TISI it has no side sequences to lie in, and is truthful.
+    """
+
+    offset: float = -1.0
+    name = "malicious"
+
+    def action(self, codec: ActionCodec, agent: int) -> Array:
+        problem, settings = codec.game.problem, codec.game.settings
+        if settings.strategy == "tisi":
+            return np.zeros(codec.size)
+        lie = {"offset": float(np.clip(self.offset, -settings.offset_range, settings.offset_range))}
+        entry = {"without": {other: lie for other in range(problem.agents) if other != agent}}
+        return codec.from_profile({problem.names[agent]: entry}, problem.types)[0, agent]
+
+
+@dataclass(frozen=True)
+class Quitter(Script):
+    name = "quitter"
+
+    def action(self, codec: ActionCodec, agent: int) -> Array:
+        if not codec.game.settings.allow_quit:
+            raise InputError("The quitter needs the setting `allow_quit`.")
+        return np.eye(codec.size)[-1]
+
+
+@dataclass(frozen=True)
+class Random(Script):
+    """Uniform actions. As an attacker it keeps the best of its tries.
+
+    As an opponent it draws afresh at each step from the env's generator, or once from `seed`.
+    """
+
+    seed: int | None = None
+    name = "random"
+
+    @property
+    def repeatable(self) -> "Random":
+        return replace(self, seed=self.seed or 0)
+
+    def action(self, codec: ActionCodec, agent: int) -> Array:
+        return generator(self.seed).uniform(-1, 1, (agent + 1, codec.size))[agent]
+
+    def bind(self, episodes: Episodes, agent: int) -> Callable[[Array], Array]:
+        return _Uniform(episodes) if self.seed is None else super().bind(episodes, agent)
+
+    def attack(self, target: Target, seed: int, steps: int | None, progress: Progress) -> Attack:
+        random = generator(seed)
+        trials = Trials(target, common_draws(target, random), budget(steps, _RANDOM_STEPS), progress)
+        while trials.left:
+            trials.values(random.uniform(-1, 1, (min(trials.left, 256), target.size)))
+        return trials.attack()
+
+
+@dataclass(frozen=True)
+class _Uniform:
+    episodes: Episodes
+
+    def __call__(self, observations: Array) -> Array:
+        return self.episodes.random.uniform(-1, 1, (len(observations), self.episodes.codec.size))
+
+
+SCRIPTS: dict[str, type[Script]] = {
+    script.name: script for script in (Truthful, Random, Exaggerator, Malicious, Quitter)
+}

@@ -1,0 +1,71 @@
+"""Where to look first. A subspace moves some entries of an attack, each variable perhaps in all stages."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from agents.target import Target
+from agents.trials import Trials
+from devcg_env.arrays import Array
+
+WIDEST_REACH = 0.3
+_REACHES = np.array([WIDEST_REACH, 0.1, 1e-2, 1e-4])
+# A fine starts at 1, so a fined loss of half that is the cliff and not a slope.
+_CLIFF = 0.5
+
+
+@dataclass(frozen=True)
+class Subspace:
+    variable: Array  # [size]: which variable sets each entry; -1 leaves the entry alone
+
+    @classmethod
+    def of(cls, chosen: Array, copies: int = 1) -> "Subspace":
+        """One variable for each entry in the mask `chosen`, which repeats in `copies` stages."""
+        return cls(np.tile(np.where(chosen, np.cumsum(chosen) - 1, -1), copies))
+
+    @property
+    def size(self) -> int:
+        return int(self.variable.max()) + 1
+
+    def actions(self, points: Array, around: Array) -> Array:
+        """From `points[point, variable]`, with the other entries as in `around[size]`."""
+        return np.where(self.variable >= 0, points[:, self.variable], around)
+
+    def point(self, action: Array) -> Array:
+        """Each variable's entry in the last stage that it sets."""
+        point = np.zeros(self.size)
+        point[self.variable[self.variable >= 0]] = action[self.variable >= 0]
+        return point
+
+
+def entry_mask(target: Target, social: bool | None = None, offset: bool | None = None) -> Array:
+    """`[entry]` over one stage: those in or out of the social block, and that are or are not offsets."""
+    chosen = [
+        social in (None, entry.other is None) and offset in (None, entry.field == "offset")
+        for entry in target.codec.entries
+    ]
+    return np.tile(chosen, len(target.agents))
+
+
+def in_all_stages(target: Target, social: bool | None = None, offset: bool | None = None) -> Subspace:
+    return Subspace.of(entry_mask(target, social, offset), target.shape[0])
+
+
+def unfined_reach(trials: Trials) -> Array:
+    """`[entry]` over one stage: how far each can move alone, either way, before it falls over the fine.
+
+    Exploring further than that at first would bury every other entry's effect under fines.
+    """
+    target = trials.target
+    space = in_all_stages(target)
+    reach = np.full(space.size, _REACHES[0])
+    unsettled = np.arange(space.size)
+    for smaller in _REACHES[1:]:
+        if target.game.rule.budget_check is None or not 0 < 2 * len(unsettled) <= trials.left // 2:
+            break
+        moves = (np.eye(space.size) * reach)[unsettled]
+        scores = trials.scores(space.actions(np.concatenate([moves, -moves]), np.zeros(target.size)))
+        falls = (scores.fined > 0) & (scores.gain < -_CLIFF)
+        unsettled = unsettled[falls.reshape(2, -1).any(0)]
+        reach[unsettled] = smaller
+    return reach

@@ -1,0 +1,60 @@
+"""The books of a search: every action meets the same draws, and the best one is kept."""
+
+import numpy as np
+
+from agents.target import Attack, Constant, Progress, Scores, Target
+from devcg_env.arrays import Array
+from devcg_env.engine import Draws
+
+_COMMON_DRAWS = 8
+_GAMES_AT_ONCE = 1024
+# A difference of payoffs this small is rounding, and no reason to prefer a longer lie.
+ROUNDING = 1e-11
+
+
+def common_draws(target: Target, random: np.random.Generator) -> Draws:
+    return target.game.draw(random, _COMMON_DRAWS if target.game.settings.is_random else 1)
+
+
+class Trials:
+    """An action's value is its mean over `draws`. The truthful action is the first best."""
+
+    def __init__(self, target: Target, draws: Draws, budget: int, progress: Progress | None = None) -> None:
+        self.target, self.budget, self._progress = target, budget, progress
+        self.draws = draws if target.game.settings.is_random else draws.take(slice(1))
+        self._honest = target.honest_payoffs(self.draws)
+        self.games = 0
+        self.best, self.best_value = np.zeros(target.size), 0.0
+        self.curve: list[tuple[int, float]] = []
+
+    @property
+    def left(self) -> int:
+        """How many more actions the budget allows."""
+        return max(0, self.budget - self.games) // len(self.draws.types)
+
+    def scores(self, actions: Array) -> Scores:
+        """Means `[action]` over the draws. Nothing is kept but the count of games."""
+        draws = len(self.draws.types)
+        parts, most = [], max(1, _GAMES_AT_ONCE // draws)
+        for first in range(0, len(actions), most):
+            some = actions[first : first + most]
+            rows = np.tile(np.arange(draws), len(some))
+            scores = self.target.evaluate(
+                some.repeat(draws, axis=0), self.draws.take(rows), honest=self._honest[rows]
+            )
+            parts.append(np.reshape(scores, (len(scores), -1, draws)).mean(-1))
+            self.games += len(rows)
+            if self._progress:
+                self._progress(min(1.0, self.games / self.budget))
+        return Scores._make(np.concatenate(parts, axis=1))
+
+    def values(self, actions: Array) -> Array:
+        actions = np.clip(actions, -1, 1)
+        values = self.scores(actions).value
+        if values.max() > self.best_value + ROUNDING:
+            self.best, self.best_value = actions[values.argmax()].copy(), float(values.max())
+            self.curve.append((self.games, self.best_value))
+        return values
+
+    def attack(self) -> Attack:
+        return Attack(Constant(self.best), self.games, [*self.curve, (self.games, self.best_value)])
