@@ -26,6 +26,8 @@ class Algorithm:
     default_steps: int
     noise: float  # the exploration's standard deviation, in units of the window's radius
     squashed: bool
+    # The share of the actor's mean move that is kept. A critic fitted to one batch overshoots.
+    stride: float
 
     def layers(self, model: Any) -> list[nn.Linear]:
         return [module for module in self.actor(model) if isinstance(module, nn.Linear)]
@@ -65,20 +67,26 @@ def _td3(games: int, stages: int, entries: int) -> dict[str, Any]:
     return _off_policy(games, stages) | {"gradient_steps": 24, "action_noise": noise}
 
 
+_OFF_POLICY: dict[str, Any] = {
+    "games_per_lesson": 192,
+    "default_steps": 10_000,
+    "noise": _OFF_POLICY_NOISE,
+    "squashed": True,
+    "stride": 0.35,
+}
 ALGORITHMS = {
     "ppo": Algorithm(
         PPO,
         _ppo,
-        lambda m: [*m.policy.mlp_extractor.policy_net, m.policy.action_net],
-        128,
-        12_000,
-        1.0,
-        False,
+        lambda model: [*model.policy.mlp_extractor.policy_net, model.policy.action_net],
+        games_per_lesson=128,
+        default_steps=10_000,
+        noise=1.0,
+        squashed=False,
+        stride=1.0,
     ),
-    "sac": Algorithm(
-        SAC, _sac, lambda m: [*m.actor.latent_pi, m.actor.mu], 192, 10_000, _OFF_POLICY_NOISE, True
-    ),
-    "td3": Algorithm(TD3, _td3, lambda m: list(m.actor.mu), 192, 10_000, _OFF_POLICY_NOISE, True),
+    "sac": Algorithm(SAC, _sac, lambda model: [*model.actor.latent_pi, model.actor.mu], **_OFF_POLICY),
+    "td3": Algorithm(TD3, _td3, lambda model: list(model.actor.mu), **_OFF_POLICY),
 }
 
 

@@ -3,6 +3,7 @@
 The network acts in a window of the action box, which starts at the truthful action and stops short of
 the fine. After each lesson the window is centred on the policy, and each entry's radius follows how far
 the best games strayed in it. So the same network can cross the box and settle beside a cliff.
+Once it has settled, the window opens again about the best of a batch of random social functions.
 """
 
 import random as python_random
@@ -20,7 +21,7 @@ from agents.learning.algorithms import ALGORITHMS, restart_exploration
 from agents.learning.lesson_env import GROUP, LessonEnv
 from agents.learning.policy import Policy, Scaling, entry_labels
 from agents.rollout import Rollout
-from agents.subspaces import unfined_reach
+from agents.subspaces import in_all_stages, unfined_reach
 from agents.target import Attack, Progress, Target, budget
 from agents.trials import ROUNDING, Trials
 from devcg_env.arrays import Array
@@ -31,6 +32,9 @@ _VALIDATION_GAMES = 32
 _UNSQUASHED_LIMIT = 10.0
 _SPREAD_LIMITS = (1e-7, 0.5)
 _PROBE_BUDGET = 100_000
+# Lessons without progress before a restart: once exploring changes little, and in any case.
+_PATIENCE_SETTLED, _PATIENCE = 6, 20
+_PROGRESS, _SETTLED = 1e-3, 0.02  # shares of the value
 
 
 class Lesson(NamedTuple):
@@ -45,8 +49,11 @@ class Memory:
     """All that a learner knows beside its SB3 model."""
 
     scaling: Scaling
+    first_radius: Array
     games: int
     lessons: list[Lesson] = field(default_factory=list)
+    attempt_value: float = -np.inf  # the last value that counted as progress since the latest restart
+    idle_lessons: int = 0
     best: Policy | None = None
     best_value: float = 0.0
     best_seen: Array | None = None
@@ -89,7 +96,8 @@ def _first_memory(targets: Sequence[Target], noise: float, random: np.random.Gen
     messages = rollout.layout["negotiation"].stop - rollout.layout["negotiation"].start - 1
     if messages > 0:
         weight.reshape(len(targets[0].agents), -1)[:, -messages:] /= np.sqrt(messages)
-    return Memory(Scaling(observations.mean(0), weight, np.zeros(len(reach)), reach / noise), probe.games)
+    scaling = Scaling(observations.mean(0), weight, np.zeros(len(reach)), reach / noise)
+    return Memory(scaling, scaling.radius, probe.games)
 
 
 class Learner:
@@ -134,9 +142,11 @@ class Learner:
         agents, entries = tuple(self.targets[0].agents), entry_labels(self.targets[0].codec)
         return Policy(agents, entries, self.memory.scaling, layers, self.algorithm.squashed)
 
-    def lesson(self) -> Lesson:
+    def lesson(self, may_restart: bool = True) -> Lesson:
         memory, env = self.memory, self._env
         random = np.random.default_rng([self._seed, len(memory.lessons)])
+        if may_restart and self._has_stalled():
+            self._restart(random)
         env.prepare(self.targets, memory.scaling, random)
         before = self.policy()
         with _seeded_alone(int(random.integers(2**31))):
@@ -149,6 +159,26 @@ class Learner:
         value = self._keep_the_best()
         memory.lessons.append(Lesson(memory.games, float(np.median(env.values)), value, memory.best_value))
         return memory.lessons[-1]
+
+    def _has_stalled(self) -> bool:
+        memory = self.memory
+        if memory.idle_lessons < _PATIENCE_SETTLED:
+            return False
+        last = memory.lessons[-1]
+        is_settled = abs(last.value - last.exploring) <= _SETTLED * abs(last.value)
+        return is_settled or memory.idle_lessons >= _PATIENCE
+
+    def _restart(self, random: np.random.Generator) -> None:
+        memory, target = self.memory, self.targets[0]
+        social = in_all_stages(target, social=True, offset=False)
+        points = random.uniform(-1, 1, (self._env.num_envs, social.size))
+        actions = social.actions(points, np.zeros(target.size))
+        values = Trials(target, target.game.draw(random, 1), len(actions)).scores(actions).value
+        centre = actions[values.argmax(), : len(memory.first_radius)]
+        memory.scaling = replace(memory.scaling, centre=centre, radius=memory.first_radius / 2)
+        memory.games += len(actions)
+        memory.attempt_value, memory.idle_lessons = -np.inf, 0
+        self._rescale_output(np.zeros(1), np.zeros(1))
 
     @torch.no_grad()
     def _rescale_output(self, shift: Array, factor: Array) -> None:
@@ -168,7 +198,7 @@ class Learner:
             # The window must keep room for what the policy does with different observations.
             growth = np.maximum(growth, np.minimum(1.5 * unsquashed.std(0), 1.2))
         radius = np.clip(scaling.radius * growth, *np.divide(_SPREAD_LIMITS, self.algorithm.noise))
-        centre = scaling.actions(now.outputs(inputs).mean(0))
+        centre = scaling.actions(self.algorithm.stride * now.outputs(inputs).mean(0))
         self._rescale_output(unsquashed.mean(0), scaling.radius / radius)
         self.memory.scaling = replace(scaling, centre=centre, radius=radius)
 
@@ -177,6 +207,9 @@ class Learner:
         values = [target.evaluate(policy.roll_out(target, draws), draws).value for target in self.targets]
         memory.games += int(np.size(values))
         value = float(np.mean(values))
+        memory.idle_lessons += 1
+        if value - _PROGRESS * abs(value) > memory.attempt_value + ROUNDING:
+            memory.attempt_value, memory.idle_lessons = value, 0
         if value > memory.best_value + ROUNDING:
             memory.best, memory.best_value = policy, value
         # Where games differ by chance, the highest single value says more of the draw than of the action.
