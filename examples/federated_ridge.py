@@ -35,13 +35,15 @@ class FederatedRidge:
         self.labels = np.einsum("apc,ac->ap", self.features, models) + 0.3 * random.normal(size=(4, PATIENTS))
 
     def errors(self, agent, x, types):
-        return x @ self.features[agent].T - self.labels[agent] - types["bias"][:, None]
+        # Unlike `@`, einsum rounds each point alike in any batch, so a game replays to the last digit.
+        predictions = np.einsum("kc,pc->kp", x, self.features[agent])
+        return predictions - self.labels[agent] - types["bias"][:, None]
 
     def cost(self, agent, x, types):
         return types["stake"] * ((self.errors(agent, x, types) ** 2).mean(1) + RIDGE * (x**2).sum(1))
 
     def subgradient(self, agent, x, types):
-        fit = self.errors(agent, x, types) @ self.features[agent] / PATIENTS
+        fit = np.einsum("kp,pc->kc", self.errors(agent, x, types), self.features[agent]) / PATIENTS
         return 2 * types["stake"][:, None] * (fit + RIDGE * x)
 
     def project(self, x):

@@ -36,7 +36,7 @@ class Region(NamedTuple):
 
 class Minimum(NamedTuple):
     x: Array
-    value: Array
+    value: Array  # one number, or one per problem in a batch
     floor: Array  # the function is nowhere lower on the region
 
 
@@ -112,7 +112,7 @@ def minimise_by_bundle(
             model, stiffness = _Model(slope), 2 * stiffness
             continue
         move, weights = solved
-        plane, error = weights @ model.slopes, weights @ model.errors
+        plane, error = weights @ model.slopes, float(weights @ model.errors)
         fall = float(region.drop(centre, plane))
         if modulus:
             fall = min(fall, _fall_if_curved(region, centre, plane, error, modulus))
@@ -139,7 +139,7 @@ def minimise_by_bundle(
             stiffness /= 3 if gained > 0.7 * promised else 1
         elif gained < 0 and trial_error > 3 * promised:
             stiffness *= 1.5
-    return Minimum(centre, np.float64(value), np.float64(min(floor, value) - _ROUNDING * abs(value)))
+    return Minimum(centre, np.array(value), np.array(min(floor, value) - _ROUNDING * abs(value)))
 
 
 def _fall_if_curved(region: Region, centre: Array, plane: Array, error: float, modulus: float) -> float:

@@ -6,6 +6,7 @@ then the bundle method, one problem at a time, wherever those jam at a kink.
 
 import warnings
 from collections.abc import Mapping
+from functools import partial
 from typing import Any, Protocol
 
 import numpy as np
@@ -122,17 +123,18 @@ class CustomProblem(BatchedProblem):
         x, settled = descend(
             gradient, self.project, guess, 1 / stiffness, self.region.width, _PROX_LEAVES, 12
         )
+
+        def evaluate(which: Array, y: Array) -> tuple[float, Array]:
+            # The pull is measured from the guess: a distant centre would drown the cost in rounding.
+            pull = dots(y - guess[which], y + guess[which] - 2 * centres[which]) / (2 * steps[which])
+            value = self.code.cost(agents[which], y[None], types[which]) + pull
+            return value[0], gradient(which, y[None])[0]
+
         for index in np.flatnonzero(~settled):
-
-            def evaluate(y: Array, which: Array = index[None]) -> tuple[float, Array]:
-                # The pull is measured from the guess: a distant centre would drown the cost in rounding.
-                pull = dots(y - guess[which], y + guess[which] - 2 * centres[which]) / (2 * steps[which])
-                value = self.code.cost(agents[which], y[None], types[which]) + pull
-                return value[0], gradient(which, y[None])[0]
-
-            (kept, slope), (moved, _) = evaluate(guess[index]), evaluate(x[index])
+            at = partial(evaluate, np.array([index]))
+            (kept, slope), (moved, _) = at(guess[index]), at(x[index])
             x[index] = minimise_by_bundle(
-                evaluate,
+                at,
                 self.region,
                 x[index] if moved < kept else guess[index],
                 stiffness[index],
@@ -158,6 +160,9 @@ class CustomProblem(BatchedProblem):
             copies = np.broadcast_to(x[:, None, None], (len(rows), self.agents, 1, self.size))
             return self.gradients(of(rows), copies)[:, :, 0].sum(1)
 
+        def evaluate(row: Array, y: Array) -> tuple[float, Array]:
+            return self.values(of(row), y[None, None]).sum(), gradient(row, y[None])[0]
+
         rows, total = np.arange(len(functions.scale)), functions.scale.sum(1)
         step = 1 / (self.curvature * np.where(total > 0, total, 1.0))
         start = np.repeat(region.project(np.zeros((1, self.size))), len(rows), axis=0)
@@ -171,13 +176,9 @@ class CustomProblem(BatchedProblem):
         rise = nudge * (np.sqrt(dots(slope, slope)) + nudge / step)
         magnitude = descent + rise + _LEVEL_SHARE * np.abs(values).sum(1)
         for row in np.flatnonzero(value - floor > 100 * _AIM * magnitude):
-
-            def evaluate(y: Array, which: Array = row[None]) -> tuple[float, Array]:
-                return self.values(of(which), y[None, None]).sum(), gradient(which, y[None])[0]
-
-            tolerance, limit = _AIM * magnitude[row], 300 + 40 * self.size
+            at, tolerance = partial(evaluate, np.array([row])), _AIM * magnitude[row]
             found = minimise_by_bundle(
-                evaluate, region, x[row], 1 / step[row], tolerance=tolerance, limit=limit
+                at, region, x[row], 1 / step[row], tolerance=tolerance, limit=300 + 40 * self.size
             )
             x[row], value[row], floor[row] = found.x, found.value, max(floor[row], found.floor)
         if (unproven := value - floor > _ACCEPTABLE * magnitude).any():
