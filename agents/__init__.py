@@ -1,1 +1,31 @@
-"""Who plays: scripted strategies, search attackers and RL attackers."""
+"""Who plays: scripted strategies, search attackers and RL attackers.
+
+The names in `__all__` are the public interface. They load on first use, and only `AttackerVecEnv`
+imports torch.
+"""
+
+from importlib import import_module
+from typing import Any
+
+_HOMES = {
+    "ATTACKER_NAMES": "registry",
+    "Attack": "target",
+    "AttackerVecEnv": "vec_env",
+    "Exaggerator": "scripted",
+    "Malicious": "scripted",
+    "Quitter": "scripted",
+    "Random": "scripted",
+    "Retaliator": "retaliator",
+    "Truthful": "scripted",
+}
+__all__ = sorted(_HOMES)
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module 'agents' has no attribute {name!r}")
+    return getattr(import_module(f"agents.{_HOMES[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return __all__

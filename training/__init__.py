@@ -12,6 +12,8 @@ _HOMES = {
     "assert_incentive_compatible": "auditing.run",
     "audit": "auditing.run",
     "benchmark": "suites.run",
+    "load_run": "learning.saved",
+    "train": "learning.run",
 }
 __all__ = sorted(_HOMES)
 

@@ -134,13 +134,18 @@ class Learner:
         self.model.save(file)
 
     def policy(self) -> Policy:
-        """The current one, which `memory.best` may beat."""
+        """The current one."""
         layers = tuple(
             torch.vstack([layer.weight.T, layer.bias]).detach().numpy().astype(float)
             for layer in self.algorithm.layers(self.model)
         )
         agents, entries = tuple(self.targets[0].agents), entry_labels(self.targets[0].codec)
         return Policy(agents, entries, self.memory.scaling, layers, self.algorithm.squashed)
+
+    def best_policy(self) -> Policy:
+        """The best so far on the validation draws. At first that is the truthful one."""
+        assert self.memory.best is not None
+        return self.memory.best
 
     def lesson(self, may_restart: bool = True) -> Lesson:
         memory, env = self.memory, self._env
@@ -224,9 +229,8 @@ def learn(name: str, target: Target, seed: int, steps: int | None, progress: Pro
     memory = learner.memory
     while not memory.lessons or memory.games < steps:
         progress(min(1.0, learner.lesson().games / steps))
-    assert memory.best is not None
     return Attack(
-        partial(memory.best.roll_out, target),
+        partial(learner.best_policy().roll_out, target),
         memory.games,
         [(lesson.games, lesson.value) for lesson in memory.lessons],
         memory.best_seen if memory.best_seen_value > memory.best_value + ROUNDING else None,

@@ -3,6 +3,7 @@
 action = clip(centre + radius * network((observation - mean) * weight))
 """
 
+import hashlib
 import zipfile
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -107,6 +108,11 @@ class Policy:
         while not rollout.over:
             rollout.take(self(rollout.seen()))
         return rollout.own_actions()
+
+    def digest(self) -> str:
+        """Tells two policies apart."""
+        arrays = (*self.layers, *vars(self.scaling).values())
+        return hashlib.sha256(b"".join(array.tobytes() for array in arrays)).hexdigest()[:16]
 
     def save(self, file: IO[bytes]) -> None:
         arrays = {f"layer_{index}": layer for index, layer in enumerate(self.layers)} | vars(self.scaling)

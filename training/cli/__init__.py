@@ -6,7 +6,7 @@ from typing import Any
 
 import typer
 
-from training.cli import audit, benchmark, check, init, play
+from training.cli import audit, benchmark, check, init, play, train
 
 app = typer.Typer(
     help="Test whether a distributed mechanism can be cheated.",
@@ -17,6 +17,8 @@ app = typer.Typer(
 for _command in (
     play.play,
     audit.audit,
+    train.train,
+    train.evaluate,
     benchmark.benchmark,
     play.rounds,
     init.init,

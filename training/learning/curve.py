@@ -1,0 +1,89 @@
+"""The learning curve, as CSV, as a picture and for TensorBoard."""
+
+import csv
+import io
+from collections.abc import Iterator
+from contextlib import contextmanager
+from importlib.util import find_spec
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from devcg_env.errors import InputError
+from devcg_env.scenarios.validation import FORMAT_VERSION
+from training.learning.plan import Plan
+from training.storage import write_figure, write_text
+
+Curves = dict[str, list[Any]]  # each learner's lessons
+
+_VALUES = {"gain": "gain over telling the truth", "spite": "harm to others", "coalition": "joint gain"}
+
+
+def learner_names(plan: Plan) -> list[str]:
+    """Never a user's text, so they are safe in a spreadsheet and in a plot."""
+    names = [f"agent_{agent}" for agent in plan.agent]
+    return {"one": ["+".join(names)], "independent": names, "self-play": ["shared"]}[plan.learners]
+
+
+def write_table(path: Path, curves: Curves) -> None:
+    text = io.StringIO()
+    writer = csv.writer(text)
+    writer.writerow(["format_version", "learner", "games", "exploring", "value", "best"])
+    writer.writerows([FORMAT_VERSION, name, *lesson] for name, curve in curves.items() for lesson in curve)
+    write_text(path, text.getvalue())
+
+
+def write_plot(path: Path, curves: Curves, plan: Plan, mechanism: str) -> None:
+    from matplotlib.figure import Figure
+
+    from devcg_env.envs.render import plain_text
+
+    figure = Figure((7.2, 4.2), layout="constrained")
+    axes = figure.subplots()
+    tables = {name: np.array(curve).T for name, curve in curves.items()}
+    for name, (games, exploring, value, best) in tables.items():
+        if plan.learners == "one":
+            axes.plot(games, exploring, ".", color="0.6", ms=4, label="exploring (median)")
+            axes.step(games, best, where="post", color="C1", lw=3, alpha=0.6, label="best so far (kept)")
+        axes.plot(games, value, ".-", lw=1.2, ms=3, label="policy" if plan.learners == "one" else name)
+    values = np.concatenate([table[2] for table in tables.values()])
+    # Fines are thousands of times the gains, and would flatten a linear axis.
+    linear = 10 ** np.ceil(np.log10(max(values.max(), 1e-6)))
+    if axes.get_ylim()[0] < -3 * linear:
+        axes.set_yscale("symlog", linthresh=linear, linscale=3)
+        axes.set_ylim(top=1.1 * linear)
+    title = f"{plan.attacker} under {plain_text(mechanism)}"
+    axes.set(title=title, xlabel="games played", ylabel=_VALUES[plan.objective])
+    axes.grid(alpha=0.25)
+    figure.legend(loc="outside lower center", ncols=min(6, max(3, len(curves))), frameon=False)
+    write_figure(path, figure)
+
+
+def require_tensorboard() -> None:
+    if find_spec("tensorboard") is None:
+        raise InputError("TensorBoard is not installed. Run: pip install 'devcg-env[tensorboard]'")
+
+
+@contextmanager
+def tensorboard_log(folder: Path, wanted: bool) -> Iterator[Any]:
+    """Yields a function that logs the lessons it has not seen. A resumed run logs its whole curve anew."""
+    if not wanted:
+        yield lambda curves: None
+        return
+    from torch.utils.tensorboard import SummaryWriter
+
+    for earlier in folder.glob("events.out.tfevents.*"):
+        earlier.unlink()
+    logged: dict[str, int] = {}
+
+    def log(curves: Curves) -> None:
+        for name, curve in curves.items():
+            for lesson in curve[logged.get(name, 0) :]:
+                for figure in lesson._fields[1:]:
+                    writer.add_scalar(f"{name}/{figure}", getattr(lesson, figure), lesson.games)
+            logged[name] = len(curve)
+        writer.flush()
+
+    with SummaryWriter(str(folder)) as writer:
+        yield log

@@ -1,0 +1,98 @@
+"""A run's opponents: from what users give, into the run's folder, and back."""
+
+import json
+import os
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from agents.learning.policy import Policy
+from agents.retaliator import Retaliator
+from agents.scripted import SCRIPTS
+from devcg_env.errors import InputError, unknown
+from devcg_env.game import Game
+from devcg_env.profiles import read_profile
+from devcg_env.scenarios.plugins import is_reference, label, users_object
+from devcg_env.scenarios.validation import is_json_text
+from training.learning.folder import read_record
+
+_SCRIPTS: dict[str, Any] = {**SCRIPTS, "retaliator": Retaliator}
+
+
+def load_policies(folder: Path) -> dict[int, Policy]:
+    """A run's policies by seat."""
+    plan = read_record(folder).plan
+    if not all((folder / name).exists() for name in plan.policy_files()):
+        raise InputError(f"The run in {folder} has no policy yet. Continue it with `--resume`.")
+    return plan.by_seat([Policy.load(folder / name) for name in plan.policy_files()])
+
+
+def policy_for(policies: dict[int, Policy], agent: int) -> Policy:
+    """The seat's own, or the only one there is."""
+    if agent not in policies and len(set(policies.values())) > 1:
+        raise InputError(f"The run has several policies, but none for agent_{agent}.")
+    return policies.get(agent, next(iter(policies.values())))
+
+
+def _opponent(entry: Any, agent: int) -> Any:
+    if hasattr(entry, "policy_for"):
+        return entry.policy_for(agent)
+    if not isinstance(entry, str | os.PathLike) or entry in ("quit", "truthful"):
+        return entry
+    if entry in _SCRIPTS:
+        return _SCRIPTS[str(entry)]()
+    if Path(entry).is_dir():
+        return policy_for(load_policies(Path(entry)), agent)
+    raise InputError(f"{unknown('opponent', str(entry), _SCRIPTS)} Or give a run's folder, or a profile.")
+
+
+def seat_opponents(given: Any, game: Game, learners: list[int]) -> dict[int, Any]:
+    """From one opponent for all free seats, or from a profile whose entries may name scripts and runs."""
+    problem = game.problem
+    if is_reference(given):
+        given = users_object(given)
+    is_file = isinstance(given, str | os.PathLike) and (is_json_text(given) or Path(given).is_file())
+    if given is None or is_file or isinstance(given, Mapping):
+        entries = {problem.agent_index(name): entry for name, entry in read_profile(given).items()}
+    else:
+        entries = {agent: given for agent in range(problem.agents) if agent not in learners}
+    if taken := set(learners) & set(entries):
+        raise InputError(f"opponents includes {problem.names[min(taken)]}, who is a learner.")
+    seats = {agent: _opponent(entry, agent) for agent, entry in sorted(entries.items())}
+    return {agent: opponent for agent, opponent in seats.items() if opponent != "truthful"}
+
+
+def _described(opponent: Any) -> dict[str, Any]:
+    if isinstance(opponent, Policy):
+        return {"policy": opponent.digest()}
+    for name, script in _SCRIPTS.items():
+        if type(opponent) is script:
+            return {"script": name, "arguments": vars(opponent)}
+    is_code = hasattr(opponent, "bind") or callable(opponent)
+    return {"code": label(opponent)} if is_code else {"profile": opponent}
+
+
+def describe_opponents(opponents: dict[int, Any]) -> dict[str, Any]:
+    """As `run.json` holds them. Policies go beside it, and users' code leaves only its name."""
+    described = {f"agent_{agent}": _described(opponent) for agent, opponent in opponents.items()}
+    return json.loads(json.dumps(described, default=lambda array: array.tolist()))
+
+
+def policy_file(folder: Path, agent: int) -> Path:
+    return folder / f"opponent_{agent}.npz"
+
+
+def restore_opponents(described: dict[str, Any], game: Game, folder: Path) -> dict[int, Any]:
+    opponents = {}
+    for name, entry in described.items():
+        agent = game.problem.agent_index(name)
+        match entry:
+            case {"profile": profile}:
+                opponents[agent] = profile
+            case {"policy": _}:
+                opponents[agent] = Policy.load(policy_file(folder, agent))
+            case {"script": str(script), "arguments": dict(arguments)} if script in _SCRIPTS:
+                opponents[agent] = _SCRIPTS[script](**arguments)
+            case _:
+                raise InputError(f"The run met an opponent of your own, {entry}. Pass `opponents` again.")
+    return opponents

@@ -1,0 +1,48 @@
+"""A run's result, for people."""
+
+from typing import Any
+
+from training.cli.output import print_table
+
+
+def _figure(value: float) -> str:
+    return f"{value + 0.0:.4g}"
+
+
+def _print_one(result: dict[str, Any]) -> None:
+    rows = [
+        ["joint gain" if result["objective"] == "coalition" else "gain", _figure(result["gain"])],
+        *([] if result["gain_bound"] is None else [["bound on any gain", _figure(result["gain_bound"])]]),
+        ["harm to the others", _figure(result["harm"])],
+        ["games fined", f"{result['fined']:.0%}"],
+    ]
+    if searched := result["per_type"]:
+        rows.append([f"value on {searched['draws']} of the draws", _figure(searched["policy"])])
+        rows.append(["a search for each of those", _figure(searched["search"])])
+    print_table(["learned policy", ""], rows)
+
+
+def _print_many(result: dict[str, Any]) -> None:
+    rows = [
+        [
+            name,
+            f"{each['payoff']:.3f}",
+            f"{each['truthful_payoff']:.3f}",
+            f"{each['fined']:.0%}",
+            _figure(each["best_response_gain"]),
+        ]
+        for name, each in result["agents"].items()
+    ]
+    print_table(["agent", "payoff", "if all are truthful", "games fined", "best reply gains"], rows)
+    print(f"NashConv, the sum of those gains: {_figure(result['nash_conv'])}")
+
+
+def print_result(result: dict[str, Any]) -> None:
+    is_one = result["learners"] == "one"
+    who = " + ".join(result["agent"]) if is_one else result["learners"]
+    means = f" Means over {result['draws']} fresh draws." if result["draws"] > 1 else ""
+    print(
+        f"{result['attacker']} ({who}, for {result['objective']}) under {result['mechanism']}, "
+        f"{result['rounds']} rounds, {result['strategy']}.{means}\n"
+    )
+    (_print_one if is_one else _print_many)(result)
