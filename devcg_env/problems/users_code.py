@@ -50,8 +50,7 @@ class UsersCode:
         self.shape, self.lower, self.upper = self._read_box()
         given = getattr(problem, "curvature", None)
         self.curvature = None if given is None else _positive_number(given, f"{self.label}.curvature")
-        room = 1e-9 * (np.abs(self.lower) + np.abs(self.upper)).max()
-        self._loose_box = (self.lower - room, self.upper + room)
+        self._room = 1e-9 * (np.abs(self.lower) + np.abs(self.upper)).max()
 
     def _read_types(self) -> tuple[tuple[str, ...], Array]:
         table, where = self.problem.types, f"{self.label}.types"
@@ -119,7 +118,7 @@ class UsersCode:
 
     def prox(self, agents: Array, x: Array, types: Array, steps: Array) -> Array:
         nearest = self._for_agents("prox", self.shape, agents, x, types, steps)
-        return self._in_box("prox", nearest.reshape(x.shape))
+        return self._in_box("prox", nearest.reshape(x.shape), x)
 
     def project(self, x: Array) -> Array:
         points = x.reshape(-1, *self.shape).astype(float)
@@ -129,7 +128,7 @@ class UsersCode:
             nearest = self._call("project", points.shape, [(points,)])
         else:
             nearest = self._call("project", self.shape, list(zip(points)))
-        return self._in_box("project", nearest.reshape(x.shape))
+        return self._in_box("project", nearest.reshape(x.shape), x)
 
     def _for_agents(
         self, method: str, shape: tuple[int, ...], agents: Array, x: Array, types: Array, *steps: Array
@@ -178,12 +177,17 @@ class UsersCode:
             shown = ", ".join(f"{name}={value}" for name, value in zip(names, arguments, strict=True))
         return f"{self.label}.{method}({' '.join(shown.split())})"
 
-    def _in_box(self, method: str, x: Array) -> Array:
-        if (outside := (x < self._loose_box[0]) | (x > self._loose_box[1])).any():
+    def _in_box(self, method: str, x: Array, source: Array) -> Array:
+        """`x` without its rounding, which grows with the `source` that it was computed from."""
+        clipped = np.minimum(np.maximum(x, self.lower), self.upper)
+        if (clipped == x).all():
+            return x
+        room = self._room + 1e-13 * np.abs(source).max(-1, keepdims=True)
+        if (outside := np.abs(x - clipped) > room).any():
             place = tuple(np.argwhere(outside)[0])
             axis = place[-1]
             raise InputError(
                 f"{self.label}.{method} leaves the box: it gave {x[place]:.6g} in coordinate {axis}, where "
                 f"lower is {self.lower[axis]:g} and upper is {self.upper[axis]:g}. The box must hold X."
             )
-        return np.minimum(np.maximum(x, self.lower), self.upper)
+        return clipped

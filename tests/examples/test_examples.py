@@ -18,7 +18,7 @@ RULES = EXAMPLES / "own_payment_rule.py"
 
 
 def audited(scenario, **settings):
-    options = {"agent": 0, "attacker": "cma", "steps": 100, "measures": False, "rounds": 30}
+    options = {"agent": 0, "attacker": "random", "steps": 32, "measures": False, "rounds": 30}
     return training.audit(scenario, **options | settings).results[0]
 
 

@@ -1,5 +1,7 @@
 """`devcg check`."""
 
+import sys
+from contextlib import redirect_stdout
 from typing import Annotated
 
 import typer
@@ -22,7 +24,8 @@ def check(
 
     if not is_reference(problem):
         raise InputError(f"Name your problem as file.py:name or package.module:name, not {problem!r}.")
-    findings = examine(problem, seed)
+    with redirect_stdout(sys.stderr):  # code that is being debugged prints
+        findings = examine(problem, seed)
     passed = all(finding.status != "fault" for finding in findings)
     if json:
         print(to_json({"passed": passed, "checks": [finding._asdict() for finding in findings]}))

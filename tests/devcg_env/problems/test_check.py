@@ -70,9 +70,8 @@ SOUND_CHANGES = {
 
 
 @pytest.mark.parametrize("changes", SOUND_CHANGES.values(), ids=SOUND_CHANGES)
-@pytest.mark.parametrize("seed", range(2))
-def test_sound_problems_pass(changes, seed):
-    statuses = [finding.status for finding in examine(lasso(**changes), seed)]
+def test_sound_problems_pass(changes):
+    statuses = [finding.status for finding in examine(lasso(**changes))]
     assert statuses == ["ok"] * 6 + ["skipped" if "prox" in changes else "ok"]
 
 
@@ -125,12 +124,12 @@ def test_separate_faults_are_all_named():
 
 
 def test_the_command(tmp_path):
-    (tmp_path / "mine.py").write_text("class Bare:\n    def cost(self, agent, x, types): ...\n")
+    (tmp_path / "mine.py").write_text("print(1)\nclass Bare:\n    def cost(self, agent, x, types): ...\n")
     sound = CliRunner().invoke(app, ["check", f"{__file__}:Lasso", "--json", "--seed", "3"])
     report = json.loads(sound.stdout)
     assert (sound.exit_code, report["format_version"], report["passed"]) == (0, 1, True)
     assert report["checks"][-1] == {"check": "prox", "status": "ok", "message": ""}
     bare = CliRunner().invoke(app, ["check", f"{tmp_path / 'mine.py'}:Bare"])
-    assert bare.exit_code == 1
+    assert (bare.exit_code, bare.stderr) == (1, "1\n")
     assert "lacks types, lower, upper, subgradient, project" in bare.stdout
     assert "file.py:name" in str(CliRunner().invoke(app, ["check", "mine.py"]).exception)

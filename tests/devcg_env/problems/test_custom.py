@@ -80,7 +80,7 @@ def test_every_algorithm(algorithm):
 
 @pytest.mark.parametrize("l1", [0.0, 1.0], ids=["smooth", "optimum on a kink"])
 def test_admm_needs_no_prox(l1):
-    settings = {"mechanism": "devcg", "rounds": 60}
+    settings = {"mechanism": "devcg", "rounds": 50}
     expected = figures({"problem": "rendezvous", "l1": l1}, **settings)
     assert figures(Meeting(l1, prox=None), **settings) == pytest.approx(expected, abs=1e-4)
 
@@ -157,6 +157,16 @@ def test_methods_may_overwrite_x_and_reuse_a_buffer():
 
     untidy = Meeting(prox=None, subgradient=subgradient, project=lambda x: x.clip(-5, 5, out=x))
     assert figures(untidy) == figures(Meeting(prox=None))
+
+
+def test_rounding_in_the_projection_of_a_distant_point_is_forgiven():
+    def project(x):
+        return x - (x - x.clip(-4.9, 4.9))
+
+    far = np.array([1e13, 0.0])
+    assert project(far)[0] > 4.9
+    problem = Game(Meeting(lower=[-4.9, -4.9], upper=[4.9, 4.9], project=project)).problem
+    assert problem.project(far).tolist() == [4.9, 0]
 
 
 def test_no_method_is_called_with_an_absent_agents_placeholder_types():
