@@ -19,7 +19,7 @@ def main() -> None:
     neighbours = sorted({(rank - 1) % problem.agents, (rank + 1) % problem.agents})
     agent, x = Agent(in_neighbors=neighbours, out_neighbors=neighbours), Variable(size)
     square, line, _ = quadratic(problem, rank)
-    rules = np.vstack([-np.eye(size), problem.tilt_directions["own"]])
+    rules = np.vstack([-np.eye(size), problem.inequalities[0]])
     limits = np.concatenate([np.zeros(size), problem.need])
     agent.set_problem(Problem(QuadraticForm(x, square, line[:, None]), [rules.T @ x <= limits[:, None]]))
     algorithm = ADMM(

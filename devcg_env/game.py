@@ -67,7 +67,7 @@ class Game:
         self.network = Network(self.settings.network, self.problem)
         named = self.problem.tilt_directions if self.settings.tilt_basis == "compact" else None
         self.tilt_names = tuple(named or map(str, range(self.problem.size)))
-        self.tilt_directions = np.stack(list(named.values()), axis=1) if named else None
+        self.tilt_directions = np.stack(list(named.values())) if named else None
         # Users' code is not assumed to be safe in two threads at once.
         parts = (self.settings.mechanism, self.settings.algorithm)
         built_in = all(isinstance(part, str) and not is_reference(part) for part in parts)

@@ -5,7 +5,7 @@
      "agent_2": "quit"}
 
 `without` starts from `social`. A tilt is one number for all coordinates, one per coordinate, or a
-table of the problem's named directions.
+table by the problem's named directions, which for EV charging are the vehicles.
 """
 
 import os
@@ -57,12 +57,12 @@ def _numbers(value: object, where: str, positive: bool = False, shapes: tuple[An
     return numbers
 
 
-def _tilt(problem: BatchedProblem, agent: int, value: object, start: Array, where: str) -> Array:
+def _tilt(problem: BatchedProblem, value: object, start: Array, where: str) -> Array:
     named = problem.tilt_directions
     if not (named and isinstance(value, Mapping)):
         return _numbers(value, where, shapes=((), (problem.size,), problem.shape)).ravel()
     for name, amount in _table(value, where, tuple(named)).items():
-        start = np.where(named[name][agent] != 0, _numbers(amount, f"{where}.{name}"), start)
+        start = np.where(named[name] != 0, _numbers(amount, f"{where}.{name}"), start)
     return start
 
 
@@ -72,7 +72,7 @@ def _set_function(
     index = (slice(None), *place)
     for key, value in _table(entry, where, (*problem.type_names, "scale", "tilt", "offset")).items():
         if key == "tilt":
-            reports.tilt[index] = _tilt(problem, place[2], value, reports.tilt[index], f"{where}.tilt")
+            reports.tilt[index] = _tilt(problem, value, reports.tilt[index], f"{where}.tilt")
         elif key in ("scale", "offset"):
             getattr(reports, key)[index] = _numbers(value, f"{where}.{key}", positive=key == "scale")
         else:

@@ -37,7 +37,9 @@ class Reports:
     tilt: Array  # [game, stage, sequence, agent, direction]
     offset: Array  # [game, stage, sequence, agent]
     joins: Array  # [game, agent]
-    directions: Array | None  # [agent, direction, n]; None where each coordinate is a direction
+    directions: (
+        Array | None
+    )  # [direction, n]: masks that divide up x; None where each coordinate is a direction
 
     @classmethod
     def truthful(cls, types: Array, directions: Array | None, width: int, stages: int = 1) -> "Reports":
@@ -80,11 +82,7 @@ class Reports:
         """`[..., agent, direction]` to `[..., agent, n]`."""
         if self.directions is None:
             return tilt
-        agents, width, size = self.directions.shape
-        rows = tilt.reshape(-1, agents, width)
-        full = np.empty((len(rows), agents, size))
-        np.matmul(rows.transpose(1, 0, 2), self.directions, out=full.transpose(1, 0, 2))
-        return full.reshape(*tilt.shape[:-1], size)
+        return tilt.take(self.directions.argmax(0), axis=-1)
 
     def functions(self, stage: int, games: Array, sequences: Array, members: Array) -> Functions:
         """One row per `(games[k], sequences[k])`. Nothing that an absent agent reported is in it."""

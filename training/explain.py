@@ -38,9 +38,10 @@ def _describe_function(entry: Mapping[str, Any], truth: Mapping[str, float]) -> 
         elif key != "tilt":
             parts.append(f"{key} = {value:.4g} (truly {truth[key]:.4g})")
         elif isinstance(value, Mapping):
-            parts.extend(f"a tilt of {amount:+.4g} on {name}" for name, amount in value.items())
+            amounts = ", ".join(f"{amount:+.4g} on {name}" for name, amount in value.items())
+            parts.append(f"a made-up price ({amounts})")
         else:
-            parts.append(f"a tilt of up to {np.abs(value).max():.4g}")
+            parts.append(f"made-up prices of up to {np.abs(value).max():.4g}")
     return " and ".join(filter(None, [", ".join(parts[:-1]), *parts[-1:]]))
 
 

@@ -131,7 +131,7 @@ class ActionCodec:
         wanted = to_reports(problem, profile, types[None])
         tilt, directions = wanted.tilt, self.game.tilt_directions
         if directions is not None:
-            tilt = np.einsum("...an,adn->...ad", tilt, directions) / np.maximum((directions**2).sum(-1), 1)
+            tilt = tilt[..., directions.argmax(1)]
         spans = np.where(self._signed, problem.spans, 1.0)
         shift = signed_log_inverse(_to_social(wanted.types - types), spans, _LINEAR_BELOW["type"])
         ratio = np.where(self._signed, 1.0, wanted.types) / np.where(self._signed, 1.0, types)

@@ -57,9 +57,9 @@ class EVCharging(BatchedProblem):
         self.lower, self.upper = np.zeros(self.limits.size), self.limits.ravel()
         # The geometric mean of the flattest and the steepest way to move energy between hours.
         self.curvature = float(np.sqrt(2 * WEAR * (2 * WEAR + 2 * beta)))
-        own = np.kron(np.eye(len(vehicles)), np.ones(HOURS))
-        self.tilt_directions = {"own": own, "others": 1 - own}
-        self.inequalities = (own, self.need)
+        days = np.kron(np.eye(len(vehicles)), np.ones(HOURS))
+        self.tilt_directions = dict(zip(self.names, days, strict=True))
+        self.inequalities = (days, self.need)
         self.constants = (self.need, self.demand, WEAR, self.congestion)
 
     def values(self, functions: Functions, x: Array) -> Array:

@@ -27,7 +27,7 @@ def test_the_single_env_passes_sb3s_check(settings):
 
 def test_the_native_vec_env_matches_subprocesses():
     native, separate = pickle.loads(pickle.dumps(AttackerVecEnv(2, **SETTINGS))), SubprocVecEnv([make, make])
-    actions = np.random.default_rng(0).uniform(-0.5, 0.5, (2, 20))
+    actions = np.random.default_rng(0).uniform(-0.5, 0.5, (2, 28))
     try:
         assert (native.reset() == separate.reset()).all()
         np.testing.assert_equal(native.step(actions), (*(step := separate.step(actions))[:3], list(step[3])))

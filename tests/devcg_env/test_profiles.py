@@ -17,7 +17,11 @@ def test_without_starts_from_social():
 def test_the_forms_of_a_tilt_agree():
     table = np.full((4, 24), 0.01)
     table[1] = -0.02
-    forms = [{"own": -0.02, "others": 0.01}, table.tolist(), table.ravel().tolist()]
+    forms = [
+        {"agent_0": 0.01, "agent_1": -0.02, "agent_2": 0.01, "agent_3": 0.01},
+        table.tolist(),
+        table.ravel().tolist(),
+    ]
     results = [payoffs({"agent_1": {"social": {"tilt": tilt}}}) for tilt in forms]
     assert results[0] == results[1] == results[2] != payoffs({})
     assert payoffs({"agent_1": {"social": {"tilt": 0.01}}}) == payoffs(

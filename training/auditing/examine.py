@@ -1,5 +1,6 @@
 """Auditing one target: run the portfolio, polish the best lie, replay it, and bound the rest."""
 
+import warnings
 from typing import Any
 
 import numpy as np
@@ -8,6 +9,7 @@ from agents.registry import make_attacker, polish
 from agents.target import Attack, Constant, Target
 from devcg_env.bound import gain_bound
 from devcg_env.engine import Draws
+from devcg_env.errors import InputWarning
 from devcg_env.profiles import to_reports
 from devcg_env.scenarios.plugins import label
 from devcg_env.single_game import play_profile
@@ -26,6 +28,7 @@ PORTFOLIO = ("exaggerator", "malicious", "random", "grid", "cma")
 RESERVE = "ppo"
 _DRAWS_FOR_CHOOSING = 32
 _CURVE_POINTS = 60
+_ROUNDING = 1e-9
 
 
 def _bound(target: Target, draws: Draws) -> float | None:
@@ -100,8 +103,8 @@ def examine(target: Target, request: Request, progress: Report) -> Finding:
         action = np.zeros(target.size)
 
     opponents = dict(target.opponents or {})
-    lies = target.profile(action, draw)
-    witness = opponents | {name: lies[name] for name in names if name in lies}
+    lies = Target(game, target.agents, target.objective).profile(action, draw)
+    witness = opponents | lies
     played = play_profile(game, witness, draw, opponents)
     gain = sum(played.agents[name].gain for name in names)
     harm = 0.0 - sum(result.gain for name, result in played.agents.items() if name not in names)
@@ -110,6 +113,10 @@ def examine(target: Target, request: Request, progress: Report) -> Finding:
         # One lucky start proves nothing: what counts is the mean, and only as far as it is sure.
         achieved = max(0.0, gain_statistics(scores.value).mean_interval[0])
         found = float(scores.gain.mean()) if target.objective == "spite" else achieved
+    if bound is not None and gain > bound + _ROUNDING * (1 + abs(played.agents[names[0]].payoff)):
+        message = f"The bound of {game.rule.name}, {bound:.3g}, does not hold: an attack gained {gain:.3g}."
+        warnings.warn(message, InputWarning, stacklevel=2)
+        bound = None
     plots: dict[str, Any] = {"curves": portfolio.curves}
     if request.measures and target.objective == "gain":
         plots["landscape"] = landscape(target, draw)
@@ -120,7 +127,7 @@ def examine(target: Target, request: Request, progress: Report) -> Finding:
         strategy=settings.strategy,
         objective=target.objective,
         agent="+".join(names),
-        attacker=portfolio.winner,
+        attacker=portfolio.winner if lies or len(portfolio.values) == 1 else "portfolio",
         epsilon=request.epsilon,
         gain_found=found,
         gain_bound=bound,

@@ -72,9 +72,8 @@ def landscape(target: Target, draw: Draws) -> dict[str, Any]:
     slice_of = Target(game, [agent], opponents=target.opponents)
     side = _LANDSCAPE_SIDE if search_steps(game, None) is None else _LANDSCAPE_SIDE // 3
     line = np.linspace(-1, 1, side)
-    actions = np.zeros((side, side, slice_of.size))
-    actions[..., 0], actions[..., len(game.problem.type_names)] = line, line[:, None]
-    actions, draws = actions.reshape(side * side, -1), draw.take(np.zeros(side * side, int))
+    actions, draws = np.zeros((side * side, slice_of.size)), draw.take(np.zeros(side * side, int))
+    actions[:, 0], actions[:, len(game.problem.type_names)] = np.tile(line, side), line.repeat(side)
     reports = slice_of.reports(actions, draws)
     return {
         "parameter": game.problem.type_names[0],

@@ -42,7 +42,7 @@ class Finding:
     strategy: str
     objective: str
     agent: str
-    attacker: str  # the one that found the witness
+    attacker: str  # the one that found the witness, or "portfolio" if several found nothing
     epsilon: float
     gain_found: float
     gain_bound: float | None

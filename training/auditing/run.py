@@ -79,7 +79,8 @@ def assert_incentive_compatible(
     Passing means that nothing was found. Only a `certified` verdict in the returned audit means more.
     """
     __tracebackhide__ = True
-    result = audit(scenario, epsilon=epsilon, **({"measures": False} | options))
+    options.setdefault("measures", False)
+    result = audit(scenario, epsilon=epsilon, **options)
     if result.violations:
         worst = max(result.violations, key=lambda finding: finding.gain_found)
         lines = [

@@ -25,7 +25,7 @@ def scope(target: Target, bound: float | None, draws: int) -> str:
         return f"Harm to others at an own loss of at most {limit}, {setting}. No bound holds for harm."
     covered = f"Lone, selfish deviations {setting}."
     if bound is None:
-        return f"{covered} This payment rule supplies no bound, so it cannot be certified."
+        return f"{covered} This payment rule supplies no valid bound, so it cannot be certified."
     left_out = "quitting, coalitions" if target.opponents and not settings.allow_quit else "coalitions"
     return f"{covered} It says nothing of {left_out} or harm to others."
 

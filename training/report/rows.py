@@ -154,8 +154,8 @@ def measure_cells(measures: Row) -> list[str]:
 
 
 def describe_statistics(statistics: Row) -> str:
-    mean, worst = (" to ".join(map(number, statistics[key])) for key in ("mean_interval", "worst_interval"))
+    mean, worst = ("{:.5g} to {:.5g}".format(*statistics[key]) for key in ("mean_interval", "worst_interval"))
     return (
-        f"Over {statistics['draws']} fresh draws the attack's mean gain is {number(statistics['mean'])} "
-        f"(95% interval {mean}), and its worst {number(statistics['worst'])} (95th percentile: {worst})."
+        f"Over {statistics['draws']} fresh draws the attack's mean gain is {statistics['mean']:.5g} "
+        f"(95% interval {mean}), and its worst {statistics['worst']:.5g} (95th percentile: {worst})."
     )

@@ -4,12 +4,17 @@ from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
-from training.auditing.records import Audit
+from training.auditing.records import Audit, Finding
 from training.cli.output import print_table
 from training.report.rows import MEASURE_COLUMNS, describe_failure, describe_statistics, measure_cells, number
 from training.report.summary import verdict_lines
 
 _LONGEST_COMMAND_SHOWN = 600
+
+
+def _seat(finding: Finding, findings: list[Finding]) -> str:
+    same_agent = [id(other) for other in findings if other.agent == finding.agent]
+    return finding.agent + (f", opponents {same_agent.index(id(finding)) + 1}" if len(same_agent) > 1 else "")
 
 
 def print_audit(audit: Audit, out: Path | None) -> None:
@@ -18,21 +23,18 @@ def print_audit(audit: Audit, out: Path | None) -> None:
         f"Audit of {first.mechanism}: {first.rounds} rounds of {first.algorithm}, "
         f"strategy {first.strategy}, epsilon {first.epsilon:g}\n"
     )
-    print_table(
-        ["agent", "attacker", "gain found", "gain bound", "harm", "verdict"],
-        [
-            [f.agent, f.attacker, number(f.gain_found), number(f.gain_bound), number(f.harm), f.verdict]
-            for f in findings
-        ],
-        text_columns=(0, 1, 5),
-    )
+    rows = [
+        [_seat(f, findings), f.attacker, *map(number, (f.gain_found, f.gain_bound, f.harm)), f.verdict]
+        for f in findings
+    ]
+    print_table(["agent", "attacker", "gain found", "gain bound", "harm", "verdict"], rows, (0, 1, 5))
     print()
     for finding in findings:
         print(finding.summary)
         if finding.statistics:
             print(" ", describe_statistics(asdict(finding.statistics)))
     print("\nScope:", *dict.fromkeys(finding.scope for finding in findings))
-    if measured := [[f.agent, *measure_cells(asdict(f.measures))] for f in findings if f.measures]:
+    if measured := [[_seat(f, findings), *measure_cells(asdict(f.measures))] for f in findings if f.measures]:
         print("\nBeside the verdict:\n")
         print_table(
             ["agent", *(heading.replace(" ", "\n", 1) for heading, _ in MEASURE_COLUMNS.values())], measured

@@ -24,7 +24,8 @@ def write_report(folder: Path, title: str, rows: list[Row]) -> list[Row]:
     scenarios = [row["settings"]["scenario"] for row in finished(rows)]
     for name, scenario in {scenario_file(s): s for s in scenarios if isinstance(s, dict)}.items():
         write_text(folder / name, tomli_w.dumps({"format_version": FORMAT_VERSION, **scenario}))
-    write_text(folder / "results.csv", to_csv(rows))
+    # Excel reads UTF-8 only after a byte order mark.
+    write_text(folder / "results.csv", "\ufeff" + to_csv(rows))
     with warnings.catch_warnings():
         # A name in a script that the plots' font lacks is still right everywhere else on the page.
         warnings.filterwarnings("ignore", "Glyph .* missing")

@@ -67,11 +67,11 @@ def test_the_other_views_pickle():
 def test_supersuit_stacks_it_also_after_threads_have_run(processes):
     warm = devcg_env.batch_env(200, rounds=20)
     warm.reset()
-    truthful = warm.step(np.zeros((200, 4, 20)))[1][0]
+    truthful = warm.step(np.zeros((200, 4, 28)))[1][0]
     single = supersuit.pettingzoo_env_to_vec_env_v1(devcg_env.parallel_env(rounds=20))
     stacked = supersuit.concat_vec_envs_v1(single, 2, num_cpus=processes, base_class="gymnasium")
     try:
         stacked.reset(seed=0)
-        assert stacked.step(np.zeros((8, 20), np.float32))[1] == pytest.approx(np.tile(truthful, 2))
+        assert stacked.step(np.zeros((8, 28), np.float32))[1] == pytest.approx(np.tile(truthful, 2))
     finally:
         stacked.close()

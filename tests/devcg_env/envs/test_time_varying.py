@@ -38,7 +38,7 @@ def test_an_episode_replays_from_its_profile_and_shows_the_real_iterates():
     settings = {"mechanism": listen, "rounds": 30, "filter_start": 0}
     env, random = devcg_env.parallel_env(strategy="tv", stages=3, **settings), np.random.default_rng(1)
     env.reset()
-    plan = [{name: random.uniform(-0.3, 0.3, 20) for name in env.agents} for _ in range(3)]
+    plan = [{name: random.uniform(-0.3, 0.3, 28) for name in env.agents} for _ in range(3)]
     steps = [env.step(actions) for actions in plan]
     replayed = devcg_env.play(env.to_profile(plan), **settings)
     assert steps[-1][1] == {name: agent.payoff for name, agent in replayed.agents.items()}

@@ -45,11 +45,11 @@ def test_the_zero_action_is_truthful_whatever_the_types(scenario):
 def test_the_ends_of_the_box_are_the_documented_ranges():
     env = started(strategy="tisi")
     assert env.action_names("agent_0") == [
-        f"social.{n}" for n in ("alpha", "scale", "tilt.own", "tilt.others", "offset")
+        f"social.{n}" for n in ("alpha", "scale", *(f"tilt.{name}" for name in env.agents), "offset")
     ]
     for end, alpha, scale in [(1, 1000, 1e4), (-1, 0.1, 1e-2)]:
-        social = env.to_profile({"agent_0": np.full(5, 7 * end)})["agent_0"]["social"]
-        assert social.pop("tilt") == pytest.approx({"own": 1e3 * end, "others": 1e3 * end})
+        social = env.to_profile({"agent_0": np.full(7, 7 * end)})["agent_0"]["social"]
+        assert social.pop("tilt") == pytest.approx(dict.fromkeys(env.agents, 1e3 * end))
         assert social == pytest.approx({"alpha": alpha, "scale": scale, "offset": 1e4 * end})
 
 
@@ -101,7 +101,7 @@ def test_an_observation_holds_no_other_agents_type_and_no_filter_start():
 
 def test_a_longer_episode_keeps_its_types_and_shows_the_last_result():
     env = devcg_env.batch_env(3, episode_length=2, type_spread=0.5)
-    first, zeros = env.reset(seed=0)[0], np.zeros((3, 4, 20))
+    first, zeros = env.reset(seed=0)[0], np.zeros((3, 4, 28))
     second, rewards, ended, _, _ = env.step(zeros)
     assert not ended.any() and (second[..., 0] == first[..., 0]).all()
     assert np.sinh(second[..., -3]) == pytest.approx(rewards, rel=1e-5)
@@ -114,7 +114,7 @@ def test_a_seed_fixes_a_run():
     def run(seed):
         env = devcg_env.batch_env(4, type_spread=0.3, filter_start="random", rounds=12)
         env.reset(seed=seed)
-        return np.array([env.step(np.full((4, 4, 20), 0.2))[1] for _ in range(3)])
+        return np.array([env.step(np.full((4, 4, 28), 0.2))[1] for _ in range(3)])
 
     assert (run(5) == run(5)).all() and (run(5) != run(6)).all()
 
@@ -135,13 +135,13 @@ def test_extreme_actions_give_finite_rewards_and_larger_ones_are_clipped(scenari
 @pytest.mark.parametrize(
     ("change", "cause"),
     [
-        ({"agent_1": np.full(20, np.nan)}, "agent_1 must be finite"),
-        ({"agent_1": np.full(20, np.inf)}, "agent_1 must be finite"),
-        ({"agent_1": np.zeros(19)}, r"shape \(20,\), not \(19,\)"),
-        ({"agent_1": np.zeros((1, 20))}, "shape"),
+        ({"agent_1": np.full(28, np.nan)}, "agent_1 must be finite"),
+        ({"agent_1": np.full(28, np.inf)}, "agent_1 must be finite"),
+        ({"agent_1": np.zeros(19)}, r"shape \(28,\), not \(19,\)"),
+        ({"agent_1": np.zeros((1, 28))}, "shape"),
         ({"agent_1": "zero"}, "real numbers"),
         ({"agent_1": None}, "agent_1 is missing"),
-        ({"agent_9": np.zeros(20)}, "Unknown agent 'agent_9'"),
+        ({"agent_9": np.zeros(28)}, "Unknown agent 'agent_9'"),
     ],
 )
 def test_a_bad_action_is_refused_and_the_episode_goes_on(change, cause):
@@ -168,12 +168,12 @@ def test_the_turn_by_turn_form_refuses_a_bad_action_at_its_own_turn():
     env = devcg_env.env()
     env.reset()
     with pytest.raises(InputError, match="agent_0 must be finite"):
-        env.step(np.full(20, np.nan))
+        env.step(np.full(28, np.nan))
     payoffs = []
     for _ in env.agent_iter():
         _, reward, ended, _, _ = env.last()
         payoffs += [reward] * ended
-        env.step(None if ended else np.zeros(20))
+        env.step(None if ended else np.zeros(28))
     assert payoffs == [agent.payoff for agent in devcg_env.play().agents.values()]
     with pytest.raises(InputError, match="episode is over"):
         env.step(None)
@@ -186,7 +186,7 @@ def test_opponents_as_profiles_and_as_policies(mechanism):
     for opponents in (LIE, {"agent_0": lambda seen: lie}, lambda seen: lie * seen[1]):
         env = gymnasium.make("DeVCG-Attacker-v0", agent="agent_1", opponents=opponents, mechanism=mechanism)
         env.reset()
-        assert env.step(np.zeros(20))[1] == pytest.approx(expected)
+        assert env.step(np.zeros(28))[1] == pytest.approx(expected)
     with pytest.raises(InputError, match="who is the learner"):
         gymnasium.make("DeVCG-Attacker-v0", agent="agent_0", opponents=LIE)
 

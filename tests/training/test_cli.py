@@ -1,0 +1,93 @@
+import json
+import subprocess
+import sys
+
+import pytest
+
+import devcg_env
+from devcg_env.scenarios.settings import Settings
+from training.cli.options import SETTING_FLAGS
+from training.storage import replacing
+
+
+def test_every_setting_has_a_flag():
+    assert list(SETTING_FLAGS) == list(Settings.model_fields)
+
+
+def test_help_loads_nothing_heavy():
+    script = "import sys, training.cli; print({'numpy', 'numba', 'torch', 'devcg_env'} & set(sys.modules))"
+    assert (
+        subprocess.run([sys.executable, "-c", script], capture_output=True, text=True).stdout.strip()
+        == "set()"
+    )
+
+
+def test_json_goes_to_standard_output_and_warnings_do_not(devcg, tmp_path):
+    profile = {"agent_0": {"social": {"alpha": 8}}, "agent_2": "quit"}
+    (tmp_path / "lie.json").write_text(json.dumps(profile))
+    run = devcg(
+        "play", "--profile", "lie.json", "--rounds", 12, "--filter-start", "random", "--seed", 3, "--json"
+    )
+    with pytest.warns(devcg_env.ConvergenceWarning):
+        assert (
+            json.loads(run.stdout)
+            == devcg_env.play(profile, rounds=12, filter_start="random", seed=3).to_dict()
+        )
+    assert "warning: The truthful game ends" in run.stderr
+
+
+def test_from_init_to_a_verdict_that_replays_without_the_files(devcg, tmp_path):
+    assert devcg("init", "site").returncode == 0
+    shown = devcg("play", "site/scenario.toml").stdout
+    assert all(
+        fact in shown for fact in ("4 vehicles wanting 67.5 kWh", "peak", "demand.csv", "Delivery van")
+    )
+    (tmp_path / "site" / "fleet.csv").write_text("name,alpha,energy_kwh\n[red]Van,4,12\nBus,9,30\n")
+    assert devcg("init", "site").returncode == 2
+
+    flags = [
+        "--mechanism",
+        "none",
+        "--agent",
+        "[red]Van",
+        "--attacker",
+        "grid",
+        "--steps",
+        200,
+        "--no-measures",
+    ]
+    run = devcg("audit", "site/scenario.toml", *flags, "--out", "out")
+    assert run.returncode == 0 and "[red]Van  grid" in run.stdout and "violated" in run.stdout
+    (tmp_path / "site" / "fleet.csv").unlink()
+    (stored,) = (tmp_path / "out").glob("scenario-*.toml")
+    gain = (
+        devcg_env.play(tmp_path / "out" / "witness-0.json", scenario=stored, mechanism="none")
+        .agents["[red]Van"]
+        .gain
+    )
+    assert gain == json.loads((tmp_path / "out" / "audit.json").read_text())["results"][0]["gain_found"]
+
+
+@pytest.mark.parametrize(
+    ("arguments", "cause"),
+    [
+        (["play", "--mechanism", "vgc"], "Did you mean 'vcg'"),
+        (["play", "--profile", "absent.json"], "absent.json"),
+        (["play", "--rounds", "many"], "--rounds"),
+        (["audit", "--network", "0-1,2-3"], "not connected"),
+        (["benchmark", "quik", "--out", "out"], "Did you mean 'quick'"),
+    ],
+)
+def test_bad_input_exits_2_without_a_traceback(devcg, arguments, cause):
+    run = devcg(*arguments)
+    assert (run.returncode, run.stdout) == (2, "")
+    assert cause in run.stderr and "Traceback" not in run.stderr
+
+
+def test_a_write_that_fails_leaves_the_old_file(tmp_path):
+    path = tmp_path / "result.json"
+    path.write_text("old")
+    with pytest.raises(KeyboardInterrupt), replacing(path) as draft:
+        draft.write_text("half")
+        raise KeyboardInterrupt
+    assert [(file.name, file.read_text()) for file in tmp_path.iterdir()] == [("result.json", "old")]
