@@ -12,6 +12,7 @@ _HOMES = {
     "assert_incentive_compatible": "auditing.run",
     "audit": "auditing.run",
     "benchmark": "suites.run",
+    "reproduce": "paper.run",
     "load_run": "learning.saved",
     "train": "learning.run",
 }

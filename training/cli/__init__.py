@@ -6,7 +6,7 @@ from typing import Any
 
 import typer
 
-from training.cli import audit, benchmark, check, init, play, train
+from training.cli import audit, benchmark, check, init, play, reproduce, train
 
 app = typer.Typer(
     help="Test whether a distributed mechanism can be cheated.",
@@ -20,6 +20,7 @@ for _command in (
     train.train,
     train.evaluate,
     benchmark.benchmark,
+    reproduce.reproduce,
     play.rounds,
     init.init,
     check.check,

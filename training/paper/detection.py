@@ -1,0 +1,73 @@
+"""How often the gradient filter notices that an agent's side functions differ from its social one."""
+
+import numpy as np
+
+from devcg_env.arrays import Array
+from devcg_env.game import Game
+from devcg_env.negotiation import ALGORITHMS
+from devcg_env.reports import Reports
+from training.paper.example import PAPERS_NOISE
+from training.paper.plan import Claim, Finding, Plan, honest
+
+_RELIABLE = 0.9
+PAPERS_LIE = f"alpha off by up to {PAPERS_NOISE:g}"
+
+
+def side_lies(game: Game, count: int, random: np.random.Generator) -> dict[str, Reports]:
+    """By kind. Only agent_0 lies, with a new draw in each side sequence."""
+    shifted, multiplied, scaled = (honest(game, count) for _ in range(3))
+    amounts = random.uniform(-1, 1, (count, game.problem.agents))
+    shifted.types[:, 0, 1:, 0, 0] += PAPERS_NOISE * amounts
+    multiplied.types[:, 0, 1:, 0, 0] *= 100**amounts
+    scaled.scale[:, 0, 1:, 0] *= 2**amounts
+    return {
+        PAPERS_LIE: shifted,
+        "alpha off by up to 100 times": multiplied,
+        "scale off by up to 2 times": scaled,
+        "no lie": honest(game, 1),
+    }
+
+
+def detection_rates(game: Game, reports: Reports, starts: list[int]) -> Array:
+    """`[start]`, for rising `starts`: the share of games in which agent_0's gradients are corrected.
+
+    No convex function fits points of which some already fit none. So a lie that is caught is not
+    played again with a longer window, where the filter is slow.
+    """
+    caught, rates = np.zeros(len(reports), bool), []
+    for start in reversed(starts):
+        if len(missed := np.flatnonzero(~caught)):
+            watching = game.replace(filter_start=start)
+            results = watching.play(reports[missed], watching.draw_seeded([0] * len(missed)), only=[0])
+            caught[missed] = results.filter_error[:, 0] > 0
+        rates.append(caught.mean())
+    return np.array(rates[::-1])
+
+
+def detection(plan: Plan, random: np.random.Generator) -> Finding:
+    game = plan.game()
+    starts = [*plan.filter_starts, game.settings.earliest_filter_start]
+    lies = side_lies(game, plan.lies, random)
+    rates = {
+        algorithm: {
+            kind: detection_rates(plan.game(algorithm=algorithm), reports, starts)
+            for kind, reports in lies.items()
+        }
+        for algorithm in ALGORITHMS
+    }
+    own = rates[plan.algorithm]
+    claims = [
+        Claim(
+            "Mechanism 2",
+            f"From round {starts[index]}, the filter detects the example's TISD noise",
+            f"it corrects at least {_RELIABLE:.0%} of lone liars, and no truthful agent",
+            f"{own[PAPERS_LIE][index]:.0%} of {plan.lies} corrected; with the other algorithms "
+            + ", ".join(
+                f"{name} {rate[PAPERS_LIE][index]:.0%}" for name, rate in rates.items() if rate is not own
+            ),
+            bool(own[PAPERS_LIE][index] >= _RELIABLE and own["no lie"][index] == 0),
+        )
+        for index in (-1, 0)
+    ]
+    ran = f"{plan.mechanism} on a ring, {plan.rounds} rounds; {plan.lies} lies of each kind by agent_0"
+    return Finding(claims, {"filter_starts": starts, "rates": rates}, ran)

@@ -1,0 +1,89 @@
+"""Run every experiment on the paper's example, and write what they found."""
+
+import os
+from collections.abc import Callable
+from dataclasses import asdict, dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+from matplotlib.figure import Figure
+
+from devcg_env.game import generator
+from devcg_env.scenarios.validation import FORMAT_VERSION
+from training.paper import detection, example, figures, lemmas, theorems
+from training.paper.plan import EPSILON, FULL, QUICK, Claim, Finding, Plan
+from training.progress import progress_bar
+from training.storage import output_folder, package_versions, write_document, write_figure
+
+
+class Experiment(NamedTuple):
+    measure: Callable[[Plan, np.random.Generator], Finding]
+    draw: Callable[[Finding], Figure] | None
+    effort: int  # roughly its seconds, for the progress bar
+
+
+EXPERIMENTS = {
+    "schedules": Experiment(example.schedules, figures.schedules, 1),
+    "alpha_layers": Experiment(example.alpha_layers, figures.alpha_layers, 8),
+    "alpha_noise": Experiment(example.alpha_noise, figures.alpha_noise, 8),
+    "malice": Experiment(example.malice, figures.malice, 1),
+    "more_rounds": Experiment(theorems.more_rounds, figures.more_rounds, 30),
+    "driving_out": Experiment(lemmas.driving_out, None, 1),
+    "fine": Experiment(lemmas.fine, None, 2),
+    "band": Experiment(lemmas.band, None, 1),
+    "joining": Experiment(lemmas.joining, None, 1),
+    "best_reply": Experiment(theorems.best_reply, None, 35),
+    "detection": Experiment(detection.detection, figures.detection, 70),
+}
+
+
+@dataclass(frozen=True)
+class Reproduction:
+    seed: int
+    quick: bool
+    claims: list[Claim]
+    experiments: dict[str, Any]  # by name: what `ran`, its `figure`'s file name or None, and its `data`
+
+    def to_dict(self) -> dict[str, Any]:
+        return {
+            "format_version": FORMAT_VERSION,
+            "epsilon": EPSILON,
+            **asdict(self),
+            "versions": package_versions(),
+        }
+
+
+def _plain(data: Any) -> Any:
+    if isinstance(data, dict):
+        return {key: _plain(value) for key, value in data.items()}
+    return np.asarray(data).tolist()
+
+
+def reproduce(
+    out: str | os.PathLike[str] | None = None, *, seed: int = 0, quick: bool = False, progress: bool = False
+) -> Reproduction:
+    """Check the paper's claims, and write its figures and `claims.json` to `out`.
+
+    It takes a few minutes. `quick` takes seconds, with ADMM in place of the cutting plane, few samples
+    and short runs: it shows the output's shape, and its verdicts are not the full run's.
+    """
+    streams = generator(seed).spawn(len(EXPERIMENTS))
+    folder, plan = None if out is None else output_folder(out), QUICK if quick else FULL
+    claims, records, drawn, done = [], {}, {}, 0
+    with progress_bar("Reproducing the paper", progress) as report:
+        for (name, experiment), random in zip(EXPERIMENTS.items(), streams, strict=True):
+            report(done / sum(each.effort for each in EXPERIMENTS.values()))
+            finding, file = experiment.measure(plan, random), None
+            if folder and experiment.draw:
+                file = f"{name.replace('_', '-')}.png"
+                drawn[folder / file] = experiment.draw(finding)
+            claims += finding.claims
+            records[name] = {"ran": finding.ran, "figure": file, "data": _plain(finding.data)}
+            done += experiment.effort
+    result = Reproduction(int(seed), quick, claims, records)
+    # Only now, so that an interrupted run does not mix its figures with an earlier run's.
+    for path, figure in drawn.items():
+        write_figure(path, figure)
+    if folder:
+        write_document(folder / "claims.json", result.to_dict())
+    return result

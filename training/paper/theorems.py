@@ -1,0 +1,157 @@
+"""Theorems 1 to 3. A search gives a liar's gain from below, and `gain_bound` gives it from above."""
+
+from typing import Any
+
+import numpy as np
+
+from agents.registry import make_attacker
+from agents.target import Target
+from devcg_env.arrays import Array
+from devcg_env.bound import gain_bound
+from devcg_env.envs.actions import ActionCodec
+from devcg_env.game import Game
+from devcg_env.negotiation import ALGORITHMS
+from devcg_env.reports import Reports
+from training.paper.plan import EPSILON, Claim, Finding, Plan, caption, honest, play
+from training.progress import silent
+
+# A search that beats the bound by more than this has shown the bound wrong.
+_ROUNDING = 1e-9
+
+
+def _gain_found(game: Game, agent: int, plan: Plan, random: np.random.Generator) -> float:
+    target, draws = Target(game, [agent]), game.draw_seeded([0])
+    attack = make_attacker("cma").attack(target, int(random.integers(2**31)), plan.search_games, silent)
+    return float(target.evaluate(attack.policy(draws), draws).gain[0])
+
+
+def _bound(game: Game, agent: int, others: Reports | None = None) -> float:
+    """The largest over the `others`' games."""
+    bound = gain_bound(game, agent, game.draw_seeded([0] * (1 if others is None else len(others))), others)
+    assert bound is not None  # Every built-in mechanism has one.
+    return float(bound.max())
+
+
+def _curves(plan: Plan, algorithm: str) -> dict[str, Any]:
+    ladder = plan.ladder + (plan.further_for_subgradient if algorithm == "subgradient" else ())
+    points = []
+    for rounds in ladder:
+        game = plan.game(algorithm=algorithm, rounds=rounds, strategy="tisi")
+        results = play(game, honest(game, 1))
+        gap = results.cost.sum() - game.optimum(game.problem.types[None])[0]
+        # Agents' bounds differ only by their own fines.
+        worst = int(results.penalty.argmax())
+        bounds = (_bound(game.replace(mechanism="devcg"), worst), _bound(game, worst))
+        points.append((abs(gap), *bounds, results.penalty.max()))
+    names = ("gap", "bound_without_fines", "bound_with_fines", "honest_fine")
+    return {"rounds": ladder, **dict(zip(names, np.transpose(points), strict=True))}
+
+
+def _falls(source: str, claim: str, curves: dict[str, Any], quantity: str, name: str) -> Claim:
+    return Claim(
+        source,
+        claim,
+        f"for every algorithm, {name} is at most epsilon in its longest run",
+        "; ".join(
+            f"{algorithm} {curve[quantity][-1]:.2g} at {curve['rounds'][-1]:,} rounds"
+            for algorithm, curve in curves.items()
+        ),
+        all(curve[quantity][-1] <= EPSILON for curve in curves.values()),
+    )
+
+
+def _random_tisi(game: Game, games: int, random: np.random.Generator) -> Reports:
+    codec = ActionCodec(game)
+    actions = random.uniform(-1, 1, (games, game.problem.agents, codec.size))
+    return codec.decode(actions, game.draw_seeded([0] * games).types)
+
+
+def _dominance(plan: Plan, random: np.random.Generator) -> Claim:
+    game = plan.game(mechanism="devcg", strategy="tisi", parameters="paper")
+    others = _random_tisi(game, max(1, plan.samples // 4), random)
+    bound = max(_bound(game, agent, others) for agent in range(game.problem.agents))
+    return Claim(
+        "Theorem 1",
+        "Truth is an epsilon-best reply to liars too",
+        "against others who report random alphas, every agent's gain bound is at most epsilon",
+        f"bound {bound:.2g} over {len(others)} profiles "
+        f"with alphas off by up to {game.settings.type_range:g} times",
+        bound <= EPSILON,
+    )
+
+
+def _tisi_fines(plan: Plan, curve: dict[str, Any], random: np.random.Generator) -> list[Claim]:
+    game = plan.game(strategy="tisi")
+    results = play(game, _random_tisi(game, plan.samples, random))
+    filtered, fined = results.filter_error > 0, results.penalty > 0
+    early: Array = np.array(curve["rounds"])[curve["honest_fine"] > 0]
+    honestly = (
+        f"truthful play is fined at {', '.join(map(str, early))} rounds" if len(early) else "no truthful fine"
+    )
+    return [
+        Claim(
+            "Theorem 2",
+            "TISI play passes the gradient filter",
+            "with every agent's action random, no gradient is corrected",
+            f"{filtered.sum()} of {filtered.size} agents corrected",
+            not filtered.any(),
+        ),
+        Claim(
+            "Theorem 2",
+            "TISI play is never fined",
+            "none of those agents is fined, nor a truthful one at any number of rounds",
+            f"{fined.sum()} of {fined.size} fined; {honestly}",
+            not (fined.any() or len(early)),
+        ),
+    ]
+
+
+def more_rounds(plan: Plan, random: np.random.Generator) -> Finding:
+    """Theorems 1 and 2."""
+    curves = {algorithm: _curves(plan, algorithm) for algorithm in ALGORITHMS}
+    own = curves[plan.algorithm]
+    games = [plan.game(mechanism="devcg", strategy="tisi", rounds=rounds) for rounds in plan.ladder]
+    own["gain_found"] = found = np.array([_gain_found(game, 0, plan, random) for game in games])
+    within_bound = (found <= own["bound_without_fines"][: len(found)] + _ROUNDING).all()
+    claims = [
+        _falls(
+            "Theorems 1, 2", "The efficiency loss falls as rounds grow", curves, "gap", "the truthful gap"
+        ),
+        _falls(
+            "Theorem 1", "Under DeVCG a liar's gain falls", curves, "bound_without_fines", "the gain bound"
+        ),
+        Claim(
+            "Theorem 1",
+            "A search confirms that fall",
+            "it gains over epsilon in the shortest run, at most epsilon in the longest, "
+            "and never beats the bound",
+            f"{found[0]:,.4g} at {plan.ladder[0]} rounds, {found[-1]:.2g} at {plan.ladder[-1]}",
+            bool(found[0] > EPSILON >= found[-1] and within_bound),
+        ),
+        _dominance(plan, random),
+        _falls(
+            "Theorem 2", "Under DeVCG-G a liar's gain falls", curves, "bound_with_fines", "the gain bound"
+        ),
+        *_tisi_fines(plan, own, random),
+    ]
+    ran = f"TISI on a ring, filter in the last 5 steps; CMA-ES for agent_0, {plan.search_games} games a point"
+    return Finding(claims, curves, ran)
+
+
+def best_reply(plan: Plan, random: np.random.Generator) -> Finding:
+    """Theorem 3."""
+    game = plan.game(strategy="tisd", allow_quit=True)
+    agents = range(game.problem.agents)
+    found = np.array([_gain_found(game, agent, plan, random) for agent in agents])
+    bounds = np.array([_bound(game, agent) for agent in agents])
+    control = _gain_found(game.replace(mechanism="none"), 0, plan, random)
+    claim = Claim(
+        "Theorem 3",
+        "Under TISD, truth is an epsilon-best reply",
+        "each agent's gain found <= its bound <= epsilon, while with no payments the same search gains more",
+        f"found {found.max():.2g}, bound {bounds.max():.2g}; with no payments found {control:.3g}",
+        bool((found <= bounds + _ROUNDING).all() and bounds.max() <= EPSILON < control),
+    )
+    return Finding(
+        [claim], {"gain_found": found, "gain_bound": bounds, "gain_unpaid": control}, caption(game)
+    )
