@@ -202,7 +202,7 @@ def test_a_bound_that_an_attack_beats_is_withdrawn():
 )
 def test_the_command_exits_1_on_a_broken_rule_and_its_replay_runs(devcg, tmp_path, body):
     (tmp_path / "my rule.py").write_text(f"from devcg_env import pivot_payments\ndef rule(t): return {body}")
-    flags = ["--agent", "agent_0", "--attacker", "grid", "--steps", 100, "--no-measures", "--json"]
+    flags = ["--agent", "agent_0", "--attacker", "cma", "--steps", 300, "--no-measures", "--json"]
     run = devcg("audit", "--mechanism", "my rule.py:rule", *flags, "--fail-on-violation")
     (found,) = json.loads(run.stdout)["results"]
     assert (run.returncode, found["verdict"], found["mechanism"]) == (1, "violated", "rule")

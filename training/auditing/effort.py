@@ -5,8 +5,7 @@ The cost is estimated from the settings and never timed, so that a seed gives on
 
 from devcg_env.game import Game
 from devcg_env.negotiation.charging_admm import ChargingADMM
-from devcg_env.problems.ev_charging import EVCharging
-from devcg_env.problems.rendezvous import Rendezvous
+from devcg_env.problems.custom import CustomProblem
 
 _DEFAULT_GAME = 4 * 4 * 96 * 300
 _FULL_EFFORT_UP_TO = 3
@@ -18,8 +17,8 @@ def relative_cost(game: Game) -> float:
     """Roughly, in default games."""
     problem, settings = game.problem, game.settings
     updates = problem.agents**2 * (1 if game.rule.central else settings.rounds)
-    if not isinstance(problem, EVCharging | Rendezvous):
-        cost = updates * (10.0 if game.rule.central else 0.1)
+    if isinstance(problem, CustomProblem):
+        cost = updates * (10.0 if game.rule.central else 0.02 if problem.code.vectorized else 0.1)
     else:
         compiled = isinstance(game.algorithm, ChargingADMM)
         cost = updates * problem.size / _DEFAULT_GAME * (1 if compiled else 30)

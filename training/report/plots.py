@@ -28,7 +28,7 @@ _MARKERS = "osD^vP"
 def _figure(title: str, size: tuple[float, float]) -> tuple[Figure, Any]:
     figure = Figure(size, layout="constrained")
     axes = figure.subplots()
-    axes.set_title(textwrap.fill(plain_text(title), int(10 * size[0])), fontsize=10)
+    axes.set_title(textwrap.fill(plain_text(title), int(10 * size[0]), break_on_hyphens=False), fontsize=10)
     return figure, axes
 
 

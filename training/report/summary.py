@@ -20,8 +20,8 @@ class Line(NamedTuple):
     rows: list[Row]
 
     @property
-    def best(self) -> Row:
-        return max(self.rows, key=achieved)
+    def heading(self) -> str:
+        return f"{self.condition}: {self.aim}"
 
 
 def verdict_lines(rows: list[Row]) -> list[Line]:
@@ -56,8 +56,7 @@ def attack_tables(lines: list[Line]) -> list[AttackTable]:
     """What each attacker reached by itself, before polishing: one table per condition and objective."""
     tables: dict[str, AttackTable] = {}
     for line in lines:
-        title = f"{line.condition}: {line.aim}"
-        table = tables.setdefault(title, AttackTable(title, [], {}))
+        table = tables.setdefault(line.heading, AttackTable(line.heading, [], {}))
         reached = table.values.setdefault(f"{line.mechanism}, {line.rounds} rounds", {})
         for row in line.rows:
             for attacker, value in row["attempts"].items():
