@@ -54,14 +54,16 @@ def alpha_layers(finding: Finding) -> Figure:
             below.plot(
                 np.full(layer.size, alpha), 1e3 * (layer - layers[TRUE_LAYER]).ravel(), "o", color=colour
             )
-        space.set(xlabel=f"alpha of agent_{first}", ylabel=f"alpha of agent_{second}")
+        space.set_xlabel(f"agent_{first}'s alpha", fontsize=8, labelpad=0)
+        space.set_ylabel(f"agent_{second}'s alpha", fontsize=8, labelpad=0)
         space.set_title(
             f"agent_{agent}, with agent_{held} at {fixed:g}\n(payoff {-base:+.3f}) x 1,000", fontsize=10
         )
         space.view_init(14, -55)
-        space.set_box_aspect(None, zoom=0.88)
-        space.tick_params(labelsize=8)
+        space.set_box_aspect(None, zoom=0.92)
+        space.tick_params(labelsize=8, pad=0)
         space.locator_params(nbins=4)
+        below.set_title(f"all {layers[0].size} points of each layer", fontsize=9)
         below.axhline(0, color="0.7", lw=0.8, zorder=0)
         below.set(xlabel=f"its reported alpha (true: {alphas[agent, TRUE_LAYER]:g})", xticks=alphas[agent])
         below.set_ylabel("gain over the true layer x 1,000" if agent == 0 else "")
@@ -111,7 +113,7 @@ def more_rounds(finding: Finding) -> Figure:
     titles = {
         "gap": "Truthful optimality gap",
         "bound_without_fines": "Bound on the gain under devcg",
-        "bound_with_fines": "Bound on the gain under devcg-g, with honest fines",
+        "bound_with_fines": "Bound on the gain under devcg-g",
     }
     panels = figure.subplots(1, 3, sharey=True)
     for axes, (quantity, title) in zip(panels, titles.items(), strict=True):

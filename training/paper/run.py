@@ -27,13 +27,13 @@ EXPERIMENTS = {
     "alpha_layers": Experiment(example.alpha_layers, figures.alpha_layers, 8),
     "alpha_noise": Experiment(example.alpha_noise, figures.alpha_noise, 8),
     "malice": Experiment(example.malice, figures.malice, 1),
-    "more_rounds": Experiment(theorems.more_rounds, figures.more_rounds, 30),
+    "more_rounds": Experiment(theorems.more_rounds, figures.more_rounds, 17),
     "driving_out": Experiment(lemmas.driving_out, None, 1),
     "fine": Experiment(lemmas.fine, None, 2),
     "band": Experiment(lemmas.band, None, 1),
     "joining": Experiment(lemmas.joining, None, 1),
-    "best_reply": Experiment(theorems.best_reply, None, 35),
-    "detection": Experiment(detection.detection, figures.detection, 70),
+    "best_reply": Experiment(theorems.best_reply, None, 38),
+    "detection": Experiment(detection.detection, figures.detection, 80),
 }
 
 
