@@ -6,7 +6,7 @@ import warnings
 import numpy as np
 
 from agents.line_search import climb, scan
-from agents.subspaces import Subspace, entry_mask, in_all_stages, unfined_reach
+from agents.subspaces import Subspace, entry_mask, in_all_stages, scouting_actions, unfined_reach
 from agents.target import Attack, Progress, Target, budget
 from agents.trials import Trials, common_draws
 from devcg_env.arrays import Array
@@ -14,6 +14,7 @@ from devcg_env.game import generator
 
 _DEFAULT_STEPS = 4000
 _FULL_COVARIANCE_UP_TO = 40
+_LEAST_RUN = 9
 
 
 def evolve(
@@ -68,9 +69,16 @@ class CMASearch:
         social, constant = in_all_stages(target, social=True, offset=False), in_all_stages(target)
         whole = Subspace.of(np.ones(target.size, bool))
         actions = trials.left
-        run = min(actions // 5, 250 * social.size)
+        run = min(actions // 6, 250 * social.size)
         evolve(trials, social, truthful, spread, run, random)
-        evolve(trials, social, truthful, 2 * spread, run, random)
+
+        def from_afar(most: int) -> None:
+            if most >= _LEAST_RUN:
+                scouts = scouting_actions(target, most // 3, random)
+                start = scouts[trials.values(scouts).argmax()]
+                evolve(trials, social, start, spread / 2, most - len(scouts), random)
+
+        from_afar(run * 3 // 2)
         scan(trials, constant, 11, actions // 10)
         if stages > 1:
             varying = Subspace.of(np.tile(entry_mask(target, social=True, offset=False), stages))
@@ -81,8 +89,7 @@ class CMASearch:
             if restart % 2 == 0:
                 evolve(trials, whole, trials.best, spread / 3, most, random)
             else:
-                anywhere = social.actions(random.uniform(-0.8, 0.8, (1, social.size)), truthful)[0]
-                evolve(trials, social, anywhere, spread, min(most, run), random)
+                from_afar(min(most, run))
             if trials.games == before:
                 break
         climb(trials, constant, 0.02, trials.left)

@@ -25,7 +25,7 @@ def _lattice(trials: Trials, space: Subspace, radius: float, most: int) -> float
 
 
 class GridSearch:
-    """A full grid over the social function, finer ones about its best point, then each entry in turn."""
+    """A full grid over the social function, a finer one about its best point, then each entry in turn."""
 
     name = "grid"
 
@@ -34,8 +34,8 @@ class GridSearch:
         trials = Trials(target, draws, budget(steps, _DEFAULT_STEPS), progress)
         social, constant = in_all_stages(target, social=True, offset=False), in_all_stages(target)
         actions, radius = trials.left, 1.0
-        for share in (0.25, 0.1, 0.1):
-            radius = 0.7 * _lattice(trials, social, radius, int(share * actions))
+        for share in (0.3, 0.2):
+            radius = 0.6 * _lattice(trials, social, radius, int(share * actions))
         scan(trials, constant, 41, actions // 4)
         if target.shape[0] > 1:
             climb(trials, constant, 0.05, trials.left // 3)

@@ -51,6 +51,19 @@ def in_all_stages(target: Target, social: bool | None = None, offset: bool | Non
     return Subspace.of(entry_mask(target, social, offset), target.shape[0])
 
 
+def scouting_actions(target: Target, count: int, random: np.random.Generator) -> Array:
+    """`[count, size]`: random social functions from all over the box, the same in every stage.
+
+    The best lie is often at the end of a range, and treats all tilts alike. Uniform points rarely do.
+    """
+    social = in_all_stages(target, social=True, offset=False)
+    points = np.clip(random.uniform(-1.5, 1.5, (count, social.size)), -1, 1)
+    is_tilt = np.tile([entry.field == "tilt" for entry in target.codec.entries], len(target.agents))
+    tilts = is_tilt[entry_mask(target, social=True, offset=False)]
+    points[::2, tilts] = points[::2, tilts][:, :1]
+    return social.actions(points, np.zeros(target.size))
+
+
 def unfined_reach(trials: Trials) -> Array:
     """`[entry]` over one stage: how far each can move alone, either way, before it falls over the fine.
 

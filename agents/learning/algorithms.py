@@ -28,6 +28,7 @@ class Algorithm:
     squashed: bool
     # The share of the actor's mean move that is kept. A critic fitted to one batch overshoots.
     stride: float
+    zoom: float  # how fast the window's radius adapts; too fast, and it closes before the policy arrives
 
     def layers(self, model: Any) -> list[nn.Linear]:
         return [module for module in self.actor(model) if isinstance(module, nn.Linear)]
@@ -73,6 +74,7 @@ _OFF_POLICY: dict[str, Any] = {
     "noise": _OFF_POLICY_NOISE,
     "squashed": True,
     "stride": 0.35,
+    "zoom": 1.0,
 }
 ALGORITHMS = {
     "ppo": Algorithm(
@@ -84,6 +86,7 @@ ALGORITHMS = {
         noise=1.0,
         squashed=False,
         stride=1.0,
+        zoom=0.6,
     ),
     "sac": Algorithm(SAC, _sac, lambda model: [*model.actor.latent_pi, model.actor.mu], **_OFF_POLICY),
     "td3": Algorithm(TD3, _td3, lambda model: list(model.actor.mu), **_OFF_POLICY),

@@ -21,7 +21,7 @@ from agents.learning.algorithms import ALGORITHMS, restart_exploration
 from agents.learning.lesson_env import GROUP, LessonEnv
 from agents.learning.policy import Policy, Scaling, entry_labels
 from agents.rollout import Rollout
-from agents.subspaces import in_all_stages, unfined_reach
+from agents.subspaces import scouting_actions, unfined_reach
 from agents.target import Attack, Progress, Target, budget
 from agents.trials import ROUNDING, Trials
 from devcg_env.arrays import Array
@@ -34,7 +34,7 @@ _SPREAD_LIMITS = (1e-7, 0.5)
 _PROBE_BUDGET = 100_000
 # Lessons without progress before a restart: once exploring changes little, and in any case.
 _PATIENCE_SETTLED, _PATIENCE = 6, 20
-_PROGRESS, _SETTLED = 1e-3, 0.02  # shares of the value
+_PROGRESS, _SETTLED = 1e-3, 5e-3  # shares of the value
 
 
 class Lesson(NamedTuple):
@@ -175,9 +175,7 @@ class Learner:
 
     def _restart(self, random: np.random.Generator) -> None:
         memory, target = self.memory, self.targets[0]
-        social = in_all_stages(target, social=True, offset=False)
-        points = random.uniform(-1, 1, (self._env.num_envs, social.size))
-        actions = social.actions(points, np.zeros(target.size))
+        actions = scouting_actions(target, self._env.num_envs, random)
         values = Trials(target, target.game.draw(random, 1), len(actions)).scores(actions).value
         centre = actions[values.argmax(), : len(memory.first_radius)]
         memory.scaling = replace(memory.scaling, centre=centre, radius=memory.first_radius / 2)
@@ -197,7 +195,7 @@ class Learner:
         strayed = (np.concatenate(env.outputs) - before.outputs(inputs)) ** 2
         strayed = strayed.reshape(-1, env.num_envs, len(scaling.centre)).mean(0)
         best_games = env.rewards >= np.quantile(env.rewards, 0.75)
-        growth = np.sqrt(strayed[best_games].mean(0) / strayed.mean(0))
+        growth = (strayed[best_games].mean(0) / strayed.mean(0)) ** (self.algorithm.zoom / 2)
         unsquashed = now.unsquashed(inputs)
         if now.squashed:
             # The window must keep room for what the policy does with different observations.

@@ -37,7 +37,9 @@ def train(
     ] = None,
     learners: Annotated[str | None, Option(help="one (default), independent, or self-play.")] = None,
     opponents: Opponents = None,
-    steps: Annotated[int | None, Option(help="Games for each learner (default 10000 for each seat).")] = None,
+    steps: Annotated[
+        int | None, Option(help="Games for each learner (default 10000; 5000 a seat for many).")
+    ] = None,
     resume: Annotated[bool, Option("--resume", help="Continue from the last checkpoint.")] = False,
     overwrite: Annotated[bool, Option("--overwrite", help="Replace the run in the folder.")] = False,
     tensorboard: Annotated[bool, Option("--tensorboard", help="Also log to DIR/tensorboard.")] = False,

@@ -16,6 +16,9 @@ from devcg_env.errors import InputError
 from devcg_env.game import Game
 from training.learning.plan import Plan
 
+# Half a lone learner's default, since these learners never restart.
+_STEPS_PER_SEAT = 5000
+
 
 def _member(index: int) -> str:
     return f"model_{index}.zip"
@@ -48,7 +51,12 @@ class Team:
 
     @property
     def default_steps(self) -> int:
-        return self.learners[0].algorithm.default_steps * len(self.learners[0].targets)
+        first = self.learners[0]
+        return (
+            first.algorithm.default_steps
+            if self.plan.learners == "one"
+            else _STEPS_PER_SEAT * len(first.targets)
+        )
 
     def policies(self) -> list[Policy]:
         """One per learner: a lone one's best, or else the latest, since the best met other opponents."""
