@@ -10,15 +10,15 @@ from typing import Any
 import cma
 import numpy as np
 
+from agents.registry import make_attacker
 from agents.retaliator import Retaliator
 from agents.target import Target
 from devcg_env.arrays import Array
-from devcg_env.bound import gain_bound
 from devcg_env.envs.episodes import Episodes
 from devcg_env.envs.opponents import Opponents
 from devcg_env.game import Game
 from training.cli.output import print_table
-from training.progress import progress_bar
+from training.progress import progress_bar, silent
 from training.report.rows import number, share
 
 STAGES, POPULATION, GENERATIONS = 10, 32, 40
@@ -49,7 +49,7 @@ def early_lie(target: Target, points: Array) -> Array:
 
 
 def early_lie_row(rounds: int, objective: str) -> list[str]:
-    """The lie is tuned to the default window, and then meets the other two."""
+    """The lie is tuned to the default window, and then meets the other two. A steady one is TISI."""
     game = Game(strategy="tv", stages=STAGES, rounds=rounds)
     target, draws = Target(game, [0], objective), game.draw_seeded([0] * POPULATION)
     lie = search(lambda points: target.evaluate(early_lie(target, points), draws).value, target.codec.size)
@@ -57,11 +57,12 @@ def early_lie_row(rounds: int, objective: str) -> list[str]:
     for start, games in [(None, 1), ("random", RANDOM_STARTS), (0, 1)]:
         watched = Target(game.replace(filter_start=start), [0], objective)
         actions = early_lie(watched, np.tile(lie, (games, 1)))
-        scores = watched.evaluate(actions, watched.game.draw_seeded(range(games)), everybody=True)
+        scores = watched.evaluate(actions, watched.game.draw_seeded(range(games)))
         cells += [number(scores.gain.mean()), share(scores.fined.mean())]
-    bound = gain_bound(game, 0, game.draw_seeded([0]))
-    assert bound is not None
-    return [objective, str(rounds), number(bound[0]), number(scores.harm.mean()), *cells]
+    steady, draw = Target(game.replace(strategy="tisi"), [0], objective), game.draw_seeded([0])
+    held = make_attacker("cma").attack(steady, 0, None, silent).policy(draw)
+    values = [steady.evaluate(held, draw).value[0], target.evaluate(early_lie(target, lie[None]), draw).value[0]]
+    return [objective, str(rounds), *map(number, values), *cells]
 
 
 def retaliation_row(name: str, opponent: Any) -> list[str]:
@@ -84,11 +85,11 @@ def retaliation_row(name: str, opponent: Any) -> list[str]:
 
 
 def main() -> None:
-    meek = {"agent_0": {"social": {"scale": 0.5}}}
+    inflated = {"agent_0": {"social": {"scale": 4}}}
     opponents = {
         "truthful": "truthful",
         "retaliates if messages stray from the truth": Retaliator(),
-        "retaliates unless agent_0 halves its scale": Retaliator(expects=meek),
+        "retaliates unless agent_0 reports a scale of 4": Retaliator(expects=inflated),
     }
     cases = [(rounds, objective) for objective in ("gain", "spite") for rounds in (50, 300)]
     early, reacting = [], []
@@ -102,7 +103,7 @@ def main() -> None:
     windows = [
         f"{start}: {figure}" for start in ("default", "random", "from 0") for figure in ("gain", "fined")
     ]
-    print_table(["aim", "rounds", "bound", "harm", *windows], early)
+    print_table(["aim", "rounds", "steady lie", "early lie", *windows], early)
     print()
     print_table(["agent_1", "agent_0's truthful payoff", "best gain found"], reacting)
 
