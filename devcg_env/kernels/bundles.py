@@ -31,7 +31,7 @@ EMPTY, OUTDATED = -2, -1
 class Bundle(NamedTuple):
     """Every agent's own cuts, each `height + slope . x`."""
 
-    slopes: Array  # [row, agent, slot, n in whole blocks]
+    slopes: Array  # [slot, row, agent, n in whole blocks]: slots that are never used take no memory
     heights: Array  # [row, agent, slot]
     editions: Array  # [row, agent, edition, place]: a slot, or -1
     used: Array  # [row, agent, place]: the last round in which the cut was new or active, EMPTY or OUTDATED
@@ -41,7 +41,7 @@ def empty_bundle(holders: tuple[int, ...], size: int, places: int, editions: int
     # An edition brings at most two cuts: a new one and a merged one.
     slots = places + 2 * editions if places else 0
     return Bundle(
-        np.zeros((*holders, slots, -(-size // WIDTH) * WIDTH)),
+        np.zeros((slots, *holders, -(-size // WIDTH) * WIDTH)),
         np.zeros((*holders, slots)),
         np.full((*holders, editions, places), -1),
         np.full((*holders, places), EMPTY),
@@ -92,7 +92,7 @@ def add_cuts(
                     partner = place if place != leaving and weight[place] < weight[partner] else partner
                 merged, both = _free_slot(editions[row, agent]), weight[leaving] + weight[partner]
                 share, one, other = weight[leaving] / both, slots[leaving], slots[partner]
-                cuts, tops = slopes[row, agent], heights[row, agent]
+                cuts, tops = slopes[:, row, agent], heights[row, agent]
                 for axis in range(slope.shape[2]):
                     cuts[merged, axis] = share * cuts[one, axis] + (1 - share) * cuts[other, axis]
                 tops[merged] = share * tops[one] + (1 - share) * tops[other]
@@ -100,7 +100,7 @@ def add_cuts(
             slots[leaving] = slot = _free_slot(editions[row, agent])
             heights[row, agent, slot], ages[leaving] = height[row, agent], now
             for axis in range(slope.shape[2]):
-                slopes[row, agent, slot, axis] = slope[row, agent, axis]
+                slopes[slot, row, agent, axis] = slope[row, agent, axis]
 
 
 @routine
@@ -108,12 +108,12 @@ def _copy_edition(
     bundle: Bundle, row: int, owner: int, edition: int, first: int, slopes: Array, numbers: Array
 ) -> None:
     stored, heights, editions, _ = bundle
-    _, agents, slots, length = stored.shape
+    _, rows, agents, length = stored.shape
     blocks = length // WIDTH
     for place in range(editions.shape[3]):
         slot = editions[row, owner, edition % editions.shape[2], place] if edition > 0 else -1
         numbers[HEIGHT, first + place] = heights[row, owner, slot] if slot >= 0 else -inf
-        source = ((row * agents + owner) * slots + slot) * blocks
+        source = ((slot * rows + row) * agents + owner) * blocks
         for block in range(blocks):
             store(
                 slopes,

@@ -20,7 +20,7 @@ def truthful_sequences(game, scale=1.0):
 
 def held_cuts(bundle, owner, edition):
     slots = bundle.editions[0, owner, edition % bundle.editions.shape[2]]
-    return bundle.slopes[0, owner, slots[slots >= 0]], bundle.heights[0, owner, slots[slots >= 0]]
+    return bundle.slopes[slots[slots >= 0], 0, owner], bundle.heights[0, owner, slots[slots >= 0]]
 
 
 def cvxpy_master(cuts, rho, centre, lower, upper, matrix, limits):
