@@ -22,7 +22,7 @@ def verdicts(experiment, plan=QUICK, **changes):
     [
         (example.schedules, {"rounds": 10}),
         (example.alpha_layers, {"mechanism": "none"}),
-        (example.alpha_noise, {"rounds": 5, "mechanism": "devcg"}),
+        (example.alpha_noise, {"algorithm": "subgradient", "mechanism": "devcg"}),
         (example.malice, {"mechanism": "devcg"}),
         (lemmas.fine, {"mechanism": "devcg"}),
         (lemmas.band, {"mechanism": "devcg"}),
