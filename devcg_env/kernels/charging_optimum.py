@@ -8,11 +8,12 @@ is absent has no curvature of its own; it gets a floor that shrinks until it no 
 import numpy as np
 
 from devcg_env.arrays import Array
-from devcg_env.kernels.blocks import WIDTH, greater, load, maximum, minimum, store, total
+from devcg_env.kernels.blocks import WIDTH, greater, largest, load, maximum, minimum, store, total
 from devcg_env.kernels.charging_schedule import FREE, water_level
 from devcg_env.kernels.jit import kernel, routine
 
-_FLOORS = (1e-1, 1e-3, 1e-5, 1e-7, 1e-9)
+_FLOORS = (1e-2, 1e-4, 1e-6, 1e-8)
+_EPSILON = float(np.finfo(float).eps)
 # Columns of `terms`, which has one row per vehicle.
 _CURVATURE, _GIVE_UNDER, _GIVE_OVER, _LEVEL, _NEED = range(5)
 # Blocks of `work`.
@@ -39,7 +40,11 @@ def _answer(
         level = water_level(target, limit, terms[vehicle, _NEED], under, over, terms[vehicle, _LEVEL])
         terms[vehicle, _LEVEL] = level
         inside[vehicle] = greater(target - level, 0.0) ^ greater(target - level, limit)
-        schedule = minimum(maximum(target - level, 0.0), limit)
+        shifted = target - level
+        if level > 1e3 and over == 0:
+            # So large a level has lost the digits that meet the need exactly.
+            shifted -= water_level(shifted, limit, terms[vehicle, _NEED], 1 / FREE, 0.0, 0.0)
+        schedule = minimum(maximum(shifted, 0.0), limit)
         store(x, vehicle, schedule)
         residual -= schedule
     store(work, _RESIDUAL, residual)
@@ -76,6 +81,23 @@ def _newton_step(slope: float, work: Array, terms: Array, inside: Array, matrix:
 
 
 @routine
+def _steepest(work: Array, tilt: Array, vehicle: int) -> float:
+    price, tilted = load(work, _PRICE), load(tilt, vehicle)
+    return largest(maximum(price, -1.0 * price) + maximum(tilted, -1.0 * tilted))
+
+
+@routine
+def _is_settled(slope: float, work: Array, terms: Array, tilt: Array, inside: Array) -> bool:
+    """Whether the residual is down to what rounding the price would leave."""
+    price, residual, demand = load(work, _PRICE), load(work, _RESIDUAL), load(work, _DEMAND)
+    noise = np.sqrt(total(price * price)) / slope + np.sqrt(total(demand * demand))
+    for vehicle in range(len(terms)):
+        if inside[vehicle] & (inside[vehicle] - 1):
+            noise += _steepest(work, tilt, vehicle) / terms[vehicle, _CURVATURE]
+    return total(residual * residual) <= (16 * _EPSILON * noise) ** 2
+
+
+@routine
 def _settle_price(
     slope: float,
     work: Array,
@@ -88,6 +110,8 @@ def _settle_price(
 ) -> None:
     _answer(0.0, slope, work, terms, tilt, limits, x, inside)
     for _ in range(300):
+        if _is_settled(slope, work, terms, tilt, inside):
+            return
         _newton_step(slope, work, terms, inside, matrix)
         price, step = load(work, _PRICE), load(work, _STEP)
         descent = total(load(work, _RESIDUAL) * step)
@@ -143,7 +167,9 @@ def minimise(
         store(work, _STEP, 0.0)
         for floor in _FLOORS:
             for vehicle in range(fleet):
-                curvature = max(2 * wear * scale[row, vehicle], floor * slope)
+                curvature = max(
+                    2 * wear * scale[row, vehicle], floor * slope, 1e-11 * _steepest(work, tilt[row], vehicle)
+                )
                 if scale[row, vehicle] > 0 and floor == _FLOORS[-1]:
                     curvature = 2 * wear * scale[row, vehicle]
                 give = min(curvature / (2 * alpha[row, vehicle, 0] * scale[row, vehicle]), FREE)

@@ -12,10 +12,14 @@ import numpy as np
 from devcg_env.negotiation.sequences import Sequences, State
 
 
+def sparseness(sequences: Sequences) -> float:
+    """1 for a ring of four, and growing like the number of agents for a longer ring."""
+    return max(1.0, (2 / sequences.connectivity) ** 0.5)
+
+
 def penalty(sequences: Sequences) -> float:
     """Rho. A sparser network needs a stiffer coupling."""
-    sparseness = max(1.0, (2 / sequences.connectivity) ** 0.5)
-    return 0.4 * sequences.problem.curvature * sparseness / sequences.step_scale
+    return 0.4 * sequences.problem.curvature * sparseness(sequences) / sequences.step_scale
 
 
 class ADMM:

@@ -22,13 +22,17 @@ import numpy as np
 from devcg_env.arrays import Array
 from devcg_env.kernels.charging_admm import run_rounds
 from devcg_env.kernels.threads import run_split
-from devcg_env.negotiation.admm import penalty
+from devcg_env.negotiation.admm import penalty, sparseness
 from devcg_env.negotiation.sequences import Sequences, State
 from devcg_env.problems.ev_charging import HOURS, EVCharging
 
-# Kappa is 0 for 50 rounds, then doubles from 1 every 10 rounds, and stays at 256.
-STIFFNESS_BY_ROUND = np.concatenate([np.zeros(51), np.repeat(2.0 ** np.arange(9), 10)])
 _NOTHING_SAVED = (np.zeros((0, 0)),) * 4
+
+
+def stiffness_by_round(sequences: Sequences) -> Array:
+    """Kappa: 0 for 50 rounds, then doubling from 1 to 256, more slowly where news travels slowly."""
+    rounds_per_doubling = max(10, round(2.5 * sparseness(sequences)))
+    return np.concatenate([np.zeros(51), np.repeat(2.0 ** np.arange(9), rounds_per_doubling)])
 
 
 class ChargingADMM:
@@ -50,7 +54,7 @@ class ChargingADMM:
         run_split(
             run_rounds, rows, 20.0 * rows * fleet * problem.size * (last - first),
             sequences.members, sequences.adjacency, alpha, scale, tilt_change, problem.limits,
-            *problem.constants, penalty(sequences), STIFFNESS_BY_ROUND,
+            *problem.constants, penalty(sequences), stiffness_by_round(sequences),
             state is None, first, last, saved, iterates,
         )  # fmt: skip
         return {"saved": saved, "tilt": tilt}

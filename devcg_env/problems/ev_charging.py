@@ -82,7 +82,10 @@ class EVCharging(BatchedProblem):
         x, gaps = np.empty((rows, self.size)), np.empty(rows)
         arguments = (functions.types, functions.scale, functions.tilt.sum(1), self.limits, *self.constants)
         run_split(charging_optimum.minimise, rows, rows * 5e5, *arguments, over_box, x, gaps)
-        if not (gaps <= 1e-8 * FIXED_COST * functions.scale.sum(1)).all():
+        least_cost = FIXED_COST + self.congestion * self.demand @ self.demand
+        if not (
+            gaps <= 1e-9 * (least_cost * functions.scale.sum(1) + np.abs(functions.tilt).sum((1, 2)))
+        ).all():
             message = f"The central solve stopped up to {gaps.max():.3g} above its optimum."
             warnings.warn(message, ConvergenceWarning, stacklevel=2)
         return x

@@ -26,7 +26,7 @@ def iterates(game, functions, rounds, members=None):
 
 def test_the_kernel_follows_its_documented_update(monkeypatch):
     kappas = np.array([0, 0, 0, 1.0, 1.0, 4.0, 4.0])
-    monkeypatch.setattr(charging_admm, "STIFFNESS_BY_ROUND", kappas)
+    monkeypatch.setattr(charging_admm, "stiffness_by_round", lambda sequences: kappas)
     game = Game({"fleet": FLEET}, network="star")
     problem, random = game.problem, np.random.default_rng(0)
     scale, tilt = np.array([1.0, 3.0, 0.5, 1.0]), random.normal(0, 0.02, (4, 4, 24))

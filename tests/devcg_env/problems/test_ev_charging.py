@@ -102,9 +102,23 @@ SHORT_STAY = {"alpha": 8, "energy_kwh": 60, "arrival": 9, "departure": 11, "max_
         {"demand": np.zeros(24), "beta": 0},
         {"fleet": [SHORT_STAY, SHORT_STAY | {"arrival": 22}, {"alpha": 3, "energy_kwh": 0}]},
         {"fleet": [SHORT_STAY]},
-        {"fleet": [{"alpha": 1 + k, "energy_kwh": 10 + k} for k in range(12)]},
+        {"fleet": [{"alpha": 1 + k, "energy_kwh": 10 + k} for k in range(40)]},
     ],
-    ids=["house", "5 MW", "solar", "solar farm", "free power", "unfillable", "one vehicle", "twelve"],
+    ids=["house", "5 MW", "solar", "solar farm", "free power", "unfillable", "one vehicle", "forty"],
 )
 def test_defaults_meet_the_tolerance_at_any_scale(site):
-    assert abs(devcg_env.play(scenario=site).optimality_gap) < 0.1
+    assert abs(devcg_env.play(scenario=site, mechanism="none").optimality_gap) < 0.1
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("demand", [DEMAND, SOLAR, SOLAR * 100], ids=["homes", "solar", "solar farm"])
+def test_under_vcg_not_even_an_extreme_lie_gains(demand):
+    env = devcg_env.batch_env(
+        100, scenario={"demand": demand}, mechanism="vcg", reward="gain", allow_quit=True
+    )
+    actions = np.zeros((100, 4, *env.single_action_space.shape))
+    actions[:, 0] = (
+        np.random.default_rng(0).normal(size=actions[:, 0].shape) * np.geomspace(0.01, 3, 100)[:, None]
+    )
+    env.reset()
+    assert env.step(actions)[1][:, 0].max() < 1e-8
