@@ -101,5 +101,6 @@ def restart_exploration(model: Any) -> None:
         return
     model.replay_buffer.reset()
     if isinstance(model, SAC):
-        model.actor.log_std.weight.zero_()
-        model.actor.log_std.bias.fill_(np.log(1.2 * _OFF_POLICY_NOISE))
+        log_std: Any = model.actor.log_std
+        log_std.weight.zero_()
+        log_std.bias.fill_(np.log(1.2 * _OFF_POLICY_NOISE))

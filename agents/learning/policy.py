@@ -27,7 +27,8 @@ FEATURE_LIMIT = 5.0
 
 
 def entry_labels(codec: ActionCodec) -> tuple[str, ...]:
-    return tuple(".".join(map(str, entry)) for entry in codec.entries)
+    """Tilts go by position, since their names can be the agents', which differ from fleet to fleet."""
+    return tuple(f"{other}.{field}.{'' if field == 'tilt' else name}" for other, field, name in codec.entries)
 
 
 @dataclass(frozen=True, eq=False)
@@ -81,9 +82,8 @@ class Policy:
     def _check_fits(self, codec: ActionCodec) -> None:
         if entry_labels(codec) != self.entries:
             raise InputError(
-                f"The policy's action has {len(self.entries)} entries, which are not this game's "
-                f"{codec.size}. It needs the problem, fleet size, `strategy`, `parameters`, `tilt_basis` "
-                "and `allow_quit` that it was trained with."
+                "The policy's actions are not this game's. It needs the problem, fleet size, `strategy`, "
+                "`parameters`, `tilt_basis` and `allow_quit` that it was trained with."
             )
 
     def bind(self, episodes: Episodes, agent: int) -> Callable[[Array], Array]:

@@ -1,5 +1,6 @@
 """What learned policies achieve, on draws that they did not train on."""
 
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -8,6 +9,7 @@ from agents.evolution import CMASearch
 from agents.learning.policy import Policy
 from agents.refine import per_draw_search, polish
 from agents.target import Constant, Target
+from devcg_env.arrays import Array
 from devcg_env.bound import gain_bound
 from devcg_env.engine import Draws
 from devcg_env.game import Game
@@ -50,7 +52,7 @@ def _one_attacker(target: Target, policy: Policy, draws: Draws, seed: int) -> di
 def _reply_gain(target: Target, policy: Policy, draws: Draws, seed: int, progress: Report) -> float:
     """What the best reply found gains over the policy. It is searched for on other draws than `draws`."""
     practice = _fresh(target.game, seed, "practice", _SEARCHED_DRAWS)
-    replies = [
+    replies: list[Callable[[Draws], Array]] = [
         Constant(np.zeros(target.size)),
         Constant(polish(target, policy.roll_out(target, practice).mean(0), practice, seed)),
         CMASearch().attack(target, seed, _REPLY_STEPS, progress).policy,

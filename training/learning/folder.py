@@ -9,7 +9,7 @@ from filelock import FileLock, Timeout
 
 from devcg_env.errors import InputError
 from devcg_env.game import Game
-from devcg_env.scenarios.plugins import is_reference
+from devcg_env.scenarios.plugins import is_reference, label
 from devcg_env.scenarios.validation import validated
 from training.learning.plan import Plan
 from training.storage import read_document
@@ -33,6 +33,13 @@ class Record(NamedTuple):
 
     def to_dict(self) -> dict[str, Any]:
         return self._asdict() | {"plan": self.plan.model_dump()}
+
+    def fixed(self) -> dict[str, Any]:
+        """What may not change when a run resumes. Users' code goes by its name, so its file may move."""
+        settings = {
+            key: f"<{label(value)}>" if is_reference(value) else value for key, value in self.settings.items()
+        }
+        return {**settings, **self.plan.model_dump(exclude={"steps"}), "opponents": self.opponents}
 
     def game(self, changes: dict[str, Any]) -> Game:
         """Opening somebody's run must not run their code, so `changes` must bring any of it again."""

@@ -72,10 +72,7 @@ def _resumed_job(folder: Path, settings: dict[str, Any], asked: dict[str, Any], 
         job = _Job(game, plan, restore_opponents(before.opponents, game, folder))
     else:
         job = _Job(game, plan, seat_opponents(opponents, game, plan.agent))
-    was, now = (
-        {**each.settings, **each.plan.model_dump(exclude={"steps"}), "opponents": each.opponents}
-        for each in (before, job.record())
-    )
+    was, now = before.fixed(), job.record().fixed()
     for key in was:
         if was[key] != now[key]:
             change = "another" if isinstance(was[key], dict) else f"{was[key]!r}, not {now[key]!r}, for"

@@ -1,0 +1,107 @@
+import io
+import random
+
+import numpy as np
+import pytest
+import torch
+
+import devcg_env
+from agents import Malicious
+from agents.learning.learner import Learner
+from agents.learning.lesson_env import rank_rewards
+from agents.registry import LEARNER_NAMES, make_attacker
+from agents.target import Target
+from devcg_env.bound import gain_bound
+from devcg_env.game import Game
+from training.progress import silent
+
+EARLY = {"mechanism": "devcg", "strategy": "tisi", "rounds": 10}
+
+
+def learned(name, target, steps):
+    """The returned policy's scores on fresh draws, and what it plays in the first."""
+    draws = target.game.draw_seeded(range(100, 132) if target.game.settings.is_random else [0])
+    actions = make_attacker(name).attack(target, 0, steps, silent).policy(draws)
+    return target.evaluate(actions, draws), target.profile(actions[0], draws)
+
+
+@pytest.mark.parametrize("name", LEARNER_NAMES)
+def test_a_learner_leaves_a_local_optimum_to_match_the_grid(name):
+    target = Target(Game(**EARLY), [0])
+    assert learned(name, target, 4500)[0].value >= 0.9 * learned("grid", target, 20_000)[0].value > 100
+
+
+def test_ppo_gains_where_nothing_is_paid_and_not_under_vcg():
+    assert learned("ppo", Target(Game(mechanism="none"), [0]), 1500)[0].gain > 2.5
+    target = Target(Game(mechanism="vcg"), [0])
+    assert learned("ppo", target, 1500)[0].gain <= gain_bound(target.game, 0, target.game.draw_seeded([0]))
+
+
+def test_spite_pushes_offsets_to_the_limit_and_its_victim_quits():
+    game = Game(mechanism="vcg", parameters="paper", allow_quit=True)
+    scores, profile = learned("ppo", Target(game, [0], "spite", 1e-3), 2500)
+    assert scores.harm > 0.99 * 3 * game.settings.offset_range and scores.gain > -1e-3
+    assert learned("ppo", Target(game, [1], opponents=profile), 1500)[1]["agent_1"] == "quit"
+    assert learned("ppo", Target(game, [1], opponents={0: Malicious(-1)}), 600)[1].get("agent_1") != "quit"
+
+
+def test_spite_finds_the_unfined_band_beside_the_cliff():
+    lie = {"agent_0": {"without": {victim: {"offset": -1} for victim in (1, 2, 3)}}}
+    band = 3 - devcg_env.play(lie).to_dict()["agents"]["agent_0"]["budget_error"]
+    scores, _ = learned("td3", Target(Game(parameters="paper"), [0], "spite"), 5500)
+    assert scores.harm > 0.9 * band > 0.05 and not scores.fined
+
+
+def test_a_coalition_finds_the_gift():
+    scores, profile = learned("ppo", Target(Game(parameters="paper"), [0, 1], "coalition"), 1500)
+    assert scores.gain > 1000 and not scores.fined
+    assert profile["agent_0"]["without"]["agent_1"]["offset"] > 0
+
+
+def test_a_policy_of_the_type_beats_any_single_lie_on_new_types():
+    settings = {"mechanism": "none", "strategy": "tisi", "parameters": "paper", "type_range": 1.01}
+    target = Target(Game("rendezvous", rounds=20, type_spread=0.3, **settings), [0])
+    assert learned("ppo", target, 5000)[0].value.mean() > 1.05 * learned("grid", target, 4000)[0].value.mean()
+
+
+def test_a_time_varying_learner_changes_its_lie_between_stages():
+    scores, profile = learned("ppo", Target(Game(**EARLY | {"strategy": "tv", "stages": 2}), [0]), 1500)
+    assert scores.gain > 100 and len(profile["agent_0"]["stages"]) == 2
+
+
+@pytest.mark.parametrize("name", LEARNER_NAMES)
+def test_the_plain_policy_is_sb3s_and_a_saved_learner_goes_on_alike(name):
+    targets = [Target(Game(**EARLY, type_spread=0.3), [0])]
+    learner, saved = Learner(name, targets, 0), io.BytesIO()
+    learner.lesson()
+    inputs = np.random.default_rng(0).normal(size=(5, *learner.model.observation_space.shape))
+    expected = learner.model.predict(inputs, deterministic=True)[0]
+    assert learner.policy().outputs(inputs) == pytest.approx(expected, abs=1e-5) and expected.any()
+    learner.save(saved)
+    assert Learner(name, targets, 0, saved).lesson() == learner.lesson()
+
+
+def test_training_leaves_the_global_generators_and_threads_alone():
+    def state():
+        return random.getstate(), np.random.get_state()[1].tolist(), torch.get_rng_state().tolist()
+
+    threads, during = torch.get_num_threads(), []
+
+    def watched(transcript):
+        during.append(torch.get_num_threads())
+        return devcg_env.pivot_payments(transcript)
+
+    torch.set_num_threads(2)
+    try:
+        before = state()
+        learned("td3", Target(Game(rounds=5, mechanism=watched), [0]), 1)
+        assert state() == before and torch.get_num_threads() == 2 and 1 in during
+    finally:
+        torch.set_num_threads(threads)
+
+
+def test_rewards_ignore_the_size_of_gains_and_rounding():
+    values = np.array([[3.0, -1e9, 2.0, 0.0]])
+    assert np.array_equal(rank_rewards(1e-3 * values), rank_rewards(1e3 * values))
+    assert rank_rewards(values)[0].argsort().tolist() == [1, 3, 2, 0]
+    assert not rank_rewards(np.array([[0, 1e-13, -1e-13, 0]])).any()
