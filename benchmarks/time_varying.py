@@ -61,7 +61,10 @@ def early_lie_row(rounds: int, objective: str) -> list[str]:
         cells += [number(scores.gain.mean()), share(scores.fined.mean())]
     steady, draw = Target(game.replace(strategy="tisi"), [0], objective), game.draw_seeded([0])
     held = make_attacker("cma").attack(steady, 0, None, silent).policy(draw)
-    values = [steady.evaluate(held, draw).value[0], target.evaluate(early_lie(target, lie[None]), draw).value[0]]
+    values = [
+        steady.evaluate(held, draw).value[0],
+        target.evaluate(early_lie(target, lie[None]), draw).value[0],
+    ]
     return [objective, str(rounds), *map(number, values), *cells]
 
 

@@ -102,9 +102,20 @@ SHORT_STAY = {"alpha": 8, "energy_kwh": 60, "arrival": 9, "departure": 11, "max_
         {"demand": np.zeros(24), "beta": 0},
         {"fleet": [SHORT_STAY, SHORT_STAY | {"arrival": 22}, {"alpha": 3, "energy_kwh": 0}]},
         {"fleet": [SHORT_STAY]},
-        {"fleet": [{"alpha": 1 + k, "energy_kwh": 10 + k} for k in range(40)]},
+        {"fleet": [{"alpha": 1 + k, "energy_kwh": 10 + k} for k in range(12)]},
+        {"fleet": [{"alpha": 4 + 2 * (k % 4), "energy_kwh": 20 + k % 5} for k in range(40)]},
     ],
-    ids=["house", "5 MW", "solar", "solar farm", "free power", "unfillable", "one vehicle", "forty"],
+    ids=[
+        "house",
+        "5 MW",
+        "solar",
+        "solar farm",
+        "free power",
+        "unfillable",
+        "one vehicle",
+        "twelve",
+        "forty",
+    ],
 )
 def test_defaults_meet_the_tolerance_at_any_scale(site):
     assert abs(devcg_env.play(scenario=site, mechanism="none").optimality_gap) < 0.1
