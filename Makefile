@@ -28,6 +28,7 @@ install: .venv/.installed
 	$(PYTHON) -m venv .venv
 	$(BIN)/python -m pip install --quiet '$(TORCH)' || echo "Could not install $(TORCH); taking the newest PyTorch."
 	$(BIN)/python -m pip install --quiet --editable .
+	$(BIN)/python -m compileall -q devcg_env agents training
 	touch $@
 
 .venv/.installed-for-tests: .venv/.installed

@@ -1,5 +1,7 @@
 """The `devcg` command. Commands import what they need when they run, which keeps `--help` quick."""
 
+import atexit
+import gc
 import sys
 import warnings
 from typing import Any
@@ -34,6 +36,9 @@ def _show_warning(message: Any, *details: Any, **more: Any) -> None:
 
 def main() -> None:
     """Bad input exits 2 with one message."""
+    # Imports make objects that all live on, and collecting among them takes a fifth of `devcg play`.
+    gc.set_threshold(50_000)
+    atexit.register(gc.freeze)
     warnings.showwarning = _show_warning
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):
