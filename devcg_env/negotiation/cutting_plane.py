@@ -20,6 +20,7 @@ from devcg_env.errors import ConvergenceWarning
 from devcg_env.kernels.blocks import WIDTH
 from devcg_env.kernels.bundles import OUTDATED, add_cuts, empty_bundle, solve_masters
 from devcg_env.kernels.threads import run_split
+from devcg_env.negotiation.admm import sparseness
 from devcg_env.negotiation.sequences import Sequences, State
 from devcg_env.problems.base import BatchedProblem
 
@@ -35,8 +36,8 @@ _ROUNDING = 8 * np.finfo(float).eps
 
 def proximal_weight(sequences: Sequences, now: int) -> float:
     """Rho in round `now`. The master models a sum of N functions, from cuts that a sparse network delays."""
-    problem, lateness = sequences.problem, max(1.0, (2 / sequences.connectivity) ** 0.5)
-    first = 0.75 * problem.agents * problem.curvature * lateness / sequences.step_scale
+    problem = sequences.problem
+    first = 0.75 * problem.agents * problem.curvature * sparseness(sequences) / sequences.step_scale
     return first * (1 + now / _ROUNDS_TO_DOUBLE)
 
 
