@@ -17,7 +17,7 @@ State = dict[str, Any]
 class Sequences:
     """A batch of independent runs of one algorithm. Iterates are `x[sequence, agent, n]`.
 
-    Entry `[s, i]` of `value`, `gradient` and `prox` uses agent i's function alone. An agent who is
+    Entry `[s, i]` of `value` and `gradient` uses agent i's function alone. An agent who is
     absent from a sequence has no neighbours and the zero function there; its iterate is ignored.
     """
 

@@ -22,6 +22,8 @@ def relative_cost(game: Game) -> float:
     else:
         compiled = isinstance(game.algorithm, ChargingADMM)
         cost = updates * problem.size / _DEFAULT_GAME * (1 if compiled else 30)
+    if settings.algorithm == "cutting-plane" and not game.rule.central:
+        cost *= 2 * (problem.agents / 4) ** 2
     if game.rule.budget_check is not None:
         points = problem.agents * (settings.rounds - settings.earliest_filter_start + 1)
         cost += points**2 * problem.size / 5e5 + points**3 / 5e6
