@@ -39,7 +39,7 @@ def gain_bound(game: Game, agent: int, draws: Draws, others: Reports | None = No
     reports = honest if others is None else others.with_agents([agent], honest)
     staying = game.play(reports, draws, only=[agent])
     is_agent = np.arange(game.problem.agents) == agent
-    games, may_quit = np.arange(len(reports)), game.settings.allow_quit
+    games, may_quit = np.arange(len(reports)), game.settings.allow_quit or others is None
 
     def gap(members: Array) -> Array:
         functions: Functions = reports.functions(-1, games, 0 * games, members)

@@ -51,6 +51,8 @@ def fewest_rounds(*, limit: int = 10_000, seed: int = 0, **settings: Any) -> int
     >>> fewest_rounds(tolerance=1.0) < fewest_rounds(tolerance=1e-3)
     True
     """
+    if not isinstance(limit, int | np.integer) or limit < 1:
+        raise InputError(f"limit must be a whole number from 1 on, not {limit!r}.")
     game = Game(**settings)
     closest = np.inf
     for rounds, gap in zip(range(1, limit + 1), gaps_by_round(game, game.draw_seeded([seed])), strict=False):

@@ -116,13 +116,15 @@ def play_chunk(game: "Game", reports: Reports, draws: Draws, wanted: Array) -> R
     if len(rows.games):
         functions = reports.functions(-1, rows.games, rows.sequences, rows.members)
         outcomes, history = _outcomes(game, reports, rows, functions, draws.filter_start)
-        budgets = (
-            problem.values(functions, outcomes[:, None])[rows.row_of] + reports.offset[:, -1]
-        ) * members
+        values, offsets = problem.values(functions, outcomes[:, None]), reports.offset[:, -1]
+        terms = np.abs(values) + (np.abs(functions.tilt) @ np.abs(outcomes)[..., None])[..., 0]
+        budgets, sizes = (values[rows.row_of] + offsets) * members, terms[rows.row_of] + np.abs(offsets)
         outcome[:] = outcomes[rows.row_of[:, 0]]
         cost[:] = problem.costs(draws.types, outcome)
         heard = outcomes[rows.row_of] * members.any(-1, keepdims=True)
-        transcript = Transcript(members, heard, budgets, game.settings.rounds, draws.filter_start, history)
+        transcript = Transcript(
+            members, heard, budgets, sizes, game.settings.rounds, draws.filter_start, history
+        )
         figures[2:] = rule.charge(transcript, wanted)
     if (deserted := ~reports.joins.any(1)).any():
         cost[deserted], payment[deserted], outcome[deserted] = 0.0, game.all_quit_charge, np.nan

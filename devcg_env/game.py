@@ -89,12 +89,12 @@ class Game:
 
     @cached_property
     def all_quit_charge(self) -> float:
-        """p_bar. By default far above any cost: a thousand times the dearest at two corners of X."""
+        """p_bar. By default far above any cost, and so round that it tells nothing of anybody's type."""
         if self.settings.all_quit_charge is not None:
             return self.settings.all_quit_charge
         corners = self.problem.project(np.stack([self.problem.lower, self.problem.upper]))
         dearest = np.abs(self.problem.costs(np.stack([self.problem.types] * 2), corners)).max()
-        return float(max(1e6, 1e3 * dearest))
+        return float(1e3 ** max(3, 1 + np.ceil(np.log10(1 + dearest) / 3)))
 
     def draw(self, random: np.random.Generator, games: int) -> Draws:
         """A positive type is multiplied by exp(type_spread * u), for u uniform in [-1, 1].

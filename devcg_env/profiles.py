@@ -5,7 +5,7 @@
      "agent_2": "quit"}
 
 `without` starts from `social`. A tilt is one number for all coordinates, one per coordinate, or a
-table by the problem's named directions, which for EV charging are the vehicles.
+table by vehicle.
 """
 
 import os
@@ -61,7 +61,8 @@ def _tilt(problem: BatchedProblem, value: object, start: Array, where: str) -> A
     named = problem.tilt_directions
     if not (named and isinstance(value, Mapping)):
         return _numbers(value, where, shapes=((), (problem.size,), problem.shape)).ravel()
-    for name, amount in _table(value, where, tuple(named)).items():
+    for agent, amount in _by_agent(problem, value, where).items():
+        name = problem.names[agent]
         start = np.where(named[name] != 0, _numbers(amount, f"{where}.{name}"), start)
     return start
 

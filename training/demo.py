@@ -1,9 +1,11 @@
 """`make demo`: PPO attacks the paper's example under three mechanisms, converged and stopped early."""
 
 import sys
+import warnings
 from dataclasses import asdict
 from pathlib import Path
 
+from devcg_env import ConvergenceWarning
 from training.auditing.run import prepare, run_audit
 from training.cli.output import print_table
 from training.progress import part_of, progress_bar
@@ -15,6 +17,8 @@ GAMES = [(mechanism, rounds) for rounds in (300, 20) for mechanism in ("none", "
 
 
 def main(out: Path) -> None:
+    # Stopping early is the point of half of these games.
+    warnings.simplefilter("ignore", ConvergenceWarning)
     folder, rows = output_folder(out), []
     with progress_bar(f"Training {len(GAMES)} PPO attackers") as report:
         for index, (mechanism, rounds) in enumerate(GAMES):

@@ -71,15 +71,17 @@ class DeVCGEnv(ParallelEnv):
 
     def to_profile(self, actions: Mapping[str, Any] | list[Mapping[str, Any]]) -> dict[str, Any]:
         """The profile that these actions play on the current types. A list gives one per stage."""
-        stages = [
-            self._stacked(stage, complete=False)
-            for stage in (actions if isinstance(actions, list) else [actions])
-        ]
+        plan = (actions or [{}]) if isinstance(actions, list) else [actions]
+        stages = [self._stacked(stage, complete=False) for stage in plan]
         return self._episodes.codec.to_profile(np.stack(stages), self._episodes.types[0])
 
     def to_actions(self, profile: Profile, stage: int = 0) -> dict[str, Array]:
         """Every agent's action for a profile, on the current types."""
         stages = self._episodes.codec.from_profile(profile, self._episodes.types[0])
+        if len(stages) > 1 and self._episodes.game.settings.strategy != "tv":
+            raise InputError("No action plays a profile with stages, unless the strategy is 'tv'.")
+        if len(stages) > 1 and stage not in range(len(stages)):
+            raise InputError(f"stage must be from 0 to {len(stages) - 1}, not {stage!r}.")
         return self._by_name(stages[stage if len(stages) > 1 else 0])
 
     def checked_action(self, agent: str, action: Any) -> Array:

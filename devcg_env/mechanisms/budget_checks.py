@@ -10,10 +10,10 @@ _ROUNDING = 16 * np.finfo(float).eps
 
 def _shortfall_below_tangent(transcript: Transcript, base: int, gradient: Array) -> Array:
     """`[game, agent]`: the sum over sequences s of max(0, tau_base + g . (o_s - o_base) - tau_s)."""
-    outcomes, budgets = transcript.outcomes, transcript.budgets
+    outcomes, budgets, sizes = transcript.outcomes, transcript.budgets, transcript.budget_sizes
     slope, base_budget = gradient.transpose(0, 2, 1), budgets[:, base, None]
     shortfall = base_budget + (outcomes - outcomes[:, base, None]) @ slope - budgets
-    size = np.abs(base_budget) + np.abs(budgets) + np.abs(outcomes).max(1, keepdims=True) @ np.abs(slope)
+    size = sizes[:, base, None] + sizes + np.abs(outcomes).max(1, keepdims=True) @ np.abs(slope)
     counted = transcript.members & transcript.members[:, base, None] & (shortfall > _ROUNDING * size)
     return np.where(counted, shortfall, 0.0).sum(1)
 

@@ -35,7 +35,7 @@ class BoundFacts(NamedTuple):
     welfare_gap: Array  # W(o*) - min W
     own_gap: Array  # f_i(o*) - min f_i
     own_fine: Array
-    quit_gain: Array  # -inf unless `allow_quit`
+    quit_gain: Array  # -inf against lying opponents, unless `allow_quit`
 
 
 def pivot_payments(transcript: Transcript) -> Array:
@@ -49,11 +49,11 @@ def _no_payments(transcript: Transcript) -> Array:
 
 
 def _own_gap(facts: BoundFacts) -> Array:
-    return facts.own_gap
+    return np.maximum(facts.own_gap, facts.quit_gain)
 
 
 def _welfare_gap(facts: BoundFacts) -> Array:
-    # Opponents who lie in the sequence without an agent can make quitting pay beyond the gap.
+    # Quitting can pay beyond the gap if opponents lie, or if the agent is alone and all quitting is cheap.
     return np.maximum(facts.welfare_gap + facts.own_fine, facts.quit_gain)
 
 

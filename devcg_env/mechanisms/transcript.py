@@ -38,6 +38,7 @@ class Transcript:
     members: Array  # [game, sequence, agent]
     outcomes: Array  # [game, sequence, n]
     budgets: Array  # [game, sequence, agent]: tau, the agent's reported value of the outcome
+    budget_sizes: Array  # like budgets: the size of the terms that add up to each, which sets its rounding
     rounds: int
     filter_start: Array  # [game]
     recorded: History | None

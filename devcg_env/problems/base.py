@@ -24,7 +24,7 @@ class BatchedProblem(ABC):
     upper: Array
     curvature: float  # a public guess at a cost's second derivative, from which step sizes are set
 
-    # Named ways to tilt, as masks [n] that divide up x. With none, each coordinate tilts on its own.
+    # Ways to tilt by agent's name, as masks [n] that divide up x. With none, each coordinate tilts alone.
     tilt_directions: dict[str, Array] | None = None
     # X as the box and `matrix @ x <= limits`, or None where only `project` describes X.
     inequalities: tuple[Array, Array] | None = None

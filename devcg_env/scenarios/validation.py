@@ -70,9 +70,16 @@ def is_json_text(value: object) -> bool:
     return isinstance(value, str) and value.lstrip().startswith("{")
 
 
+def _without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+    table = dict(pairs)
+    if len(table) < len(pairs):
+        raise ValueError(f"a key appears twice among {[key for key, _ in pairs]}")
+    return table
+
+
 def parse_json_text(text: str, what: str) -> dict[str, Any]:
     try:
-        return json.loads(text)
+        return json.loads(text, object_pairs_hook=_without_repeats)
     except (ValueError, RecursionError) as error:
         raise InputError(f"{what} is not valid JSON: {error}.") from None
 

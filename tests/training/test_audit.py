@@ -105,8 +105,42 @@ def test_random_types_are_judged_on_draws_that_the_search_never_saw():
 
 def test_with_a_hidden_start_only_a_sure_mean_counts():
     found = finding(rounds=10, filter_start="random", draws=20)
-    assert 0.1 < found.gain_found == found.statistics.mean_interval[0]
+    assert 0.1 < found.gain_found <= found.gain_bound
     assert replayed_gain(found, rounds=10, filter_start="random") == found.witness_gain
+
+
+def test_a_lie_that_pays_only_on_a_lucky_start_is_no_violation():
+    def lottery(transcript):
+        lies = np.abs(transcript.budgets[:, 1:].max(1) - transcript.budgets[:, 0]) > 100
+        return pivot_payments(transcript) + lies * np.where(transcript.filter_start < 30, -1, 9)[:, None]
+
+    settings = {"mechanism": lottery, "rounds": 100, "steps": 200}
+    assert finding(filter_start=29, **settings).verdict == "violated"
+    assert finding(filter_start="random", **settings).verdict == "inconclusive"
+
+
+def test_a_random_start_changes_nothing_where_there_is_no_filter():
+    settings = {"mechanism": "none", "attacker": "exaggerator"}
+    assert finding(filter_start="random", **settings).gain_found > 0.9 * finding(**settings).gain_found > 1
+
+
+@pytest.mark.parametrize("mechanism", ["none", "devcg-g"])
+def test_an_agent_who_gains_by_deserting_is_not_certified(mechanism):
+    alone = {"scenario": {"fleet": [{"alpha": 10, "energy_kwh": 24}]}, "all_quit_charge": 100}
+    found = finding(mechanism=mechanism, attacker="truthful", **alone)
+    assert found.gain_bound == devcg_env.play({"agent_0": "quit"}, **alone).agents["agent_0"].gain > 100
+
+
+def test_an_audits_folder_replays_and_replaces_only_an_earlier_audit(tmp_path):
+    options = {"mechanism": "devcg", "rounds": 10, "steps": 50, "out": tmp_path}
+    training.audit(**(QUICK | options | {"agent": [0, 1]}))
+    found = finding(opponents={1: {"social": {"scale": np.float32(3)}}}, **options)
+    assert [path.name for path in tmp_path.glob("witness*")] == ["witness-0.json"]
+    files = {"scenario": next(tmp_path.glob("scenario-*")), "baseline": tmp_path / "baseline-0.json"}
+    assert devcg_env.play(tmp_path / "witness-0.json", **files).agents["agent_0"].gain == found.gain_found
+    (tmp_path / "audit.json").unlink()
+    with pytest.raises(InputError, match="from something else"):
+        finding(**options)
 
 
 def test_intervals_cover_the_truth_about_95_times_in_100():
@@ -201,7 +235,9 @@ def test_a_bound_that_an_attack_beats_is_withdrawn():
     ],
 )
 def test_the_command_exits_1_on_a_broken_rule_and_its_replay_runs(devcg, tmp_path, body):
-    (tmp_path / "my rule.py").write_text(f"from devcg_env import pivot_payments\ndef rule(t): return {body}")
+    (tmp_path / "my rule.py").write_text(
+        f"from devcg_env import pivot_payments\nprint('loading')\ndef rule(t): return {body}"
+    )
     flags = ["--agent", "agent_0", "--attacker", "cma", "--steps", 300, "--no-measures", "--json"]
     run = devcg("audit", "--mechanism", "my rule.py:rule", *flags, "--fail-on-violation")
     (found,) = json.loads(run.stdout)["results"]

@@ -187,3 +187,13 @@ def test_a_bad_suite_is_refused(tmp_path, text, cause):
     with pytest.raises(InputError, match=cause):
         run(tmp_path, text)
     assert not (tmp_path / "out").exists()
+
+
+def test_rules_of_one_name_stay_apart_and_warnings_reach_the_report(tmp_path):
+    for name, sign in [("good", 1), ("bad", -1)]:
+        (tmp_path / f"{name}.py").write_text(
+            f"import devcg_env\ndef rule(t): return {sign} * devcg_env.pivot_payments(t)"
+        )
+    run(tmp_path, SUITE.replace('"none", "devcg"', '"good.py:rule", "bad.py:rule"'), rounds=8)
+    page = (tmp_path / "out" / "report.html").read_text()
+    assert all(text in page for text in ("good.py:rule</td>", "bad.py:rule</td>", "missing the tolerance"))

@@ -8,7 +8,7 @@ from devcg_env.scenarios.validation import FORMAT_VERSION
 
 @dataclass(frozen=True)
 class GainStatistics:
-    """The best attack's gain over fresh draws, each against the truthful game on the same draw."""
+    """The best attack's gain before polishing, on fresh draws. Each is played truthfully too."""
 
     draws: int
     mean: float
@@ -49,7 +49,7 @@ class Finding:
     verdict: str
     scope: str
     summary: str
-    harm: float  # the others' total loss under the witness
+    harm: float  # the others' total loss under the witness; a mean, like `gain_found`, if the start is hidden
     witness: dict[str, Any]
     witness_gain: float  # `gain_found`, unless the filter start is random
     witness_seed: int

@@ -1,5 +1,6 @@
 """What an audit is asked, beside the game's settings, and the targets that follow from it."""
 
+from collections.abc import Mapping
 from typing import Annotated, Any, Literal
 
 import numpy as np
@@ -9,6 +10,7 @@ from agents.target import DEFAULT_LOSS_LIMIT, Target
 from devcg_env.envs.actions import ActionCodec
 from devcg_env.errors import InputError
 from devcg_env.game import Game
+from devcg_env.problems.base import BatchedProblem
 from devcg_env.profiles import read_profile, to_reports
 from devcg_env.scenarios.validation import Model, NonNegative, Whole
 
@@ -66,7 +68,17 @@ class Request(Model):
                 to_reports(problem, profile, problem.types[None])
         except InputError as error:
             raise InputError(f"opponents must be 'truthful', 'sampled' or profiles. {error}") from None
-        return profiles or [{}]
+        return [_as_plain_data(problem, profile) for profile in profiles] or [{}]
+
+
+def _as_plain_data(problem: BatchedProblem, value: Any) -> Any:
+    """A valid profile as JSON can hold it: agents by name, and no NumPy."""
+    if isinstance(value, Mapping):
+        names = [key if isinstance(key, str) else problem.names[key] for key in value]
+        return dict(zip(names, _as_plain_data(problem, list(value.values())), strict=True))
+    if isinstance(value, list | tuple):
+        return [_as_plain_data(problem, item) for item in value]
+    return value.tolist() if isinstance(value, np.ndarray | np.generic) else value
 
 
 def listed(value: Any) -> list[Any]:

@@ -15,7 +15,7 @@ from training.auditing.examine import examine
 from training.auditing.records import Audit
 from training.auditing.request import Request, listed
 from training.progress import Report, part_of, progress_bar
-from training.storage import output_folder, stored_settings
+from training.storage import stored_settings
 
 
 def prepare(scenario: Any, arguments: dict[str, Any]) -> tuple[Game, Request]:
@@ -26,10 +26,18 @@ def prepare(scenario: Any, arguments: dict[str, Any]) -> tuple[Game, Request]:
     request = validated(Request, {key: arguments[key] for key in arguments if key in Request.model_fields})
     game = Game(scenario, **{key: arguments[key] for key in arguments if key in Settings.model_fields})
     request.targets(game)
+    for attacker in listed(request.attacker):
+        make_attacker(attacker)
     return game, request
 
 
 def run_audit(game: Game, request: Request, progress: Report) -> Audit:
+    if game.settings.spite and request.objective != "spite":
+        message = (
+            "`spite` weights an env's rewards, and an audit ignores it. For harm, use the objective 'spite'."
+        )
+        warnings.warn(message, InputWarning, stacklevel=2)
+    warn_if_unconverged(game, game.draw_seeded([request.seed]))
     targets = request.targets(game)
     findings = [
         examine(target, request, part_of(progress, k, len(targets))) for k, target in enumerate(targets)
@@ -53,21 +61,14 @@ def audit(
     'violated'
     """
     game, request = prepare(scenario, options)
-    for attacker in listed(request.attacker):
-        make_attacker(attacker)
-    folder = None if out is None else output_folder(out)
-    if game.settings.spite and request.objective != "spite":
-        message = (
-            "`spite` weights an env's rewards, and an audit ignores it. For harm, use the objective 'spite'."
-        )
-        warnings.warn(message, InputWarning, stacklevel=2)
-    warn_if_unconverged(game, game.draw_seeded([request.seed]))
+    if out is not None:
+        from training.report.write import report_folder, write_audit
+
+        folder = report_folder(out, marker="audit.json")
     with progress_bar("Auditing", progress) as report:
         result = run_audit(game, request, report)
-    if folder is not None:
-        from training.report.write import write_audit
-
-        write_audit(folder, result, scenario, request)
+    if out is not None:
+        write_audit(folder, result, game, scenario, request)
     return result
 
 

@@ -6,7 +6,7 @@ from typing import Annotated, Any
 import typer
 from typer import Option
 
-from training.cli.options import Json, Scenario, Seed, with_settings
+from training.cli.options import Json, Scenario, Seed, prints_to_stderr, with_settings
 
 FailOnViolation = Annotated[bool, Option("--fail-on-violation", help="Exit 1 if a verdict is violated.")]
 
@@ -50,7 +50,8 @@ def audit(
         **{"steps": steps, "measures": measures, "seed": seed},
     }
     given = {name: value for name, value in options.items() if value is not None}
-    result = run(scenario, out=out, progress=True, **given, **settings)
+    with prints_to_stderr():
+        result = run(scenario, out=out, progress=True, **given, **settings)
     if json:
         print(to_json(result.to_dict()))
     else:

@@ -7,7 +7,7 @@ import typer
 from typer import Option
 
 from training.cli.audit import FailOnViolation
-from training.cli.options import Json, with_settings
+from training.cli.options import Json, prints_to_stderr, with_settings
 
 CELLS_FAILED = 3
 
@@ -31,7 +31,10 @@ def benchmark(
     from training.storage import to_json
     from training.suites.run import benchmark as run
 
-    document = run(suite, out=out, jobs=jobs, scheduler=scheduler, seed=seed or 0, progress=True, **settings)
+    with prints_to_stderr():
+        document = run(
+            suite, out=out, jobs=jobs, scheduler=scheduler, seed=seed or 0, progress=True, **settings
+        )
     if json:
         print(to_json(document))
     else:

@@ -4,7 +4,7 @@ from typing import Annotated, Any
 
 import typer
 
-from training.cli.options import Json, Scenario, Seed, with_settings
+from training.cli.options import Json, Scenario, Seed, prints_to_stderr, with_settings
 
 
 @with_settings
@@ -29,10 +29,11 @@ def play(
     from training.explain import print_game
     from training.storage import to_json
 
-    game = Game(scenario, **settings)
-    strategies, draws = read_profile(profile), game.draw_seeded([seed])
-    result = play_profile(game, strategies, draws, read_profile(baseline))
-    warn_if_unconverged(game, draws)
+    with prints_to_stderr():
+        game = Game(scenario, **settings)
+        strategies, draws = read_profile(profile), game.draw_seeded([seed])
+        result = play_profile(game, strategies, draws, read_profile(baseline))
+        warn_if_unconverged(game, draws)
     if json:
         print(to_json(result.to_dict()))
     else:
@@ -52,7 +53,8 @@ def rounds(
     from devcg_env import fewest_rounds
     from training.storage import to_json
 
-    fewest = fewest_rounds(scenario=scenario, limit=limit, seed=seed, **settings)
+    with prints_to_stderr():
+        fewest = fewest_rounds(scenario=scenario, limit=limit, seed=seed, **settings)
     print(
         to_json({"rounds": fewest})
         if json

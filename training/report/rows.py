@@ -41,7 +41,7 @@ _SHOWN_IF_VARIED = (
 
 def _scenario_name(given: Any, resolved: Any = None) -> str:
     if is_reference(given):
-        return label(given)
+        return str(given)
     if isinstance(given, str | os.PathLike) and not is_json_text(given):
         return Path(given).as_posix()
     if isinstance(resolved, dict):
@@ -117,7 +117,7 @@ def condition_namer(rows: list[Row]) -> Callable[[Row], str]:
     """Names a row's conditions, apart from mechanism and rounds, by how they differ from the usual ones."""
 
     def facts(row: Row) -> dict[str, str]:
-        settings = {key: row["settings"][key] for key in _SHOWN_IF_VARIED} | {"algorithm": row["algorithm"]}
+        settings = {key: row["settings"][key] for key in _SHOWN_IF_VARIED}
         opponents = "lying" if row["opponents"] else "truthful"
         asked = {"opponents": opponents, "epsilon": row["epsilon"], "loss_limit": row["loss_limit"]}
         return {key: str(value) for key, value in (settings | asked).items()}
@@ -156,6 +156,7 @@ def measure_cells(measures: Row) -> list[str]:
 def describe_statistics(statistics: Row) -> str:
     mean, worst = ("{:.5g} to {:.5g}".format(*statistics[key]) for key in ("mean_interval", "worst_interval"))
     return (
-        f"Over {statistics['draws']} fresh draws the attack's mean gain is {statistics['mean']:.5g} "
-        f"(95% interval {mean}), and its worst {statistics['worst']:.5g} (95th percentile: {worst})."
+        f"Over {statistics['draws']} fresh draws the unpolished attack's mean gain is "
+        f"{statistics['mean']:.5g} (95% interval {mean}), and its worst {statistics['worst']:.5g} "
+        f"(95th percentile: {worst})."
     )

@@ -1,5 +1,6 @@
 """Rows condensed into the tables that the page and the terminal show."""
 
+from collections import Counter
 from typing import NamedTuple
 
 from training.report.rows import Row, achieved, condition_namer, finished, gravest, greatest_bound, grouped
@@ -27,8 +28,14 @@ class Line(NamedTuple):
 def verdict_lines(rows: list[Row]) -> list[Line]:
     rows = finished(rows)
     condition = condition_namer(rows)
+    references = {(row["mechanism"], row["settings"]["mechanism"]) for row in rows}
+    namesakes = Counter(name for name, _ in references)
+
+    def mechanism(row: Row) -> str:
+        return row["settings"]["mechanism"] if namesakes[row["mechanism"]] > 1 else row["mechanism"]
+
     groups = grouped(
-        rows, lambda row: (condition(row), row["mechanism"], row["rounds"], AIMS[row["objective"]])
+        rows, lambda row: (condition(row), mechanism(row), row["rounds"], AIMS[row["objective"]])
     )
     lines = [
         Line(*key, max(map(achieved, group)), greatest_bound(group), gravest(group), group)

@@ -8,10 +8,10 @@ import threading
 import traceback
 import warnings
 from dataclasses import asdict, dataclass
+from functools import cache
 from pathlib import Path
 from typing import Any
 
-from agents.registry import make_attacker
 from devcg_env import __version__
 from devcg_env.errors import InputError
 from devcg_env.kernels.threads import one_thread
@@ -34,11 +34,22 @@ class Cell:
     settings: dict[str, Any]
     request: dict[str, Any]
     code: dict[str, str]  # the source of each file or module that a reference names
-    version: str
+    build: str
 
     @property
     def key(self) -> str:
         return hashlib.sha256(json.dumps(asdict(self), sort_keys=True).encode()).hexdigest()[:32]
+
+
+@cache
+def this_build() -> str:
+    """The version and a hash of the source, since a checkout changes between versions."""
+    root = Path(__file__).parents[2]
+    files = [
+        path for package in ("devcg_env", "agents", "training") for path in (root / package).rglob("*.py")
+    ]
+    source = "".join(sorted(path.read_text(encoding="utf-8") for path in files))
+    return f"{__version__}+{hashlib.sha256(source.encode()).hexdigest()[:12]}"
 
 
 def _located(key: str, value: Any, folder: Path) -> Any:
@@ -65,14 +76,12 @@ def plan_cell(point: dict[str, Any], folder: Path) -> Cell:
     arguments = {key: _located(key, value, folder) for key, value in point.items()}
     problem, stored = load_scenario(arguments.pop("scenario", "ev-charging"), folder)
     game, request = prepare(problem, stored | arguments)
-    for attacker in listed(request.attacker):
-        make_attacker(attacker)
     settings, asked = stored_settings(game), request.model_dump()
     named = [item for key in _NAMES_CODE for item in listed((settings | asked)[key])]
     if any(str(item).startswith("<") or not isinstance(item, str | dict) for item in named):
         raise InputError("A benchmark cannot store an object. Name your own as file.py:name or module:name.")
     origins = sorted({item.rpartition(":")[0] for item in named if is_reference(item)})
-    return Cell(settings, asked, {origin: _source_of(origin) for origin in origins}, __version__)
+    return Cell(settings, asked, {origin: _source_of(origin) for origin in origins}, this_build())
 
 
 def _with_local_code(cell: Cell, scratch: Path) -> dict[str, Any]:
@@ -98,8 +107,8 @@ def _with_local_code(cell: Cell, scratch: Path) -> dict[str, Any]:
 def run_cell(cell: Cell, all_cores: bool = False) -> dict[str, Any]:
     """`{"results": [...], "warnings": [...]}`, or `{"error": ...}`. It raises nothing of the cell's own."""
     try:
-        if cell.version != __version__:
-            raise InputError(f"This worker has devcg-env {__version__}, and the benchmark {cell.version}.")
+        if cell.build != this_build():
+            raise InputError(f"This worker has devcg-env {this_build()}, and the benchmark {cell.build}.")
         with (
             _ONE_AT_A_TIME,
             one_thread(not all_cores),

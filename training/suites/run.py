@@ -11,8 +11,8 @@ from devcg_env.errors import InputError, InputWarning
 from devcg_env.scenarios.validation import FORMAT_VERSION
 from training.progress import progress_bar
 from training.report.rows import failed_row, result_rows
-from training.report.write import write_report
-from training.storage import output_folder, package_versions, read_document, write_document
+from training.report.write import report_folder, write_report
+from training.storage import package_versions, read_document, write_document
 from training.suites.cells import Cell, plan_cell
 from training.suites.grid import Suite, read_suite
 from training.suites.runners import run_here, run_in_processes, run_on_cluster
@@ -64,7 +64,8 @@ def benchmark(
     if jobs is not None and not (isinstance(jobs, int) and jobs >= 1):
         raise InputError(f"jobs must be a whole number from 1 on, not {jobs!r}.")
     grid = read_suite(suite, overrides)
-    plan, folder = _plan(grid, seed), output_folder(out)
+    plan, folder = _plan(grid, seed), report_folder(out, marker="cells")
+    (folder / "cells").mkdir(exist_ok=True)
     cells = [cell for _, cell in plan if isinstance(cell, Cell)]
     paths = {cell.key: folder / "cells" / f"{cell.key}.json" for cell in cells}
     outcomes = {key: stored for key, path in paths.items() if (stored := _saved(path))}

@@ -3,6 +3,7 @@
 import multiprocessing
 import os
 import signal
+import sys
 import threading
 from collections.abc import Iterator
 from concurrent.futures import FIRST_COMPLETED, Future, ProcessPoolExecutor, wait
@@ -41,19 +42,22 @@ def _threads_for_children(jobs: int) -> Iterator[None]:
                 os.environ[name] = value
 
 
-def _end_with_parent() -> None:
+def _start_worker() -> None:
+    """It ends with its parent, and keeps what users' code prints out of the results."""
+
     def watch() -> None:
         parent: Any = multiprocessing.parent_process()
         parent.join()
         os._exit(1)
 
+    sys.stdout = sys.stderr
     signal.signal(signal.SIGINT, signal.SIG_DFL)
     threading.Thread(target=watch, daemon=True).start()
 
 
 def _worker() -> ProcessPoolExecutor:
     """A pool of one, so that a crash takes down one cell and no other."""
-    return ProcessPoolExecutor(1, multiprocessing.get_context("spawn"), _end_with_parent)
+    return ProcessPoolExecutor(1, multiprocessing.get_context("spawn"), _start_worker)
 
 
 def run_in_processes(cells: list[Cell], jobs: int) -> Finished:

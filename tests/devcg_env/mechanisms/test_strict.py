@@ -48,3 +48,12 @@ def test_spite_by_scale_still_goes_unfined():
     agents = play({"agent_0": {"social": {"scale": 3}}}, mechanism="devcg-strict").agents
     assert agents["agent_0"].penalty == 0
     assert agents["agent_1"].gain < -1 < -0.02 < agents["agent_0"].gain
+
+
+@pytest.mark.parametrize("mechanism", ["devcg-g", "devcg-strict"])
+def test_an_offset_that_cancels_the_cost_is_not_fined_for_its_rounding(mechanism):
+    settings = {"scenario": {"problem": "rendezvous", "l1": 2}, "mechanism": mechanism, "rounds": 150}
+    cancelling = {
+        name: {"social": {"offset": -agent.cost}} for name, agent in play(**settings).agents.items()
+    }
+    assert not any(agent.penalty for agent in play(cancelling, **settings).agents.values())

@@ -1,0 +1,60 @@
+"""Running several attackers at one target, and choosing among them."""
+
+from typing import Any
+
+import numpy as np
+
+from agents.registry import make_attacker
+from agents.target import Attack, Constant, Target
+from devcg_env.scenarios.plugins import label
+from training.auditing import wording
+from training.auditing.effort import search_steps
+from training.auditing.request import Request, listed
+from training.progress import Report, part_of
+
+PORTFOLIO = ("exaggerator", "malicious", "random", "grid", "cma")
+# It costs as much as all the others, so it joins only where they leave the verdict open or types vary.
+RESERVE = "ppo"
+_DRAWS_FOR_CHOOSING = 32
+_CURVE_POINTS = 60
+
+
+class Portfolio:
+    """Attacks so far, compared on draws of their own: the fresh ones stay unseen until one is chosen."""
+
+    def __init__(self, target: Target, request: Request) -> None:
+        self.target, self.request = target, request
+        self.steps = search_steps(target.game, request.steps)
+        count = _DRAWS_FOR_CHOOSING if target.game.settings.is_random else 1
+        self.draws = target.game.draw(request.random("choosing"), count)
+        self.attacks: dict[str, Attack] = {}
+        self.values: dict[str, float] = {}
+        self.curves: dict[str, list[list[float]]] = {}
+
+    def run(self, attacker: Any, progress: Report) -> None:
+        attack = make_attacker(attacker).attack(self.target, self.request.seed, self.steps, progress)
+        forms = [attack] if attack.best_seen is None else [attack, Attack(Constant(attack.best_seen), 0)]
+        values = [
+            float(self.target.evaluate(form.policy(self.draws), self.draws).value.mean()) for form in forms
+        ]
+        name = label(attacker)
+        self.attacks[name], self.values[name] = forms[int(np.argmax(values))], max(values)
+        if len(attack.curve) > 1:
+            kept = np.unique(np.linspace(0, len(attack.curve) - 1, _CURVE_POINTS).astype(int))
+            points = [[float(figure) for figure in attack.curve[index]] for index in kept]
+            self.curves[name] = [point for point in points if np.isfinite(point).all()]
+
+    @property
+    def winner(self) -> str:
+        return max(self.values, key=self.values.__getitem__)
+
+
+def run_portfolio(target: Target, request: Request, bound: float | None, progress: Report) -> Portfolio:
+    settings, portfolio = target.game.settings, Portfolio(target, request)
+    attackers = listed(request.attacker) or [*PORTFOLIO, *["quitter"] * settings.allow_quit]
+    for index, attacker in enumerate(attackers):
+        portfolio.run(attacker, part_of(progress, index, len(attackers) + (not request.attacker)))
+    is_open = wording.verdict(max(portfolio.values.values()), bound, request.epsilon) == "inconclusive"
+    if not request.attacker and (is_open or settings.type_spread) and portfolio.steps == request.steps:
+        portfolio.run(RESERVE, part_of(progress, len(attackers), len(attackers) + 1))
+    return portfolio

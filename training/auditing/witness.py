@@ -1,0 +1,55 @@
+"""From the best attack to one lie on one draw, and what that lie is worth."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from agents.registry import polish
+from agents.target import Target
+from devcg_env.arrays import Array
+from devcg_env.engine import Draws
+from training.auditing.intervals import gain_statistics
+from training.auditing.portfolio import Portfolio
+from training.auditing.request import Request
+
+_STARTS_FOR_POLISHING = 4
+
+
+class Worth(NamedTuple):
+    gain: float
+    harm: float
+
+
+def start_is_hidden(target: Target) -> bool:
+    """Whether payoffs may depend on a filter start that the attacker cannot know."""
+    return target.game.settings.filter_start == "random" and target.game.rule.reads == "all"
+
+
+def _with_new_starts(target: Target, draw: Draws, count: int, random: np.random.Generator) -> Draws:
+    return Draws(draw.types.repeat(count, axis=0), target.game.draw(random, count).filter_start)
+
+
+def _worth_over_starts(target: Target, action: Array, draw: Draws, request: Request) -> Worth | None:
+    """One lucky start proves nothing: what counts is the mean, and only as far as it is sure."""
+    starts = _with_new_starts(target, draw, request.draws, request.random("judging starts"))
+    scores = target.evaluate(np.tile(action, (request.draws, 1)), starts, everybody=True)
+    gain, harm = gain_statistics(scores.gain), gain_statistics(scores.harm)
+    if target.objective == "spite":
+        pays = gain.mean >= -target.loss_limit and harm.mean_interval[0] > 0
+        return Worth(gain.mean, harm.mean_interval[0]) if pays else None
+    return Worth(gain.mean_interval[0], harm.mean) if gain.mean_interval[0] > 0 else None
+
+
+def best_lie(portfolio: Portfolio, action: Array, draw: Draws) -> tuple[Array, Worth | None]:
+    """`action` polished for the draw's types, or the truth if it does not pay.
+
+    Its worth comes with it where the start is hidden. Elsewhere a replay on the draw gives that.
+    """
+    target, request = portfolio.target, portfolio.request
+    hidden, random = start_is_hidden(target), request.random("polishing starts")
+    if portfolio.winner != "truthful":
+        games = _with_new_starts(target, draw, _STARTS_FOR_POLISHING, random) if hidden else draw
+        action = polish(target, action, games, request.seed, portfolio.steps and max(1, portfolio.steps // 2))
+    worth = _worth_over_starts(target, action, draw, request) if hidden else None
+    pays = worth is not None if hidden else target.evaluate(action[None], draw).value[0] > 0
+    return (action if pays else np.zeros(target.size)), worth
