@@ -1,12 +1,10 @@
 """`devcg check`."""
 
-import sys
-from contextlib import redirect_stdout
 from typing import Annotated
 
 import typer
 
-from training.cli.options import Json, Seed
+from training.cli.options import Json, Seed, prints_to_stderr
 
 
 def check(
@@ -24,7 +22,7 @@ def check(
 
     if not is_reference(problem):
         raise InputError(f"Name your problem as file.py:name or package.module:name, not {problem!r}.")
-    with redirect_stdout(sys.stderr):  # code that is being debugged prints
+    with prints_to_stderr():
         findings = examine(problem, seed)
     passed = all(finding.status != "fault" for finding in findings)
     if json:

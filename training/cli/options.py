@@ -2,7 +2,9 @@
 
 import functools
 import inspect
+import sys
 from collections.abc import Callable
+from contextlib import AbstractContextManager, redirect_stdout
 from typing import Annotated, Any
 
 import typer
@@ -39,6 +41,11 @@ SETTING_FLAGS: dict[str, tuple[Any, str]] = {
     "tilt_range": (float, "Greatest tilt (default 1000)."),
     "tilt_basis": (str, "compact (default), or full for one tilt per coordinate."),
 }
+
+
+def prints_to_stderr() -> AbstractContextManager[Any]:
+    """For the work of a command: users' own code may print, and standard output is for results."""
+    return redirect_stdout(sys.stderr)
 
 
 def with_settings(command: Callable[..., None]) -> Callable[..., None]:
