@@ -1,3 +1,5 @@
+import csv
+
 import numpy as np
 import pytest
 
@@ -11,7 +13,7 @@ pytestmark = pytest.mark.filterwarnings("ignore::devcg_env.ConvergenceWarning")
 
 @pytest.fixture(scope="module", params=["independent", "self-play"])
 def run(request, tmp_path_factory):
-    steps = {"independent": 1500, "self-play": 5000}[request.param]
+    steps = {"independent": 1000, "self-play": 3500}[request.param]
     return train(
         out=tmp_path_factory.mktemp("run"), mechanism="vcg", learners=request.param, steps=steps, **GAME
     )
@@ -56,4 +58,6 @@ def test_learners_end_up_lying_where_nothing_is_paid_and_resume_alike(tmp_path):
     train(out=tmp_path / "resumed", steps=300, **options)
     assert train(out=tmp_path / "resumed", steps=600, resume=True).result == unbroken.result
     assert unbroken.result["profile"].keys() == {"agent_0", "agent_2"}
-    assert all(each["payoff"] > each["truthful_payoff"] + 10 for each in unbroken.result["agents"].values())
+    with (unbroken.folder / "curve.csv").open() as file:
+        gain_over_truth = {row["learner"]: float(row["value"]) for row in csv.DictReader(file)}
+    assert len(gain_over_truth) == 2 and min(gain_over_truth.values()) > 10

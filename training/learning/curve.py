@@ -17,6 +17,7 @@ from training.storage import write_figure, write_text
 
 Curves = dict[str, list[Any]]  # each learner's lessons
 
+_NO_GAIN = 1e-6
 _VALUES = {"gain": "gain over telling the truth", "spite": "harm to others", "coalition": "joint gain"}
 
 
@@ -42,19 +43,22 @@ def write_plot(path: Path, curves: Curves, plan: Plan, mechanism: str) -> None:
     figure = Figure((7.2, 4.2), layout="constrained")
     axes = figure.subplots()
     tables = {name: np.array(curve).T for name, curve in curves.items()}
-    for name, (games, exploring, value, best) in tables.items():
+    # Fines are thousands of times the gains, and would flatten the curve.
+    highest = max(value.max() for _, _, value, _ in tables.values())
+    floor, ylabel = -np.inf, _VALUES[plan.objective]
+    if highest <= _NO_GAIN:
+        axes.set_yscale("symlog", linthresh=_NO_GAIN)
+    elif min(table[1:3].min() for table in tables.values()) < -highest / 4:
+        floor = -highest / 4
+        ylabel += f"\nanything below {floor:.2g} is drawn there"
+    for name, table in tables.items():
+        games, (exploring, value, best) = table[0], np.maximum(table[1:], floor)
         if plan.learners == "one":
             axes.plot(games, exploring, ".", color="0.6", ms=4, label="exploring (median)")
             axes.step(games, best, where="post", color="C1", lw=3, alpha=0.6, label="best so far (kept)")
         axes.plot(games, value, ".-", lw=1.2, ms=3, label="policy" if plan.learners == "one" else name)
-    values = np.concatenate([table[2] for table in tables.values()])
-    # Fines are thousands of times the gains, and would flatten a linear axis.
-    linear = 10 ** np.ceil(np.log10(max(values.max(), 1e-6)))
-    if axes.get_ylim()[0] < -3 * linear:
-        axes.set_yscale("symlog", linthresh=linear, linscale=3)
-        axes.set_ylim(top=1.1 * linear)
     title = f"{plan.attacker} under {plain_text(mechanism)}"
-    axes.set(title=title, xlabel="games played", ylabel=_VALUES[plan.objective])
+    axes.set(title=title, xlabel="games played", ylabel=ylabel)
     axes.grid(alpha=0.25)
     figure.legend(loc="outside lower center", ncols=min(6, max(3, len(curves))), frameon=False)
     write_figure(path, figure)
