@@ -12,6 +12,7 @@ from devcg_env.game import Game
 from devcg_env.kernels.median import last_medians
 from devcg_env.negotiation.run import Negotiation
 from devcg_env.reports import Functions
+from devcg_env.scenarios.plugins import label
 
 
 def truthful_gap(game: Game, draws: Draws) -> float:
@@ -22,9 +23,9 @@ def truthful_gap(game: Game, draws: Draws) -> float:
 def warn_if_unconverged(game: Game, draws: Draws) -> None:
     if (gap := truthful_gap(game, draws)) > game.settings.tolerance:
         warnings.warn(
-            f"The truthful game ends {gap:.3g} from the optimum after {game.settings.rounds} rounds, missing "
-            f"the tolerance of {game.settings.tolerance:g}. Raise `rounds` (`devcg rounds` finds how many), "
-            "or change `step_scale` or `algorithm`.",
+            f"The truthful game ends {gap:.3g} from the optimum after {game.settings.rounds} rounds of "
+            f"{label(game.settings.algorithm)}, missing the tolerance of {game.settings.tolerance:g}. "
+            "Raise `rounds` (`devcg rounds` finds how many), or change `step_scale` or `algorithm`.",
             ConvergenceWarning,
             stacklevel=3,
         )

@@ -69,6 +69,8 @@ def print_benchmark(document: dict[str, Any], out: Path) -> None:
     for row in rows:
         if row["verdict"] == "failed":
             print(f"failed: {describe_failure(row)}")
-    for warning in sorted({warning for row in rows for warning in row.get("warnings", [])}):
-        print(f"warning: {warning}")
+    if warned := [row["warnings"] for row in rows if row.get("warnings")]:
+        print(
+            f"\n{len(warned)} of the results carry warnings, which the report lists. The first: {warned[0][0]}"
+        )
     print(f"\nReport: {out / 'report.html'}")
