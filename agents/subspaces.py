@@ -9,7 +9,7 @@ from agents.trials import Trials
 from devcg_env.arrays import Array
 
 WIDEST_REACH = 0.3
-_REACHES = np.array([WIDEST_REACH, 0.1, 1e-2, 1e-4])
+_REACHES = np.array([WIDEST_REACH, 0.1, 1e-2, 1e-4, 1e-6, 1e-8])
 # A fine starts at 1, so a fined loss of half that is the cliff and not a slope.
 _CLIFF = 0.5
 

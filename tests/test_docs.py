@@ -13,7 +13,16 @@ from training.suites.grid import read_suite
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 # The other pages' examples train for long, or are run beside the code that they show.
-RUN_HERE = ["README", "algorithms", "audit", "environment", "mechanisms", "paper", "scenarios", "time-varying"]
+RUN_HERE = [
+    "README",
+    "algorithms",
+    "audit",
+    "environment",
+    "mechanisms",
+    "paper",
+    "scenarios",
+    "time-varying",
+]
 
 
 def blocks(name, language):

@@ -30,7 +30,7 @@ from devcg_env.game import generator
 _PILOT_GAMES = 64
 _VALIDATION_GAMES = 32
 _UNSQUASHED_LIMIT = 10.0
-_SPREAD_LIMITS = (1e-7, 0.5)
+_SPREAD_LIMITS = (1e-9, 0.5)
 _PROBE_BUDGET = 100_000
 # Lessons without progress before a restart: once exploring changes little, and in any case.
 _PATIENCE_SETTLED, _PATIENCE = 6, 20

@@ -40,7 +40,7 @@ _STARTED, _CAPPED, _INSIDE = range(3)
 _INDEX = 0xFFFFFF
 
 
-@routine
+@inlined
 def _set_face(
     cell: int, started: int, capped: int, vehicle: int, terms: Array, faces: Array, limit: Array, need: Array
 ) -> None:
@@ -120,27 +120,17 @@ def _set_levels(terms: Array, stiffness: float) -> None:
 
 
 @inlined
-def _shifted(cell: int, pull: Array, terms: Array) -> Block:
-    return terms[_SHRINK, cell] * load(pull, cell) - terms[_LEVEL, cell]
-
-
-@inlined
-def _left_face(cell: int, shifted: Block, cap: Block, faces: Array) -> int:
-    return (greater(shifted, 0.0) ^ faces[_STARTED, cell]) | (greater(shifted, cap) ^ faces[_CAPPED, cell])
-
-
-@routine
-def _search_faces(agent: int, pull: Array, terms: Array, faces: Array, limit: Array, need: Array) -> None:
-    for vehicle in range(len(need)):
-        cell, cap = agent * len(need) + vehicle, load(limit, vehicle)
-        if _left_face(cell, _shifted(cell, pull, terms), cap, faces):
-            base, give = terms[_BASE, cell], terms[_GIVE, cell]
-            target = terms[_SHRINK, cell] * load(pull, cell) - base
-            guess = terms[_LEVEL, cell] - base if terms[_LEVEL, cell] < FREE else 0.0
-            level = water_level(target, cap, need[vehicle], give, 0.0, guess)
-            terms[_LEVEL, cell], terms[_TOTAL, cell] = base + level, give * min(level, 0.0)
-            shifted = _shifted(cell, pull, terms)
-            _set_face(cell, greater(shifted, 0.0), greater(shifted, cap), vehicle, terms, faces, limit, need)
+def _search_face(
+    cell: int, vehicle: int, pulled: Block, terms: Array, faces: Array, limit: Array, need: Array
+) -> Block:
+    """The cell's target less its true level, once the assumed face has proved wrong."""
+    base, give, cap = terms[_BASE, cell], terms[_GIVE, cell], load(limit, vehicle)
+    target = terms[_SHRINK, cell] * pulled - base
+    guess = terms[_LEVEL, cell] - base if terms[_LEVEL, cell] < FREE else 0.0
+    level = water_level(target, cap, need[vehicle], give, 0.0, guess)
+    terms[_TOTAL, cell], shifted = give * min(level, 0.0), target - level
+    _set_face(cell, greater(shifted, 0.0), greater(shifted, cap), vehicle, terms, faces, limit, need)
+    return shifted
 
 
 @inlined
@@ -149,20 +139,15 @@ def _answer(
     limit: Array, need: Array, demand: Array, rates: Array,
 ) -> None:  # fmt: skip
     """The agent's new iterate and price."""
-    searched = False
-    while True:
-        feeder, wrong = load(demand, 0), 0
-        for vehicle in range(fleet):
-            cell, cap = agent * fleet + vehicle, load(limit, vehicle)
-            shifted = _shifted(cell, pull, terms)
-            wrong |= _left_face(cell, shifted, cap, faces)
-            schedule = minimum(maximum(shifted, 0.0), cap)
-            store(x, cell, schedule)
-            feeder += schedule
-        if searched or not wrong:
-            break
-        _search_faces(agent, pull, terms, faces, limit, need)
-        searched = True
+    feeder = load(demand, 0)
+    for vehicle in range(fleet):
+        cell, cap = agent * fleet + vehicle, load(limit, vehicle)
+        shifted = terms[_SHRINK, cell] * load(pull, cell) - terms[_LEVEL, cell]
+        if (greater(shifted, 0.0) ^ faces[_STARTED, cell]) | (greater(shifted, cap) ^ faces[_CAPPED, cell]):
+            shifted = _search_face(cell, vehicle, load(pull, cell), terms, faces, limit, need)
+        schedule = minimum(maximum(shifted, 0.0), cap)
+        store(x, cell, schedule)
+        feeder += schedule
     last_price = load(prices, 2 * agent)
     on_mean = total(rates[agent, _MEAN_FEEDER] * feeder + rates[agent, _MEAN_PRICE] * last_price)
     price = rates[agent, _HOURLY] * (feeder + fleet * last_price) + on_mean

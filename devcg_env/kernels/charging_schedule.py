@@ -8,19 +8,19 @@ pull at all, and `give_over = 0` is the hard constraint `sum z <= need`.
 """
 
 from devcg_env.kernels.blocks import Block, count_bits, greater, largest, maximum, minimum, total
-from devcg_env.kernels.jit import routine
+from devcg_env.kernels.jit import inlined
 
 FREE = 1e100
 
 
-@routine
+@inlined
 def newton_level(excess: float, level: float, inside: int, give_under: float, give_over: float) -> float:
     """The exact level, if the `inside` hours strictly between their bounds stay so."""
     excess_at_zero = excess + inside * level
     return excess_at_zero / (inside + (give_over if excess_at_zero > 0 else give_under))
 
 
-@routine
+@inlined
 def water_level(
     target: Block, limit: Block, need: float, give_under: float, give_over: float, level: float
 ) -> float:

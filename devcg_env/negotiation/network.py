@@ -35,11 +35,20 @@ class Network:
             names = ", ".join(problem.names[agent] for agent in apart)
             raise InputError(f"The network is not connected: no path joins {problem.names[0]} to {names}.")
         self.links = nx.to_numpy_array(graph, range(problem.agents), dtype=bool)
+        self._last = b"", np.zeros((0, *self.links.shape), bool)
         laplacian = np.diag(self.links.sum(1)) - self.links
         self.connectivity = float(np.linalg.eigvalsh(laplacian)[1]) if problem.agents > 1 else 2.0
 
     def among(self, members: Array) -> Array:
         """The adjacency `[row, agent, agent]` among each row's `members[row, agent]`."""
+        # From one step to the next, the members are nearly always the same.
+        asked, answer = self._last
+        if asked != members.tobytes():
+            answer = self._with_gaps_closed(members)
+            self._last = members.tobytes(), answer
+        return answer
+
+    def _with_gaps_closed(self, members: Array) -> Array:
         links = np.repeat(self.links[None], len(members), axis=0)
         for agent in np.flatnonzero(~members.all(0)):
             neighbours = links[:, agent] & ~members[:, agent, None]

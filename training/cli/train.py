@@ -7,7 +7,7 @@ from typing import Annotated, Any
 import typer
 from typer import Argument, Option
 
-from training.cli.options import Json, Seed, with_settings
+from training.cli.options import Json, Seed, prints_to_stderr, with_settings
 
 Opponents = Annotated[
     str | None,
@@ -58,7 +58,8 @@ def train(
         **{"resume": resume, "overwrite": overwrite, "tensorboard": tensorboard},
     }
     try:
-        result = run(scenario, out=out, progress=True, **options, **settings).result
+        with prints_to_stderr():
+            result = run(scenario, out=out, progress=True, **options, **settings).result
     except KeyboardInterrupt:
         print("Interrupted. To continue, run the same command with --resume.", file=sys.stderr)
         raise typer.Exit(130) from None
@@ -86,7 +87,8 @@ def evaluate(
     from training.storage import to_json
 
     changes = settings if scenario is None else settings | {"scenario": scenario}
-    result = load_run(run).evaluate(opponents=opponents, seed=seed, progress=True, **changes)
+    with prints_to_stderr():
+        result = load_run(run).evaluate(opponents=opponents, seed=seed, progress=True, **changes)
     if json:
         print(to_json(result))
     else:

@@ -30,12 +30,12 @@ def _spread(lines: list[Line]) -> list[Line]:
 
 
 def headline_groups(lines: list[Line]) -> dict[str, list[Line]]:
-    """Lone gains by condition. Where some conditions vary the rounds, only those."""
+    """Lone gains by condition. Only those with the rounds to draw a curve, or else the first."""
     groups: dict[str, list[Line]] = {}
     for line in lines:
         if line.aim == AIMS["gain"]:
             groups.setdefault(line.condition, []).append(line)
-    varied = {name: group for name, group in groups.items() if len({line.rounds for line in group}) > 1}
+    varied = {name: group for name, group in groups.items() if len({line.rounds for line in group}) > 2}
     return varied or dict(list(groups.items())[:1])
 
 

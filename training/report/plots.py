@@ -22,7 +22,7 @@ _COLOURS = {
     "devcg-g": "#d55e00",
     "devcg-strict": "#cc79a7",
 }
-_MARKERS = "osD^vP"
+_MARKERS = "ovsD^P"
 
 
 def _figure(title: str, size: tuple[float, float]) -> tuple[Figure, Any]:
@@ -46,7 +46,9 @@ def gain_against_rounds(title: str, lines: list[Line]) -> Figure:
             rounds, bounds, color=colour, lw=width, marker="_", ms=22 * (len(own) == 1), mew=width, alpha=0.8
         )
         marker = {
-            "marker": _MARKERS[index % len(_MARKERS)],
+            "marker": _MARKERS[
+                (list(_COLOURS).index(mechanism) if mechanism in _COLOURS else index) % len(_MARKERS)
+            ],
             "ms": size,
             "mfc": "none",
             "mew": 1.4,

@@ -70,7 +70,5 @@ def print_benchmark(document: dict[str, Any], out: Path) -> None:
         if row["verdict"] == "failed":
             print(f"failed: {describe_failure(row)}")
     if warned := [row["warnings"] for row in rows if row.get("warnings")]:
-        print(
-            f"\n{len(warned)} of the results carry warnings, which the report lists. The first: {warned[0][0]}"
-        )
+        print(f"\n{len(warned)} results carry warnings, listed in the report. The first: {warned[0][0]}")
     print(f"\nReport: {out / 'report.html'}")
