@@ -52,6 +52,14 @@ def test_spite_finds_the_unfined_band_beside_the_cliff():
     assert scores.harm > 0.9 * band > 0.05 and not scores.fined
 
 
+def test_spite_finds_the_scale_even_where_the_least_side_lie_is_fined():
+    target = Target(Game("rendezvous", mechanism="devcg-strict", rounds=40), [0], "spite")
+    draws = target.game.draw_seeded([0])
+    assert (
+        target.evaluate(make_attacker("ppo").attack(target, 0, 2500, silent).policy(draws), draws).value > 0.1
+    )
+
+
 def test_a_coalition_finds_the_gift():
     scores, profile = learned("ppo", Target(Game(parameters="paper"), [0, 1], "coalition"), 1500)
     assert scores.gain > 1000 and not scores.fined
