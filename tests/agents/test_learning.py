@@ -53,10 +53,10 @@ def test_spite_finds_the_unfined_band_beside_the_cliff():
 
 
 def test_spite_finds_the_scale_even_where_the_least_side_lie_is_fined():
-    target = Target(Game("rendezvous", mechanism="devcg-strict", rounds=40), [0], "spite")
+    target = Target(Game(mechanism="devcg-strict", rounds=100), [0], "spite")
     draws = target.game.draw_seeded([0])
     assert (
-        target.evaluate(make_attacker("ppo").attack(target, 0, 2500, silent).policy(draws), draws).value > 0.1
+        target.evaluate(make_attacker("ppo").attack(target, 0, 2500, silent).policy(draws), draws).value > 20
     )
 
 
