@@ -62,17 +62,17 @@ def seconds_to_read(write: Callable[[Path], None]) -> float:
 
 def measure(*, xlsx: bool = False) -> dict[str, float]:
     """Seconds for each form of file. The workbook is optional because it is slow to write."""
-    writers = {"iso_csv": write_iso_csv, "german_csv": write_german_csv}
+    writers = {"ISO CSV": write_iso_csv, "German CSV": write_german_csv}
     if xlsx:
         writers["xlsx"] = write_xlsx
-    return {f"load_{form}_seconds": seconds_to_read(write) for form, write in writers.items()}
+    return {form: seconds_to_read(write) for form, write in writers.items()}
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--xlsx", action="store_true", help="also time a workbook")
     for name, seconds in measure(xlsx=parser.parse_args().xlsx).items():
-        print(f"{name}: {seconds:.2f}")
+        print(f"{name}: {seconds:.2f} s")
 
 
 if __name__ == "__main__":

@@ -21,8 +21,8 @@ from benchmarks import growth, load_files, yardstick
 from devcg_env.kernels.threads import one_thread, thread_count
 from training.cli.output import print_table
 
-PASSES = 7
-SECONDS_PER_PASS = 0.6
+PASSES = 21
+SECONDS_PER_PASS = 0.2
 Timer = Callable[[], float]
 
 
@@ -71,7 +71,7 @@ def _row(measure: str, seconds: float, figure: str, target: str, met: bool | Non
 
 def print_ratios(games_per_second: Callable[[int], float]) -> None:
     timers = {
-        "yardstick": lambda: 1 / games_per_second(5),
+        "yardstick": lambda: 1 / games_per_second(3),
         "batch": _batch(256),
         "one thread": _batch(256, threads=False),
         "single": _single(),
