@@ -5,9 +5,9 @@ import gymnasium
 import numpy as np
 import pettingzoo
 import pytest
-import supersuit
 from gymnasium.utils.env_checker import check_env
 from pettingzoo.test import api_test, parallel_api_test, parallel_seed_test, seed_test, state_test
+from supersuit import concat_vec_envs_v1, pettingzoo_env_to_vec_env_v1
 
 import devcg_env
 
@@ -68,8 +68,8 @@ def test_supersuit_stacks_it_also_after_threads_have_run(processes):
     warm = devcg_env.batch_env(200, rounds=20)
     warm.reset()
     truthful = warm.step(np.zeros((200, 4, 28)))[1][0]
-    single = supersuit.pettingzoo_env_to_vec_env_v1(devcg_env.parallel_env(rounds=20))
-    stacked = supersuit.concat_vec_envs_v1(single, 2, num_cpus=processes, base_class="gymnasium")
+    single = pettingzoo_env_to_vec_env_v1(devcg_env.parallel_env(rounds=20))
+    stacked = concat_vec_envs_v1(single, 2, num_cpus=processes, base_class="gymnasium")
     try:
         stacked.reset(seed=0)
         assert stacked.step(np.zeros((8, 28), np.float32))[1] == pytest.approx(np.tile(truthful, 2))
