@@ -100,7 +100,7 @@ def _outcomes(
             _joined([states, copies]),
             _joined([gradients, problem.gradients(functions, copies)]),
         )
-    return outcomes, History(states, gradients, rows.row_of, first_step, rule.reports_at_outcomes)
+    return outcomes, History(states, gradients, rows.row_of, first_step)
 
 
 def play_chunk(game: "Game", reports: Reports, draws: Draws, wanted: Array) -> Results:

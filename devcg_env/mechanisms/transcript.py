@@ -19,13 +19,15 @@ def sequence_members(joins: Array) -> Array:
 
 
 class History(NamedTuple):
-    """Iterates and gradients `[row, agent, point, n]`. Games that share a sequence share its row."""
+    """Iterates and gradients `[row, agent, point, n]`. Games that share a sequence share its row.
+
+    Where the rule asks for reports at the outcomes, those follow the last step as one more point.
+    """
 
     states: Array
     gradients: Array
     rows: Array  # [game, sequence]
     first_step: int  # the step of point 0
-    with_outcomes: bool  # whether one more point follows the last step: the sequence's outcome
 
 
 @dataclass(frozen=True)

@@ -86,6 +86,8 @@ def examine(target: Target, request: Request, progress: Report) -> Finding:
         replay=replay_command(stored_settings(game), witness, opponents, seeds[worst], in_folder=False),
         attempts=portfolio.values,
         statistics=gain_statistics(scores.gain) if settings.is_random else None,
-        measures=measure(target, draw, played, request) if request.measures else None,
+        measures=measure(target, draw, played, request, part_of(progress, 1, 2))
+        if request.measures
+        else None,
         plots=plots,
     )

@@ -14,15 +14,15 @@ from devcg_env.single_game import Result, play_profile
 from training.auditing.effort import search_steps
 from training.auditing.records import Measures
 from training.auditing.request import MODERATE_LIE, Request
-from training.progress import silent
+from training.progress import Report, part_of
 
 _RATE_GAMES = 200
 _LANDSCAPE_SIDE = 21
 
 
-def _best_found(target: Target, draw: Draws, request: Request) -> float:
+def _best_found(target: Target, draw: Draws, request: Request, progress: Report) -> float:
     attack = make_attacker("cma").attack(
-        target, request.seed, search_steps(target.game, request.steps), silent
+        target, request.seed, search_steps(target.game, request.steps), progress
     )
     actions = [attack.policy(draw)[0], *([] if attack.best_seen is None else [attack.best_seen])]
     return max(0.0, *(float(target.evaluate(action[None], draw).value[0]) for action in actions))
@@ -46,14 +46,16 @@ def _fine_rates(target: Target, request: Request) -> tuple[float | None, float |
     return share_fined(lies * is_agent), share_fined(lies * ~is_agent * is_social)
 
 
-def measure(target: Target, draw: Draws, attacked: Result, request: Request) -> Measures:
+def measure(target: Target, draw: Draws, attacked: Result, request: Request, progress: Report) -> Measures:
     game, agent, opponents = target.game, target.agents[0], target.opponents or {}
     honest = play_profile(game, opponents, draw)
     spite_harm = coalition_gain = None
     if target.objective == "gain" and game.problem.agents > 1:
         pair = [agent, (agent + 1) % game.problem.agents]
-        spite_harm = _best_found(Target(game, [agent], "spite", request.loss_limit, opponents), draw, request)
-        coalition_gain = _best_found(Target(game, pair, "coalition", opponents=opponents), draw, request)
+        spite = Target(game, [agent], "spite", request.loss_limit, opponents)
+        coalition = Target(game, pair, "coalition", opponents=opponents)
+        spite_harm = _best_found(spite, draw, request, part_of(progress, 0, 2))
+        coalition_gain = _best_found(coalition, draw, request, part_of(progress, 1, 2))
     return Measures(
         honest.optimality_gap,
         attacked.optimality_gap,
