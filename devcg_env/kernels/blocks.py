@@ -13,12 +13,11 @@ from typing import Any
 
 import numpy as np
 from llvmlite import ir
-from numba import extending, types
+from numba import extending, njit, types
 from numba.core import cgutils
 from numba.extending import models, overload, register_model
 
 from devcg_env.arrays import Array
-from devcg_env.kernels.jit import kernel
 
 WIDTH = 24
 _LANES = 8
@@ -207,7 +206,8 @@ def count_bits(typing: Any, bits: Any) -> Any:
     return types.int64(types.int64), emit
 
 
-@kernel
+# Kernels carry it in their own cache. Cached apart, two cold processes could mix up its variants.
+@njit
 def scratch(rows: int, blocks: int) -> Array:
     """Zeros of shape `[rows, blocks * WIDTH]`, aligned so that no load straddles two cache lines."""
     size = rows * blocks * WIDTH
