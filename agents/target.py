@@ -62,8 +62,7 @@ class Target:
         self.seats = Seats(game, self.agents, opponents)
         self.opponents = self.seats.profile or None
         self.codec = ActionCodec(game)
-        stages = game.settings.stages if game.settings.strategy == "tv" else 1
-        self.shape = (stages, len(self.agents), self.codec.size)
+        self.shape = (game.settings.stages_played, len(self.agents), self.codec.size)
         self.size = int(np.prod(self.shape))
         self._fixed_baseline: Results | None = None
 

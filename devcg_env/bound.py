@@ -22,13 +22,10 @@ from devcg_env.reports import Functions, Reports
 _ROUNDING = 64 * np.finfo(float).eps
 
 
-def quit_gain(game: Game, agent: int, reports: Reports, draws: Draws) -> Array:
-    """`[game]`: what the agent gains by quitting instead of playing its part of `reports`."""
+def quit_payoff(game: Game, agent: int, reports: Reports, draws: Draws) -> Array:
+    """`[game]`: the agent's payoff if it quits instead of playing its part of `reports`."""
     without = replace(reports, joins=reports.joins & (np.arange(game.problem.agents) != agent))
-    leaving, staying = (
-        game.play(played, draws, only=[agent]).payoff[:, agent] for played in (without, reports)
-    )
-    return leaving - staying
+    return game.play(without, draws, only=[agent]).payoff[:, agent]
 
 
 def gain_bound(game: Game, agent: int, draws: Draws, others: Reports | None = None) -> Array | None:
@@ -49,11 +46,12 @@ def gain_bound(game: Game, agent: int, draws: Draws, others: Reports | None = No
         offsets = np.abs(reports.offset[:, -1, 0] * members).sum(1)
         return above_least + _ROUNDING * (np.abs(values).sum(1) + offsets)
 
+    leaving = quit_payoff(game, agent, reports, draws) if may_quit else -np.inf
     facts = BoundFacts(
         welfare_gap=gap(reports.joins),
         own_gap=gap(reports.joins & is_agent),
         own_fine=staying.penalty[:, agent],
-        quit_gain=quit_gain(game, agent, reports, draws) if may_quit else np.full(len(games), -np.inf),
+        quit_gain=leaving - staying.payoff[:, agent],
     )
     bound = finite_array(game.rule.gain_bound(facts), f"The gain_bound of {game.rule.name}")
     return np.broadcast_to(bound, games.shape)

@@ -18,7 +18,8 @@ from devcg_env.scenarios.plugins import is_reference, label
 from devcg_env.scenarios.validation import FORMAT_VERSION, without_version
 
 _PACKAGES = ("devcg-env", "numpy", "numba", "gymnasium", "pettingzoo", "stable-baselines3", "torch", "cma")
-_PLUGGABLE = ("scenario", "mechanism", "algorithm")
+# The settings that can hold a user's own code.
+PLUGGABLE = ("scenario", "mechanism", "algorithm")
 
 
 def output_folder(out: str | os.PathLike[str]) -> Path:
@@ -76,27 +77,26 @@ def write_figure(path: Path, figure: Any) -> None:
 def stored_settings(game: Game) -> dict[str, Any]:
     """`game.resolved()` as plain data. A user's object leaves only its name, as `<name>`."""
     resolved = game.resolved()
-    for key in _PLUGGABLE:
+    for key in PLUGGABLE:
         if not isinstance(resolved[key], str | dict):
             resolved[key] = f"<{label(resolved[key])}>"
     return resolved
 
 
-def write_scenario(path: Path, game: Game) -> bool:
+def write_scenario(path: Path, game: Game) -> None:
     """The game as a scenario file that needs no data files. Users' code stays out: files never name any.
 
-    Returns False, and writes nothing, if the problem itself is a user's.
+    Nothing is written if the problem itself is a user's.
     """
     settings = game.resolved()
     scenario = settings.pop("scenario")
     if not isinstance(scenario, dict):
-        return False
+        return
     for key in ("mechanism", "algorithm"):
         if is_reference(settings[key]) or not isinstance(settings[key], str):
             del settings[key]
     given = {key: value for key, value in settings.items() if value is not None}
     write_text(path, tomli_w.dumps({"format_version": FORMAT_VERSION, **given, **scenario}))
-    return True
 
 
 def package_versions() -> dict[str, str]:

@@ -27,8 +27,7 @@ class _FromProfile:
     def __init__(self, entry: Any, episodes: Episodes, agent: int) -> None:
         self.episodes, problem = episodes, episodes.game.problem
         self.actions = episodes.codec.from_profile({problem.names[agent]: entry}, problem.types)[:, agent]
-        stages = episodes.game.settings.stages if episodes.game.settings.strategy == "tv" else 1
-        if len(self.actions) not in (1, stages):
+        if len(self.actions) not in (1, episodes.game.settings.stages_played):
             raise InputError(
                 f"opponents: {len(self.actions)} stages need strategy 'tv' with as many `stages`."
             )

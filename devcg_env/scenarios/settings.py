@@ -84,6 +84,11 @@ class Settings(Model):
         return 0 if self.filter_start == "random" else self.filter_start
 
     @property
+    def stages_played(self) -> int:
+        """How many actions an agent takes in one game."""
+        return self.stages if self.strategy == "tv" else 1
+
+    @property
     def is_random(self) -> bool:
         """Whether two games with the same actions can differ."""
         return self.type_spread > 0 or self.filter_start == "random"

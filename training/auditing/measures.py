@@ -7,7 +7,7 @@ import numpy as np
 from agents.registry import make_attacker
 from agents.target import Target
 from devcg_env.arrays import Array
-from devcg_env.bound import quit_gain
+from devcg_env.bound import quit_payoff
 from devcg_env.engine import Draws
 from devcg_env.envs.actions import ActionCodec
 from devcg_env.single_game import Result, play_profile
@@ -24,8 +24,7 @@ def _best_found(target: Target, draw: Draws, request: Request, progress: Report)
     attack = make_attacker("cma").attack(
         target, request.seed, search_steps(target.game, request.steps), progress
     )
-    actions = [attack.policy(draw)[0], *([] if attack.best_seen is None else [attack.best_seen])]
-    return max(0.0, *(float(target.evaluate(action[None], draw).value[0]) for action in actions))
+    return max(0.0, float(target.evaluate(attack.policy(draw), draw).value[0]))
 
 
 def _fine_rates(target: Target, request: Request) -> tuple[float | None, float | None]:
@@ -49,6 +48,8 @@ def _fine_rates(target: Target, request: Request) -> tuple[float | None, float |
 def measure(target: Target, draw: Draws, attacked: Result, request: Request, progress: Report) -> Measures:
     game, agent, opponents = target.game, target.agents[0], target.opponents or {}
     honest = play_profile(game, opponents, draw)
+    own = honest.agents[game.problem.names[agent]]
+    truthful_reports = target.reports(np.zeros((1, target.size)), draw)
     spite_harm = coalition_gain = None
     if target.objective == "gain" and game.problem.agents > 1:
         pair = [agent, (agent + 1) % game.problem.agents]
@@ -60,11 +61,11 @@ def measure(target: Target, draw: Draws, attacked: Result, request: Request, pro
         honest.optimality_gap,
         attacked.optimality_gap,
         sum(result.payment for result in honest.agents.values()),
-        float(quit_gain(game, agent, target.reports(np.zeros((1, target.size)), draw), draw)[0]),
+        float(quit_payoff(game, agent, truthful_reports, draw)[0]) - own.payoff,
         spite_harm,
         coalition_gain,
         *_fine_rates(target, request),
-        honest.agents[game.problem.names[agent]].penalty,
+        own.penalty,
     )
 
 

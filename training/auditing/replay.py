@@ -8,6 +8,7 @@ from typing import Any
 
 from devcg_env.scenarios.load import PROBLEMS, load_scenario
 from devcg_env.scenarios.settings import Settings
+from training.storage import PLUGGABLE
 
 # The other settings shape actions and rewards, which a profile does not go through.
 _AFFECTS_PLAY = ("algorithm", "network", "filter_start", "all_quit_charge", "type_spread", "step_scale")
@@ -35,7 +36,7 @@ def replay_command(
 ) -> str | None:
     """For `stored_settings`. `in_folder`: the command runs where `scenario_file` has been written."""
     scenario = settings["scenario"]
-    if any(str(settings[key]).startswith("<") for key in ("scenario", "mechanism", "algorithm")):
+    if any(str(settings[key]).startswith("<") for key in PLUGGABLE):
         return None
     if isinstance(scenario, dict):
         scenario = built_in_name(scenario) or (scenario_file(scenario) if in_folder else _compact(scenario))

@@ -18,6 +18,11 @@ from devcg_env.scenarios.validation import Model, NonNegative, Whole
 MODERATE_LIE = 0.3
 
 
+def stream_for(purpose: str, seed: int) -> np.random.Generator:
+    """A stream of its own for each purpose, apart from any that an attacker makes of the seed."""
+    return np.random.default_rng([seed, *purpose.encode()])
+
+
 class Request(Model):
     agent: Any = None
     attacker: Any = None
@@ -32,8 +37,7 @@ class Request(Model):
     seed: Annotated[Whole, Field(ge=0)] = 0
 
     def random(self, purpose: str) -> np.random.Generator:
-        """A stream of its own for each purpose, apart from any that an attacker makes of the seed."""
-        return np.random.default_rng([self.seed, *purpose.encode()])
+        return stream_for(purpose, self.seed)
 
     def targets(self, game: Game) -> list[Target]:
         problem = game.problem

@@ -13,6 +13,7 @@ from devcg_env.arrays import Array
 from devcg_env.bound import gain_bound
 from devcg_env.engine import Draws
 from devcg_env.game import Game
+from training.auditing.request import stream_for
 from training.learning.plan import Plan
 from training.progress import Report, part_of
 
@@ -22,8 +23,7 @@ _REPLY_STEPS = 2500
 
 
 def _fresh(game: Game, seed: int, purpose: str, games: int) -> Draws:
-    random = np.random.default_rng([seed, *purpose.encode()])
-    return game.draw(random, games if game.settings.is_random else 1)
+    return game.draw(stream_for(purpose, seed), games if game.settings.is_random else 1)
 
 
 def _bound(target: Target, draws: Draws) -> float | None:

@@ -12,7 +12,7 @@ from devcg_env.game import Game
 from devcg_env.scenarios.plugins import is_reference, label
 from devcg_env.scenarios.validation import validated
 from training.learning.plan import Plan
-from training.storage import read_document
+from training.storage import PLUGGABLE, read_document
 
 RECORD, CHECKPOINT = "run.json", "checkpoint.zip"
 _DRAFTS = ".draft-*"
@@ -43,7 +43,7 @@ class Record(NamedTuple):
 
     def game(self, changes: dict[str, Any]) -> Game:
         """Opening somebody's run must not run their code, so `changes` must bring any of it again."""
-        for key in ("scenario", "mechanism", "algorithm"):
+        for key in PLUGGABLE:
             stored = self.settings.get(key)
             name = stored.get("problem") if isinstance(stored, dict) else stored
             if key not in changes and (is_reference(name) or str(name).startswith("<")):

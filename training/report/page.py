@@ -50,16 +50,14 @@ def _landscapes(lines: list[Line]) -> list[dict[str, str]]:
     return pictures
 
 
+def _attackers_with_curves(line: Line) -> int:
+    return len({name for row in line.rows for name in row["plots"]["curves"]})
+
+
 def _curves(lines: list[Line]) -> list[dict[str, str]]:
-    learned = [line for line in lines if any(row["plots"]["curves"] for row in line.rows)]
-    most = max(
-        (len({name for row in line.rows for name in row["plots"]["curves"]}) for line in learned), default=0
-    )
-    richest = [
-        line
-        for line in learned
-        if len({name for row in line.rows for name in row["plots"]["curves"]}) == most
-    ]
+    learned = [line for line in lines if _attackers_with_curves(line)]
+    most = max(map(_attackers_with_curves, learned), default=0)
+    richest = [line for line in learned if _attackers_with_curves(line) == most]
     return [
         _picture(plots.learning_curves(_name(line), line), f"Learning curves under {_name(line)}")
         for line in _spread(richest if len(richest) > 1 else learned)

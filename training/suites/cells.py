@@ -22,9 +22,9 @@ from devcg_env.scenarios.validation import is_json_text
 from training.auditing.request import listed
 from training.auditing.run import prepare, run_audit
 from training.progress import silent
-from training.storage import stored_settings
+from training.storage import PLUGGABLE, stored_settings
 
-_NAMES_CODE = ("scenario", "mechanism", "algorithm", "attacker")
+_NAMES_CODE = (*PLUGGABLE, "attacker")
 # The RL libraries seed generators that the whole process shares.
 _ONE_AT_A_TIME = threading.Lock()
 
