@@ -10,6 +10,7 @@ from agents.trials import Trials
 from devcg_env.arrays import Array
 from devcg_env.engine import Draws
 from devcg_env.game import generator
+from devcg_env.progress import Report, silent
 
 _POLISH_STEPS = 800
 _STEPS_PER_DRAW = 600
@@ -27,12 +28,19 @@ def _improve(trials: Trials, spread: float, random: np.random.Generator) -> None
     climb(trials, Subspace.of(trials.best != 0), spread / 10, trials.left)
 
 
-def polish(target: Target, action: Array, draws: Draws, seed: int, steps: int | None = None) -> Array:
+def polish(
+    target: Target,
+    action: Array,
+    draws: Draws,
+    seed: int,
+    steps: int | None = None,
+    progress: Report = silent,
+) -> Array:
     """An action near `action[size]` whose mean value on `draws` is no lower, with idle entries zeroed.
 
     The search takes about `steps` games, and the zeroing up to four more per entry and draw.
     """
-    trials = Trials(target, draws, budget(steps, _POLISH_STEPS))
+    trials = Trials(target, draws, budget(steps, _POLISH_STEPS), progress)
     action = np.clip(action, -1, 1)
     given = float(trials.scores(action[None]).value[0])
     trials.best, trials.best_value = without_idle_entries(trials, action, given)
@@ -53,7 +61,7 @@ def per_draw_search(target: Target, draws: Draws, seed: int, steps: int | None =
     starts = _HIDDEN_STARTS if game.settings.filter_start == "random" else 1
     games = budget(steps, 3000 + _STEPS_PER_DRAW * len(types))
     for_all = games * 5 // (5 + len(types))
-    shared = CMASearch().attack(target, seed, max(for_all, 1), lambda share: None).policy(draws)[0]
+    shared = CMASearch().attack(target, seed, max(for_all, 1), silent).policy(draws)[0]
     actions = []
     for own in types:
         fresh = Draws(own[None].repeat(starts, axis=0), game.draw(random, starts).filter_start)

@@ -5,6 +5,7 @@ import numpy as np
 from agents.target import Attack, Constant, Progress, Scores, Target
 from devcg_env.arrays import Array
 from devcg_env.engine import Draws
+from devcg_env.progress import part_of, reporting, silent
 
 _COMMON_DRAWS = 8
 _GAMES_AT_ONCE = 1024
@@ -19,7 +20,7 @@ def common_draws(target: Target, random: np.random.Generator) -> Draws:
 class Trials:
     """An action's value is its mean over `draws`. The truthful action is the first best."""
 
-    def __init__(self, target: Target, draws: Draws, budget: int, progress: Progress | None = None) -> None:
+    def __init__(self, target: Target, draws: Draws, budget: int, progress: Progress = silent) -> None:
         self.target, self.budget, self._progress = target, budget, progress
         self.draws = draws if target.game.settings.is_random else draws.take(slice(1))
         self._honest = target.honest_payoffs(self.draws)
@@ -39,13 +40,15 @@ class Trials:
         for first in range(0, len(actions), most):
             some = actions[first : first + most]
             rows = np.tile(np.arange(draws), len(some))
-            scores = self.target.evaluate(
-                some.repeat(draws, axis=0), self.draws.take(rows), honest=self._honest[rows]
-            )
+            with reporting(
+                part_of(self._progress, self.games, max(self.budget, self.games + len(rows)), len(rows))
+            ):
+                scores = self.target.evaluate(
+                    some.repeat(draws, axis=0), self.draws.take(rows), honest=self._honest[rows]
+                )
             parts.append(np.reshape(scores, (len(scores), -1, draws)).mean(-1))
             self.games += len(rows)
-            if self._progress:
-                self._progress(min(1.0, self.games / self.budget))
+            self._progress(min(1.0, self.games / self.budget))
         return Scores._make(np.concatenate(parts, axis=1))
 
     def values(self, actions: Array) -> Array:

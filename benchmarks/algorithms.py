@@ -57,10 +57,17 @@ def _milliseconds(algorithm: str, games: int, scenario: Any) -> str:
     return f"{1e3 * (time.process_time() - start) / games:,.1f}"
 
 
+def _fewest(algorithm: str) -> str:
+    try:
+        return str(devcg_env.fewest_rounds(algorithm=algorithm))
+    except devcg_env.InputError:
+        return "over 10,000"
+
+
 def main() -> None:
     warnings.filterwarnings("ignore", "The truthful game ends")
     print_table(["gap", *ALGORITHMS], [[case, *(_gap(name, case) for name in ALGORITHMS)] for case in CASES])
-    fewest = ["fewest rounds", *(str(devcg_env.fewest_rounds(algorithm=name)) for name in ALGORITHMS)]
+    fewest = ["fewest rounds", *map(_fewest, ALGORITHMS)]
     sizes = {
         "one game": (1, "ev-charging"),
         "in a batch of 32": (32, "ev-charging"),

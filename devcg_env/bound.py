@@ -43,8 +43,7 @@ def gain_bound(game: Game, agent: int, draws: Draws, others: Reports | None = No
         values = game.problem.values(functions, staying.outcome[:, None])
         over_box = not (game.rule.central or game.rule.reports_at_outcomes)
         above_least = np.maximum(values.sum(1) - game.problem.lower_bound(functions, over_box), 0)
-        offsets = np.abs(reports.offset[:, -1, 0] * members).sum(1)
-        return above_least + _ROUNDING * (np.abs(values).sum(1) + offsets)
+        return above_least + _ROUNDING * (np.abs(values).sum(1) + np.abs(staying.payment[:, agent]))
 
     leaving = quit_payoff(game, agent, reports, draws) if may_quit else -np.inf
     facts = BoundFacts(

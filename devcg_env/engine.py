@@ -1,13 +1,17 @@
 """One chunk of games, from reports to payoffs: negotiation -> transcript -> mechanism."""
 
-from typing import TYPE_CHECKING, NamedTuple
+import itertools
+from collections.abc import Iterator
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
 from devcg_env.arrays import Array
 from devcg_env.kernels.median import last_medians
-from devcg_env.mechanisms.transcript import History, Transcript, sequence_members
+from devcg_env.mechanisms.gradient_filter import filter_operations
+from devcg_env.mechanisms.transcript import ROUNDING, History, Transcript, sequence_members
 from devcg_env.negotiation.run import Negotiation, stage_end
+from devcg_env.progress import as_part, reporting, silent
 from devcg_env.reports import Functions, Reports
 
 if TYPE_CHECKING:
@@ -71,7 +75,8 @@ def _negotiate(game: "Game", reports: Reports, rows: _Rows, first_step: int) -> 
         until = stage_end(stage, reports.stages, game.settings.rounds)
         keep = max(0, until + 1 - max(first_step, negotiation.round + 1 if stage else 0))
         sequences = game.sequences(functions, rows.members, adjacency)
-        states.append(negotiation.advance(sequences, until, keep, resumed=stage + 1 < reports.stages))
+        with as_part(stage, reports.stages):
+            states.append(negotiation.advance(sequences, until, keep, resumed=stage + 1 < reports.stages))
         if game.rule.reads_gradients:
             gradients.append(game.problem.gradients(functions, states[-1]))
     return _joined(states), _joined(gradients) if gradients else None
@@ -82,18 +87,14 @@ def _joined(parts: list[Array]) -> Array:
 
 
 def _outcomes(
-    game: "Game", reports: Reports, rows: _Rows, functions: Functions, filter_start: Array
+    game: "Game", rows: _Rows, functions: Functions, states: Array, gradients: Array | None, first_step: int
 ) -> tuple[Array, History | None]:
-    problem, rule = game.problem, game.rule
-    if rule.central:
-        return problem.minimise(functions), None
-    first_step = int(filter_start.min()) if rule.reads_gradients else game.settings.rounds
-    states, gradients = _negotiate(game, reports, rows, first_step)
+    problem = game.problem
     outcomes = np.empty((len(states), problem.size))
     last_medians(states, rows.members, outcomes)
     if gradients is None:
         return outcomes, None
-    if rule.reports_at_outcomes:
+    if game.rule.reports_at_outcomes:
         outcomes = problem.project(outcomes)
         copies = np.repeat(outcomes[:, None, None], problem.agents, axis=1)
         states, gradients = (
@@ -103,31 +104,86 @@ def _outcomes(
     return outcomes, History(states, gradients, rows.row_of, first_step)
 
 
-def play_chunk(game: "Game", reports: Reports, draws: Draws, wanted: Array) -> Results:
-    """Figures are NaN for agents outside `wanted[agent]`, whose sequences may not have been run."""
-    problem, rule = game.problem, game.rule
+def _transcribe(
+    game: "Game", reports: Reports, members: Array, rows: _Rows, functions: Functions,
+    outcomes: Array, history: History | None, rounds: int, filter_start: Array,
+) -> Transcript:  # fmt: skip
+    values, offsets = game.problem.values(functions, outcomes[:, None]), reports.offset[:, -1] * members
+    terms = np.abs(values) + (np.abs(functions.tilt) @ np.abs(outcomes)[..., None])[..., 0]
+    values = values[rows.row_of] * members
+    # Knuth's two-sum: the budget, and exactly what it lost.
+    budgets = values + offsets
+    kept = budgets - values
+    residues = (values - (budgets - kept)) + (offsets - kept)
+    heard = outcomes[rows.row_of] * members.any(-1, keepdims=True)
+    roundings = ROUNDING * terms[rows.row_of] * members
+    return Transcript(
+        members, heard, budgets, residues, roundings, game.allowance, rounds, filter_start, history
+    )
+
+
+def _members(game: "Game", reports: Reports, wanted: Array) -> Array:
+    """Of the sequences that the wanted agents' payments depend on."""
     members = sequence_members(reports.joins)
-    if rule.reads != "all":
-        members[:, 1:] &= wanted[:, None] if rule.reads == "own" else False
+    if game.rule.reads != "all":
+        members[:, 1:] &= wanted[:, None] if game.rule.reads == "own" else False
+    return members
+
+
+def _hear(game: "Game", reports: Reports, draws: Draws, wanted: Array) -> Transcript:
+    members = _members(game, reports, wanted)
     rows = _distinct_rows(reports, members)
-    figures = np.zeros((len(AGENT_FIELDS), *reports.joins.shape))
+    functions = reports.functions(-1, rows.games, rows.sequences, rows.members)
+    if game.rule.central:
+        heard: Any = game.problem.solve(functions), None
+    else:
+        first = int(draws.filter_start.min()) if game.rule.reads_gradients else game.settings.rounds
+        heard = _outcomes(game, rows, functions, *_negotiate(game, reports, rows, first), first)
+    return _transcribe(
+        game, reports, members, rows, functions, heard[0], heard[1], game.settings.rounds, draws.filter_start
+    )
+
+
+def transcripts_by_round(game: "Game", reports: Reports) -> Iterator[Transcript]:
+    """What would be heard of its last round if a negotiation of one stage ended after round 1, 2, ..."""
+    members = _members(game, reports, np.ones(game.problem.agents, bool))
+    rows, negotiation = _distinct_rows(reports, members), Negotiation(game.algorithm)
+    functions = reports.functions(0, rows.games, rows.sequences, rows.members)
+    sequences = game.sequences(functions, rows.members, game.network.among(rows.members))
+    for now in itertools.count(1):
+        with reporting(silent):
+            states = negotiation.advance(sequences, now, 1, resumed=True)
+        gradients = game.problem.gradients(functions, states) if game.rule.reads_gradients else None
+        heard = _outcomes(game, rows, functions, states, gradients, now)
+        yield _transcribe(game, reports, members, rows, functions, *heard, now, np.full(len(reports), now))
+
+
+def _filter_share(game: "Game", first_step: int) -> float:
+    """Roughly how much of a game's work may be the filter's."""
+    if game.rule.budget_check is None:
+        return 0.0
+    agents, size, rounds = game.problem.agents, game.problem.size, game.settings.rounds
+    filtering = filter_operations(agents * (rounds + 1 - first_step), size)
+    return filtering / (filtering + 20.0 * agents * size * rounds)
+
+
+def play_chunk(
+    game: "Game", reports: Reports, draws: Draws, wanted: Array
+) -> tuple[Results, Transcript | None]:
+    """Figures are NaN for agents outside `wanted[agent]`, whose sequences may not have been run."""
+    figures, transcript = np.zeros((len(AGENT_FIELDS), *reports.joins.shape)), None
     payoff, cost, payment = figures[:3]
-    outcome = np.empty((len(reports), problem.size))
-    if len(rows.games):
-        functions = reports.functions(-1, rows.games, rows.sequences, rows.members)
-        outcomes, history = _outcomes(game, reports, rows, functions, draws.filter_start)
-        values, offsets = problem.values(functions, outcomes[:, None]), reports.offset[:, -1]
-        terms = np.abs(values) + (np.abs(functions.tilt) @ np.abs(outcomes)[..., None])[..., 0]
-        budgets, sizes = (values[rows.row_of] + offsets) * members, terms[rows.row_of] + np.abs(offsets)
-        outcome[:] = outcomes[rows.row_of[:, 0]]
-        cost[:] = problem.costs(draws.types, outcome)
-        heard = outcomes[rows.row_of] * members.any(-1, keepdims=True)
-        transcript = Transcript(
-            members, heard, budgets, sizes, game.settings.rounds, draws.filter_start, history
-        )
-        figures[2:] = rule.charge(transcript, wanted)
+    outcome = np.empty((len(reports), game.problem.size))
+    if reports.joins.any():
+        share = _filter_share(game, int(draws.filter_start.min()))
+        with as_part(0, 1, 1 - share):
+            transcript = _hear(game, reports, draws, wanted)
+        outcome[:] = transcript.outcomes[:, 0]
+        cost[:] = game.problem.costs(draws.types, outcome.clip(game.problem.lower, game.problem.upper))
+        with as_part(1 - share, 1, share):
+            figures[2:] = game.rule.charge(transcript, wanted)
     if (deserted := ~reports.joins.any(1)).any():
         cost[deserted], payment[deserted], outcome[deserted] = 0.0, game.all_quit_charge, np.nan
     payoff[:] = -cost - payment
     figures[:, :, ~wanted] = np.nan
-    return Results._make([*figures, outcome])
+    return Results._make([*figures, outcome]), transcript

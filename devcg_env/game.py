@@ -11,6 +11,7 @@ from devcg_env.engine import Draws, Results, play_chunk
 from devcg_env.errors import InputError, unknown
 from devcg_env.kernels.threads import share_out, thread_count
 from devcg_env.mechanisms.rules import MECHANISMS, Rule, users_rule
+from devcg_env.mechanisms.transcript import ROUNDING
 from devcg_env.memory import check_game_fits, games_per_chunk
 from devcg_env.negotiation import ALGORITHMS
 from devcg_env.negotiation.charging_admm import ChargingADMM
@@ -92,9 +93,12 @@ class Game:
         """p_bar. By default far above any cost, and so round that it tells nothing of anybody's type."""
         if self.settings.all_quit_charge is not None:
             return self.settings.all_quit_charge
-        corners = self.problem.project(np.stack([self.problem.lower, self.problem.upper]))
-        dearest = np.abs(self.problem.costs(np.stack([self.problem.types] * 2), corners)).max()
-        return float(1e3 ** max(3, 1 + np.ceil(np.log10(1 + dearest) / 3)))
+        return float(1e3 ** max(3, 1 + np.ceil(np.log10(1 + self.problem.dearest) / 3)))
+
+    @property
+    def allowance(self) -> float:
+        """The most that passes for rounding: a thousandth of the least fine, unless true costs need more."""
+        return max(1e-3, 16 * ROUNDING * self.problem.dearest)
 
     def draw(self, random: np.random.Generator, games: int) -> Draws:
         """A positive type is multiplied by exp(type_spread * u), for u uniform in [-1, 1].
@@ -130,11 +134,11 @@ class Game:
         games = len(reports)
         most, threads = games_per_chunk(self, games, threads)
         if games <= most:
-            return play_chunk(self, reports, draws, wanted)
+            return play_chunk(self, reports, draws, wanted)[0]
 
         def chunk(index: int) -> Results:
             part = slice(index * most, (index + 1) * most)
-            return play_chunk(self, reports[part], draws.take(part), wanted)
+            return play_chunk(self, reports[part], draws.take(part), wanted)[0]
 
         chunks = share_out(chunk, -(-games // most), threads)
         return Results._make(np.concatenate(parts) for parts in zip(*chunks, strict=True))
@@ -152,7 +156,7 @@ class Game:
 
     def optimum(self, types: Array) -> Array:
         """`[game]`: the least social cost on X, for true `types[game, agent, parameter]`."""
-        best = self.problem.minimise(Functions.true(types, self.problem.size))
+        best = self.problem.solve(Functions.true(types, self.problem.size))
         return self.problem.costs(types, best).sum(1)
 
 

@@ -24,6 +24,7 @@ from devcg_env.kernels.master_problem import (
     WEIGHT,
     solve_master,
 )
+from devcg_env.kernels.threads import DONE, STOP
 
 EMPTY, OUTDATED = -2, -1
 
@@ -124,9 +125,9 @@ def _copy_edition(
 
 @kernel
 def solve_masters(
-    start: int, stop: int, cuts: Bundle, fences: Bundle, now: int, delays: Array, solving: Array, rho: float,
-    lower: Array, upper: Array, matrix: Array, limits: Array, centres: Array, weights: Array, points: Array,
-    failed: Array,
+    start: int, stop: int, pulse: Array, cuts: Bundle, fences: Bundle, now: int, delays: Array,
+    solving: Array, rho: float, lower: Array, upper: Array, matrix: Array, limits: Array, centres: Array,
+    weights: Array, points: Array, failed: Array,
 ) -> None:  # fmt: skip
     """Agent i reads owner j's cuts as they were `delays[row, i, j]` rounds ago, and its own fences."""
     _, agents, size = centres.shape
@@ -141,7 +142,8 @@ def solve_masters(
             slopes[first_public + k, axis], numbers[HEIGHT, first_public + k] = matrix[k, axis], -limits[k]
     for row in range(start, stop):
         for agent in range(agents):
-            if not solving[row, agent]:
+            pulse[DONE] += 1 / agents
+            if pulse[STOP] or not solving[row, agent]:
                 continue
             for k in range(rows):
                 numbers[WEIGHT, k] = weights[row, agent, k]

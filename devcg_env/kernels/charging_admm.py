@@ -27,6 +27,7 @@ from devcg_env.kernels.blocks import (
 )
 from devcg_env.kernels.charging_schedule import FREE, water_level
 from devcg_env.kernels.jit import inlined, kernel, routine
+from devcg_env.kernels.threads import DONE, STOP
 
 # Rows of `terms`, with one entry per cell. `_REST` is the capped hours' energy less the need.
 _LEVEL, _SUM, _SHRINK, _GIVE, _REST, _COUNT, _RATE_UNDER, _RATE_OVER = range(8)
@@ -127,8 +128,8 @@ def _search_face(
     base, give, cap = terms[_BASE, cell], terms[_GIVE, cell], load(limit, vehicle)
     target = terms[_SHRINK, cell] * pulled - base
     guess = terms[_LEVEL, cell] - base if terms[_LEVEL, cell] < FREE else 0.0
-    level = water_level(target, cap, need[vehicle], give, 0.0, guess)
-    terms[_TOTAL, cell], shifted = give * min(level, 0.0), target - level
+    level, shifted = water_level(target, cap, need[vehicle], give, 0.0, guess)
+    terms[_TOTAL, cell] = give * min(level, 0.0)
     _set_face(cell, greater(shifted, 0.0), greater(shifted, cap), vehicle, terms, faces, limit, need)
     return shifted
 
@@ -165,11 +166,14 @@ def _copy(source: Array, source_at: int, target: Array, target_at: int, blocks: 
 def _negotiate(
     sequence: int, members: Array, links: Array, x: Array, dual: Array, pull: Array, prices: Array,
     terms: Array, faces: Array, limit: Array, need: Array, demand: Array, rates: Array,
-    schedule: Array, first_round: int, last_round: int, iterates: Array,
+    schedule: Array, first_round: int, last_round: int, iterates: Array, pulse: Array,
 ) -> None:  # fmt: skip
     fleet, window = len(need) & _INDEX, iterates.shape[2]
-    stiffness = -1.0
+    stiffness, share = -1.0, 1 / (last_round + 1 - first_round)
     for step in range(first_round, last_round + 1):
+        pulse[DONE] += share
+        if pulse[STOP]:
+            return
         if step > first_round:
             before, stiffness = stiffness, schedule[min(step, len(schedule) - 1)]
             if stiffness != before:
@@ -218,6 +222,7 @@ def _list_neighbours(adjacency: Array, links: Array) -> None:
 def run_rounds(
     start: int,
     stop: int,
+    pulse: Array,
     members: Array,
     adjacency: Array,
     alpha: Array,
@@ -280,7 +285,7 @@ def run_rounds(
 
         _negotiate(
             sequence, members, links, x, dual, pull, prices, terms, faces, limit, need, demand, rates,
-            stiffness_by_round, first_round, last_round, iterates,
+            stiffness_by_round, first_round, last_round, iterates, pulse,
         )  # fmt: skip
 
         if len(saved[0]):

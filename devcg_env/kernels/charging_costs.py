@@ -74,6 +74,7 @@ def project(days: Array, limits: Array, need: Array) -> None:
         target, limit = load(days, day), load(limits, vehicle)
         nearest = minimum(maximum(target, 0.0), limit)
         if total(nearest) > need[vehicle]:
-            level = water_level(target, limit, need[vehicle], FREE, 0.0, 0.0)
-            nearest = minimum(maximum(target - level, 0.0), limit)
+            nearest = minimum(
+                maximum(water_level(target, limit, need[vehicle], FREE, 0.0, 0.0)[1], 0.0), limit
+            )
         store(days, day, nearest)

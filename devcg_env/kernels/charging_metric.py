@@ -24,5 +24,5 @@ def descend(
         # `water_level` pulls the total towards the need, and this shift turns that into the current total.
         shift = (need[vehicle] - total(current)) / own_give
         target = current - step * load(slope, day) - shift
-        level = water_level(target, limit, need[vehicle], own_give, 0.0, largest(target - current))
-        store(out, day, minimum(maximum(target - level, 0.0), limit))
+        _, shifted = water_level(target, limit, need[vehicle], own_give, 0.0, largest(target - current))
+        store(out, day, minimum(maximum(shifted, 0.0), limit))

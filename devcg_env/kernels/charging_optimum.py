@@ -11,6 +11,7 @@ from devcg_env.arrays import Array
 from devcg_env.kernels.blocks import WIDTH, greater, largest, load, maximum, minimum, store, total
 from devcg_env.kernels.charging_schedule import FREE, water_level
 from devcg_env.kernels.jit import kernel, routine
+from devcg_env.kernels.threads import DONE, STOP
 
 _FLOORS = (1e-2, 1e-4, 1e-6, 1e-8)
 _EPSILON = float(np.finfo(float).eps)
@@ -37,13 +38,10 @@ def _answer(
     for vehicle in range(len(terms)):
         target = (price + load(tilt, vehicle)) * (-1 / terms[vehicle, _CURVATURE])
         limit, under, over = load(limits, vehicle), terms[vehicle, _GIVE_UNDER], terms[vehicle, _GIVE_OVER]
-        level = water_level(target, limit, terms[vehicle, _NEED], under, over, terms[vehicle, _LEVEL])
-        terms[vehicle, _LEVEL] = level
-        inside[vehicle] = greater(target - level, 0.0) ^ greater(target - level, limit)
-        shifted = target - level
-        if level > 1e3 and over == 0:
-            # So large a level has lost the digits that meet the need exactly.
-            shifted -= water_level(shifted, limit, terms[vehicle, _NEED], 1 / FREE, 0.0, 0.0)
+        terms[vehicle, _LEVEL], shifted = water_level(
+            target, limit, terms[vehicle, _NEED], under, over, terms[vehicle, _LEVEL]
+        )
+        inside[vehicle] = greater(shifted, 0.0) ^ greater(shifted, limit)
         schedule = minimum(maximum(shifted, 0.0), limit)
         store(x, vehicle, schedule)
         residual -= schedule
@@ -136,6 +134,7 @@ def _settle_price(
 def minimise(
     start: int,
     stop: int,
+    pulse: Array,
     alpha: Array,
     scale: Array,
     tilt: Array,
@@ -154,6 +153,9 @@ def minimise(
     terms, inside = np.zeros((fleet, 5)), np.zeros(fleet, np.int64)
     store(work, _DEMAND, load(demand, 0))
     for row in range(start, stop):
+        pulse[DONE] = row - start
+        if pulse[STOP]:
+            return
         weight = 0.0
         for vehicle in range(fleet):
             weight += scale[row, vehicle]

@@ -11,6 +11,7 @@ from devcg_env.kernels.blocks import Block, count_bits, greater, largest, maximu
 from devcg_env.kernels.jit import inlined
 
 FREE = 1e100
+_COARSE, _PASSES = 1e3, 4
 
 
 @inlined
@@ -21,12 +22,13 @@ def newton_level(excess: float, level: float, inside: int, give_under: float, gi
 
 
 @inlined
-def water_level(
+def _search_level(
     target: Block, limit: Block, need: float, give_under: float, give_over: float, level: float
 ) -> float:
     """Newton's method from `level`, kept inside a shrinking bracket."""
-    high = max(largest(target), 0.0)
-    low = min(-largest(limit - target), 0.0) - need / give_under
+    high, low = max(largest(target), 0.0), min(-largest(limit - target), 0.0)
+    if need > total(limit):
+        low -= (need - total(limit)) / give_under
     for _ in range(200):
         shifted = target - level
         started, capped = greater(shifted, 0.0), greater(shifted, limit)
@@ -43,3 +45,20 @@ def water_level(
         if not low < level < high:
             break
     return level
+
+
+@inlined
+def water_level(
+    target: Block, limit: Block, need: float, give_under: float, give_over: float, level: float
+) -> tuple[float, Block]:
+    """The level, searched from a guess, and the target less that level."""
+    found, shifted = 0.0, target
+    for _ in range(_PASSES):
+        step = _search_level(shifted, limit, need, give_under, give_over, level)
+        found, shifted = found + step, shifted - step
+        if abs(step) <= _COARSE * need or need <= 0:
+            break
+        # So large a step has lost the digits that meet the need. Near 0, where the target now is, they exist.
+        give_under = give_over = give_over if found > 0 else give_under
+        need, level = need + give_over * step, 0.0
+    return found, shifted

@@ -3,6 +3,9 @@
 Rounding is absorbed by a handicap h = 16 eps max|g| max|x| taken off every edge, with maxima over
 the points so far. A gradient is corrected when it closes a cycle above h / 2, and the QP aims at
 h / 4. Stored cycles therefore stay strictly negative, which keeps every later QP feasible.
+
+Large gradients cannot buy a handicap above `most`. Beyond it, the first gradient is taken off all of
+them, which changes no cycle, and what rounding is left counts against the agent.
 """
 
 from math import inf, sqrt
@@ -13,10 +16,12 @@ from devcg_env.arrays import Array
 from devcg_env.kernels.blocks import WIDTH, filled, largest, load, maximum, scratch, store, total
 from devcg_env.kernels.jit import inlined, kernel, routine
 from devcg_env.kernels.nearest_point import combine, dot, move_inside
+from devcg_env.kernels.threads import DONE, STOP
 
 _HANDICAP = 16 * float(np.finfo(float).eps)
 # Below this many points the recursion costs no more than trying to avoid it.
 _SHORTCUT_FROM = 64
+_PROOF_SHARE = 0.1  # of the time, where the proof fails
 # Rows of `lines`, each with one entry per point.
 _EDGE_IN, _EDGE_OUT, _PATH_IN, _LIMIT, _LENGTH, _POTENTIAL = range(6)
 
@@ -61,29 +66,34 @@ def _clear_row(target: Array, row: int) -> None:
 
 
 @routine
-def _proves_consistent(x: Array, g: Array, points: int, paths: Array, lines: Array) -> bool:
+def _proves_consistent(
+    x: Array, g: Array, points: int, capped: float, paths: Array, lines: Array, pulse: Array
+) -> bool:
     """Look for function values that fit all the gradients: if there are any, no cycle is positive.
 
     The trapezoid rule gives them outright for a quadratic. A few relaxation sweeps mend the rest.
     """
-    steepest = furthest = 0.0
+    steepest, furthest, done = 0.0, 0.0, pulse[DONE]
     for point in range(points):
+        pulse[DONE] = done + _PROOF_SHARE / 4 * (point / points) ** 2
+        if pulse[STOP]:
+            return True
         _clear_row(paths, point)
         steepest, furthest = max(steepest, dot(g, point, g, point)), max(furthest, dot(x, point, x, point))
-        handicap = _HANDICAP / 4 * sqrt(steepest) * sqrt(furthest)
+        handicap = (capped or _HANDICAP * sqrt(steepest) * sqrt(furthest)) / 4
         for earlier in range(point):
             forth, back = _edges(x, g, earlier, point)
             paths[point, earlier], paths[earlier, point] = forth - handicap, back - handicap
         forth, back = _edges(x, g, point, points - 1)
         lines[_POTENTIAL, point] = (back - forth) / 2
     for sweep in range(points // 16):
-        settled = True
+        settled, pulse[DONE] = True, done + _PROOF_SHARE * (0.25 + 12 * sweep / points)
         for k in range(points):
             point = k if sweep % 2 else points - 1 - k
-            least = _longest_through(paths, point, lines, _POTENTIAL, points)
-            if least > lines[_POTENTIAL, point]:
-                lines[_POTENTIAL, point], settled = least, False
-        if settled:
+            value = _longest_through(paths, point, lines, _POTENTIAL, points)
+            if value > lines[_POTENTIAL, point]:
+                lines[_POTENTIAL, point], settled = value, False
+        if settled or pulse[STOP]:
             return True
     return False
 
@@ -107,19 +117,36 @@ def _retreat(g: Array, new: int, normals: Array, paths: Array, lines: Array, sla
 
 
 @routine
+def _levelled(x: Array, g: Array, points: int, most: float) -> bool:
+    """Take the first gradient off all, if they are so large that the handicap would exceed `most`."""
+    steepest = furthest = 0.0
+    for point in range(points):
+        steepest, furthest = max(steepest, dot(g, point, g, point)), max(furthest, dot(x, point, x, point))
+    if _HANDICAP * sqrt(steepest) * sqrt(furthest) <= most:
+        return False
+    for point in range(points - 1, -1, -1):
+        combine(g, point, 1.0, g, 0, -1.0)
+    return True
+
+
+@routine
 def _filter(
-    x: Array, g: Array, points: int, paths: Array, lines: Array, normals: Array,
-    basis: Array, triangle: Array, numbers: Array, active: Array,
+    x: Array, g: Array, points: int, most: float, paths: Array, lines: Array, normals: Array,
+    basis: Array, triangle: Array, numbers: Array, active: Array, pulse: Array,
 ) -> float:  # fmt: skip
     """Correct `g[:points]` in place, and return the sum of squared corrections."""
-    if points >= _SHORTCUT_FROM and _proves_consistent(x, g, points, paths, lines):
+    capped, done = most if _levelled(x, g, points, most) else 0.0, pulse[DONE]
+    if points >= _SHORTCUT_FROM and _proves_consistent(x, g, points, capped, paths, lines, pulse):
         return 0.0
     blocks = x.shape[1] // WIDTH
     edges_out, limits, lengths = lines[_EDGE_OUT], lines[_LIMIT], lines[_LENGTH]
     error = steepest = furthest = 0.0
     for new in range(points):
+        pulse[DONE] = done + _PROOF_SHARE + (1 - _PROOF_SHARE) * (new / points) ** 3
+        if pulse[STOP]:
+            break
         steepest, furthest = max(steepest, dot(g, new, g, new)), max(furthest, dot(x, new, x, new))
-        handicap = _HANDICAP * sqrt(steepest) * sqrt(furthest)
+        handicap = capped or min(_HANDICAP * sqrt(steepest) * sqrt(furthest), most)
         for earlier in range(new):
             forth, edges_out[earlier] = _edges(x, g, earlier, new)
             lines[_EDGE_IN, earlier] = forth - handicap
@@ -178,8 +205,9 @@ def _gather(source: Array, index: int, target: Array, row: int) -> None:
 
 @kernel
 def filter_series(
-    start: int, stop: int, states: Array, gradients: Array, order: Array, errors: Array, filtered: Array
-) -> None:
+    start: int, stop: int, pulse: Array, states: Array, gradients: Array, order: Array, allowance: float,
+    errors: Array, filtered: Array,
+) -> None:  # fmt: skip
     """Filter series `start:stop`. `order[series]` lists rows of `states[row, n]`; -1 is skipped.
 
     If `filtered` has rows, the corrected gradients are written to it.
@@ -190,13 +218,15 @@ def filter_series(
     paths, lines, basis = scratch(most, stride), scratch(6, stride), scratch(rank, blocks)
     triangle, numbers, active = np.zeros((rank, rank)), np.zeros((3, rank)), np.zeros(rank, np.int64)
     for series in range(start, stop):
-        points = 0
+        points, pulse[DONE] = 0, series - start
         for index in order[series]:
             if index >= 0:
                 _gather(states, index, x, points)
                 _gather(gradients, index, g, points)
                 points += 1
-        errors[series] = _filter(x, g, points, paths, lines, normals, basis, triangle, numbers, active)
+        errors[series] = _filter(
+            x, g, points, allowance, paths, lines, normals, basis, triangle, numbers, active, pulse
+        )
         for point in range(len(filtered)):
             for k in range(size):
                 filtered[point, k] = g[point, k]

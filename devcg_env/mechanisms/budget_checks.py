@@ -3,18 +3,22 @@
 import numpy as np
 
 from devcg_env.arrays import Array
-from devcg_env.mechanisms.transcript import Transcript
-
-_ROUNDING = 16 * np.finfo(float).eps
+from devcg_env.mechanisms.transcript import ROUNDING, Transcript
 
 
 def _shortfall_below_tangent(transcript: Transcript, base: int, gradient: Array) -> Array:
-    """`[game, agent]`: the sum over sequences s of max(0, tau_base + g . (o_s - o_base) - tau_s)."""
-    outcomes, budgets, sizes = transcript.outcomes, transcript.budgets, transcript.budget_sizes
-    slope, base_budget = gradient.transpose(0, 2, 1), budgets[:, base, None]
-    shortfall = base_budget + (outcomes - outcomes[:, base, None]) @ slope - budgets
-    size = sizes[:, base, None] + sizes + np.abs(outcomes).max(1, keepdims=True) @ np.abs(slope)
-    counted = transcript.members & transcript.members[:, base, None] & (shortfall > _ROUNDING * size)
+    """`[game, agent]`: the sum over sequences s of max(0, tau_base + g . (o_s - o_base) - tau_s).
+
+    Rounding is forgiven up to the allowance. Any more could hide a shortfall, and so counts as one.
+    """
+    outcomes, roundings, slope = transcript.outcomes, transcript.roundings, gradient.transpose(0, 2, 1)
+    doubt = roundings[:, base, None] + roundings
+    doubt += ROUNDING * np.abs(outcomes).max(1, keepdims=True) @ np.abs(slope)
+    forgiven = np.minimum(doubt, transcript.allowance)
+    shortfall = transcript.budgets_below(base) + (outcomes - outcomes[:, base, None]) @ slope
+    shortfall += doubt - forgiven
+    counted = transcript.members & transcript.members[:, base, None] & (shortfall > forgiven)
+    counted[:, base] = False
     return np.where(counted, shortfall, 0.0).sum(1)
 
 

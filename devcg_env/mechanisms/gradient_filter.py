@@ -21,6 +21,11 @@ from devcg_env.scenarios.limits import MAX_FILTER_POINTS, require_memory
 _NOT_KEPT = np.zeros((0, 0))
 
 
+def filter_operations(points: int, size: int) -> float:
+    """For one agent, at worst."""
+    return 8.0 * points**2 * size + 2.0 * points**3
+
+
 def gradient_filter(states: ArrayLike, gradients: ArrayLike) -> Array:
     """The filtered gradients, for `states[t, n]` and `gradients[t, n]` in order of arrival.
 
@@ -38,7 +43,10 @@ def gradient_filter(states: ArrayLike, gradients: ArrayLike) -> Array:
         # Powers of two scale exactly, and keep the squares clear of overflow and underflow.
         x_power, g_power = (np.frexp(np.abs(part).max())[1] for part in (x, g))
         order = np.arange(len(x))[None]
-        filter_series(0, 1, np.ldexp(x, -x_power), np.ldexp(g, -g_power), order, np.zeros(1), filtered)
+        scaled = (np.ldexp(x, -x_power), np.ldexp(g, -g_power))
+        run_split(
+            filter_series, 1, filter_operations(*x.shape), *scaled, order, np.inf, np.zeros(1), filtered
+        )
         filtered = np.ldexp(filtered, g_power)
     return filtered
 
@@ -57,7 +65,9 @@ def filter_errors(transcript: Transcript, wanted: Array) -> Array:
     heard = (transcript.members & wanted).transpose(0, 2, 1)[:, :, None] & watched[:, None, :, None]
     order = np.where(heard, holder * points + np.arange(points)[:, None], -1).reshape(games * agents, -1)
     errors = np.empty(games * agents)
-    operations = 8.0 * len(errors) * (points * agents) ** 2 * size
+    operations = games * wanted.sum() * filter_operations(points * agents, size)
     records = (history.states.reshape(-1, size), history.gradients.reshape(-1, size))
-    run_split(filter_series, len(errors), operations, *records, order, errors, _NOT_KEPT)
+    run_split(
+        filter_series, len(errors), operations, *records, order, transcript.allowance, errors, _NOT_KEPT
+    )
     return errors.reshape(games, agents)

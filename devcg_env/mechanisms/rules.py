@@ -40,8 +40,7 @@ class BoundFacts(NamedTuple):
 
 def pivot_payments(transcript: Transcript) -> Array:
     """The VCG payment `[game, agent]`: p_i = sum over j != i of (tau_j0 - tau_ji)."""
-    changes = transcript.budgets[:, :1] - transcript.budgets[:, 1:]
-    return np.where(transcript.members[:, 1:], changes, 0.0).sum(-1)
+    return np.where(transcript.members, transcript.budgets_below(0), 0.0)[:, 1:].sum(-1)
 
 
 def _no_payments(transcript: Transcript) -> Array:

@@ -8,6 +8,9 @@ import numpy as np
 from devcg_env.arrays import Array
 from devcg_env.errors import InputError
 
+# The share of a sum's terms that its rounding may come to.
+ROUNDING = 16 * np.finfo(float).eps
+
 
 def sequence_members(joins: Array) -> Array:
     """`[game, sequence, agent]` from `joins[game, agent]`. No sequence is run without a quitter."""
@@ -40,7 +43,9 @@ class Transcript:
     members: Array  # [game, sequence, agent]
     outcomes: Array  # [game, sequence, n]
     budgets: Array  # [game, sequence, agent]: tau, the agent's reported value of the outcome
-    budget_sizes: Array  # like budgets: the size of the terms that add up to each, which sets its rounding
+    residues: Array  # like budgets: what adding the offset rounded away
+    roundings: Array  # like budgets: how far each may be off, offset aside
+    allowance: float  # the most that a check forgives as rounding, whatever is reported
     rounds: int
     filter_start: Array  # [game]
     recorded: History | None
@@ -49,6 +54,11 @@ class Transcript:
     def joins(self) -> Array:
         """`[game, agent]`."""
         return self.members[:, 0]
+
+    def budgets_below(self, base: int) -> Array:
+        """`[game, sequence, agent]`: tau_base - tau_s. An offset that both share cancels without a trace."""
+        budgets, residues = self.budgets, self.residues
+        return (budgets[:, base, None] - budgets) + (residues[:, base, None] - residues)
 
     @property
     def history(self) -> History:

@@ -105,7 +105,7 @@ def _next_iterates(sequences: Sequences, state: State, now: int) -> Array:
     answers, failed = np.empty(x.shape), np.zeros(solving.shape, bool)
     for _ in range(_SOLVES_PER_ROUND):
         run_split(
-            solve_masters, len(x), 20.0 * weights.size * problem.size,
+            solve_masters, len(x), 20.0 * weights.size * problem.size * problem.agents,
             state["cuts"], state["fences"], now, state["delays"], solving, proximal_weight(sequences, now),
             problem.lower, problem.upper, *_inequalities(problem), centres, weights, answers, failed,
         )  # fmt: skip

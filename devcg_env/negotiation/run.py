@@ -7,6 +7,7 @@ import numpy as np
 from devcg_env.arrays import Array
 from devcg_env.errors import InputError
 from devcg_env.negotiation.sequences import Sequences, State
+from devcg_env.progress import as_part, listener
 
 
 def stage_end(stage: int, stages: int, rounds: int) -> int:
@@ -36,7 +37,9 @@ class Negotiation:
             state = self.algorithm.start(sequences) if self._state is None else self._state
             for step in range(self.round, until + 1):
                 if step > self.round:
-                    state = self.algorithm.step(sequences, state)
+                    with as_part(step - self.round - 1, until - self.round):
+                        state = self.algorithm.step(sequences, state)
+                        listener.report(1.0)
                 if until - step < keep:
                     iterates[:, :, step - until - 1] = self._checked(sequences, state, step)
             self._state = state

@@ -5,13 +5,16 @@ sequence, and every function is `scale * f_agent(x; types) + tilt . x`.
 """
 
 from abc import ABC, abstractmethod
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from devcg_env.arrays import Array
-from devcg_env.errors import unknown
+from devcg_env.errors import InputError, unknown
 from devcg_env.reports import Functions
+
+_FEASIBLE = 1e-9
 
 
 class BatchedProblem(ABC):
@@ -51,6 +54,26 @@ class BatchedProblem(ABC):
     def costs(self, types: Array, x: Array) -> Array:
         """Every agent's private cost `[row, agent]` at one decision per row, `x[row, n]`."""
         return self.values(Functions.true(types, self.size), x[:, None])
+
+    @cached_property
+    def dearest(self) -> float:
+        """The size of a cost in this scenario: the greatest at the two extreme corners of X."""
+        corners = self.project(np.stack([self.lower, self.upper]))
+        return float(np.abs(self.costs(np.stack([self.types] * 2), corners)).max())
+
+    def outside(self, x: Array) -> Array:
+        """`[row]`: how far any coordinate of `x[row, n]` lies from X, in shares of the box's longest side."""
+        return np.abs(self.project(x) - x).max(-1) / ((self.upper - self.lower).max() or 1.0)
+
+    def solve(self, functions: Functions) -> Array:
+        """`minimise`, with its answer checked: one outside X could pay a liar more than any bound."""
+        x = self.minimise(functions)
+        if not np.isfinite(x).all() or (self.outside(x) > _FEASIBLE).any():
+            raise InputError(
+                "The central solve found no feasible answer, as the reports differ in size by more than "
+                "float64 can settle. Use less extreme scales, tilts and types."
+            )
+        return x
 
     def public_features(self) -> Array:
         """`[agent, feature]`, each of order 1, for observations."""

@@ -40,13 +40,14 @@ def examine(target: Target, request: Request, progress: Report) -> Finding:
     )
     fresh = game.draw_seeded(seeds)
     bound = _bound(target, fresh)
-    portfolio = run_portfolio(target, request, bound, part_of(progress, 0, 1 + request.measures))
+    parts = 5 + 4 * request.measures
+    portfolio = run_portfolio(target, request, bound, part_of(progress, 0, parts, 4))
 
     actions = portfolio.attacks[portfolio.winner].policy(fresh)
     scores = target.evaluate(actions, fresh)
     worst = int(scores.value.argmax())
     draw = fresh.take(slice(worst, worst + 1))
-    action, worth_over_starts = best_lie(portfolio, actions[worst], draw)
+    action, worth_over_starts = best_lie(portfolio, actions[worst], draw, part_of(progress, 4, parts))
 
     opponents = dict(target.opponents or {})
     lies = Target(game, target.agents, target.objective).profile(action, draw)
@@ -86,7 +87,7 @@ def examine(target: Target, request: Request, progress: Report) -> Finding:
         replay=replay_command(stored_settings(game), witness, opponents, seeds[worst], in_folder=False),
         attempts=portfolio.values,
         statistics=gain_statistics(scores.gain) if settings.is_random else None,
-        measures=measure(target, draw, played, request, part_of(progress, 1, 2))
+        measures=measure(target, draw, played, request, part_of(progress, 5, parts, 4))
         if request.measures
         else None,
         plots=plots,

@@ -15,6 +15,7 @@ from training.progress import Report, part_of
 PORTFOLIO = ("exaggerator", "malicious", "random", "grid", "cma")
 # It costs as much as all the others, so it joins only where they leave the verdict open or types vary.
 RESERVE = "ppo"
+_PLAYING_NO_GAMES = ("truthful", "exaggerator", "malicious", "quitter")
 _DRAWS_FOR_CHOOSING = 32
 _CURVE_POINTS = 60
 
@@ -52,9 +53,12 @@ class Portfolio:
 def run_portfolio(target: Target, request: Request, bound: float | None, progress: Report) -> Portfolio:
     settings, portfolio = target.game.settings, Portfolio(target, request)
     attackers = listed(request.attacker) or [*PORTFOLIO, *["quitter"] * settings.allow_quit]
+    # A script plays no games, so it takes no share of the progress.
+    shares = [float(attacker not in _PLAYING_NO_GAMES) for attacker in attackers]
+    parts = sum(shares) + (not request.attacker) or 1.0
     for index, attacker in enumerate(attackers):
-        portfolio.run(attacker, part_of(progress, index, len(attackers) + (not request.attacker)))
+        portfolio.run(attacker, part_of(progress, sum(shares[:index]), parts, shares[index]))
     is_open = wording.verdict(max(portfolio.values.values()), bound, request.epsilon) == "inconclusive"
     if not request.attacker and (is_open or settings.type_spread) and portfolio.steps == request.steps:
-        portfolio.run(RESERVE, part_of(progress, len(attackers), len(attackers) + 1))
+        portfolio.run(RESERVE, part_of(progress, parts - 1, parts))
     return portfolio

@@ -6,16 +6,20 @@ import warnings
 from typing import Any
 
 from agents.registry import make_attacker
-from devcg_env.convergence import warn_if_unconverged
 from devcg_env.errors import InputWarning, unknown
 from devcg_env.game import Game
+from devcg_env.progress import reporting
 from devcg_env.scenarios.settings import Settings
 from devcg_env.scenarios.validation import validated
+from devcg_env.single_game import play_profile
+from training.auditing.effort import search_steps
 from training.auditing.examine import examine
 from training.auditing.records import Audit
 from training.auditing.request import Request, listed
 from training.progress import Report, part_of, progress_bar
 from training.storage import stored_settings
+
+_GAMES_PER_STEP, _USUAL_STEPS = 5, 4000
 
 
 def prepare(scenario: Any, arguments: dict[str, Any]) -> tuple[Game, Request]:
@@ -37,10 +41,15 @@ def run_audit(game: Game, request: Request, progress: Report) -> Audit:
             "`spite` weights an env's rewards, and an audit ignores it. For harm, use the objective 'spite'."
         )
         warnings.warn(message, InputWarning, stacklevel=2)
-    warn_if_unconverged(game, game.draw_seeded([request.seed]))
-    targets = request.targets(game)
+    targets, draws = request.targets(game), game.draw_seeded([request.seed])
+    # The first game takes about the share that it has among all, which gives an estimate at once.
+    lead = 1 / (len(targets) * _GAMES_PER_STEP * (search_steps(game, request.steps) or _USUAL_STEPS))
+    for opponents in {repr(target.opponents): target.opponents or {} for target in targets}.values():
+        with reporting(part_of(progress, 0, 1, lead)):
+            play_profile(game, opponents, draws, opponents, warn=True)
     findings = [
-        examine(target, request, part_of(progress, k, len(targets))) for k, target in enumerate(targets)
+        examine(target, request, part_of(part_of(progress, lead, 1, 1 - lead), k, len(targets)))
+        for k, target in enumerate(targets)
     ]
     return Audit(findings, stored_settings(game))
 

@@ -11,6 +11,7 @@ from devcg_env.engine import Draws
 from training.auditing.intervals import gain_statistics
 from training.auditing.portfolio import Portfolio
 from training.auditing.request import Request
+from training.progress import Report
 
 _STARTS_FOR_POLISHING = 4
 
@@ -40,7 +41,9 @@ def _worth_over_starts(target: Target, action: Array, draw: Draws, request: Requ
     return Worth(gain.mean_interval[0], harm.mean) if gain.mean_interval[0] > 0 else None
 
 
-def best_lie(portfolio: Portfolio, action: Array, draw: Draws) -> tuple[Array, Worth | None]:
+def best_lie(
+    portfolio: Portfolio, action: Array, draw: Draws, progress: Report
+) -> tuple[Array, Worth | None]:
     """`action` polished for the draw's types, or the truth if it does not pay.
 
     Its worth comes with it where the start is hidden. Elsewhere a replay on the draw gives that.
@@ -49,7 +52,8 @@ def best_lie(portfolio: Portfolio, action: Array, draw: Draws) -> tuple[Array, W
     hidden, random = start_is_hidden(target), request.random("polishing starts")
     if portfolio.winner != "truthful":
         games = _with_new_starts(target, draw, _STARTS_FOR_POLISHING, random) if hidden else draw
-        action = polish(target, action, games, request.seed, portfolio.steps and max(1, portfolio.steps // 2))
+        steps = portfolio.steps and max(1, portfolio.steps // 2)
+        action = polish(target, action, games, request.seed, steps, progress)
     worth = _worth_over_starts(target, action, draw, request) if hidden else None
     pays = worth is not None if hidden else target.evaluate(action[None], draw).value[0] > 0
     return (action if pays else np.zeros(target.size)), worth

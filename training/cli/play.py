@@ -22,18 +22,18 @@ def play(
     settings: dict[str, Any],
 ) -> None:
     """Play one game, and explain it."""
-    from devcg_env.convergence import warn_if_unconverged
     from devcg_env.game import Game
     from devcg_env.profiles import read_profile
+    from devcg_env.progress import reporting
     from devcg_env.single_game import play_profile
     from training.explain import print_game
+    from training.progress import progress_bar
     from training.storage import to_json
 
-    with prints_to_stderr():
+    with prints_to_stderr(), progress_bar("Playing") as report, reporting(report):
         game = Game(scenario, **settings)
         strategies, draws = read_profile(profile), game.draw_seeded([seed])
-        result = play_profile(game, strategies, draws, read_profile(baseline))
-        warn_if_unconverged(game, draws)
+        result = play_profile(game, strategies, draws, read_profile(baseline), warn=True)
     if json:
         print(to_json(result.to_dict()))
     else:
@@ -49,14 +49,16 @@ def rounds(
     *,
     settings: dict[str, Any],
 ) -> None:
-    """Find the fewest rounds at which the truthful game meets the tolerance."""
+    """Find the fewest rounds at which every truthful sequence meets the tolerance, and nobody is fined."""
     from devcg_env import fewest_rounds
+    from devcg_env.progress import reporting
+    from training.progress import progress_bar
     from training.storage import to_json
 
-    with prints_to_stderr():
+    with prints_to_stderr(), progress_bar(f"Trying up to {limit:,} rounds") as report, reporting(report):
         fewest = fewest_rounds(scenario=scenario, limit=limit, seed=seed, **settings)
     print(
         to_json({"rounds": fewest})
         if json
-        else f"The truthful game first meets the tolerance at {fewest} rounds."
+        else f"The truthful game first meets the tolerance, with nobody fined, at {fewest} rounds."
     )

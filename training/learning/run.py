@@ -9,11 +9,11 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from agents.learning.policy import Policy
-from devcg_env.convergence import warn_if_unconverged
 from devcg_env.errors import InputError, InputWarning, unknown
 from devcg_env.game import Game
 from devcg_env.scenarios.settings import Settings
 from devcg_env.scenarios.validation import validated
+from devcg_env.single_game import play_profile
 from training.learning import curve
 from training.learning.evaluation import measure
 from training.learning.folder import CHECKPOINT, RECORD, Record, claimed, read_record, run_files
@@ -47,7 +47,7 @@ class _Job(NamedTuple):
         target = self.plan.targets(self.game, self.opponents, {})[0]
         draws = self.game.draw_seeded([self.plan.seed])
         target.evaluate(np.zeros((1, target.size)), draws)
-        warn_if_unconverged(self.game, draws)
+        play_profile(self.game, {}, draws, warn=True)
         if self.game.settings.spite:
             message = "`spite` weights an env's rewards, and training ignores it. Use the objective 'spite'."
             warnings.warn(message, InputWarning, stacklevel=3)

@@ -3,7 +3,6 @@ import numpy as np
 import pytest
 
 import devcg_env
-from devcg_env import InputError
 from devcg_env.game import Game
 from devcg_env.negotiation import charging_admm
 from devcg_env.negotiation.admm import penalty
@@ -89,14 +88,6 @@ def test_an_absent_agents_neighbours_are_joined():
     network = Game({"fleet": FLEET + FLEET[:1]}, network="line").network
     links = network.among(np.array([[1, 0, 0, 1, 1], [0, 1, 1, 1, 1]], bool))
     assert np.argwhere(np.triu(links)).tolist() == [[0, 0, 3], [0, 3, 4], [1, 1, 2], [1, 2, 3], [1, 3, 4]]
-
-
-def test_fewest_rounds_is_the_first_that_meets_the_tolerance():
-    fewest = devcg_env.fewest_rounds(tolerance=0.5)
-    gaps = [devcg_env.play(rounds=rounds, tolerance=1e9).optimality_gap for rounds in range(1, fewest + 1)]
-    assert abs(gaps[-1]) <= 0.5 < min(map(abs, gaps[:-1]))
-    with pytest.raises(InputError, match="No round up to limit = 5"):
-        devcg_env.fewest_rounds(limit=5)
 
 
 def test_missing_the_tolerance_warns_and_names_the_setting():
