@@ -42,7 +42,8 @@ def solved(cuts, rho, centre, lower, upper, matrix, limits):
         add_cuts(bundle, place + 1, everybody, slope, height, weights, np.zeros(len(cuts), np.int64))
     answers, failed = np.zeros((*holders, size)), ~everybody
     solve_masters(
-        0, 1, np.zeros(2), bundle, empty_bundle(holders, size, 0, 1), 1, np.zeros((*holders, len(cuts)), np.int64),
+        0, 1, np.zeros(2), bundle, empty_bundle(holders, size, 0, 1), 1,
+        np.zeros((*holders, len(cuts)), np.int64),
         everybody, rho, lower, upper, matrix, limits, np.tile(centre, (*holders, 1)), weights, answers,
         failed,
     )  # fmt: skip
