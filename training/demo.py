@@ -6,20 +6,28 @@ from dataclasses import asdict
 from pathlib import Path
 
 from devcg_env import ConvergenceWarning
+from devcg_env.game import Game
 from training.auditing.run import prepare, run_audit
 from training.cli.output import print_table
 from training.progress import part_of, progress_bar
 from training.report.rows import number, result_rows
-from training.report.write import write_report
+from training.report.write import check_report_folder, is_page, write_report
 from training.storage import output_folder
 
 GAMES = [(mechanism, rounds) for rounds in (300, 20) for mechanism in ("none", "devcg", "devcg-g")]
+TITLE = "What can agent_0 gain by lying?"
+
+
+def _check_folder(folder: Path) -> None:
+    """The page is the demo's only record."""
+    check_report_folder(folder, TITLE, [Game().problem.to_scenario()], is_page(folder, TITLE))
 
 
 def main(out: Path) -> None:
     # Stopping early is the point of half of these games.
     warnings.simplefilter("ignore", ConvergenceWarning)
     folder, rows = output_folder(out), []
+    _check_folder(folder)
     with progress_bar(f"Training {len(GAMES)} PPO attackers") as report:
         for index, (mechanism, rounds) in enumerate(GAMES):
             options = {
@@ -32,7 +40,8 @@ def main(out: Path) -> None:
             game, request = prepare("ev-charging", options)
             audit = run_audit(game, request, part_of(report, index, len(GAMES)))
             rows += result_rows([asdict(audit.results[0])], audit.settings, dict(request), "ev-charging")
-    write_report(folder, "What can agent_0 gain by lying?", rows)
+    _check_folder(folder)
+    write_report(folder, TITLE, rows)
     print("\nWhat can agent_0 gain by lying about its cost? (EV charging, 4 vehicles)\n")
     print_table(
         ["mechanism", "rounds", "PPO gain", "polished", "bound", "verdict"],

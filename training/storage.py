@@ -3,8 +3,9 @@
 import json
 import os
 import secrets
-from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+import time
+from collections.abc import Collection, Iterable, Iterator, Mapping
+from contextlib import contextmanager, suppress
 from importlib import metadata
 from pathlib import Path
 from typing import Any
@@ -14,12 +15,13 @@ import tomli_w
 from devcg_env.errors import InputError
 from devcg_env.game import Game
 from devcg_env.scenarios.files import read_json
-from devcg_env.scenarios.plugins import is_reference, label
+from devcg_env.scenarios.plugins import is_reference, stand_in
 from devcg_env.scenarios.validation import FORMAT_VERSION, without_version
 
 _PACKAGES = ("devcg-env", "numpy", "numba", "gymnasium", "pettingzoo", "stable-baselines3", "torch", "cma")
 # The settings that can hold a user's own code.
 PLUGGABLE = ("scenario", "mechanism", "algorithm")
+_PAUSES_FOR_A_READER = (0.01, 0.02, 0.05, 0.1, 0.3)
 
 
 def output_folder(out: str | os.PathLike[str]) -> Path:
@@ -34,18 +36,74 @@ def output_folder(out: str | os.PathLike[str]) -> Path:
     return folder
 
 
+def own_record(path: Path, *keys: str) -> dict[str, Any]:
+    """The document at `path`, if this package wrote it and it has these keys. Else an empty one."""
+    try:
+        document = json.loads(path.read_bytes()) if path.is_file() else {}
+        is_ours = document["format_version"] == FORMAT_VERSION and all(key in document for key in keys)
+    except (OSError, ValueError, RecursionError, LookupError, TypeError):
+        return {}
+    return document if is_ours else {}
+
+
+def opening(path: Path) -> bytes:
+    """A file's first bytes, which tell who wrote it. Nothing if there is no such file."""
+    if not path.is_file():
+        return b""
+    with path.open("rb") as file:
+        return file.read(16_384)
+
+
+def is_plot(path: Path) -> bool:
+    return b"Software\0Matplotlib" in opening(path)
+
+
+def refuse_foreign(folder: Path, names: Iterable[str], ours: Collection[str] = ()) -> None:
+    """Of the `names` about to be written, only those known to be `ours` may exist."""
+    if taken := sorted({name for name in names if name not in ours and os.path.lexists(folder / name)}):
+        raise InputError(
+            f"This would replace {', '.join(taken)} in {folder}, where no record shows that this command "
+            "wrote that. Move it away, or choose another folder."
+        )
+
+
+@contextmanager
+def writing_to(place: object) -> Iterator[None]:
+    """Names `place` in the system's errors, since a full disk's names nothing."""
+    try:
+        yield
+    except OSError as error:
+        if error.errno is None:
+            raise
+        raise OSError(error.errno, error.strerror, str(place)) from error
+
+
+def _move_over(draft: Path, path: Path) -> None:
+    """Windows refuses while any program holds `path` open, which most do only for a moment."""
+    for pause in _PAUSES_FOR_A_READER:
+        with suppress(PermissionError):
+            draft.replace(path)
+            return
+        time.sleep(pause)
+    try:
+        draft.replace(path)
+    except PermissionError as error:
+        raise PermissionError(error.errno, f"{error.strerror}; close any program that has it open") from error
+
+
 @contextmanager
 def replacing(path: Path) -> Iterator[Path]:
     """A path to write to, which takes `path`'s place once the block ends well."""
-    path.parent.mkdir(parents=True, exist_ok=True)
     draft = path.with_name(f".draft-{secrets.token_hex(4)}-{path.name}")
-    try:
-        yield draft
-        with draft.open("rb+") as written:
-            os.fsync(written.fileno())
-        draft.replace(path)
-    finally:
-        draft.unlink(missing_ok=True)
+    with writing_to(path):
+        path.parent.mkdir(parents=True, exist_ok=True)
+        try:
+            yield draft
+            with draft.open("rb+") as written:
+                os.fsync(written.fileno())
+            _move_over(draft, path)
+        finally:
+            draft.unlink(missing_ok=True)
 
 
 def write_text(path: Path, text: str) -> None:
@@ -79,7 +137,7 @@ def stored_settings(game: Game) -> dict[str, Any]:
     resolved = game.resolved()
     for key in PLUGGABLE:
         if not isinstance(resolved[key], str | dict):
-            resolved[key] = f"<{label(resolved[key])}>"
+            resolved[key] = stand_in(resolved[key])
     return resolved
 
 

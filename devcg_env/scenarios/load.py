@@ -9,7 +9,14 @@ from devcg_env.errors import InputError, unknown
 from devcg_env.problems.base import BatchedProblem
 from devcg_env.scenarios.charging import ChargingScenario
 from devcg_env.scenarios.files import read_json, read_toml
-from devcg_env.scenarios.plugins import anchored, is_reference, users_object
+from devcg_env.scenarios.plugins import (
+    anchored,
+    is_reference,
+    is_stand_in,
+    refuse_stand_in,
+    stand_in,
+    users_object,
+)
 from devcg_env.scenarios.rendezvous import RendezvousScenario
 from devcg_env.scenarios.settings import Settings
 from devcg_env.scenarios.validation import is_json_text, parse_json_text, validated, without_version
@@ -21,6 +28,7 @@ def load_scenario(scenario: Any, folder: Path = Path()) -> tuple[BatchedProblem,
     """Paths in a dict start at `folder`, and paths in a file at that file."""
     if isinstance(scenario, BatchedProblem):
         return scenario, {}
+    refuse_stand_in(scenario, "scenario")
     if is_json_text(scenario):
         scenario = parse_json_text(scenario, "The scenario")
     if isinstance(scenario, Mapping):
@@ -34,16 +42,37 @@ def load_scenario(scenario: Any, folder: Path = Path()) -> tuple[BatchedProblem,
     return CustomProblem(users_object(scenario), origin=anchored(scenario)), {}
 
 
+def _refuse_code(table: Mapping[str, Any], path: Path) -> None:
+    """Opening somebody's file must not run their code. Every scenario that a file holds passes here."""
+    for key in ("problem", "mechanism", "algorithm"):
+        if is_reference(table.get(key)):
+            raise InputError(f"{path}: {key} names Python code. Pass that as an argument, not in the file.")
+
+
+def without_code(stored: Mapping[str, Any], path: Path) -> dict[str, Any]:
+    """A record's settings as arguments that run no code, whichever function they are handed to.
+
+    Users' code becomes a stand-in, and any shape that `Game.resolved` never gives is refused.
+    """
+    known = ["scenario", *Settings.model_fields]
+    if strange := [key for key in stored if key not in known]:
+        raise InputError(f"{path}: {unknown('setting', strange[0], known)}")
+    settings = {key: stand_in(value) if is_reference(value) else value for key, value in stored.items()}
+    scenario = settings.get("scenario")
+    if isinstance(scenario, Mapping):
+        _refuse_code(scenario, path)
+    elif not is_stand_in(scenario):
+        raise InputError(f"{path}: scenario must be a table that holds the problem, not a path or text.")
+    return settings
+
+
 def _from_file(path: Path) -> tuple[BatchedProblem, dict[str, Any]]:
     if not path.suffix and len(path.parts) <= 1 and not os.path.lexists(path):
         raise InputError(f"{unknown('scenario', str(path), PROBLEMS)} Or give the path of a TOML file.")
     table = read_json(path) if path.suffix.lower() == ".json" else read_toml(path)
     if not isinstance(table, dict):
         raise InputError(f"{path} must hold a table of settings.")
-    for key in ("problem", "mechanism", "algorithm"):
-        if is_reference(table.get(key)):
-            # Opening somebody's scenario must not run their code.
-            raise InputError(f"{path}: {key} names Python code. Pass that as an argument, not in the file.")
+    _refuse_code(table, path)
     try:
         return _from_table(table, path.parent)
     except InputError as error:

@@ -15,8 +15,23 @@ def is_reference(value: object) -> bool:
     return isinstance(value, str) and _REFERENCE.fullmatch(value) is not None
 
 
+def stand_in(value: Any) -> str:
+    """`<name>`: what is left of a user's code in a record. It can never be run."""
+    return f"<{label(value)}>"
+
+
+def is_stand_in(value: object) -> bool:
+    return isinstance(value, str) and value.startswith("<") and value.endswith(">")
+
+
+def refuse_stand_in(value: object, kind: str = "code") -> None:
+    if is_stand_in(value):
+        raise InputError(f"The run used your own {kind}, {value}, and keeps only its name. Pass it again.")
+
+
 def anchored(value: Any) -> Any:
     """A reference with its file made absolute, so that it holds in any folder. Else `value` itself."""
+    refuse_stand_in(value)
     if not is_reference(value):
         return value
     source, _, name = value.rpartition(":")

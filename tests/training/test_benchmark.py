@@ -1,7 +1,10 @@
 import json
+import os
+import signal
 import subprocess
 import sys
 import time
+from contextlib import contextmanager
 
 import pytest
 
@@ -119,6 +122,49 @@ def test_a_damaged_cell_is_run_again(tmp_path):
     rows = run(tmp_path)
     (tmp_path / "out" / "cells" / f"{rows[0]['cell']}.json").write_text('{"format_version": 1, "resu')
     assert run(tmp_path) == rows
+
+
+def test_the_code_in_a_saved_cell_is_never_run(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    rows, code = run(tmp_path, rounds=8), "open('ran', 'w')"
+    (tmp_path / "x.py").write_text(code)
+    for path, lost in zip((tmp_path / "out" / "cells").iterdir(), [{}, {"results": [{}]}], strict=True):
+        planted = {"settings": {"mechanism": "x.py:P"}, "code": {"x.py": code}}
+        path.write_text(json.dumps(json.loads(path.read_text()) | planted | lost))
+    assert run(tmp_path, rounds=8) == rows and not (tmp_path / "ran").exists()
+
+
+def test_progress_moves_while_planning_and_inside_a_cell(tmp_path, monkeypatch):
+    shares = {}
+
+    @contextmanager
+    def recording(title, shown):
+        yield shares.setdefault(title, []).append
+
+    monkeypatch.setattr("training.suites.run.progress_bar", recording)
+    run(tmp_path, rounds=8)
+    running = shares["2 of 2 cells to run"]
+    assert shares["Planning 2 cells"] == [0, 0.5]
+    assert any(0 < share < 0.5 for share in running) and running[-1] == 1
+
+
+@pytest.mark.parametrize(("moment", "send"), [("starting", os.killpg), ("holding", os.kill)])
+def test_ctrl_c_ends_every_process_quietly(started, wait_for, tmp_path, monkeypatch, moment, send):
+    (tmp_path / "suite.toml").write_text(SUITE.replace('["none", "devcg"]', '"slow.py:rule"'))
+    (tmp_path / "slow.py").write_text(SLOW_RULE)
+    (tmp_path / "hold").touch()
+    (tmp_path / "sitecustomize.py").write_text(
+        "import sys, time\nif '--multiprocessing-fork' in sys.argv: open('starting', 'w'); time.sleep(0.5)"
+    )
+    monkeypatch.setenv("PYTHONPATH", str(tmp_path), prepend=os.pathsep)
+    process = started("benchmark", "suite.toml", "--out", "out", "--jobs", 2)
+    wait_for((tmp_path / moment).exists)
+    send(process.pid, signal.SIGINT)
+    # The pipe closes only once the workers have ended too.
+    process.communicate(timeout=60)
+    log = (tmp_path / "log").read_text()
+    assert process.returncode == 130 and "KeyboardInterrupt" not in log and "leaked" not in log
+    assert not saved(tmp_path)
 
 
 def test_failed_cells_are_shown_and_the_rest_go_on(devcg, tmp_path):

@@ -1,9 +1,12 @@
 import json
+import os
+import signal
 import subprocess
 import sys
-import time
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import ExitStack
+from contextlib import suppress
+
+import pytest
 
 import training
 
@@ -29,15 +32,31 @@ seed = [0, 1]
 """
 
 
-def wait_for(condition):
-    for _ in range(2400):
-        if condition():
-            return
-        time.sleep(0.05)
-    raise TimeoutError
+@pytest.fixture
+def dask(tmp_path, wait_for):
+    """Starts a scheduler or a worker on this machine. A scheduler has its `address`."""
+    processes = []
+
+    def start(role, folder, *arguments):
+        contact = tmp_path / "scheduler.json"
+        on_loopback = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
+        own = ["--port", "0"] if role == "scheduler" else ["--nthreads", "1"]
+        command = [sys.executable, "-m", f"distributed.cli.dask_{role}", "--scheduler-file", contact]
+        options = {"cwd": folder, "stderr": subprocess.DEVNULL, "start_new_session": True}
+        process = subprocess.Popen([*command, *on_loopback, *own, *arguments], **options)
+        processes.append(process)
+        wait_for(lambda: contact.exists() and contact.read_text().endswith("}"))
+        process.address = json.loads(contact.read_text())["address"]
+        return process
+
+    yield start
+    for process in processes:
+        with suppress(ProcessLookupError):
+            os.killpg(process.pid, signal.SIGKILL)
+        process.wait()
 
 
-def test_a_cluster_that_loses_a_worker_gives_the_local_results(tmp_path):
+def test_a_cluster_that_loses_a_worker_gives_the_local_results(tmp_path, dask, wait_for):
     home, steady, doomed = folders = [tmp_path / name for name in ("home", "steady", "doomed")]
     for folder in folders:
         folder.mkdir()
@@ -47,24 +66,12 @@ def test_a_cluster_that_loses_a_worker_gives_the_local_results(tmp_path):
         (home / name).write_text(text)
     local = training.benchmark(home / "suite.toml", out=home / "local")
 
-    with ExitStack() as stack:
-        threads = stack.enter_context(ThreadPoolExecutor(1))
-
-        def start(role, folder, *arguments):
-            on_loopback = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
-            command = [sys.executable, "-m", f"distributed.cli.dask_{role}", *on_loopback, *arguments]
-            process = stack.enter_context(subprocess.Popen(command, cwd=folder, stderr=subprocess.DEVNULL))
-            stack.callback(process.kill)
-            return process
-
-        contact = tmp_path / "scheduler.json"
-        start("scheduler", tmp_path, "--port", "0", "--scheduler-file", contact)
-        wait_for(lambda: contact.exists() and contact.read_text().endswith("}"))
-        address = json.loads(contact.read_text())["address"]
-        for folder in (steady, doomed):
-            (folder / "hold").touch()
-        start("worker", steady, address, "--nthreads", "1", "--no-nanny")
-        victim = start("worker", doomed, address, "--nthreads", "1", "--no-nanny")
+    address = dask("scheduler", tmp_path).address
+    for folder in (steady, doomed):
+        (folder / "hold").touch()
+    dask("worker", steady, "--no-nanny")
+    victim = dask("worker", doomed, "--no-nanny")
+    with ThreadPoolExecutor(1) as threads:
         remote = threads.submit(
             training.benchmark, home / "suite.toml", out=home / "remote", scheduler=address
         )
@@ -76,3 +83,32 @@ def test_a_cluster_that_loses_a_worker_gives_the_local_results(tmp_path):
         (steady / "hold").unlink()
         assert remote.result(timeout=200) == local
         assert (doomed / "busy").exists() and len(local["results"]) == 8
+
+
+def test_a_cell_that_kills_the_only_worker_fails_no_other(tmp_path, dask, monkeypatch):
+    monkeypatch.setenv("DASK_DISTRIBUTED__SCHEDULER__ALLOWED_FAILURES", "0")
+    (tmp_path / "bad.py").write_text("import os\ndef dies(t): os._exit(9)")
+    (tmp_path / "suite.toml").write_text('mechanism = ["bad.py:dies", "none"]')
+    address = dask("scheduler", tmp_path).address
+    dask("worker", tmp_path)
+    small = {"agent": 0, "attacker": "exaggerator", "measures": False, "rounds": 30}
+    with pytest.warns(RuntimeWarning, match="no worker"):
+        document = training.benchmark(
+            tmp_path / "suite.toml", out=tmp_path / "out", scheduler=address, **small
+        )
+    crashed, healthy = document["results"]
+    assert "KilledWorker" in crashed["error"] and healthy["verdict"] != "failed"
+
+
+@pytest.mark.parametrize(("ending", "status"), [("ctrl-c", 130), ("lost", 2)])
+def test_a_wait_for_workers_is_announced_and_ends_cleanly(tmp_path, dask, started, wait_for, ending, status):
+    scheduler, log = dask("scheduler", tmp_path), tmp_path / "log"
+    process = started("benchmark", "--out", "out", "--scheduler", scheduler.address)
+    wait_for(lambda: "has no worker" in log.read_text())
+    if ending == "lost":
+        scheduler.kill()
+    else:
+        process.send_signal(signal.SIGINT)
+    assert process.wait(60) == status
+    assert "Traceback" not in log.read_text() and not list((tmp_path / "out" / "cells").iterdir())
+    assert ("Lost the Dask scheduler" in log.read_text()) == (ending == "lost")

@@ -16,7 +16,7 @@ from typer.testing import CliRunner
 import devcg_env
 from agents import Exaggerator, Malicious
 from devcg_env import InputError, InputWarning
-from training import load_run, train
+from training import audit, load_run, train
 from training.cli import app
 from training.learning.folder import claimed
 from training.learning.team import Team
@@ -239,14 +239,78 @@ def test_a_damaged_file_is_named(copy, name):
         train(out=copy, resume=True)
 
 
-def test_opening_a_run_runs_none_of_the_code_it_names(copy):
-    record = json.loads((copy / "run.json").read_text())
-    record["settings"]["mechanism"] = f"{copy / 'rule.py'}:rule"
-    (copy / "rule.py").write_text(f"open({str(copy / 'ran')!r}, 'w')")
-    (copy / "run.json").write_text(json.dumps(record))
-    with pytest.raises(InputError, match="Pass it again"):
-        load_run(copy).evaluate()
+def edit_record(folder, key, changes):
+    record = json.loads((folder / "run.json").read_text())
+    (folder / "run.json").write_text(json.dumps(record | {key: record[key] | changes}))
+
+
+@pytest.mark.parametrize(
+    ("key", "changes", "cause"),
+    [
+        ("settings", {"mechanism": "x.py:P"}, "Pass it again"),
+        ("settings", {"algorithm": "x.py:P"}, "Pass it again"),
+        ("settings", {"scenario": "x.py:P"}, "Pass it again"),
+        ("settings", {"scenario": {"mechanism": "x.py:P"}}, "names Python code"),
+        ("settings", {"scenario": {"problem": "x.py:P"}}, "names Python code"),
+        ("settings", {"scenario": '{"problem": "x.py:P"}'}, "must be a table"),
+        ("settings", {"scenario": "scenario.toml"}, "must be a table"),
+        ("settings", {"attacker": "x.py:P"}, "Unknown setting 'attacker'"),
+        ("opponents", {"agent_1": "x.py:P"}, "opponent of your own"),
+        ("opponents", {"agent_1": {"profile": "x.py:P"}}, "Unknown strategy"),
+        ("opponents", {"../x": {"policy": ""}}, "by its seat"),
+        ("opponents", {"agent_1": {"script": "malicious", "arguments": {"ofset": 1}}}, "run.json.*'offset'"),
+        ("opponents", {"agent_1": {"script": "exaggerator", "arguments": {"factor": "x"}}}, "a number"),
+    ],
+)
+def test_opening_a_run_runs_none_of_the_code_it_names(copy, monkeypatch, key, changes, cause):
+    monkeypatch.chdir(copy)
+    (copy / "x.py").write_text("open('ran', 'w')")
+    edit_record(copy, key, changes)
+    uses = [lambda: load_run(copy).evaluate(), lambda: train(out=copy, resume=True)]
+    if key == "settings":
+        uses += [lambda: attacker_env(**load_run(copy).settings), lambda: audit(**load_run(copy).settings)]
+    for use in uses:
+        with pytest.raises(InputError, match=cause):
+            use()
     assert not (copy / "ran").exists()
+
+
+def test_a_runs_own_code_can_be_passed_again(copy):
+    edit_record(copy, "settings", {"mechanism": "gone.py:rule"})
+    loaded = load_run(copy)
+    env = attacker_env(**loaded.settings | {"mechanism": "devcg", "reward": "gain"})
+    assert reward(env, loaded.policy) == pytest.approx(loaded.result["gain"])
+
+
+@pytest.mark.parametrize("record", ['{"lr": 0.1}', "[]", "not JSON", '{"format_version": 1, "plan": {}}'])
+@pytest.mark.parametrize("option", ["overwrite", "resume"])
+def test_a_foreign_record_costs_no_checkpoint(tmp_path, record, option):
+    (tmp_path / "run.json").write_text(record)
+    (tmp_path / "checkpoint.zip").write_text("mine")
+    before = contents(tmp_path)
+    with pytest.raises(InputError, match=r"run\.json"):
+        train(out=tmp_path, **QUICK, **{option: True})
+    assert contents(tmp_path) == before
+
+
+def test_overwrite_spares_what_the_record_does_not_account_for(copy):
+    mine = ["policy_1.npz", "opponent_2.npz", ".draft-notes", ".lock", "tensorboard/events.out.tfevents.1"]
+    for name in mine:
+        (copy / name).write_text("mine")
+    with pytest.raises(InputError, match=r"would replace policy_1\.npz"):
+        train(out=copy, overwrite=True, learners="independent", **QUICK)
+    train(out=copy, overwrite=True, tensorboard=True, **QUICK | {"steps": 1})
+    assert all((copy / name).read_text() == "mine" for name in mine)
+    assert len(list((copy / "tensorboard").iterdir())) == 2
+
+
+def test_a_file_that_a_reader_holds_open_does_not_end_a_run(copy, held_open):
+    held_open("curve.csv")
+    before = contents(copy)
+    with pytest.warns(RuntimeWarning, match="curve.csv is out of date"):
+        assert train(out=copy, resume=True, steps=600).result["gain"] > 100
+    assert contents(copy)["curve.csv"] == before["curve.csv"]
+    assert contents(copy)["checkpoint.zip"] != before["checkpoint.zip"]
 
 
 def test_random_types_are_judged_on_fresh_draws_beside_a_search(tmp_path):

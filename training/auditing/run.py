@@ -15,7 +15,7 @@ from training.auditing.examine import examine
 from training.auditing.records import Audit
 from training.auditing.request import Request, listed
 from training.progress import Report, part_of, progress_bar
-from training.storage import stored_settings
+from training.storage import output_folder, stored_settings
 
 
 def prepare(scenario: Any, arguments: dict[str, Any]) -> tuple[Game, Request]:
@@ -62,9 +62,10 @@ def audit(
     """
     game, request = prepare(scenario, options)
     if out is not None:
-        from training.report.write import report_folder, write_audit
+        from training.report.write import check_audit_folder, write_audit
 
-        folder = report_folder(out, marker="audit.json")
+        folder = output_folder(out)
+        check_audit_folder(folder, game, request)
     with progress_bar("Auditing", progress) as report:
         result = run_audit(game, request, report)
     if out is not None:

@@ -9,6 +9,7 @@ from typing import Any
 import typer
 
 from training.cli import audit, benchmark, check, init, play, reproduce, train
+from training.cli.endings import run_to_the_end
 
 app = typer.Typer(
     help="Test whether a distributed mechanism can be cheated.",
@@ -35,7 +36,6 @@ def _show_warning(message: Any, *details: Any, **more: Any) -> None:
 
 
 def main() -> None:
-    """Bad input exits 2 with one message."""
     # Imports make objects that all live on, and collecting among them takes a fifth of `devcg play`.
     gc.set_threshold(50_000)
     atexit.register(gc.freeze)
@@ -43,13 +43,4 @@ def main() -> None:
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="backslashreplace")
-    try:
-        app(prog_name="devcg")
-    except (ValueError, OSError, MemoryError) as error:
-        from devcg_env import InputError
-
-        if isinstance(error, ValueError) and not isinstance(error, InputError):
-            raise
-        remedy = "Out of memory: use fewer agents, fewer games at once, or a later filter_start."
-        print(f"error: {remedy if isinstance(error, MemoryError) else error}", file=sys.stderr)
-        sys.exit(2)
+    run_to_the_end(lambda: app(prog_name="devcg"))

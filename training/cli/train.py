@@ -40,7 +40,9 @@ def train(
     steps: Annotated[
         int | None, Option(help="Games for each learner (default 10000; 5000 a seat for many).")
     ] = None,
-    resume: Annotated[bool, Option("--resume", help="Continue from the last checkpoint.")] = False,
+    resume: Annotated[
+        bool, Option("--resume", help="Continue from the checkpoint, a pickle: only one that you trust.")
+    ] = False,
     overwrite: Annotated[bool, Option("--overwrite", help="Replace the run in the folder.")] = False,
     tensorboard: Annotated[bool, Option("--tensorboard", help="Also log to DIR/tensorboard.")] = False,
     seed: Annotated[int | None, Option(min=0, help="Fixes every random choice (default 0).")] = None,

@@ -13,7 +13,7 @@ import numpy as np
 from devcg_env.errors import InputError
 from devcg_env.scenarios.validation import FORMAT_VERSION
 from training.learning.plan import Plan
-from training.storage import write_figure, write_text
+from training.storage import opening, write_figure, write_text, writing_to
 
 Curves = dict[str, list[Any]]  # each learner's lessons
 
@@ -69,6 +69,11 @@ def require_tensorboard() -> None:
         raise InputError("TensorBoard is not installed. Run: pip install 'devcg-env[tensorboard]'")
 
 
+def event_files(folder: Path) -> list[Path]:
+    """The logs that hold a curve of ours. Other programs name theirs alike."""
+    return [path for path in folder.glob("events.out.tfevents.*") if b"/exploring" in opening(path)]
+
+
 @contextmanager
 def tensorboard_log(folder: Path, wanted: bool) -> Iterator[Any]:
     """Yields a function that logs the lessons it has not seen. A resumed run logs its whole curve anew."""
@@ -77,10 +82,11 @@ def tensorboard_log(folder: Path, wanted: bool) -> Iterator[Any]:
         return
     from torch.utils.tensorboard import SummaryWriter
 
-    for earlier in folder.glob("events.out.tfevents.*"):
+    for earlier in event_files(folder):
         earlier.unlink()
     logged: dict[str, int] = {}
 
+    @writing_to(folder)
     def log(curves: Curves) -> None:
         for name, curve in curves.items():
             for lesson in curve[logged.get(name, 0) :]:
@@ -89,5 +95,10 @@ def tensorboard_log(folder: Path, wanted: bool) -> Iterator[Any]:
             logged[name] = len(curve)
         writer.flush()
 
-    with SummaryWriter(str(folder)) as writer:
+    with writing_to(folder):
+        writer = SummaryWriter(str(folder))
+    try:
         yield log
+    finally:
+        with writing_to(folder):
+            writer.close()

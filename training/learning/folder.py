@@ -1,5 +1,6 @@
 """A run's folder. `run.json` is written first, so a folder without it holds nothing of ours."""
 
+import re
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -9,18 +10,19 @@ from filelock import FileLock, Timeout
 
 from devcg_env.errors import InputError
 from devcg_env.game import Game
-from devcg_env.scenarios.plugins import is_reference, label
+from devcg_env.scenarios.load import without_code
+from devcg_env.scenarios.plugins import refuse_stand_in
 from devcg_env.scenarios.validation import validated
+from training.learning.curve import event_files
 from training.learning.plan import Plan
-from training.storage import PLUGGABLE, read_document
+from training.storage import PLUGGABLE, own_record, read_document, refuse_foreign
 
-RECORD, CHECKPOINT = "run.json", "checkpoint.zip"
-_DRAFTS = ".draft-*"
-# The checkpoint goes first, so that a folder that is half cleared never resumes from it.
-_FILES = (
-    *(CHECKPOINT, "result.json", "profile.json", "scenario.toml", "curve.csv", "curve.png"),
-    *("policy.npz", "policy_[0-9]*.npz", "opponent_[0-9]*.npz", "tensorboard/events.out.tfevents.*"),
-)
+RECORD, CHECKPOINT, SCENARIO = "run.json", "checkpoint.zip", "scenario.toml"
+AT_THE_END = ("result.json", "profile.json", "curve.png")
+
+
+def opponent_file(agent: int | str) -> str:
+    return f"opponent_{agent}.npz"
 
 
 class Record(NamedTuple):
@@ -36,19 +38,25 @@ class Record(NamedTuple):
 
     def fixed(self) -> dict[str, Any]:
         """What may not change when a run resumes. Users' code goes by its name, so its file may move."""
-        settings = {
-            key: f"<{label(value)}>" if is_reference(value) else value for key, value in self.settings.items()
-        }
+        settings = without_code(self.settings, Path(RECORD))
         return {**settings, **self.plan.model_dump(exclude={"steps"}), "opponents": self.opponents}
 
     def game(self, changes: dict[str, Any]) -> Game:
-        """Opening somebody's run must not run their code, so `changes` must bring any of it again."""
+        """`changes` must bring any code of the user's own again."""
         for key in PLUGGABLE:
-            stored = self.settings.get(key)
-            name = stored.get("problem") if isinstance(stored, dict) else stored
-            if key not in changes and (is_reference(name) or str(name).startswith("<")):
-                raise InputError(f"The run used your own {key}, {name}. Pass it again.")
+            refuse_stand_in((self.settings | changes).get(key), key)
         return Game(**(self.settings | changes))
+
+    def files(self) -> list[str]:
+        """What the run writes beside it. The checkpoint is first, so a half-cleared folder cannot resume."""
+        trained = [
+            name for name, kind in self.opponents.items() if isinstance(kind, dict) and "policy" in kind
+        ]
+        return [
+            *(CHECKPOINT, *AT_THE_END, "curve.csv", *self.plan.policy_files()),
+            *([SCENARIO] if isinstance(self.settings["scenario"], dict) else []),
+            *(opponent_file(name.removeprefix("agent_")) for name in trained),
+        ]
 
 
 def read_record(folder: Path) -> Record:
@@ -61,25 +69,41 @@ def read_record(folder: Path) -> Record:
     plan = validated(Plan, document["plan"], where=str(path))
     if not (isinstance(plan.agent, list) and plan.agent and all(type(k) is int for k in plan.agent)):
         raise InputError(f"{path}: agent must list the indices of the learners, not {plan.agent!r}.")
-    return Record(plan, document["settings"], document["opponents"], document["versions"])
+    if strange := [name for name in document["opponents"] if not re.fullmatch(r"agent_\d+", name)]:
+        raise InputError(f"{path}: an opponent must go by its seat, such as agent_1, not {strange[0]!r}.")
+    settings = without_code(document["settings"], path)
+    return Record(plan, settings, document["opponents"], document["versions"])
 
 
-def run_files(folder: Path) -> list[Path]:
-    return [path for pattern in _FILES for path in sorted(folder.glob(pattern))]
+def files_to_clear(folder: Path, new: Record, overwrite: bool) -> list[Path]:
+    """The files of the run that `new` replaces. A folder where it would replace any other is refused."""
+    if not own_record(folder / RECORD, *Record._fields):
+        refuse_foreign(folder, [RECORD, *new.files()])
+        return []
+    if not overwrite:
+        raise InputError(
+            f"{folder} already holds a run. Continue it with --resume, replace it with --overwrite, "
+            "or choose another folder."
+        )
+    ours = read_record(folder).files()
+    refuse_foreign(folder, new.files(), ours)
+    return [*(folder / name for name in ours), *event_files(folder / "tensorboard")]
 
 
 @contextmanager
 def claimed(folder: Path) -> Iterator[None]:
     """One process at a time. The system frees the lock when its holder dies."""
-    lock = FileLock(folder / ".lock")
+    # Locking empties the file, so its name must be nobody else's.
+    lock = FileLock(folder / ".devcg-lock")
     try:
         lock.acquire(timeout=0)
     except Timeout:
         raise InputError(f"Another process is training in {folder}. Wait for it, or stop it.") from None
     try:
-        if (folder / RECORD).exists():
-            for draft in folder.glob(_DRAFTS):
-                draft.unlink()
+        if own_record(folder / RECORD, *Record._fields):
+            for name in (RECORD, *read_record(folder).files()):
+                for draft in folder.glob(f".draft-*-{name}"):
+                    draft.unlink()
         yield
     finally:
         lock.release()

@@ -1,5 +1,6 @@
 """A run's opponents: from what users give, into the run's folder, and back."""
 
+import inspect
 import json
 import os
 from collections.abc import Mapping
@@ -14,7 +15,7 @@ from devcg_env.game import Game
 from devcg_env.profiles import read_profile
 from devcg_env.scenarios.plugins import is_reference, label, users_object
 from devcg_env.scenarios.validation import is_json_text
-from training.learning.folder import read_record
+from training.learning.folder import RECORD, opponent_file, read_record
 
 _SCRIPTS: dict[str, Any] = {**SCRIPTS, "retaliator": Retaliator}
 
@@ -78,8 +79,14 @@ def describe_opponents(opponents: dict[int, Any]) -> dict[str, Any]:
     return json.loads(json.dumps(described, default=lambda array: array.tolist()))
 
 
-def policy_file(folder: Path, agent: int) -> Path:
-    return folder / f"opponent_{agent}.npz"
+def _script(name: str, arguments: dict[str, Any], record: Path) -> Any:
+    known = inspect.signature(_SCRIPTS[name]).parameters
+    for key, value in arguments.items():
+        if key not in known:
+            raise InputError(f"{record}: {unknown(f'argument of {name}', key, known)}")
+        if isinstance(known[key].default, float) and not isinstance(value, int | float):
+            raise InputError(f"{record}: the {key} of {name} must be a number, not {value!r}.")
+    return _SCRIPTS[name](**arguments)
 
 
 def restore_opponents(described: dict[str, Any], game: Game, folder: Path) -> dict[int, Any]:
@@ -90,9 +97,9 @@ def restore_opponents(described: dict[str, Any], game: Game, folder: Path) -> di
             case {"profile": profile}:
                 opponents[agent] = profile
             case {"policy": _}:
-                opponents[agent] = Policy.load(policy_file(folder, agent))
+                opponents[agent] = Policy.load(folder / opponent_file(agent))
             case {"script": str(script), "arguments": dict(arguments)} if script in _SCRIPTS:
-                opponents[agent] = _SCRIPTS[script](**arguments)
+                opponents[agent] = _script(script, arguments, folder / RECORD)
             case _:
                 raise InputError(f"The run met an opponent of your own, {entry}. Pass `opponents` again.")
     return opponents

@@ -3,6 +3,8 @@
 import os
 import time
 import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager, nullcontext
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -16,8 +18,18 @@ from devcg_env.scenarios.settings import Settings
 from devcg_env.scenarios.validation import validated
 from training.learning import curve
 from training.learning.evaluation import measure
-from training.learning.folder import CHECKPOINT, RECORD, Record, claimed, read_record, run_files
-from training.learning.opponents import describe_opponents, policy_file, restore_opponents, seat_opponents
+from training.learning.folder import (
+    AT_THE_END,
+    CHECKPOINT,
+    RECORD,
+    SCENARIO,
+    Record,
+    claimed,
+    files_to_clear,
+    opponent_file,
+    read_record,
+)
+from training.learning.opponents import describe_opponents, restore_opponents, seat_opponents
 from training.learning.plan import Plan
 from training.learning.saved import Run, load_run
 from training.progress import Report, progress_bar
@@ -82,15 +94,13 @@ def _resumed_job(folder: Path, settings: dict[str, Any], asked: dict[str, Any], 
     return job
 
 
-def _check_free(folder: Path, overwrite: bool) -> None:
-    if (folder / RECORD).exists():
-        if not overwrite:
-            raise InputError(
-                f"{folder} already holds a run. Continue it with --resume, replace it with --overwrite, "
-                "or choose another folder."
-            )
-    elif others := run_files(folder):
-        raise InputError(f"{folder} is not a run, but training would replace {others[0]}. Choose another.")
+@contextmanager
+def _unless_held() -> Iterator[None]:
+    """On Windows, a file that is open in a spreadsheet cannot be replaced. That must not end a run."""
+    try:
+        yield
+    except PermissionError as error:
+        warnings.warn(f"{error.filename} is out of date: {error.strerror}.", RuntimeWarning, stacklevel=1)
 
 
 def _write_policy(path: Path, policy: Policy) -> None:
@@ -100,10 +110,11 @@ def _write_policy(path: Path, policy: Policy) -> None:
 
 def _write_inputs(folder: Path, job: _Job) -> None:
     write_document(folder / RECORD, job.record().to_dict())
-    write_scenario(folder / "scenario.toml", job.game)
+    if not (folder / SCENARIO).exists():
+        write_scenario(folder / SCENARIO, job.game)
     for agent, opponent in job.opponents.items():
         if isinstance(opponent, Policy):
-            _write_policy(policy_file(folder, agent), opponent)
+            _write_policy(folder / opponent_file(agent), opponent)
 
 
 def _learn(folder: Path, job: _Job, tensorboard: bool, progress: Report) -> list[Policy]:
@@ -115,16 +126,19 @@ def _learn(folder: Path, job: _Job, tensorboard: bool, progress: Report) -> list
     curves = dict(zip(curve.learner_names(plan), lessons, strict=True))
     steps, saved_at = plan.steps or team.default_steps, -np.inf
 
-    def save() -> None:
-        with replacing(checkpoint) as draft:
+    def save(is_last: bool = False) -> None:
+        with _unless_held(), replacing(checkpoint) as draft:
             team.save(draft)
         for name, policy in zip(plan.policy_files(), team.policies(), strict=True):
-            _write_policy(folder / name, policy)
-        curve.write_table(folder / "curve.csv", curves)
+            # The result must be that of the saved policy.
+            with nullcontext() if is_last else _unless_held():
+                _write_policy(folder / name, policy)
+        with _unless_held():
+            curve.write_table(folder / "curve.csv", curves)
         log(curves)
 
     if team.games < steps:
-        for outdated in ("result.json", "profile.json", "curve.png"):
+        for outdated in AT_THE_END:
             (folder / outdated).unlink(missing_ok=True)
     with curve.tensorboard_log(folder / "tensorboard", tensorboard) as log:
         while team.games < steps:
@@ -133,8 +147,9 @@ def _learn(folder: Path, job: _Job, tensorboard: bool, progress: Report) -> list
             if time.monotonic() - saved_at >= _SECONDS_BETWEEN_CHECKPOINTS:
                 save()
                 saved_at = time.monotonic()
-        save()
-    curve.write_plot(folder / "curve.png", curves, plan, job.game.rule.name)
+        save(is_last=True)
+    with _unless_held():
+        curve.write_plot(folder / "curve.png", curves, plan, job.game.rule.name)
     return team.policies()
 
 
@@ -170,16 +185,16 @@ def train(
     if continues:
         job = _resumed_job(folder, settings, asked, opponents)
     else:
-        _check_free(folder, overwrite)
         job = _new_job(settings, asked, opponents)
+        files_to_clear(folder, job.record(), overwrite)
         if resume:
             warnings.warn(f"{folder} holds no run to resume, so one begins.", InputWarning, stacklevel=2)
     job.rehearse()
     with claimed(output_folder(folder)):
         if not continues:
-            _check_free(folder, overwrite)  # another process may have begun meanwhile
-            for path in run_files(folder):
-                path.unlink()
+            # Asked again, since another process may have begun meanwhile.
+            for path in files_to_clear(folder, job.record(), overwrite):
+                path.unlink(missing_ok=True)
         _write_inputs(folder, job)
         with progress_bar("Training", progress) as report:
             policies = job.plan.by_seat(_learn(folder, job, tensorboard, report))

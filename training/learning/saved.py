@@ -32,7 +32,7 @@ class Run:
 
     @property
     def settings(self) -> dict[str, Any]:
-        """Arguments that build the run's game in any env."""
+        """Arguments that build the run's game in any env. Your own code is only named: pass it again."""
         return dict(self._record.settings)
 
     @property

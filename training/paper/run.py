@@ -3,6 +3,7 @@
 import os
 from collections.abc import Callable
 from dataclasses import asdict, dataclass
+from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -13,7 +14,17 @@ from devcg_env.scenarios.validation import FORMAT_VERSION
 from training.paper import detection, example, figures, lemmas, theorems
 from training.paper.plan import EPSILON, FULL, QUICK, Claim, Finding, Plan
 from training.progress import progress_bar
-from training.storage import output_folder, package_versions, write_document, write_figure
+from training.storage import (
+    is_plot,
+    output_folder,
+    own_record,
+    package_versions,
+    refuse_foreign,
+    write_document,
+    write_figure,
+)
+
+_RECORD = "claims.json"
 
 
 class Experiment(NamedTuple):
@@ -59,6 +70,17 @@ def _plain(data: Any) -> Any:
     return np.asarray(data).tolist()
 
 
+def _figure_file(experiment: str) -> str:
+    return f"{experiment.replace('_', '-')}.png"
+
+
+def _check_folder(folder: Path) -> None:
+    earlier = own_record(folder / _RECORD, "claims", "experiments", "versions")
+    files = [_figure_file(name) for name, experiment in EXPERIMENTS.items() if experiment.draw]
+    drawn = [file for file in files if earlier and is_plot(folder / file)]
+    refuse_foreign(folder, [_RECORD, *files], [_RECORD, *drawn] if earlier else ())
+
+
 def reproduce(
     out: str | os.PathLike[str] | None = None, *, seed: int = 0, quick: bool = False, progress: bool = False
 ) -> Reproduction:
@@ -69,21 +91,24 @@ def reproduce(
     """
     streams = generator(seed).spawn(len(EXPERIMENTS))
     folder, plan = None if out is None else output_folder(out), QUICK if quick else FULL
+    if folder:
+        _check_folder(folder)
     claims, records, drawn, done = [], {}, {}, 0
     with progress_bar("Reproducing the paper", progress) as report:
         for (name, experiment), random in zip(EXPERIMENTS.items(), streams, strict=True):
             report(done / sum(each.effort for each in EXPERIMENTS.values()))
             finding, file = experiment.measure(plan, random), None
             if folder and experiment.draw:
-                file = f"{name.replace('_', '-')}.png"
+                file = _figure_file(name)
                 drawn[folder / file] = experiment.draw(finding)
             claims += finding.claims
             records[name] = {"ran": finding.ran, "figure": file, "data": _plain(finding.data)}
             done += experiment.effort
     result = Reproduction(int(seed), quick, claims, records)
     # Only now, so that an interrupted run does not mix its figures with an earlier run's.
+    if folder:
+        _check_folder(folder)
+        write_document(folder / _RECORD, result.to_dict())
     for path, figure in drawn.items():
         write_figure(path, figure)
-    if folder:
-        write_document(folder / "claims.json", result.to_dict())
     return result

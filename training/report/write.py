@@ -1,15 +1,14 @@
 """The files of a report's folder."""
 
-import os
-import re
+import tomllib
 import warnings
+from collections.abc import Iterable
 from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
 import tomli_w
 
-from devcg_env.errors import InputError
 from devcg_env.game import Game
 from devcg_env.scenarios.validation import FORMAT_VERSION
 from training.auditing.records import Audit
@@ -21,56 +20,103 @@ from training.report.rows import Row, finished, result_rows
 from training.report.spreadsheet import to_csv
 from training.report.summary import verdict_lines
 from training.storage import (
-    output_folder,
+    is_plot,
+    opening,
+    own_record,
     package_versions,
+    refuse_foreign,
     write_document,
     write_figure,
     write_scenario,
     write_text,
 )
 
-_REPORT_FILES = ("report.html", "results.csv", "results.json", "gain-against-rounds.png")
+PAGE, _TABLE, _PLOT = "report.html", "results.csv", "gain-against-rounds.png"
+_AUDIT_RECORD, _AUDIT_TITLE = "audit.json", "Audit of "
+
+
+def _scenario_files(scenarios: Iterable[Any]) -> dict[str, dict[str, Any]]:
+    return {scenario_file(scenario): scenario for scenario in scenarios if isinstance(scenario, dict)}
+
+
+def _holds(path: Path, scenario: dict[str, Any]) -> bool:
+    try:
+        return scenario.items() <= tomllib.loads(path.read_text(encoding="utf-8")).items()
+    except (OSError, ValueError):
+        return False
+
+
+def is_page(folder: Path, title: str) -> bool:
+    """Whether the folder's page is ours, with a title that begins so."""
+    start = opening(folder / PAGE)
+    return f"<title>{title}".encode() in start and b".certified" in start
+
+
+def check_report_folder(folder: Path, title: str, scenarios: Iterable[Any], is_recorded: bool) -> None:
+    """An earlier report may be replaced if the folder's record shows one, and each file still reads as it."""
+    files = _scenario_files(scenarios)
+    ours = [name for name, scenario in files.items() if _holds(folder / name, scenario)]
+    if is_recorded:
+        recognised = {
+            PAGE: is_page(folder, title),
+            _TABLE: opening(folder / _TABLE).startswith("\ufeffformat_version,scenario,".encode()),
+            _PLOT: is_plot(folder / _PLOT),
+        }
+        ours += [name for name, is_ours in recognised.items() if is_ours]
+    refuse_foreign(folder, [PAGE, _TABLE, _PLOT, *files], ours)
 
 
 def write_report(folder: Path, title: str, rows: list[Row]) -> list[Row]:
-    """Write the CSV, the page, its headline plot and the scenarios. Returns the rows as JSON holds them."""
-    scenarios = [row["settings"]["scenario"] for row in finished(rows)]
-    for name, scenario in {scenario_file(s): s for s in scenarios if isinstance(s, dict)}.items():
+    """Write the page, its headline plot, the CSV and the scenarios. Returns the rows as JSON holds them."""
+    for name, scenario in _scenario_files(row["settings"]["scenario"] for row in finished(rows)).items():
         write_text(folder / name, tomli_w.dumps({"format_version": FORMAT_VERSION, **scenario}))
-    # Excel reads UTF-8 only after a byte order mark.
-    write_text(folder / "results.csv", "\ufeff" + to_csv(rows))
     with warnings.catch_warnings():
         # A name in a script that the plots' font lacks is still right everywhere else on the page.
         warnings.filterwarnings("ignore", "Glyph .* missing")
-        write_text(folder / "report.html", to_html(title, rows))
+        write_text(folder / PAGE, to_html(title, rows))
         for name, lines in list(headline_groups(verdict_lines(rows)).items())[:1]:
-            write_figure(folder / "gain-against-rounds.png", gain_against_rounds(name, lines))
+            write_figure(folder / _PLOT, gain_against_rounds(name, lines))
+    # Excel reads UTF-8 only after a byte order mark.
+    write_text(folder / _TABLE, "\ufeff" + to_csv(rows))
     return [{key: value for key, value in row.items() if key != "plots"} for row in rows]
 
 
-def report_folder(out: str | os.PathLike[str], marker: str) -> Path:
-    """The output folder, unless it holds a report that another kind of run, or nobody of ours, wrote."""
-    folder = output_folder(out)
-    taken = [name for name in _REPORT_FILES if (folder / name).exists()]
-    if taken and not (folder / marker).exists():
-        raise InputError(f"{folder} holds {', '.join(taken)} from something else. Choose another folder.")
-    return folder
+def _profile_files(results: list[Row]) -> dict[str, Any]:
+    witnesses = {f"witness-{k}.json": found["witness"] for k, found in enumerate(results)}
+    return witnesses | {f"baseline-{k}.json": f["opponents"] for k, f in enumerate(results) if f["opponents"]}
+
+
+def _earlier_profiles(folder: Path) -> list[str] | None:
+    """The files that still hold what the folder's audit found. None if it has no audit of ours."""
+    record = own_record(folder / _AUDIT_RECORD, "settings", "versions")
+    try:
+        profiles = _profile_files(record["results"])
+    except (LookupError, TypeError):
+        return None
+    stored = {name: {"format_version": FORMAT_VERSION, **profile} for name, profile in profiles.items()}
+    return [name for name, document in stored.items() if own_record(folder / name) == document]
+
+
+def check_audit_folder(folder: Path, game: Game, request: Request) -> list[str]:
+    """Refuses a folder where the audit would replace what no audit wrote. Returns the earlier profiles."""
+    earlier = _earlier_profiles(folder)
+    kinds = ("witness",) if request.opponents in (None, "truthful") else ("witness", "baseline")
+    names = [f"{kind}-{k}.json" for kind in kinds for k in range(len(request.targets(game)))]
+    refuse_foreign(folder, [_AUDIT_RECORD, *names], () if earlier is None else [_AUDIT_RECORD, *earlier])
+    check_report_folder(folder, _AUDIT_TITLE, [game.problem.to_scenario()], earlier is not None)
+    return earlier or []
 
 
 def write_audit(folder: Path, audit: Audit, game: Game, scenario: Any, request: Request) -> None:
-    earlier = (folder / "audit.json").exists()
-    write_document(folder / "audit.json", audit.to_dict() | {"versions": package_versions()})
-    profiles = {f"witness-{k}.json": finding.witness for k, finding in enumerate(audit.results)}
-    profiles |= {f"baseline-{k}.json": f.opponents for k, f in enumerate(audit.results) if f.opponents}
-    for name, profile in profiles.items():
+    # In this order, the record shows every profile in the folder whenever the process dies.
+    for name in check_audit_folder(folder, game, request):
+        (folder / name).unlink()
+    write_document(folder / _AUDIT_RECORD, audit.to_dict() | {"versions": package_versions()})
+    results = [asdict(finding) for finding in audit.results]
+    for name, profile in _profile_files(results).items():
         write_document(folder / name, profile)
-    for path in folder.iterdir() if earlier else ():
-        if re.fullmatch(r"(witness|baseline)-\d+\.json", path.name) and path.name not in profiles:
-            path.unlink()
-    rows = result_rows(
-        [asdict(finding) for finding in audit.results], audit.settings, dict(request), scenario
-    )
-    write_report(folder, f"Audit of {audit.results[0].mechanism}", rows)
+    rows = result_rows(results, audit.settings, dict(request), scenario)
+    write_report(folder, _AUDIT_TITLE + audit.results[0].mechanism, rows)
     if isinstance(audit.settings["scenario"], dict):
         # An audit has one game, so its scenario can hold the settings too.
         write_scenario(folder / scenario_file(audit.settings["scenario"]), game)

@@ -17,11 +17,11 @@ from devcg_env.errors import InputError
 from devcg_env.kernels.threads import one_thread
 from devcg_env.profiles import read_profile
 from devcg_env.scenarios.load import PROBLEMS, load_scenario
-from devcg_env.scenarios.plugins import anchored, is_reference
+from devcg_env.scenarios.plugins import anchored, is_reference, is_stand_in
 from devcg_env.scenarios.validation import is_json_text
 from training.auditing.request import listed
 from training.auditing.run import prepare, run_audit
-from training.progress import silent
+from training.progress import Report, silent
 from training.storage import PLUGGABLE, stored_settings
 
 _NAMES_CODE = (*PLUGGABLE, "attacker")
@@ -78,7 +78,7 @@ def plan_cell(point: dict[str, Any], folder: Path) -> Cell:
     game, request = prepare(problem, stored | arguments)
     settings, asked = stored_settings(game), request.model_dump()
     named = [item for key in _NAMES_CODE for item in listed((settings | asked)[key])]
-    if any(str(item).startswith("<") or not isinstance(item, str | dict) for item in named):
+    if any(is_stand_in(item) or not isinstance(item, str | dict) for item in named):
         raise InputError("A benchmark cannot store an object. Name your own as file.py:name or module:name.")
     origins = sorted({item.rpartition(":")[0] for item in named if is_reference(item)})
     return Cell(settings, asked, {origin: _source_of(origin) for origin in origins}, this_build())
@@ -104,7 +104,7 @@ def _with_local_code(cell: Cell, scratch: Path) -> dict[str, Any]:
     return {key: local(value) for key, value in (cell.settings | cell.request).items()}
 
 
-def run_cell(cell: Cell, all_cores: bool = False) -> dict[str, Any]:
+def run_cell(cell: Cell, all_cores: bool = False, progress: Report = silent) -> dict[str, Any]:
     """`{"results": [...], "warnings": [...]}`, or `{"error": ...}`. It raises nothing of the cell's own."""
     try:
         if cell.build != this_build():
@@ -117,7 +117,7 @@ def run_cell(cell: Cell, all_cores: bool = False) -> dict[str, Any]:
         ):
             warnings.simplefilter("default", UserWarning)
             arguments = _with_local_code(cell, Path(scratch))
-            audit = run_audit(*prepare(arguments.pop("scenario"), arguments), silent)
+            audit = run_audit(*prepare(arguments.pop("scenario"), arguments), progress)
         results = json.loads(json.dumps([asdict(finding) for finding in audit.results], allow_nan=False))
     except Exception as error:
         return {"error": f"{type(error).__name__}: {error}", "traceback": traceback.format_exc()}

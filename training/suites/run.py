@@ -2,26 +2,31 @@
 
 import os
 import warnings
-from contextlib import suppress
-from dataclasses import asdict
+from contextlib import closing
+from dataclasses import asdict, fields
 from pathlib import Path
 from typing import Any
 
 from devcg_env.errors import InputError, InputWarning
 from devcg_env.scenarios.validation import FORMAT_VERSION
-from training.progress import progress_bar
+from training.auditing.records import Finding
+from training.progress import Report, progress_bar
 from training.report.rows import failed_row, result_rows
-from training.report.write import report_folder, write_report
-from training.storage import package_versions, read_document, write_document
+from training.report.write import check_report_folder, write_report
+from training.storage import output_folder, own_record, package_versions, refuse_foreign, write_document
 from training.suites.cells import Cell, plan_cell
+from training.suites.cluster import run_on_cluster
 from training.suites.grid import Suite, read_suite
-from training.suites.runners import run_here, run_in_processes, run_on_cluster
+from training.suites.runners import run_here, run_in_processes
+
+_RECORD, _TITLE = "results.json", "Benchmark: "
 
 
-def _plan(suite: Suite, seed: int) -> list[tuple[dict[str, Any], Cell | str]]:
+def _plan(suite: Suite, seed: int, progress: Report) -> list[tuple[dict[str, Any], Cell | str]]:
     """Each distinct point with its cell, or with the reason why it has none."""
     planned: dict[str, tuple[dict[str, Any], Cell | str]] = {}
-    for point in suite.points:
+    for index, point in enumerate(suite.points):
+        progress(index / len(suite.points))
         if isinstance(point.get("seed", 0), int):
             point = point | {"seed": point.get("seed", 0) + seed}
         try:
@@ -38,11 +43,24 @@ def _plan(suite: Suite, seed: int) -> list[tuple[dict[str, Any], Cell | str]]:
 
 
 def _saved(path: Path) -> dict[str, Any] | None:
-    """A finished cell. One that failed, or whose file is damaged, counts as missing."""
-    with suppress(InputError):
-        if path.exists() and isinstance((stored := read_document(path)).get("results"), list):
-            return stored
+    """A finished cell's outcome, and none of the code in it. A failed or damaged one counts as missing."""
+    stored, keys = own_record(path), {field.name for field in fields(Finding)}
+    match stored:
+        case {"results": list(results), "warnings": list(warned)} if all(
+            isinstance(found, dict) and found.keys() == keys for found in results
+        ):
+            return {"results": results, "warnings": warned}
     return None
+
+
+def _check_folder(folder: Path, cells: list[Cell]) -> None:
+    is_finished = bool(own_record(folder / _RECORD, "suite", "results", "versions"))
+    refuse_foreign(folder, [_RECORD], [_RECORD] if is_finished else ())
+    # The report is written before its record, so a run killed in between is known by its cells.
+    is_recorded = is_finished or any(
+        own_record(path, "request", "build") for path in folder.glob("cells/*.json")
+    )
+    check_report_folder(folder, _TITLE, (cell.settings["scenario"] for cell in cells), is_recorded)
 
 
 def benchmark(
@@ -64,22 +82,29 @@ def benchmark(
     if jobs is not None and not (isinstance(jobs, int) and jobs >= 1):
         raise InputError(f"jobs must be a whole number from 1 on, not {jobs!r}.")
     grid = read_suite(suite, overrides)
-    plan, folder = _plan(grid, seed), report_folder(out, marker="cells")
-    (folder / "cells").mkdir(exist_ok=True)
-    cells = [cell for _, cell in plan if isinstance(cell, Cell)]
-    paths = {cell.key: folder / "cells" / f"{cell.key}.json" for cell in cells}
-    outcomes = {key: stored for key, path in paths.items() if (stored := _saved(path))}
-    missing = [cell for cell in cells if cell.key not in outcomes]
-    if scheduler is not None and missing:
-        finished = run_on_cluster(missing, scheduler)
-    else:
-        finished = run_in_processes(missing, jobs) if jobs and jobs > 1 else run_here(missing)
-    with progress_bar(f"{len(missing)} of {len(cells)} cells to run", progress) as report:
-        report(len(outcomes) / len(cells))
-        for cell, outcome in finished:
-            write_document(paths[cell.key], asdict(cell) | outcome)
-            outcomes[cell.key] = outcome
-            report(len(outcomes) / len(cells))
+    with progress_bar(f"Planning {len(grid.points):,} cells", progress) as report:
+        plan, folder = _plan(grid, seed, report), output_folder(out)
+        cells = [cell for _, cell in plan if isinstance(cell, Cell)]
+        _check_folder(folder, cells)
+        store = output_folder(folder / "cells")
+        outcomes = {cell.key: stored for cell in cells if (stored := _saved(store / f"{cell.key}.json"))}
+        missing = [cell for cell in cells if cell.key not in outcomes]
+    with progress_bar(f"{len(missing)} of {len(cells)} cells to run", progress and bool(missing)) as report:
+        reused = len(outcomes)
+
+        def advance(share_of_a_cell: float) -> None:
+            report((len(outcomes) - reused + min(share_of_a_cell, 1.0)) / max(1, len(missing)))
+
+        if scheduler is not None and missing:
+            finished = run_on_cluster(missing, scheduler)
+        else:
+            finished = run_in_processes(missing, jobs) if jobs and jobs > 1 else run_here(missing, advance)
+        advance(0)
+        with closing(finished):
+            for cell, outcome in finished:
+                write_document(store / f"{cell.key}.json", asdict(cell) | outcome)
+                outcomes[cell.key] = outcome
+                advance(0)
 
     rows = []
     for point, planned in plan:
@@ -90,7 +115,10 @@ def benchmark(
         else:
             rows.append(failed_row(point, outcome["error"]))
     heading = {"suite": grid.name, "suite_version": grid.version, "versions": package_versions()}
-    title = f"Benchmark: {grid.name}" + (f", version {grid.version}" if grid.version else "")
-    document = {"format_version": FORMAT_VERSION, **heading, "results": write_report(folder, title, rows)}
-    write_document(folder / "results.json", document)
+    title = _TITLE + grid.name + (f", version {grid.version}" if grid.version else "")
+    with progress_bar("Writing the report", progress) as report:
+        report(0)
+        _check_folder(folder, cells)
+        document = {"format_version": FORMAT_VERSION, **heading, "results": write_report(folder, title, rows)}
+        write_document(folder / _RECORD, document)
     return document

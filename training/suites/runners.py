@@ -1,29 +1,28 @@
-"""Where cells run: in this process, in local processes, or on a Dask cluster."""
+"""Where cells run: in this process, or in local processes."""
 
 import multiprocessing
 import os
 import signal
 import sys
 import threading
-from collections.abc import Iterator
+from collections.abc import Generator, Iterator
 from concurrent.futures import FIRST_COMPLETED, Future, ProcessPoolExecutor, wait
 from concurrent.futures.process import BrokenProcessPool
 from contextlib import contextmanager
 from typing import Any
 
-from devcg_env.errors import InputError
+from training.progress import Report
 from training.suites.cells import Cell, run_cell
 
-Finished = Iterator[tuple[Cell, dict[str, Any]]]
+Finished = Generator[tuple[Cell, dict[str, Any]], None, None]
 
 _THREAD_VARIABLES = ("NUMBA_NUM_THREADS", "OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS")
-_SECONDS_TO_CONNECT = 10
-_SECONDS_FOR_A_WORKER = 600
 
 
-def run_here(cells: list[Cell]) -> Finished:
+def run_here(cells: list[Cell], progress: Report) -> Finished:
+    """`progress` hears the share of the current cell that is done."""
     for cell in cells:
-        yield cell, run_cell(cell, all_cores=True)
+        yield cell, run_cell(cell, all_cores=True, progress=progress)
 
 
 @contextmanager
@@ -42,6 +41,34 @@ def _threads_for_children(jobs: int) -> Iterator[None]:
                 os.environ[name] = value
 
 
+def _block_ctrl_c(blocked: bool) -> None:
+    if hasattr(signal, "pthread_sigmask"):
+        signal.pthread_sigmask(signal.SIG_BLOCK if blocked else signal.SIG_UNBLOCK, {signal.SIGINT})
+
+
+@contextmanager
+def _ctrl_c_deferred() -> Iterator[None]:
+    """A child that is interrupted as it starts, or whose parent is, prints a traceback.
+
+    It inherits the block, and lifts it once it can end quietly.
+    """
+    pressed = []
+    handler = (
+        signal.getsignal(signal.SIGINT) if threading.current_thread() is threading.main_thread() else None
+    )
+    if callable(handler):
+        signal.signal(signal.SIGINT, lambda *_: pressed.append(True))
+    _block_ctrl_c(True)
+    try:
+        yield
+    finally:
+        _block_ctrl_c(False)
+        if callable(handler):
+            signal.signal(signal.SIGINT, handler)
+        if pressed:
+            signal.raise_signal(signal.SIGINT)
+
+
 def _start_worker() -> None:
     """It ends with its parent, and keeps what users' code prints out of the results."""
 
@@ -52,6 +79,7 @@ def _start_worker() -> None:
 
     sys.stdout = sys.stderr
     signal.signal(signal.SIGINT, signal.SIG_DFL)
+    _block_ctrl_c(False)
     threading.Thread(target=watch, daemon=True).start()
 
 
@@ -63,12 +91,15 @@ def _worker() -> ProcessPoolExecutor:
 def run_in_processes(cells: list[Cell], jobs: int) -> Finished:
     waiting, idle = cells[::-1], [_worker() for _ in range(min(jobs, len(cells)))]
     running: dict[Future[dict[str, Any]], tuple[Cell, ProcessPoolExecutor]] = {}
+    children: set[multiprocessing.process.BaseProcess] = set()
     try:
         while waiting or running:
             while waiting and idle:
                 cell, worker = waiting.pop(), idle.pop()
-                with _threads_for_children(jobs):
+                with _threads_for_children(jobs), _ctrl_c_deferred():
+                    others = set(multiprocessing.active_children())
                     running[worker.submit(run_cell, cell, all_cores=True)] = cell, worker
+                    children |= set(multiprocessing.active_children()) - others
             for future in wait(running, return_when=FIRST_COMPLETED).done:
                 cell, worker = running.pop(future)
                 try:
@@ -78,29 +109,8 @@ def run_in_processes(cells: list[Cell], jobs: int) -> Finished:
                 idle.append(worker)
                 yield cell, outcome
     finally:
+        # A pool waits for its running task, even as Python exits.
+        for child in children if running else ():
+            child.kill()
         for worker in [*idle, *(worker for _, worker in running.values())]:
-            worker.shutdown(wait=not running, cancel_futures=True)
-
-
-def run_on_cluster(cells: list[Cell], address: str) -> Finished:
-    """Dask runs a lost worker's cells again elsewhere. Results come back here, so no disk is shared."""
-    try:
-        from distributed import Client, as_completed
-    except ImportError:
-        raise InputError("scheduler needs Dask: pip install 'devcg-env[dask]'.") from None
-    try:
-        client = Client(address, timeout=_SECONDS_TO_CONNECT, set_as_default=False)
-    except (OSError, ValueError) as error:
-        raise InputError(f"No Dask scheduler answers at {address}: {error}") from None
-    with client:
-        try:
-            client.wait_for_workers(1, timeout=_SECONDS_FOR_A_WORKER)
-        except TimeoutError:
-            raise InputError(f"No worker joined the scheduler at {address} in ten minutes.") from None
-        futures = {client.submit(run_cell, cell, key=f"devcg-{cell.key}"): cell for cell in cells}
-        for future in as_completed(list(futures), loop=client.loop):
-            try:
-                outcome = future.result()
-            except Exception as error:
-                outcome = {"error": f"{type(error).__name__}: {error}"}
-            yield futures[future], outcome
+            worker.shutdown(cancel_futures=True)
