@@ -1,5 +1,6 @@
 """Running cells on a Dask cluster. Results come back here, so no disk is shared."""
 
+import logging
 import time
 import warnings
 from collections.abc import Iterator
@@ -76,6 +77,17 @@ def _as_outcome(result: Any) -> dict[str, Any]:
     return {"error": f"{type(result).__name__}: {result}"} if isinstance(result, Exception) else result
 
 
+def _close(client: Any) -> None:
+    """Closing cancels any attempt to reconnect, which Dask logs with a traceback."""
+    log = logging.getLogger("distributed.client")
+    before, log.disabled = log.disabled, True
+    try:
+        with suppress(OSError):
+            client.close(timeout=_SECONDS_TO_CLOSE)
+    finally:
+        log.disabled = before
+
+
 def run_on_cluster(cells: list[Cell], address: str) -> Finished:
     """Dask runs a lost worker's cells again elsewhere."""
     try:
@@ -98,5 +110,4 @@ def run_on_cluster(cells: list[Cell], address: str) -> Finished:
             for cell, result in _results(client, address, [suspect], "devcg-alone"):
                 yield cell, _as_outcome(result)
     finally:
-        with suppress(OSError):
-            client.close(timeout=_SECONDS_TO_CLOSE)
+        _close(client)
