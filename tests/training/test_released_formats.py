@@ -1,5 +1,7 @@
 """Files in `stored/` were written by the release of their format. They are never regenerated."""
 
+import csv
+import shutil
 from pathlib import Path
 
 import pytest
@@ -30,3 +32,39 @@ def test_a_stored_run_loads_and_plays_as_it_did(folder):
     played = devcg_env.play(folder / "run" / "profile.json", scenario=folder / "run" / "scenario.toml")
     assert played.agents["Delivery van"].gain == pytest.approx(run.result["gain"], rel=1e-4)
     assert run.result["gain"] > 0.1
+
+
+def lessons(run):
+    """Each learner's `(games, value)`."""
+    by_learner = {}
+    for row in csv.DictReader((run / "curve.csv").read_text().splitlines()):
+        by_learner.setdefault(row["learner"], []).append((int(row["games"]), float(row["value"])))
+    return by_learner
+
+
+@versions
+@pytest.mark.parametrize("name", ["ppo-run", "td3-run"])
+def test_a_stored_checkpoint_resumes(folder, name, tmp_path, monkeypatch):
+    run = shutil.copytree(folder / name, tmp_path / name)
+    (run / "curve.csv").unlink()  # so the earlier lessons can only come from the checkpoint
+    monkeypatch.setattr("agents.learning.learner._first_memory", lambda *_: pytest.fail("It began again."))
+    training.train(out=run, resume=True, steps=700)
+    stored, now = lessons(folder / name), lessons(run)
+    assert now.keys() == stored.keys()
+    for learner, before in stored.items():
+        assert now[learner][: len(before)] == before
+        assert before[-1][0] < 700 <= now[learner][-1][0]
+    assert sum(each[-1][1] for each in now.values()) > sum(each[-1][1] for each in stored.values())
+
+
+@versions
+def test_a_stored_benchmark_finishes_with_the_same_verdicts_and_loses_nothing(folder, tmp_path):
+    stored = folder / "benchmark"
+    out = shutil.copytree(stored, tmp_path / "out")
+    now = training.benchmark(folder / "suite.toml", out=out)["results"]
+    for row, before in zip(now, read_document(stored / "results.json")["results"], strict=True):
+        assert (row["mechanism"], row["verdict"]) == (before["mechanism"], before["verdict"])
+        assert row["gain_found"] == pytest.approx(before["gain_found"], abs=1e-6)
+    assert all((out / path.relative_to(stored)).exists() for path in stored.rglob("*"))
+    cells = sorted((stored / "cells").iterdir())
+    assert cells and all((out / "cells" / cell.name).read_bytes() == cell.read_bytes() for cell in cells)
