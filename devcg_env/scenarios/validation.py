@@ -2,6 +2,7 @@
 
 import json
 import reprlib
+from collections import Counter
 from collections.abc import Mapping
 from typing import Annotated, Any, Literal, TypeVar, get_args, get_origin
 
@@ -13,6 +14,9 @@ from devcg_env.errors import InputError, unknown
 FORMAT_VERSION = 1
 # Squares and products of inputs this large still fit in a float.
 LARGEST = 1e30
+MEGABYTE = 1_000_000
+MAX_SETTINGS_BYTES = 10 * MEGABYTE
+MAX_JSON_ITEMS = 1_000_000
 
 
 def _plain_number(value: Any) -> Any:
@@ -70,14 +74,28 @@ def is_json_text(value: object) -> bool:
     return isinstance(value, str) and value.lstrip().startswith("{")
 
 
+def require_few_items(text: str, separators: str, limit: int, what: str) -> None:
+    """Parsing costs time and memory by the item, and counting separators bounds both beforehand."""
+    if (items := sum(map(text.count, separators))) > limit:
+        raise InputError(f"{what} holds about {items:,} items, over the limit of {limit:,}.")
+
+
+def require_small_json(text: str, what: str) -> None:
+    require_few_items(text, ",:[{", MAX_JSON_ITEMS, what)
+
+
 def _without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
     table = dict(pairs)
     if len(table) < len(pairs):
-        raise ValueError(f"a key appears twice among {[key for key, _ in pairs]}")
+        ((key, _),) = Counter(key for key, _ in pairs).most_common(1)
+        raise ValueError(f"the key {reprlib.repr(key)} appears twice in one object")
     return table
 
 
 def parse_json_text(text: str, what: str) -> dict[str, Any]:
+    if len(text) > MAX_SETTINGS_BYTES:
+        raise InputError(f"{what} is larger than the limit of {MAX_SETTINGS_BYTES // MEGABYTE} MB.")
+    require_small_json(text, what)
     try:
         return json.loads(text, object_pairs_hook=_without_repeats)
     except (ValueError, RecursionError) as error:

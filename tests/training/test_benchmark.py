@@ -197,3 +197,11 @@ def test_rules_of_one_name_stay_apart_and_warnings_reach_the_report(tmp_path):
     run(tmp_path, SUITE.replace('"none", "devcg"', '"good.py:rule", "bad.py:rule"'), rounds=8)
     page = (tmp_path / "out" / "report.html").read_text()
     assert all(text in page for text in ("good.py:rule</td>", "bad.py:rule</td>", "missing the tolerance"))
+
+
+def test_the_limit_on_cells_holds_over_all_grids_before_any_is_built(tmp_path, monkeypatch):
+    monkeypatch.setattr("training.suites.grid.product", lambda *axes: pytest.fail("A grid was built."))
+    suite = tmp_path / "suite.toml"
+    suite.write_text(f"seed = {list(range(1000))}\nrounds = {list(range(1, 101))}\n" + "[[grid]]\n" * 200)
+    with pytest.raises(InputError, match="at least 200,000 cells, over the limit of 100,000"):
+        training.benchmark(suite, out=tmp_path / "out")

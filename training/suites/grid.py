@@ -2,6 +2,7 @@
 
 import math
 import os
+from collections.abc import Iterable
 from dataclasses import dataclass
 from itertools import product
 from pathlib import Path
@@ -26,7 +27,7 @@ class Suite:
     points: list[dict[str, Any]]  # the arguments of one audit each
 
 
-def _axis(key: str, value: Any, table: dict[str, Any]) -> list[Any]:
+def _axis(key: str, value: Any, is_coalition: bool) -> list[Any]:
     """A list is an axis, unless the key's single value is itself such a list."""
     if not isinstance(value, list | tuple):
         return [value]
@@ -34,22 +35,27 @@ def _axis(key: str, value: Any, table: dict[str, Any]) -> list[Any]:
         raise InputError(f"{key} is an empty list.")
     flat = not any(isinstance(item, list) for item in value)
     is_edges = all(isinstance(item, list) and item and not isinstance(item[0], list) for item in value)
-    is_one = {
-        "scale_range": flat,
-        "network": is_edges,
-        "agent": flat and table.get("objective") == "coalition",
-    }
+    is_one = {"scale_range": flat, "network": is_edges, "agent": flat and is_coalition}
     return [value] if is_one.get(key) else list(value)
 
 
-def _points(table: dict[str, Any]) -> list[dict[str, Any]]:
-    for key in table:
-        if key not in KEYS:
-            raise unknown("suite key", key, KEYS)
-    axes = {key: _axis(key, value, table) for key, value in table.items()}
-    if (cells := math.prod(map(len, axes.values()))) > MAX_CELLS:
-        raise InputError(f"A grid has {cells:,} cells, over the limit of {MAX_CELLS:,}.")
-    return [dict(zip(axes, values, strict=True)) for values in product(*axes.values())]
+def _points(tables: Iterable[dict[str, Any]]) -> list[dict[str, Any]]:
+    """All grids are counted before any is built."""
+    grids, cells = [], 0
+    known: dict[tuple[str, int, bool], list[Any]] = {}  # a long list that all grids share is read once
+    for table in tables:
+        axes, is_coalition = {}, table.get("objective") == "coalition"
+        for key, value in table.items():
+            if key not in KEYS:
+                raise unknown("suite key", key, KEYS)
+            if (entry := (key, id(value), is_coalition)) not in known:
+                known[entry] = _axis(key, value, is_coalition)
+            axes[key] = known[entry]
+        cells += math.prod(map(len, axes.values()))
+        if cells > MAX_CELLS:
+            raise InputError(f"The suite has at least {cells:,} cells, over the limit of {MAX_CELLS:,}.")
+        grids.append(axes)
+    return [dict(zip(axes, values, strict=True)) for axes in grids for values in product(*axes.values())]
 
 
 def read_suite(suite: str | os.PathLike[str], overrides: dict[str, Any]) -> Suite:
@@ -63,7 +69,7 @@ def read_suite(suite: str | os.PathLike[str], overrides: dict[str, Any]) -> Suit
     try:
         if not grids or not isinstance(grids, list) or not all(isinstance(grid, dict) for grid in grids):
             raise InputError("grid must be one or more [[grid]] tables.")
-        points = [point for grid in grids for point in _points(shared | grid | overrides)]
+        points = _points(shared | grid | overrides for grid in grids)
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
     return Suite(name, None if version is None else str(version), path.parent, points)

@@ -8,9 +8,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from devcg_env.errors import InputError, InputWarning
-
-MEGABYTE = 1_000_000
-MAX_SETTINGS_BYTES = 10 * MEGABYTE
+from devcg_env.scenarios.validation import MAX_SETTINGS_BYTES, MEGABYTE
 
 BACKSLASH_HINT = "In a path, use forward slashes: inside double quotes a backslash starts an escape."
 SAVE_AS_UTF8 = "Save the file as UTF-8."
@@ -23,7 +21,9 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
 _CODE_PAGES = ["cp1252", "cp1250", "cp1251", "cp1253", "cp1254", "cp932", "gbk", "cp949", "cp950"]
+_ESCAPED_AS_CP1252 = {0xDC00 + byte: bytes([byte]).decode("cp1252", "replace") for byte in range(128, 256)}
 _SAMPLE_BYTES = 4096
+_MOST_ACCENTS = 30  # on one letter, as in Unicode's stream-safe text
 
 
 @dataclass(frozen=True)
@@ -41,8 +41,8 @@ def read_text(path: Path) -> str:
     return decoded.text
 
 
-def read_settings(path: Path) -> Decoded:
-    return decode(read_bytes(path, MAX_SETTINGS_BYTES), path)
+def read_settings(path: Path, limit: int = MAX_SETTINGS_BYTES) -> Decoded:
+    return decode(read_bytes(path, limit), path)
 
 
 def warn_if_guessed(path: Path, decoded: Decoded) -> None:
@@ -100,7 +100,19 @@ def decode(data: bytes, path: Path, encoding: str | None = None, remedy: str = S
         raise InputError(f"{path} is not a text file.")
     text = text.replace("\r\n", "\n").replace("\r", "\n").replace("\x00", "").replace("\ufeff", "")
     # DOS programs end a file with Ctrl-Z.
-    return Decoded(unicodedata.normalize("NFC", text.removesuffix("\x1a")), guess)
+    return Decoded(_composed(text.removesuffix("\x1a"), path), guess)
+
+
+def _composed(text: str, path: Path) -> str:
+    """Normalising sorts each run of accents, in a time that grows with the square of its length."""
+    if unicodedata.is_normalized("NFC", text):
+        return text
+    accents = "".join(
+        each for each in set(text) if unicodedata.combining(unicodedata.normalize("NFD", each)[0])
+    )
+    if accents and re.search(f"[{accents}]{{{_MOST_ACCENTS + 1}}}", text):
+        raise InputError(f"{path} is not a text file: a letter has more than {_MOST_ACCENTS} accents.")
+    return unicodedata.normalize("NFC", text)
 
 
 def _unmarked_utf16(data: bytes) -> str | None:
@@ -116,18 +128,13 @@ def _guess(data: bytes) -> Decoded | None:
     stray_bytes = len(escaped) - len(escaped.encode("utf-8", "ignore").decode())
     valid_letters = len(escaped) - len(escaped.encode("ascii", "ignore")) - stray_bytes
     if valid_letters >= stray_bytes:
-        text = re.sub("[\udc80-\udcff]", lambda m: _as_cp1252(m[0]), escaped)
-        return Decoded(text, "UTF-8 with some cp1252 bytes")
+        return Decoded(escaped.translate(_ESCAPED_AS_CP1252), "UTF-8 with some cp1252 bytes")
     for code_page in _likely_code_pages(data):
         try:
             return Decoded(data.decode(code_page), code_page)
         except UnicodeDecodeError:
             continue
     return None
-
-
-def _as_cp1252(escaped_byte: str) -> str:
-    return escaped_byte.encode("utf-8", "surrogateescape").decode("cp1252", "replace")
 
 
 def _likely_code_pages(data: bytes) -> list[str]:
