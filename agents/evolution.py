@@ -44,6 +44,8 @@ def evolve(
             "signals_filename": "",
         }
         strategy = cma.CMAEvolutionStrategy(np.zeros(len(scale)), 1.0, options)
+        # From 300 variables on, this self-test of cma's draws from NumPy's global generator.
+        strategy.adapt_sigma.check_consistency = lambda strategy: None
         for _ in range(most // population):
             asked = strategy.ask()
             points = centre + scale * np.array(asked)

@@ -1,8 +1,10 @@
 """A native Stable-Baselines3 `VecEnv` over the batch engine."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
+from gymnasium.spaces import Space
 from stable_baselines3.common.vec_env import VecEnv
 
 from devcg_env.arrays import Array
@@ -16,14 +18,30 @@ class BatchVecEnv(VecEnv):
 
     render_mode = None
 
+    def __init__(self, num_envs: int, observation_space: Space[Any], action_space: Space[Any]) -> None:
+        self._own_values: dict[str, dict[int, Any]] = {}  # of attributes that were set on only some rows
+        super().__init__(num_envs, observation_space, action_space)
+
+    def _rows(self, indices: Any) -> Sequence[int]:
+        rows = range(self.num_envs)
+        if indices is None:
+            return rows
+        return [rows[index] for index in ([indices] if isinstance(indices, int | np.integer) else indices)]
+
     def close(self) -> None:
         """Nothing is held open."""
 
     def get_attr(self, attr_name: str, indices: Any = None) -> list[Any]:
-        return [getattr(self, attr_name) for _ in self._get_indices(indices)]
+        own = self._own_values.get(attr_name, {})
+        return [own[row] if row in own else getattr(self, attr_name) for row in self._rows(indices)]
 
     def set_attr(self, attr_name: str, value: Any, indices: Any = None) -> None:
-        setattr(self, attr_name, value)
+        values = dict.fromkeys(self._rows(indices), value)
+        if len(values) < self.num_envs:
+            self._own_values.setdefault(attr_name, {}).update(values)
+        else:
+            setattr(self, attr_name, value)
+            self._own_values.pop(attr_name, None)
 
     def env_method(
         self, method_name: str, *method_args: Any, indices: Any = None, **method_kwargs: Any
@@ -31,7 +49,7 @@ class BatchVecEnv(VecEnv):
         raise AttributeError(f"The envs of a batch are not separate objects, so none has {method_name!r}.")
 
     def env_is_wrapped(self, wrapper_class: Any, indices: Any = None) -> list[bool]:
-        return [False for _ in self._get_indices(indices)]
+        return [False for _ in self._rows(indices)]
 
 
 class AttackerVecEnv(BatchVecEnv):
@@ -44,13 +62,19 @@ class AttackerVecEnv(BatchVecEnv):
         self._agent = game.problem.agent_index(agent)
         self._episodes = Episodes(game, num_envs, only=[self._agent])
         self._opponents = Opponents(opponents, self._episodes, [self._agent])
+        self._next_seed: int | None = None
         super().__init__(
             self._episodes.games, self._episodes.observation_space(), self._episodes.codec.space()
         )
 
+    def seed(self, seed: int | None = None) -> Sequence[int | None]:
+        seeds = super().seed(seed)
+        self._next_seed = seeds[0]
+        return seeds
+
     def reset(self) -> Array:
-        self._episodes.reset(self._seeds[0])
-        self._reset_seeds()
+        self._episodes.reset(self._next_seed)
+        self._next_seed = None
         return self._observe()
 
     def _observe(self) -> Array:

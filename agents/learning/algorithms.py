@@ -13,7 +13,6 @@ from stable_baselines3 import PPO, SAC, TD3
 from stable_baselines3.common.noise import NormalActionNoise
 from torch import nn
 
-_NETWORK = {"activation_fn": nn.ReLU, "optimizer_kwargs": {"fused": True}}
 _OFF_POLICY_NOISE = 0.4
 
 
@@ -34,6 +33,10 @@ class Algorithm:
         return [module for module in self.actor(model) if isinstance(module, nn.Linear)]
 
 
+def _network(**adam: float) -> dict[str, Any]:
+    return {"activation_fn": nn.ReLU, "optimizer_kwargs": {"fused": True, **adam}}
+
+
 def _ppo(games: int, stages: int, entries: int) -> dict[str, Any]:
     return {
         "n_steps": stages,
@@ -42,7 +45,8 @@ def _ppo(games: int, stages: int, entries: int) -> dict[str, Any]:
         "learning_rate": 0.01,
         "clip_range": 0.5,
         "gae_lambda": 1.0,
-        "policy_kwargs": {"net_arch": {"pi": [32], "vf": []}, **_NETWORK},
+        # SB3 sets this eps only where it is given no other option for Adam.
+        "policy_kwargs": {"net_arch": {"pi": [32], "vf": []}, **_network(eps=1e-5)},
     }
 
 
@@ -55,7 +59,7 @@ def _off_policy(games: int, stages: int) -> dict[str, Any]:
         "n_steps": stages,
         "batch_size": 128,
         "learning_rate": 0.005,
-        "policy_kwargs": {"net_arch": {"pi": [32], "qf": [64, 64]}, "n_critics": 1, **_NETWORK},
+        "policy_kwargs": {"net_arch": {"pi": [32], "qf": [64, 64]}, "n_critics": 1, **_network()},
     }
 
 

@@ -27,7 +27,8 @@ class AttackerEnv(gymnasium.Env[Array, Array]):
 
     def reset(self, *, seed: int | None = None, options: Any = None) -> tuple[Array, dict[str, Any]]:
         if seed is not None:
-            self.np_random, self._np_random_seed = generator(seed), seed
+            generator(seed)  # refuses a bad seed in our words
+            super().reset(seed=int(seed))
         self._episodes.random = self.np_random
         self._episodes.reset()
         return self._episodes.observe()[0, self._agent], {}

@@ -113,3 +113,14 @@ def test_rewards_ignore_the_size_of_gains_and_rounding():
     assert np.array_equal(rank_rewards(1e-3 * values), rank_rewards(1e3 * values))
     assert rank_rewards(values)[0].argsort().tolist() == [1, 3, 2, 0]
     assert not rank_rewards(np.array([[0, 1e-13, -1e-13, 0]])).any()
+
+
+@pytest.mark.parametrize("name", LEARNER_NAMES)
+def test_adam_keeps_sb3s_eps(name):
+    ours = Learner(name, [Target(Game(**EARLY), [0])], 0).model
+    plain = type(ours)("MlpPolicy", ours.get_env(), **({} if name == "ppo" else {"buffer_size": 1}))
+
+    def eps(model):
+        return (model.policy if name == "ppo" else model.actor).optimizer.defaults["eps"]
+
+    assert eps(ours) == eps(plain)

@@ -1,8 +1,9 @@
 import numpy as np
 import pytest
 
+from agents.evolution import evolve
 from agents.registry import make_attacker, per_draw_search, polish
-from agents.subspaces import WIDEST_REACH, unfined_reach
+from agents.subspaces import WIDEST_REACH, Subspace, unfined_reach
 from agents.target import Target
 from agents.trials import Trials
 from devcg_env import pivot_payments
@@ -83,3 +84,12 @@ def test_the_search_for_each_type_cannot_see_the_filter_start():
         per_draw_search(target, draws._replace(filter_start=np.full(2, k)), 0, 900) for k in (0, 5)
     )
     assert np.array_equal(early, late) and early.any()
+
+
+def test_cma_leaves_numpys_global_generator_alone_in_many_dimensions():
+    target = Target(Game(mechanism="none", strategy="tv", stages=12, rounds=12), [0])
+    trials = Trials(target, target.game.draw_seeded([0]), 60)
+    space, before = Subspace.of(np.ones(target.size, bool)), np.random.get_state()
+    evolve(trials, space, np.zeros(target.size), np.full(target.size, 0.1), 60, np.random.default_rng(0))
+    assert space.size >= 300 and trials.games >= 54
+    np.testing.assert_equal(np.random.get_state(), before)

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from stable_baselines3 import PPO
 from stable_baselines3.common.env_checker import check_env
-from stable_baselines3.common.vec_env import SubprocVecEnv, VecMonitor, VecNormalize
+from stable_baselines3.common.vec_env import DummyVecEnv, SubprocVecEnv, VecMonitor, VecNormalize
 
 from agents.vec_env import AttackerVecEnv
 
@@ -42,3 +42,32 @@ def test_a_seed_fixes_ppo_on_it():
         return model.predict(env.reset(), deterministic=True)[0]
 
     assert (learned(0) == learned(0)).all() and (learned(0) != learned(1)).any()
+
+
+def test_attributes_follow_indices_as_in_sb3s_own_vec_env():
+    def trace(env):
+        env.set_attr("label", "second", indices=1)
+        seen = [env.get_attr("label", 1), env.has_attr("label")]
+        for value, indices in [
+            ("all", None),
+            ("ends", [0, -1]),
+            ("first", 0),
+            ("none", []),
+            ("each", range(3)),
+        ]:
+            env.set_attr("label", value, indices)
+            seen += [env.get_attr("label"), env.get_attr("label", [2, 0])]
+        for call in (partial(env.get_attr, "label"), partial(env.set_attr, "label", 0)):
+            with pytest.raises(IndexError):
+                call(indices=3)
+        return [*seen, env.env_is_wrapped(gymnasium.wrappers.TimeLimit, [0, 2])]
+
+    assert trace(AttackerVecEnv(3, **SETTINGS)) == trace(DummyVecEnv([make] * 3))
+
+
+def test_a_seed_holds_for_one_reset_and_means_the_same_in_the_single_env():
+    native, single = AttackerVecEnv(1, type_spread=0.3, **SETTINGS), make(type_spread=0.3)
+    assert native.seed(7) == [7]
+    first = native.reset()
+    assert (first == single.reset(seed=np.int64(7))[0]).all() and single.unwrapped.np_random_seed == 7
+    assert (native.reset() != first).any()
