@@ -4,7 +4,9 @@ The names in `__all__` are the public interface. They load on first use, and onl
 imports torch.
 """
 
+import warnings
 from importlib import import_module
+from pathlib import Path
 from typing import Any
 
 _HOMES = {
@@ -19,6 +21,14 @@ _HOMES = {
     "Truthful": "scripted",
 }
 __all__ = sorted(_HOMES)
+
+# `training` also knows this file by the name devcg-env in it.
+if any(Path(__file__).parents[1].glob("openai_agents-*.dist-info")):
+    warnings.warn(
+        "devcg-env has replaced the package `agents` of openai-agents, which no longer works. "
+        "Install each in an environment of its own.",
+        stacklevel=2,
+    )
 
 
 def __getattr__(name: str) -> Any:

@@ -19,20 +19,28 @@ _HOMES = {
 __all__ = sorted(_HOMES)
 
 
-def _refuse_namesake() -> None:
-    """Python looks beside the user's script first, and `agents` is a common name."""
-    found = find_spec("agents")
-    if found is not None and found.origin and Path(found.origin).parents[1] != Path(__file__).parents[1]:
+def require_own_agents() -> None:
+    """`agents` is a common name: a user's own can hide ours, and pip lets another distribution replace it."""
+    ours, found = Path(__file__).parents[1] / "agents" / "__init__.py", find_spec("agents")
+    if found is not None and found.origin and Path(found.origin).resolve() != ours.resolve():
         raise ImportError(
-            f"{found.origin} hides devcg-env's package `agents`. Rename it, run Python with -P, "
-            "or use the `devcg` command, which is not affected."
+            f"{found.origin} hides devcg-env's package `agents`. Use the `devcg` command, which is not "
+            "affected. Or, if it is your own, rename it or keep it off Python's path (-P, PYTHONPATH)."
+        )
+    if not ours.is_file() or b"devcg-env" not in ours.read_bytes():
+        from importlib.metadata import packages_distributions
+
+        rivals = set(packages_distributions().get("agents", [])) - {"devcg-env", "devcg_env"}
+        raise ImportError(
+            f"{ours} was replaced or removed by {', '.join(sorted(rivals)) or 'another distribution'}, "
+            "which also has a package `agents`. Install devcg-env again, in an environment of its own."
         )
 
 
 def __getattr__(name: str) -> Any:
     if name not in _HOMES:
         raise AttributeError(f"module 'training' has no attribute {name!r}")
-    _refuse_namesake()
+    require_own_agents()
     return getattr(import_module(f"training.{_HOMES[name]}"), name)
 
 

@@ -1,6 +1,6 @@
 """`python -m training` is the `devcg` command."""
 
-from training.cli import main
+from training.devcg_launcher import main
 
 if __name__ == "__main__":
     main()
