@@ -20,7 +20,7 @@ def unknown(kind: str, name: object, known: Iterable[str]) -> InputError:
     """The error for a name that is not in `known`, with the nearest one as a suggestion."""
     choices = list(known)
     by_lowercase = {choice.lower(): choice for choice in choices}
-    nearest = get_close_matches(str(name).lower(), by_lowercase, n=1, cutoff=0.5)
+    nearest = get_close_matches(str(name)[:200].lower(), by_lowercase, n=1, cutoff=0.5)
     hint = f" Did you mean {by_lowercase[nearest[0]]!r}?" if nearest else ""
     listed = ", ".join(choices[:30]) + (", ..." if len(choices) > 30 else "")
-    return InputError(f"Unknown {kind} {name!r}.{hint} Choose from: {listed}.")
+    return InputError(f"Unknown {kind} {repr(name)[:200]}.{hint} Choose from: {listed}.")

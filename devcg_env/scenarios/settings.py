@@ -48,7 +48,7 @@ class Settings(Model):
         try:
             listed = json.loads(network) if isinstance(network, str) else network
             return [[end.item() if isinstance(end, np.generic) else end for end in (a, b)] for a, b in listed]
-        except (TypeError, ValueError):
+        except (TypeError, ValueError, RecursionError):
             raise ValueError(fault) from None
 
     @field_validator("filter_start")

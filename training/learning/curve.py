@@ -66,7 +66,7 @@ def write_plot(path: Path, curves: Curves, plan: Plan, mechanism: str) -> None:
 
 def require_tensorboard() -> None:
     if find_spec("tensorboard") is None:
-        raise InputError("TensorBoard is not installed. Run: pip install 'devcg-env[tensorboard]'")
+        raise InputError("TensorBoard is not installed. Run: pip install tensorboard")
 
 
 def event_files(folder: Path) -> list[Path]:
