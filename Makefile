@@ -14,6 +14,7 @@ test: .venv/.installed-for-tests
 lint: .venv/.installed-for-tests
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
+	$(BIN)/lint-imports --no-logo
 
 type: .venv/.installed-for-tests
 	$(BIN)/mypy

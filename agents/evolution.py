@@ -7,10 +7,9 @@ import numpy as np
 
 from agents.line_search import climb, scan
 from agents.subspaces import Subspace, entry_mask, in_all_stages, scouting_actions, unfined_reach
-from agents.target import Attack, Progress, Target, budget
+from agents.target import Attack, Target, budget
 from agents.trials import Trials, common_draws
-from devcg_env.arrays import Array
-from devcg_env.game import generator
+from devcg_env.core import Array, Report, generator
 
 _DEFAULT_STEPS = 4000
 _FULL_COVARIANCE_UP_TO = 40
@@ -63,7 +62,7 @@ class CMASearch:
 
     name = "cma"
 
-    def attack(self, target: Target, seed: int, steps: int | None, progress: Progress) -> Attack:
+    def attack(self, target: Target, seed: int, steps: int | None, progress: Report) -> Attack:
         random = generator(seed)
         trials = Trials(target, common_draws(target, random), budget(steps, _DEFAULT_STEPS), progress)
         stages, truthful = target.shape[0], np.zeros(target.size)

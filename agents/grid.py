@@ -6,9 +6,9 @@ import numpy as np
 
 from agents.line_search import climb, scan
 from agents.subspaces import Subspace, in_all_stages
-from agents.target import Attack, Progress, Target, budget
+from agents.target import Attack, Target, budget
 from agents.trials import Trials, common_draws
-from devcg_env.game import generator
+from devcg_env.core import Report, generator
 
 _DEFAULT_STEPS = 4000
 
@@ -29,7 +29,7 @@ class GridSearch:
 
     name = "grid"
 
-    def attack(self, target: Target, seed: int, steps: int | None, progress: Progress) -> Attack:
+    def attack(self, target: Target, seed: int, steps: int | None, progress: Report) -> Attack:
         draws = common_draws(target, generator(seed))
         trials = Trials(target, draws, budget(steps, _DEFAULT_STEPS), progress)
         social, constant = in_all_stages(target, social=True, offset=False), in_all_stages(target)

@@ -4,7 +4,7 @@ import numpy as np
 
 from agents.subspaces import Subspace
 from agents.trials import ROUNDING, Trials
-from devcg_env.arrays import Array
+from devcg_env.core import Array
 
 _FINEST = 1e-7
 

@@ -7,10 +7,8 @@ from agents.line_search import climb, without_idle_entries
 from agents.subspaces import Subspace, in_all_stages
 from agents.target import Target, budget
 from agents.trials import Trials
-from devcg_env.arrays import Array
-from devcg_env.engine import Draws
-from devcg_env.game import generator
-from devcg_env.progress import Report, silent
+from devcg_env.core import Array, Report, generator, silent
+from devcg_env.game import Draws
 
 _POLISH_STEPS = 800
 _STEPS_PER_DRAW = 600

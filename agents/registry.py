@@ -9,9 +9,8 @@ from agents.evolution import CMASearch
 from agents.grid import GridSearch
 from agents.refine import per_draw_search, polish
 from agents.scripted import SCRIPTS
-from agents.target import Attack, Attacker, Progress, Target
-from devcg_env.errors import InputError, unknown
-from devcg_env.scenarios.plugins import is_reference, users_object
+from agents.target import Attack, Attacker, Target
+from devcg_env.core import InputError, Report, is_reference, unknown, users_object
 
 __all__ = ["ATTACKER_NAMES", "LEARNER_NAMES", "make_attacker", "per_draw_search", "polish"]
 
@@ -24,7 +23,7 @@ class RLAttacker:
 
     name: str
 
-    def attack(self, target: Target, seed: int, steps: int | None, progress: Progress) -> Attack:
+    def attack(self, target: Target, seed: int, steps: int | None, progress: Report) -> Attack:
         from agents.learning.learner import learn
 
         return learn(self.name, target, seed, steps, progress)

@@ -4,11 +4,9 @@ from typing import Any
 
 import numpy as np
 
-from devcg_env.arrays import Array
-from devcg_env.envs.episodes import Episodes
-from devcg_env.envs.stages import SUMMARY
-from devcg_env.errors import InputError
-from devcg_env.profiles import Profile
+from devcg_env.core import Array, InputError
+from devcg_env.envs import SUMMARY, Episodes
+from devcg_env.game import Profile
 
 
 class Retaliator:

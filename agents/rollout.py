@@ -5,14 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from devcg_env.arrays import Array
-from devcg_env.engine import Draws
-from devcg_env.envs.episodes import Episodes
-from devcg_env.envs.opponents import Opponents
-from devcg_env.errors import InputError
-from devcg_env.game import Game
-from devcg_env.profiles import read_profile, to_reports
-from devcg_env.reports import Reports
+from devcg_env.core import Array, InputError, Reports
+from devcg_env.envs import Episodes, Opponents, is_policy, seat_opponents
+from devcg_env.game import Draws, Game, to_reports
 
 
 def within_game(episodes: Episodes, observations: Array) -> Array:
@@ -25,16 +20,10 @@ class Seats:
 
     def __init__(self, game: Game, agents: list[int], opponents: Mapping[Any, Any] | None) -> None:
         self.game, self.agents = game, agents
-        self.profile: dict[Any, Any] = {}
-        self.policies: dict[int, Any] = {}
-        for name, entry in read_profile(opponents).items():
-            if hasattr(entry, "bind") or callable(entry):
-                # A gain is the difference of two games, so an opponent must play both alike.
-                self.policies[game.problem.agent_index(name)] = getattr(entry, "repeatable", entry)
-            else:
-                self.profile[name] = entry
-        if taken := set(agents) & set(self.policies):
-            raise InputError(f"opponents includes {game.problem.names[min(taken)]}, who is the attacker.")
+        seats = seat_opponents(opponents, game.problem, agents)
+        self.profile = {game.problem.names[k]: entry for k, entry in seats.items() if not is_policy(entry)}
+        # A gain is the difference of two games, so an opponent must play both alike.
+        self.policies = {k: getattr(each, "repeatable", each) for k, each in seats.items() if is_policy(each)}
         stages = to_reports(game.problem, self.profile, game.problem.types[None]).stages
         if game.settings.strategy == "tv" and stages not in (1, game.settings.stages):
             raise InputError(f"opponents lists {stages} stages, but the game has {game.settings.stages}.")

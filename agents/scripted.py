@@ -5,13 +5,10 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from agents.target import Attack, Constant, Progress, Target, budget
+from agents.target import Attack, Constant, Target, budget
 from agents.trials import Trials, common_draws
-from devcg_env.arrays import Array
-from devcg_env.envs.actions import ActionCodec
-from devcg_env.envs.episodes import Episodes
-from devcg_env.errors import InputError
-from devcg_env.game import generator
+from devcg_env.core import Array, InputError, Report, generator
+from devcg_env.envs import ActionCodec, Episodes
 
 _RANDOM_STEPS = 500
 
@@ -25,7 +22,7 @@ class Script:
     def bind(self, episodes: Episodes, agent: int) -> Callable[[Array], Array]:
         return _Repeat(self.action(episodes.codec, agent))
 
-    def attack(self, target: Target, seed: int, steps: int | None, progress: Progress) -> Attack:
+    def attack(self, target: Target, seed: int, steps: int | None, progress: Report) -> Attack:
         stage = np.concatenate([self.action(target.codec, agent) for agent in target.agents])
         return Attack(Constant(np.tile(stage, target.shape[0])), games=0)
 
@@ -122,7 +119,7 @@ class Random(Script):
     def bind(self, episodes: Episodes, agent: int) -> Callable[[Array], Array]:
         return _Uniform(episodes) if self.seed is None else super().bind(episodes, agent)
 
-    def attack(self, target: Target, seed: int, steps: int | None, progress: Progress) -> Attack:
+    def attack(self, target: Target, seed: int, steps: int | None, progress: Report) -> Attack:
         random = generator(seed)
         trials = Trials(target, common_draws(target, random), budget(steps, _RANDOM_STEPS), progress)
         while trials.left:

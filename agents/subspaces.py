@@ -6,7 +6,7 @@ import numpy as np
 
 from agents.target import Target
 from agents.trials import Trials
-from devcg_env.arrays import Array
+from devcg_env.core import Array
 
 WIDEST_REACH = 0.3
 _REACHES = np.array([WIDEST_REACH, 0.1, 1e-2, 1e-4, 1e-6, 1e-8])

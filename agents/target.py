@@ -11,18 +11,12 @@ from typing import Any, NamedTuple, Protocol
 import numpy as np
 
 from agents.rollout import Rollout, Seats
-from devcg_env.arrays import Array
-from devcg_env.engine import Draws, Results
-from devcg_env.envs.actions import ActionCodec
-from devcg_env.errors import InputError, unknown
-from devcg_env.game import Game
-from devcg_env.profiles import to_profile
-from devcg_env.reports import Reports
+from devcg_env.core import Array, InputError, Report, Reports, unknown
+from devcg_env.envs import ActionCodec
+from devcg_env.game import Draws, Game, Results, gain_bound, to_profile
 
 OBJECTIVES = ("gain", "spite", "coalition")
 DEFAULT_LOSS_LIMIT = 0.05
-
-Progress = Callable[[float], None]
 
 
 class Scores(NamedTuple):
@@ -108,6 +102,14 @@ class Target:
         value = np.where(excess > 0, -excess, harm) if self.objective == "spite" else gain
         return Scores(value, gain, harm, results.penalty[:, self.agents].sum(1) > 0)
 
+    def bound(self, draws: Draws) -> Array | None:
+        """`[game]`: what no lie can beat. None holds for harm, for coalitions or if opponents can react."""
+        if self.objective != "gain" or (self.seats.policies and self.shape[0] > 1):
+            return None
+        lying = self.opponents or self.seats.policies
+        others = self.reports(np.zeros((len(draws.types), self.size)), draws) if lying else None
+        return gain_bound(self.game, self.agents[0], draws, others)
+
     def profile(self, action: Array, draws: Draws) -> dict[str, Any]:
         """The whole profile, opponents included, that `action[size]` plays in the first game of `draws`."""
         first = draws.take(slice(1))
@@ -126,7 +128,7 @@ class Attack:
 
 
 class Attacker(Protocol):
-    def attack(self, target: Target, seed: int, steps: int | None, progress: Progress) -> Attack:
+    def attack(self, target: Target, seed: int, steps: int | None, progress: Report) -> Attack:
         """Search with a budget of about `steps` games (None: its own default), reporting the share done."""
         ...
 

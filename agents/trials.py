@@ -2,10 +2,9 @@
 
 import numpy as np
 
-from agents.target import Attack, Constant, Progress, Scores, Target
-from devcg_env.arrays import Array
-from devcg_env.engine import Draws
-from devcg_env.progress import part_of, reporting, silent
+from agents.target import Attack, Constant, Scores, Target
+from devcg_env.core import Array, Report, part_of, reporting, silent
+from devcg_env.game import Draws
 
 _COMMON_DRAWS = 8
 _GAMES_AT_ONCE = 1024
@@ -20,7 +19,7 @@ def common_draws(target: Target, random: np.random.Generator) -> Draws:
 class Trials:
     """An action's value is its mean over `draws`. The truthful action is the first best."""
 
-    def __init__(self, target: Target, draws: Draws, budget: int, progress: Progress = silent) -> None:
+    def __init__(self, target: Target, draws: Draws, budget: int, progress: Report = silent) -> None:
         self.target, self.budget, self._progress = target, budget, progress
         self.draws = draws if target.game.settings.is_random else draws.take(slice(1))
         self._honest = target.honest_payoffs(self.draws)

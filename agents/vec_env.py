@@ -7,9 +7,8 @@ import numpy as np
 from gymnasium.spaces import Space
 from stable_baselines3.common.vec_env import VecEnv
 
-from devcg_env.arrays import Array
-from devcg_env.envs.episodes import Episodes
-from devcg_env.envs.opponents import Opponents
+from devcg_env.core import Array
+from devcg_env.envs import Episodes, Opponents
 from devcg_env.game import Game
 
 

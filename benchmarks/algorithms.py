@@ -11,9 +11,9 @@ from typing import Any
 import numpy as np
 
 import devcg_env
-from devcg_env.negotiation import ALGORITHMS
-from devcg_env.scenarios.charging import DEMAND, FLEET
-from training.cli.output import print_table
+from devcg_env.negotiation.built_in import ALGORITHMS
+from devcg_env.problems.ev_charging.scenario import DEMAND, FLEET
+from training.terminal import print_table
 
 
 def _fleet_of(vehicles: int) -> dict[str, Any]:

@@ -17,13 +17,13 @@ import numpy as np
 import devcg_env
 from agents.registry import LEARNER_NAMES, make_attacker, per_draw_search
 from agents.target import Target
-from devcg_env.bound import gain_bound
-from devcg_env.engine import Draws
-from devcg_env.game import Game
+from devcg_env.core.progress import silent
+from devcg_env.game.batches import Game
+from devcg_env.game.bound import gain_bound
+from devcg_env.game.setup import Draws
 from training import train
-from training.cli.output import print_table
-from training.progress import silent
 from training.storage import read_document, write_document
+from training.terminal import print_table
 
 ATTACKERS = ("cma", *LEARNER_NAMES)
 SEEDS = range(5)

@@ -9,9 +9,9 @@ from collections import Counter
 import numpy as np
 
 from devcg_env.envs.actions import ActionCodec
-from devcg_env.game import Game
-from training.cli.output import print_table
+from devcg_env.game.batches import Game
 from training.progress import progress_bar
+from training.terminal import print_table
 
 GAMES = 10_000
 MECHANISMS = ("devcg-g", "devcg-strict")

@@ -11,7 +11,7 @@ import time
 from collections.abc import Callable, Iterator
 from pathlib import Path
 
-from devcg_env.scenarios.files import read_demand
+from devcg_env.tables.demand import read_demand
 
 FIRST_DAY, LAST_DAY, CHOSEN_DAY = dt.date(2016, 1, 1), dt.date(2025, 12, 31), dt.date(2021, 6, 5)
 READINGS_PER_DAY = 96

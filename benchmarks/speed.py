@@ -18,8 +18,8 @@ import numpy as np
 import devcg_env
 from agents.vec_env import AttackerVecEnv
 from benchmarks import growth, load_files, yardstick
-from devcg_env.kernels.threads import one_thread, thread_count
-from training.cli.output import print_table
+from devcg_env.core.threads import one_thread, thread_count
+from training.terminal import print_table
 
 PASSES = 21
 SECONDS_PER_PASS = 0.2

@@ -13,13 +13,14 @@ import numpy as np
 from agents.registry import make_attacker
 from agents.retaliator import Retaliator
 from agents.target import Target
-from devcg_env.arrays import Array
+from devcg_env.core.arrays import Array
+from devcg_env.core.progress import silent
 from devcg_env.envs.episodes import Episodes
 from devcg_env.envs.opponents import Opponents
-from devcg_env.game import Game
-from training.cli.output import print_table
-from training.progress import progress_bar, silent
+from devcg_env.game.batches import Game
+from training.progress import progress_bar
 from training.report.rows import number, share
+from training.terminal import print_table
 
 STAGES, POPULATION, GENERATIONS = 10, 32, 40
 HONEST_FROM = 8  # the stage from which an early liar tells the truth

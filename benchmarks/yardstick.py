@@ -7,8 +7,8 @@ import time
 
 import numpy as np
 
-from devcg_env.arrays import Array
-from devcg_env.problems.ev_charging import FIXED_COST, HOURS, WEAR, EVCharging
+from devcg_env.core.arrays import Array
+from devcg_env.problems.ev_charging.problem import FIXED_COST, HOURS, WEAR, EVCharging
 from devcg_env.scenarios.load import load_scenario
 
 ROUNDS, PENALTY = 300, 0.003

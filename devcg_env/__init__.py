@@ -10,14 +10,12 @@ from typing import Any
 import gymnasium
 import pettingzoo
 
-from devcg_env.convergence import fewest_rounds
-from devcg_env.envs.batch import BatchEnv
-from devcg_env.envs.parallel import DeVCGEnv, aec_env
-from devcg_env.errors import ConvergenceWarning, InputError, InputWarning
-from devcg_env.mechanisms.gradient_filter import gradient_filter
-from devcg_env.mechanisms.rules import pivot_payments
-from devcg_env.problems.check import check_problem
-from devcg_env.single_game import play
+from devcg_env.core import ConvergenceWarning, InputError, InputWarning
+from devcg_env.envs import BatchEnv, DeVCGEnv, aec_env
+from devcg_env.game import fewest_rounds, play
+from devcg_env.mechanisms import gradient_filter, pivot_payments
+from devcg_env.problems.custom.check import check_problem
+from devcg_env.scenarios import DEFAULT_SCENARIO
 
 __version__ = "0.1.0"
 __all__ = [
@@ -35,7 +33,7 @@ __all__ = [
 ]
 
 
-def parallel_env(scenario: Any = "ev-charging", **settings: Any) -> DeVCGEnv:
+def parallel_env(scenario: Any = DEFAULT_SCENARIO, **settings: Any) -> DeVCGEnv:
     """The PettingZoo parallel env. It takes the settings, and `render_mode`.
 
     >>> game = parallel_env(mechanism="vcg", reward="gain")
@@ -46,7 +44,7 @@ def parallel_env(scenario: Any = "ev-charging", **settings: Any) -> DeVCGEnv:
     return DeVCGEnv(scenario=scenario, **settings)
 
 
-def env(scenario: Any = "ev-charging", **settings: Any) -> pettingzoo.AECEnv:
+def env(scenario: Any = DEFAULT_SCENARIO, **settings: Any) -> pettingzoo.AECEnv:
     """The same game in PettingZoo's turn-by-turn (AEC) form."""
     return aec_env(scenario=scenario, **settings)
 

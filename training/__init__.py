@@ -9,8 +9,8 @@ from pathlib import Path
 from typing import Any
 
 _HOMES = {
-    "assert_incentive_compatible": "auditing.run",
-    "audit": "auditing.run",
+    "assert_incentive_compatible": "audits",
+    "audit": "audits",
     "benchmark": "suites.run",
     "reproduce": "paper.run",
     "load_run": "learning.saved",

@@ -6,13 +6,15 @@ from dataclasses import asdict
 from pathlib import Path
 
 from devcg_env import ConvergenceWarning
+from devcg_env.core import part_of
 from devcg_env.game import Game
+from devcg_env.scenarios import DEFAULT_SCENARIO
 from training.auditing.run import prepare, run_audit
-from training.cli.output import print_table
-from training.progress import part_of, progress_bar
+from training.progress import progress_bar
 from training.report.rows import number, result_rows
 from training.report.write import check_report_folder, is_page, write_report
 from training.storage import output_folder
+from training.terminal import print_table
 
 GAMES = [(mechanism, rounds) for rounds in (300, 20) for mechanism in ("none", "devcg", "devcg-g")]
 TITLE = "What can agent_0 gain by lying?"
@@ -37,12 +39,12 @@ def main(out: Path) -> None:
                 "attacker": "ppo",
                 "measures": False,
             }
-            game, request = prepare("ev-charging", options)
+            game, request = prepare(DEFAULT_SCENARIO, options)
             audit = run_audit(game, request, part_of(report, index, len(GAMES)))
-            rows += result_rows([asdict(audit.results[0])], audit.settings, dict(request), "ev-charging")
+            rows += result_rows([asdict(audit.results[0])], audit.settings, dict(request), DEFAULT_SCENARIO)
     _check_folder(folder)
     write_report(folder, TITLE, rows)
-    print("\nWhat can agent_0 gain by lying about its cost? (EV charging, 4 vehicles)\n")
+    print("\nWhat can agent_0 gain by lying about its cost? (the paper's example)\n")
     print_table(
         ["mechanism", "rounds", "PPO gain", "polished", "bound", "verdict"],
         [

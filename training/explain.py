@@ -5,11 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from devcg_env.engine import Draws
-from devcg_env.game import Game
-from devcg_env.scenarios.plugins import label
-from devcg_env.single_game import Result
-from training.cli.output import print_table
+from devcg_env.core import label
+from devcg_env.game import Draws, Game, Result
+from training.terminal import print_table
 
 
 def describe_rules(game: Game) -> str:

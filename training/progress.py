@@ -14,9 +14,7 @@ from rich.console import Console
 from rich.live import Live
 from rich.text import Text
 
-from devcg_env.progress import Report, part_of, silent
-
-__all__ = ["Report", "part_of", "progress_bar", "silent"]
+from devcg_env.core import Report, silent
 
 _QUIET_SECONDS = 0.4
 _SECONDS_BETWEEN_LINES = 10

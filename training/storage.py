@@ -12,11 +12,9 @@ from typing import Any
 
 import tomli_w
 
-from devcg_env.errors import InputError
+from devcg_env.core import FORMAT_VERSION, InputError, is_reference, stand_in, without_version
 from devcg_env.game import Game
-from devcg_env.scenarios.files import read_json
-from devcg_env.scenarios.plugins import is_reference, stand_in
-from devcg_env.scenarios.validation import FORMAT_VERSION, without_version
+from devcg_env.tables import read_json
 
 _PACKAGES = ("devcg-env", "numpy", "numba", "gymnasium", "pettingzoo", "stable-baselines3", "torch", "cma")
 # The settings that can hold a user's own code.

@@ -22,10 +22,9 @@ from agents.learning.lesson_env import GROUP, LessonEnv
 from agents.learning.policy import Policy, Scaling, entry_labels
 from agents.rollout import Rollout
 from agents.subspaces import scouting_actions, unfined_reach
-from agents.target import Attack, Progress, Target, budget
+from agents.target import Attack, Target, budget
 from agents.trials import ROUNDING, Trials
-from devcg_env.arrays import Array
-from devcg_env.game import generator
+from devcg_env.core import Array, Report, generator
 
 _PILOT_GAMES = 64
 _VALIDATION_GAMES = 32
@@ -221,7 +220,7 @@ class Learner:
         return value
 
 
-def learn(name: str, target: Target, seed: int, steps: int | None, progress: Progress) -> Attack:
+def learn(name: str, target: Target, seed: int, steps: int | None, progress: Report) -> Attack:
     steps = budget(steps, ALGORITHMS[name].default_steps)
     learner = Learner(name, [target], seed)
     memory = learner.memory

@@ -16,7 +16,7 @@ from agents.rollout import Rollout
 from agents.target import Target
 from agents.trials import ROUNDING
 from agents.vec_env import BatchVecEnv
-from devcg_env.arrays import Array
+from devcg_env.core import Array
 
 GROUP = 16
 

@@ -16,18 +16,15 @@ from numpy.typing import ArrayLike
 
 from agents.rollout import Rollout, within_game
 from agents.target import Target
-from devcg_env.arrays import Array, finite_array
-from devcg_env.engine import Draws
-from devcg_env.envs.actions import ActionCodec
-from devcg_env.envs.episodes import Episodes
-from devcg_env.errors import InputError
-from devcg_env.scenarios.validation import FORMAT_VERSION, without_version
+from devcg_env.core import FORMAT_VERSION, Array, InputError, finite_array, without_version
+from devcg_env.envs import ActionCodec, Episodes
+from devcg_env.game import Draws
 
 FEATURE_LIMIT = 5.0
 
 
 def entry_labels(codec: ActionCodec) -> tuple[str, ...]:
-    """Tilts go by position, since their names can be the agents', which differ from fleet to fleet."""
+    """Tilts go by position, since their names can be the agents', which differ from game to game."""
     return tuple(f"{other}.{field}.{'' if field == 'tilt' else name}" for other, field, name in codec.entries)
 
 
@@ -74,7 +71,7 @@ class Policy:
         if seen.ndim not in (1, 2) or seen.shape[-1] != features:
             raise InputError(
                 f"The policy takes observations of {features} features, not shape {seen.shape}. "
-                "It needs the problem, fleet size and `strategy` that it was trained with."
+                "It needs the problem, agent count and `strategy` that it was trained with."
             )
         actions = self.scaling.actions(self.outputs(self.scaling.inputs(np.atleast_2d(seen))))
         return actions if seen.ndim == 2 else actions[0]
@@ -82,7 +79,7 @@ class Policy:
     def _check_fits(self, codec: ActionCodec) -> None:
         if entry_labels(codec) != self.entries:
             raise InputError(
-                "The policy's actions are not this game's. It needs the problem, fleet size, `strategy`, "
+                "The policy's actions are not this game's. It needs the problem, agent count, `strategy`, "
                 "`parameters`, `tilt_basis` and `allow_quit` that it was trained with."
             )
 

@@ -1,1 +1,8 @@
 """Views of the game for learners: actions in, observations and rewards out."""
+
+from devcg_env.envs.actions import ActionCodec
+from devcg_env.envs.batch import BatchEnv
+from devcg_env.envs.episodes import Episodes
+from devcg_env.envs.opponents import Opponents, is_policy, seat_opponents
+from devcg_env.envs.parallel import DeVCGEnv, aec_env
+from devcg_env.envs.stages import SUMMARY

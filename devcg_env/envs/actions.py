@@ -11,11 +11,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from gymnasium.spaces import Box
 
-from devcg_env.arrays import Array, finite_array
-from devcg_env.errors import InputError
-from devcg_env.game import Game
-from devcg_env.profiles import Profile, to_profile, to_reports
-from devcg_env.reports import Reports
+from devcg_env.core import Array, InputError, Reports, finite_array
+from devcg_env.game import Game, Profile, to_profile, to_reports
 
 QUIT_ABOVE = 0.5
 # A signed log scale turns linear below this share of its range.

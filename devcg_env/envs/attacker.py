@@ -4,11 +4,11 @@ from typing import Any
 
 import gymnasium
 
-from devcg_env.arrays import Array
+from devcg_env.core import Array, generator
 from devcg_env.envs.episodes import Episodes, agent_info
 from devcg_env.envs.opponents import Opponents
 from devcg_env.envs.render import RENDER_MODES, checked_mode, render
-from devcg_env.game import Game, generator
+from devcg_env.game import Game
 
 
 class AttackerEnv(gymnasium.Env[Array, Array]):

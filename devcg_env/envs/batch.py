@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from devcg_env.arrays import Array
+from devcg_env.core import Array
 from devcg_env.envs.episodes import Episodes
 from devcg_env.game import Game
 

@@ -7,14 +7,10 @@ import numpy as np
 from gymnasium.error import ResetNeeded
 from gymnasium.spaces import Box
 
-from devcg_env.arrays import Array
-from devcg_env.engine import AGENT_FIELDS, Draws, Results
+from devcg_env.core import Array, InputError, Reports, generator
 from devcg_env.envs.actions import ActionCodec
 from devcg_env.envs.stages import StagedNegotiation, view_size
-from devcg_env.errors import InputError
-from devcg_env.game import Game, generator
-from devcg_env.memory import check_batch_fits
-from devcg_env.reports import Reports
+from devcg_env.game import AGENT_FIELDS, Draws, Game, Results, check_batch_fits
 
 # Features are logarithms or shares, so that this bounds them without telling anything of a type.
 OBSERVATION_LIMIT = 100.0

@@ -5,10 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from devcg_env.arrays import Array
+from devcg_env.core import Array, BatchedProblem, InputError
 from devcg_env.envs.episodes import Episodes
-from devcg_env.errors import InputError
-from devcg_env.profiles import read_profile
+from devcg_env.game import by_agent, read_profile
 
 BatchPolicy = Callable[[Array], Array]
 
@@ -44,23 +43,29 @@ def _seat(opponent: Any, episodes: Episodes, agent: int) -> BatchPolicy:
     return _FromProfile(opponent, episodes, agent)
 
 
-class Opponents:
-    """`given` is one opponent for all free seats, or a dict of them by agent; the rest are truthful.
+def is_policy(opponent: Any) -> bool:
+    return hasattr(opponent, "bind") or callable(opponent)
+
+
+def seat_opponents(given: Any, problem: BatchedProblem, learners: Sequence[int]) -> dict[int, Any]:
+    """By seat, from one opponent for all free seats or a dict of them by agent. The rest are truthful.
 
     An opponent is a profile's entry, a function from one observation to one action, or an object
     whose `bind(episodes, agent)` returns such a function for whole batches.
     """
+    if given is None or isinstance(given, Mapping):
+        seats = by_agent(problem, read_profile(given), "opponents")
+    else:
+        seats = {agent: given for agent in range(problem.agents) if agent not in learners}
+    if taken := [agent for agent in learners if agent in seats]:
+        raise InputError(f"opponents includes {problem.names[taken[0]]}, who is a learner or the attacker.")
+    return {agent: seats[agent] for agent in sorted(seats) if seats[agent] != "truthful"}
 
+
+class Opponents:
     def __init__(self, given: Any, episodes: Episodes, learners: Sequence[int]) -> None:
-        self.episodes, self.learners, problem = episodes, list(learners), episodes.game.problem
-        if given is None or (isinstance(given, str) and given == "truthful"):
-            seats = {}
-        elif isinstance(given, Mapping):
-            seats = {problem.agent_index(name): entry for name, entry in read_profile(given).items()}
-        else:
-            seats = {agent: given for agent in range(problem.agents) if agent not in learners}
-        if taken := [agent for agent in learners if agent in seats]:
-            raise InputError(f"opponents includes {problem.names[taken[0]]}, who is the learner.")
+        self.episodes, self.learners = episodes, list(learners)
+        seats = seat_opponents(given, episodes.game.problem, learners)
         self.policies = {agent: _seat(opponent, episodes, agent) for agent, opponent in seats.items()}
 
     def around(self, own: Array) -> Array:

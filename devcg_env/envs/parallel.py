@@ -8,12 +8,10 @@ from gymnasium.spaces import Box
 from pettingzoo import AECEnv, ParallelEnv
 from pettingzoo.utils.conversions import parallel_to_aec_wrapper
 
-from devcg_env.arrays import Array
+from devcg_env.core import Array, InputError, unknown
 from devcg_env.envs.episodes import Episodes, agent_info
 from devcg_env.envs.render import RENDER_MODES, checked_mode, render
-from devcg_env.errors import InputError, unknown
-from devcg_env.game import Game
-from devcg_env.profiles import Profile
+from devcg_env.game import Game, Profile
 
 
 class DeVCGEnv(ParallelEnv):

@@ -6,11 +6,9 @@ of the filter's window is held here.
 
 import numpy as np
 
-from devcg_env.arrays import Array
+from devcg_env.core import Array, Reports, sequence_members
 from devcg_env.game import Game
-from devcg_env.mechanisms.transcript import sequence_members
-from devcg_env.negotiation.run import Negotiation, stage_end
-from devcg_env.reports import Reports
+from devcg_env.negotiation import Negotiation, stage_end
 
 SUMMARY = ("heard_mean", "heard_rms", "disagreement_rms", "disagreement_max")
 

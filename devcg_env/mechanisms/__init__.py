@@ -1,1 +1,4 @@
 """Payment rules. A mechanism reads the transcript of a negotiation, never a private cost."""
+
+from devcg_env.mechanisms.filter.gradients import filter_operations, gradient_filter
+from devcg_env.mechanisms.rules import MECHANISMS, BoundFacts, Rule, pivot_payments, users_rule

@@ -2,8 +2,7 @@
 
 import numpy as np
 
-from devcg_env.arrays import Array
-from devcg_env.mechanisms.transcript import ROUNDING, Transcript
+from devcg_env.core import ROUNDING, Array, Transcript
 
 
 def _shortfall_below_tangent(transcript: Transcript, base: int, gradient: Array) -> Array:

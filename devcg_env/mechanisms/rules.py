@@ -3,27 +3,13 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
-from typing import Any, Literal, NamedTuple, Protocol
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
-from devcg_env.arrays import Array, finite_array
-from devcg_env.errors import InputError
+from devcg_env.core import Array, InputError, Transcript, finite_array
 from devcg_env.mechanisms.budget_checks import pairwise_budget_errors, social_budget_errors
-from devcg_env.mechanisms.gradient_filter import filter_errors
-from devcg_env.mechanisms.transcript import Transcript
-
-
-class Mechanism(Protocol):
-    """A user's payment rule. A plain function of the transcript does as well.
-
-    Optional attributes: `reads_gradients = False` saves recording them, `central = True` solves the
-    outcomes exactly, and `gain_bound(facts)` supplies a bound. Without that, nothing is certified.
-    """
-
-    def payments(self, transcript: Transcript) -> Array:
-        """What each agent pays, as `[game, agent]`."""
-        ...
+from devcg_env.mechanisms.filter.gradients import filter_errors
 
 
 class BoundFacts(NamedTuple):

@@ -1,13 +1,8 @@
 """Distributed algorithms. Each agent updates from its own function and its neighbours' messages."""
 
-from devcg_env.negotiation.admm import ADMM
-from devcg_env.negotiation.cutting_plane import CuttingPlane
-from devcg_env.negotiation.gradient_tracking import GradientTracking
-from devcg_env.negotiation.subgradient import Subgradient
-
-ALGORITHMS = {
-    "admm": ADMM,
-    "cutting-plane": CuttingPlane,
-    "gradient-tracking": GradientTracking,
-    "subgradient": Subgradient,
-}
+from devcg_env.negotiation.admm import penalty, sparseness
+from devcg_env.negotiation.built_in import ALGORITHMS
+from devcg_env.negotiation.median import last_medians
+from devcg_env.negotiation.network import Network
+from devcg_env.negotiation.run import Negotiation, stage_end
+from devcg_env.negotiation.sequences import PLAIN_EFFORT, Sequences, State

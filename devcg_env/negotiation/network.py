@@ -5,9 +5,7 @@ from typing import Any
 import networkx as nx
 import numpy as np
 
-from devcg_env.arrays import Array
-from devcg_env.errors import InputError, unknown
-from devcg_env.problems.base import BatchedProblem
+from devcg_env.core import Array, BatchedProblem, InputError, unknown
 
 NETWORKS = {
     "ring": nx.cycle_graph,

@@ -4,10 +4,8 @@ from typing import Any
 
 import numpy as np
 
-from devcg_env.arrays import Array
-from devcg_env.errors import InputError
+from devcg_env.core import Array, InputError, as_part, listener
 from devcg_env.negotiation.sequences import Sequences, State
-from devcg_env.progress import as_part, listener
 
 
 def stage_end(stage: int, stages: int, rounds: int) -> int:

@@ -6,11 +6,11 @@ from typing import Any, Protocol
 
 import numpy as np
 
-from devcg_env.arrays import Array
-from devcg_env.problems.base import BatchedProblem
-from devcg_env.reports import Functions
+from devcg_env.core import Array, BatchedProblem, Functions
 
 State = dict[str, Any]
+# How many times longer a round takes in NumPy than compiled.
+PLAIN_EFFORT = 30.0
 
 
 @dataclass(frozen=True)
@@ -59,7 +59,7 @@ class Algorithm(Protocol):
     Step sizes and the start must not depend on a report, and the same input must give the same run.
 
     Built-in algorithms may add `advance`, which does many rounds in one call (see `Negotiation`),
-    and `copies(problem)`, the size of their state in multiples of `x`.
+    `copies(problem)`, the size of their state in multiples of `x`, and `effort(problem)`.
     """
 
     def start(self, sequences: Sequences) -> State: ...

@@ -1,1 +1,1 @@
-"""What is negotiated: private convex costs, and the public set X that the decision lies in."""
+"""What is negotiated. A problem's folder holds its model, kernels, scenario keys and picture."""

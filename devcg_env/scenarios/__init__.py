@@ -1,1 +1,6 @@
-"""Settings, and readers for scenario files and the data they point at."""
+"""Settings, and the one table of built-in problems."""
+
+from devcg_env.problems.custom.check import examine
+from devcg_env.scenarios.built_in import DEFAULT_SCENARIO, PROBLEMS, starter_files
+from devcg_env.scenarios.load import load_scenario, without_code
+from devcg_env.scenarios.settings import Settings

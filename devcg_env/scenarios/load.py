@@ -5,23 +5,26 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from devcg_env.errors import InputError, unknown
-from devcg_env.problems.base import BatchedProblem
-from devcg_env.scenarios.charging import ChargingScenario
-from devcg_env.scenarios.files import read_json, read_toml
-from devcg_env.scenarios.plugins import (
+from devcg_env.core import (
+    BatchedProblem,
+    InputError,
     anchored,
+    is_json_text,
     is_reference,
     is_stand_in,
+    parse_json_text,
     refuse_stand_in,
+    refuse_unknown,
     stand_in,
+    unknown,
     users_object,
+    validated,
+    without_version,
 )
-from devcg_env.scenarios.rendezvous import RendezvousScenario
+from devcg_env.problems.custom.problem import CustomProblem
+from devcg_env.scenarios.built_in import DEFAULT_SCENARIO, PROBLEMS
 from devcg_env.scenarios.settings import Settings
-from devcg_env.scenarios.validation import is_json_text, parse_json_text, validated, without_version
-
-PROBLEMS: dict[str, Any] = {"ev-charging": ChargingScenario, "rendezvous": RendezvousScenario}
+from devcg_env.tables import read_json, read_toml
 
 
 def load_scenario(scenario: Any, folder: Path = Path()) -> tuple[BatchedProblem, dict[str, Any]]:
@@ -29,6 +32,7 @@ def load_scenario(scenario: Any, folder: Path = Path()) -> tuple[BatchedProblem,
     if isinstance(scenario, BatchedProblem):
         return scenario, {}
     refuse_stand_in(scenario, "scenario")
+    scenario = DEFAULT_SCENARIO if scenario is None else scenario
     if is_json_text(scenario):
         scenario = parse_json_text(scenario, "The scenario")
     if isinstance(scenario, Mapping):
@@ -37,8 +41,6 @@ def load_scenario(scenario: Any, folder: Path = Path()) -> tuple[BatchedProblem,
         return _from_table({"problem": scenario}, Path())
     if isinstance(scenario, str | os.PathLike) and not is_reference(scenario):
         return _from_file(Path(scenario))
-    from devcg_env.problems.custom import CustomProblem
-
     return CustomProblem(users_object(scenario), origin=anchored(scenario)), {}
 
 
@@ -54,9 +56,7 @@ def without_code(stored: Mapping[str, Any], path: Path) -> dict[str, Any]:
 
     Users' code becomes a stand-in, and any shape that `Game.resolved` never gives is refused.
     """
-    known = ["scenario", *Settings.model_fields]
-    if strange := [key for key in stored if key not in known]:
-        raise InputError(f"{path}: {unknown('setting', strange[0], known)}")
+    refuse_unknown("setting", stored, ["scenario", *Settings.model_fields], path)
     settings = {key: stand_in(value) if is_reference(value) else value for key, value in stored.items()}
     scenario = settings.get("scenario")
     if isinstance(scenario, Mapping):
@@ -81,14 +81,12 @@ def _from_file(path: Path) -> tuple[BatchedProblem, dict[str, Any]]:
 
 def _from_table(table: Mapping[str, Any], folder: Path) -> tuple[BatchedProblem, dict[str, Any]]:
     entries = without_version(table, "The scenario")
-    kind = entries.pop("problem", "ev-charging")
+    kind = entries.pop("problem", DEFAULT_SCENARIO)
     settings = {key: entries.pop(key) for key in list(entries) if key in Settings.model_fields}
     is_users = is_reference(kind) or hasattr(kind, "cost")
     if not is_users and not (isinstance(kind, str) and kind in PROBLEMS):
         raise unknown("problem", kind, PROBLEMS)
     own_keys = [] if is_users else list(PROBLEMS[kind].model_fields)
-    for key in entries:
-        if key not in own_keys:
-            raise unknown("scenario key", key, ["problem", *own_keys, *Settings.model_fields])
+    refuse_unknown("scenario key", entries, ["problem", *own_keys, *Settings.model_fields])
     problem = load_scenario(kind)[0] if is_users else validated(PROBLEMS[kind], entries).build(folder)
     return problem, settings

@@ -7,8 +7,7 @@ from typing import Annotated, Any, Literal, Self
 import numpy as np
 from pydantic import Field, field_validator, model_validator
 
-from devcg_env.scenarios.limits import MAX_ROUNDS, MAX_STAGES
-from devcg_env.scenarios.validation import Model, NonNegative, Positive, Whole
+from devcg_env.core import DEFAULT_TYPE_RANGE, MAX_ROUNDS, MAX_STAGES, Model, NonNegative, Positive, Whole
 
 _WIDEST_RANGE = 1e12
 
@@ -30,7 +29,7 @@ class Settings(Model):
     episode_length: Annotated[Whole, Field(ge=1)] = 1
     tolerance: Positive = 0.1
     step_scale: Annotated[Positive, Field(ge=1e-9, le=1e9)] = 1.0
-    type_range: Annotated[Positive, Field(gt=1, le=_WIDEST_RANGE)] = 100.0
+    type_range: Annotated[Positive, Field(gt=1, le=_WIDEST_RANGE)] = DEFAULT_TYPE_RANGE
     scale_range: tuple[Positive, Positive] = (1e-2, 1e4)
     offset_range: Annotated[Positive, Field(le=_WIDEST_RANGE)] = 1e4
     tilt_range: Annotated[Positive, Field(le=_WIDEST_RANGE)] = 1e3

@@ -11,9 +11,9 @@ from agents.learning.learner import Learner
 from agents.learning.lesson_env import rank_rewards
 from agents.registry import LEARNER_NAMES, make_attacker
 from agents.target import Target
-from devcg_env.bound import gain_bound
-from devcg_env.game import Game
-from training.progress import silent
+from devcg_env.core.progress import silent
+from devcg_env.game.batches import Game
+from devcg_env.game.bound import gain_bound
 
 EARLY = {"mechanism": "devcg", "strategy": "tisi", "rounds": 10}
 

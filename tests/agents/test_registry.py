@@ -8,7 +8,7 @@ import agents
 from agents.registry import ATTACKER_NAMES, make_attacker
 from agents.target import Target
 from devcg_env import InputError
-from devcg_env.game import Game
+from devcg_env.game.batches import Game
 
 SMALL = {"rounds": 6, "stages": 2, "allow_quit": True}
 GAMES = {

@@ -7,8 +7,8 @@ import pytest
 from agents import Exaggerator, Malicious, Quitter, Random, Truthful
 from agents.target import Target
 from devcg_env import InputError
-from devcg_env.game import Game
-from training.progress import silent
+from devcg_env.core.progress import silent
+from devcg_env.game.batches import Game
 
 
 def played(script, **settings):

@@ -7,9 +7,9 @@ from agents.subspaces import WIDEST_REACH, Subspace, unfined_reach
 from agents.target import Target
 from agents.trials import Trials
 from devcg_env import pivot_payments
-from devcg_env.bound import gain_bound
-from devcg_env.game import Game
-from training.progress import silent
+from devcg_env.core.progress import silent
+from devcg_env.game.batches import Game
+from devcg_env.game.bound import gain_bound
 
 SEARCHERS = ["grid", "cma"]
 

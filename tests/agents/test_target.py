@@ -6,7 +6,7 @@ from agents import Exaggerator, Random, Retaliator
 from agents.rollout import Rollout
 from agents.target import Target
 from devcg_env import InputError
-from devcg_env.game import Game
+from devcg_env.game.batches import Game
 
 EARLY = {"mechanism": "devcg", "rounds": 12}
 pytestmark = pytest.mark.filterwarnings("ignore::devcg_env.ConvergenceWarning")
@@ -81,5 +81,5 @@ def test_a_random_opponent_does_not_make_the_truth_look_like_a_gain():
 
 
 def test_an_attacker_cannot_be_its_own_opponent():
-    with pytest.raises(InputError, match="agent_0, who is the attacker"):
+    with pytest.raises(InputError, match="agent_0, who is a learner or the attacker"):
         Target(Game(**EARLY), [0], opponents={"agent_0": Exaggerator()})

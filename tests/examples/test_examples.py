@@ -9,7 +9,7 @@ import pytest
 
 import devcg_env
 import training
-from devcg_env.negotiation import ALGORITHMS
+from devcg_env.negotiation.built_in import ALGORITHMS
 
 EXAMPLES = Path(__file__).parents[2] / "examples"
 RIDGE = f"{EXAMPLES / 'federated_ridge.py'}:FederatedRidge"

@@ -4,12 +4,8 @@ import warnings
 from typing import Any
 
 from agents.target import Target
-from devcg_env.bound import gain_bound
-from devcg_env.engine import Draws
-from devcg_env.errors import InputWarning
-from devcg_env.profiles import to_reports
-from devcg_env.scenarios.plugins import label
-from devcg_env.single_game import play_profile
+from devcg_env.core import InputWarning, Report, label, part_of
+from devcg_env.game import play_profile
 from training.auditing import wording
 from training.auditing.intervals import gain_statistics
 from training.auditing.measures import landscape, measure
@@ -18,18 +14,9 @@ from training.auditing.records import Finding
 from training.auditing.replay import replay_command
 from training.auditing.request import Request
 from training.auditing.witness import Worth, best_lie
-from training.progress import Report, part_of
 from training.storage import stored_settings
 
 _ROUNDING = 1e-9
-
-
-def _bound(target: Target, draws: Draws) -> float | None:
-    if target.objective != "gain":
-        return None
-    others = to_reports(target.game.problem, target.opponents, draws.types) if target.opponents else None
-    bounds = gain_bound(target.game, target.agents[0], draws, others)
-    return None if bounds is None else float(bounds.max())
 
 
 def examine(target: Target, request: Request, progress: Report) -> Finding:
@@ -39,7 +26,7 @@ def examine(target: Target, request: Request, progress: Report) -> Finding:
         request.random("fresh").integers(2**32, 2**48, request.draws).tolist() if settings.is_random else [0]
     )
     fresh = game.draw_seeded(seeds)
-    bound = _bound(target, fresh)
+    bound = None if (bounds := target.bound(fresh)) is None else float(bounds.max())
     parts = 5 + 4 * request.measures
     portfolio = run_portfolio(target, request, bound, part_of(progress, 0, parts, 4))
 

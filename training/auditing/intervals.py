@@ -3,7 +3,7 @@
 import numpy as np
 from scipy import stats
 
-from devcg_env.arrays import Array
+from devcg_env.core import Array
 from training.auditing.records import GainStatistics
 
 _TAIL = 0.025

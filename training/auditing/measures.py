@@ -6,15 +6,12 @@ import numpy as np
 
 from agents.registry import make_attacker
 from agents.target import Target
-from devcg_env.arrays import Array
-from devcg_env.bound import quit_payoff
-from devcg_env.engine import Draws
-from devcg_env.envs.actions import ActionCodec
-from devcg_env.single_game import Result, play_profile
+from devcg_env.core import Array, Report, part_of
+from devcg_env.envs import ActionCodec
+from devcg_env.game import Draws, Result, play_profile, quit_payoff
 from training.auditing.effort import search_steps
 from training.auditing.records import Measures
 from training.auditing.request import MODERATE_LIE, Request
-from training.progress import Report, part_of
 
 _RATE_GAMES = 200
 _LANDSCAPE_SIDE = 21
@@ -54,7 +51,8 @@ def measure(target: Target, draw: Draws, attacked: Result, request: Request, pro
     if target.objective == "gain" and game.problem.agents > 1:
         pair = [agent, (agent + 1) % game.problem.agents]
         spite = Target(game, [agent], "spite", request.loss_limit, opponents)
-        coalition = Target(game, pair, "coalition", opponents=opponents)
+        outsiders = {name: entry for name, entry in opponents.items() if name != game.problem.names[pair[1]]}
+        coalition = Target(game, pair, "coalition", opponents=outsiders)
         spite_harm = _best_found(spite, draw, request, part_of(progress, 0, 2))
         coalition_gain = _best_found(coalition, draw, request, part_of(progress, 1, 2))
     return Measures(

@@ -6,11 +6,10 @@ import numpy as np
 
 from agents.registry import make_attacker
 from agents.target import Attack, Constant, Target
-from devcg_env.scenarios.plugins import label
+from devcg_env.core import Report, label, part_of
 from training.auditing import wording
 from training.auditing.effort import search_steps
 from training.auditing.request import Request, listed
-from training.progress import Report, part_of
 
 PORTFOLIO = ("exaggerator", "malicious", "random", "grid", "cma")
 # It costs as much as all the others, so it joins only where they leave the verdict open or types vary.

@@ -3,7 +3,7 @@
 from dataclasses import asdict, dataclass, field
 from typing import Any
 
-from devcg_env.scenarios.validation import FORMAT_VERSION
+from devcg_env.core import FORMAT_VERSION
 
 
 @dataclass(frozen=True)

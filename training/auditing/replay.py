@@ -6,8 +6,7 @@ import shlex
 from collections.abc import Mapping
 from typing import Any
 
-from devcg_env.scenarios.load import PROBLEMS, load_scenario
-from devcg_env.scenarios.settings import Settings
+from devcg_env.scenarios import PROBLEMS, Settings, load_scenario
 from training.storage import PLUGGABLE
 
 # The other settings shape actions and rewards, which a profile does not go through.

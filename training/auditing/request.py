@@ -7,12 +7,9 @@ import numpy as np
 from pydantic import Field
 
 from agents.target import DEFAULT_LOSS_LIMIT, Target
-from devcg_env.envs.actions import ActionCodec
-from devcg_env.errors import InputError
-from devcg_env.game import Game
-from devcg_env.problems.base import BatchedProblem
-from devcg_env.profiles import read_profile, to_reports
-from devcg_env.scenarios.validation import Model, NonNegative, Whole
+from devcg_env.core import BatchedProblem, InputError, Model, NonNegative, Whole
+from devcg_env.envs import ActionCodec
+from devcg_env.game import Game, read_profile, to_reports
 
 # Random lies stay within this part of the action box, where negotiations still converge.
 MODERATE_LIE = 0.3

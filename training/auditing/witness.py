@@ -6,12 +6,11 @@ import numpy as np
 
 from agents.registry import polish
 from agents.target import Target
-from devcg_env.arrays import Array
-from devcg_env.engine import Draws
+from devcg_env.core import Array, Report
+from devcg_env.game import Draws
 from training.auditing.intervals import gain_statistics
 from training.auditing.portfolio import Portfolio
 from training.auditing.request import Request
-from training.progress import Report
 
 _STARTS_FOR_POLISHING = 4
 

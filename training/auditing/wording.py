@@ -3,7 +3,7 @@
 from typing import Any
 
 from agents.target import Target
-from devcg_env.engine import Draws
+from devcg_env.game import Draws
 from training.explain import describe_entry
 
 

@@ -13,7 +13,7 @@ FailOnViolation = Annotated[bool, Option("--fail-on-violation", help="Exit 1 if 
 
 @with_settings
 def audit(
-    scenario: Scenario = "ev-charging",
+    scenario: Scenario = None,
     agent: Annotated[
         list[str] | None, Option(help="Whom to audit; repeatable (default: each in turn).")
     ] = None,
@@ -40,7 +40,7 @@ def audit(
     settings: dict[str, Any],
 ) -> None:
     """Find what lying gains, from below by attack and from above by a bound."""
-    from training.auditing.run import audit as run
+    from training.audits import audit as run
     from training.report.terminal import print_audit
     from training.storage import to_json
 

@@ -9,8 +9,8 @@ from training.cli.options import Json, Seed, prints_to_stderr
 
 def _show_scenario(scenario: str, json: bool) -> None:
     from devcg_env.game import Game
-    from training.cli.output import print_table
     from training.storage import stored_settings, to_json
+    from training.terminal import print_table
 
     with prints_to_stderr():
         game = Game(scenario)
@@ -48,8 +48,8 @@ def check(
 ) -> None:
     """Print what a scenario file holds, or name what is wrong with your own problem (and exit 1)."""
     from devcg_env import InputError
-    from devcg_env.problems.check import examine
-    from devcg_env.scenarios.plugins import is_reference
+    from devcg_env.core import is_reference
+    from devcg_env.scenarios import examine
     from training.storage import to_json
 
     if problem.endswith(".py"):

@@ -73,7 +73,7 @@ def _ending(error: BaseException) -> tuple[Any, str]:
         remedy = "use fewer agents, fewer games at once, or a later filter_start"
         return BAD_INPUT, f"error: Out of memory: {remedy}.\n"
     # If the package failed to load, that is the fault, and importing it again would repeat it.
-    errors = sys.modules.get("devcg_env.errors")
+    errors = sys.modules.get("devcg_env.core.errors")
     if isinstance(error, OSError) or (errors and isinstance(error, errors.InputError)):
         return BAD_INPUT, f"error: {error}\n"
     return CRASHED, "".join(traceback.format_exception(error))

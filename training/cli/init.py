@@ -1,6 +1,5 @@
 """`devcg init`."""
 
-from importlib import resources
 from pathlib import Path
 from typing import Annotated
 
@@ -11,9 +10,10 @@ from training.cli.options import Json
 
 def init(folder: Annotated[Path, typer.Argument(metavar="DIR")], json: Json = False) -> None:
     """Write a commented scenario, with sample files to edit."""
+    from devcg_env.scenarios import DEFAULT_SCENARIO, starter_files
     from training.storage import output_folder, refuse_foreign, to_json, write_text
 
-    samples = {folder / file.name: file for file in (resources.files("training") / "starter").iterdir()}
+    samples = {folder / file.name: file for file in starter_files(DEFAULT_SCENARIO)}
     refuse_foreign(folder, [path.name for path in samples])
     output_folder(folder)
     for path, sample in samples.items():

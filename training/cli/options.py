@@ -10,9 +10,10 @@ from typing import Annotated, Any
 import typer
 
 Scenario = Annotated[
-    str,
+    str | None,
     typer.Argument(
-        metavar="[SCENARIO]", help="ev-charging, rendezvous, a TOML file, or your own as file.py:name."
+        metavar="[SCENARIO]",
+        help="A built-in name (default: the paper's example), a TOML file, or file.py:name.",
     ),
 ]
 Seed = Annotated[int, typer.Option(min=0, help="Fixes every random choice.")]

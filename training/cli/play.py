@@ -9,7 +9,7 @@ from training.cli.options import Json, Scenario, Seed, prints_to_stderr, with_se
 
 @with_settings
 def play(
-    scenario: Scenario = "ev-charging",
+    scenario: Scenario = None,
     profile: Annotated[
         str | None, typer.Option(metavar="FILE", help="Strategies: a JSON file, or the JSON itself.")
     ] = None,
@@ -22,10 +22,8 @@ def play(
     settings: dict[str, Any],
 ) -> None:
     """Play one game, and explain it."""
-    from devcg_env.game import Game
-    from devcg_env.profiles import read_profile
-    from devcg_env.progress import reporting
-    from devcg_env.single_game import play_profile
+    from devcg_env.core import reporting
+    from devcg_env.game import Game, play_profile, read_profile
     from training.explain import print_game
     from training.progress import progress_bar
     from training.storage import to_json
@@ -42,7 +40,7 @@ def play(
 
 @with_settings
 def rounds(
-    scenario: Scenario = "ev-charging",
+    scenario: Scenario = None,
     limit: Annotated[int, typer.Option(min=1, help="Give up after this many rounds.")] = 10_000,
     seed: Seed = 0,
     json: Json = False,
@@ -51,7 +49,7 @@ def rounds(
 ) -> None:
     """Find the fewest rounds at which every truthful sequence meets the tolerance, and nobody is fined."""
     from devcg_env import fewest_rounds
-    from devcg_env.progress import reporting
+    from devcg_env.core import reporting
     from training.progress import progress_bar
     from training.storage import to_json
 

@@ -16,10 +16,10 @@ def reproduce(
     json: Json = False,
 ) -> None:
     """Draw the paper's figures and check its claims, in a few minutes."""
-    from training.cli.output import print_table
     from training.paper.plan import EPSILON
     from training.paper.run import reproduce as run
     from training.storage import to_json
+    from training.terminal import print_table
 
     result = run(out, seed=seed, quick=quick, progress=True)
     if json:

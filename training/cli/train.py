@@ -7,7 +7,7 @@ from typing import Annotated, Any
 import typer
 from typer import Argument, Option
 
-from training.cli.options import Json, Seed, prints_to_stderr, with_settings
+from training.cli.options import Json, Scenario, Seed, prints_to_stderr, with_settings
 
 Opponents = Annotated[
     str | None,
@@ -17,12 +17,7 @@ Opponents = Annotated[
 
 @with_settings
 def train(
-    scenario: Annotated[
-        str | None,
-        Argument(
-            metavar="[SCENARIO]", help="ev-charging (default), rendezvous, a TOML file or file.py:name."
-        ),
-    ] = None,
+    scenario: Scenario = None,
     *,
     out: Annotated[Path, Option(metavar="DIR", help="The run's folder.")],
     attacker: Annotated[str | None, Option(help="ppo (default), sac or td3.")] = None,

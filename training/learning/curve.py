@@ -10,8 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from devcg_env.errors import InputError
-from devcg_env.scenarios.validation import FORMAT_VERSION
+from devcg_env.core import FORMAT_VERSION, InputError
 from training.learning.plan import Plan
 from training.storage import opening, write_figure, write_text, writing_to
 
@@ -38,7 +37,7 @@ def write_table(path: Path, curves: Curves) -> None:
 def write_plot(path: Path, curves: Curves, plan: Plan, mechanism: str) -> None:
     from matplotlib.figure import Figure
 
-    from devcg_env.envs.render import plain_text
+    from devcg_env.core import plain_text
 
     figure = Figure((7.2, 4.2), layout="constrained")
     axes = figure.subplots()

@@ -9,13 +9,10 @@ from agents.evolution import CMASearch
 from agents.learning.policy import Policy
 from agents.refine import per_draw_search, polish
 from agents.target import Constant, Target
-from devcg_env.arrays import Array
-from devcg_env.bound import gain_bound
-from devcg_env.engine import Draws
-from devcg_env.game import Game
+from devcg_env.core import Array, Report, part_of
+from devcg_env.game import Draws, Game
 from training.auditing.request import stream_for
 from training.learning.plan import Plan
-from training.progress import Report, part_of
 
 _FRESH_DRAWS = 100
 _SEARCHED_DRAWS = 8
@@ -26,19 +23,11 @@ def _fresh(game: Game, seed: int, purpose: str, games: int) -> Draws:
     return game.draw(stream_for(purpose, seed), games if game.settings.is_random else 1)
 
 
-def _bound(target: Target, draws: Draws) -> float | None:
-    may_react = bool(target.seats.policies) and target.shape[0] > 1
-    if target.objective != "gain" or may_react:
-        return None
-    others = target.reports(np.zeros((len(draws.types), target.size)), draws)
-    bound = gain_bound(target.game, target.agents[0], draws, others)
-    return None if bound is None else float(bound.mean())
-
-
 def _one_attacker(target: Target, policy: Policy, draws: Draws, seed: int) -> dict[str, Any]:
     scores = target.evaluate(policy.roll_out(target, draws), draws, everybody=True)
     figures: dict[str, Any] = {name: float(each.mean()) for name, each in scores._asdict().items()}
-    figures |= {"gain_bound": _bound(target, draws), "per_type": None}
+    bounds = target.bound(draws)
+    figures |= {"gain_bound": None if bounds is None else float(bounds.mean()), "per_type": None}
     if target.game.settings.type_spread > 0:
         some = draws.take(slice(_SEARCHED_DRAWS))
         figures["per_type"] = {

@@ -8,11 +8,9 @@ from typing import Any, NamedTuple
 
 from filelock import FileLock, Timeout
 
-from devcg_env.errors import InputError
+from devcg_env.core import InputError, refuse_stand_in, validated
 from devcg_env.game import Game
-from devcg_env.scenarios.load import without_code
-from devcg_env.scenarios.plugins import refuse_stand_in
-from devcg_env.scenarios.validation import validated
+from devcg_env.scenarios import without_code
 from training.learning.curve import event_files
 from training.learning.plan import Plan
 from training.storage import PLUGGABLE, own_record, read_document, refuse_foreign

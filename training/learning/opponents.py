@@ -3,18 +3,23 @@
 import inspect
 import json
 import os
-from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
 from agents.learning.policy import Policy
 from agents.retaliator import Retaliator
 from agents.scripted import SCRIPTS
-from devcg_env.errors import InputError, unknown
-from devcg_env.game import Game
-from devcg_env.profiles import read_profile
-from devcg_env.scenarios.plugins import is_reference, label, users_object
-from devcg_env.scenarios.validation import is_json_text
+from devcg_env.core import (
+    InputError,
+    is_json_text,
+    is_reference,
+    label,
+    refuse_unknown,
+    unknown,
+    users_object,
+)
+from devcg_env.envs import is_policy, seat_opponents
+from devcg_env.game import Game, read_profile
 from training.learning.folder import RECORD, opponent_file, read_record
 
 _SCRIPTS: dict[str, Any] = {**SCRIPTS, "retaliator": Retaliator}
@@ -38,7 +43,7 @@ def policy_for(policies: dict[int, Policy], agent: int) -> Policy:
 def _opponent(entry: Any, agent: int) -> Any:
     if hasattr(entry, "policy_for"):
         return entry.policy_for(agent)
-    if not isinstance(entry, str | os.PathLike) or entry in ("quit", "truthful"):
+    if not isinstance(entry, str | os.PathLike) or entry == "quit":
         return entry
     if entry in _SCRIPTS:
         return _SCRIPTS[str(entry)]()
@@ -47,20 +52,14 @@ def _opponent(entry: Any, agent: int) -> Any:
     raise InputError(f"{unknown('opponent', str(entry), _SCRIPTS)} Or give a run's folder, or a profile.")
 
 
-def seat_opponents(given: Any, game: Game, learners: list[int]) -> dict[int, Any]:
-    """From one opponent for all free seats, or from a profile whose entries may name scripts and runs."""
-    problem = game.problem
+def load_opponents(given: Any, game: Game, learners: list[int]) -> dict[int, Any]:
+    """As the envs take them, or from a profile's file. Entries may also name scripts and runs."""
     if is_reference(given):
         given = users_object(given)
-    is_file = isinstance(given, str | os.PathLike) and (is_json_text(given) or Path(given).is_file())
-    if given is None or is_file or isinstance(given, Mapping):
-        entries = {problem.agent_index(name): entry for name, entry in read_profile(given).items()}
-    else:
-        entries = {agent: given for agent in range(problem.agents) if agent not in learners}
-    if taken := set(learners) & set(entries):
-        raise InputError(f"opponents includes {problem.names[min(taken)]}, who is a learner.")
-    seats = {agent: _opponent(entry, agent) for agent, entry in sorted(entries.items())}
-    return {agent: opponent for agent, opponent in seats.items() if opponent != "truthful"}
+    if isinstance(given, str | os.PathLike) and (is_json_text(given) or Path(given).is_file()):
+        given = read_profile(given)
+    seats = seat_opponents(given, game.problem, learners)
+    return {agent: _opponent(entry, agent) for agent, entry in seats.items()}
 
 
 def _described(opponent: Any) -> dict[str, Any]:
@@ -69,8 +68,7 @@ def _described(opponent: Any) -> dict[str, Any]:
     for name, script in _SCRIPTS.items():
         if type(opponent) is script:
             return {"script": name, "arguments": vars(opponent)}
-    is_code = hasattr(opponent, "bind") or callable(opponent)
-    return {"code": label(opponent)} if is_code else {"profile": opponent}
+    return {"code": label(opponent)} if is_policy(opponent) else {"profile": opponent}
 
 
 def describe_opponents(opponents: dict[int, Any]) -> dict[str, Any]:
@@ -81,9 +79,8 @@ def describe_opponents(opponents: dict[int, Any]) -> dict[str, Any]:
 
 def _script(name: str, arguments: dict[str, Any], record: Path) -> Any:
     known = inspect.signature(_SCRIPTS[name]).parameters
+    refuse_unknown(f"argument of {name}", arguments, known, record)
     for key, value in arguments.items():
-        if key not in known:
-            raise InputError(f"{record}: {unknown(f'argument of {name}', key, known)}")
         if isinstance(known[key].default, float) and not isinstance(value, int | float):
             raise InputError(f"{record}: the {key} of {name} must be a number, not {value!r}.")
     return _SCRIPTS[name](**arguments)

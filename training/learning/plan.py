@@ -5,9 +5,8 @@ from typing import Annotated, Any, Literal
 from pydantic import Field
 
 from agents.target import DEFAULT_LOSS_LIMIT, Target
-from devcg_env.errors import InputError
+from devcg_env.core import InputError, Model, NonNegative, Whole
 from devcg_env.game import Game
-from devcg_env.scenarios.validation import Model, NonNegative, Whole
 from training.auditing.request import listed
 
 

@@ -11,11 +11,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from agents.learning.policy import Policy
-from devcg_env.errors import InputError, InputWarning, unknown
-from devcg_env.game import Game
-from devcg_env.scenarios.settings import Settings
-from devcg_env.scenarios.validation import validated
-from devcg_env.single_game import play_profile
+from devcg_env.core import InputError, InputWarning, Report, refuse_unknown, validated
+from devcg_env.game import Game, play_profile
+from devcg_env.scenarios import Settings
 from training.learning import curve
 from training.learning.evaluation import measure
 from training.learning.folder import (
@@ -29,10 +27,10 @@ from training.learning.folder import (
     opponent_file,
     read_record,
 )
-from training.learning.opponents import describe_opponents, restore_opponents, seat_opponents
+from training.learning.opponents import describe_opponents, load_opponents, restore_opponents
 from training.learning.plan import Plan
 from training.learning.saved import Run, load_run
-from training.progress import Report, progress_bar
+from training.progress import progress_bar
 from training.storage import (
     output_folder,
     package_versions,
@@ -68,7 +66,7 @@ class _Job(NamedTuple):
 def _new_job(settings: dict[str, Any], asked: dict[str, Any], opponents: Any) -> _Job:
     game = Game(**settings)
     plan = validated(Plan, asked).seated(game)
-    return _Job(game, plan, seat_opponents(opponents, game, plan.agent))
+    return _Job(game, plan, load_opponents(opponents, game, plan.agent))
 
 
 def _resumed_job(folder: Path, settings: dict[str, Any], asked: dict[str, Any], opponents: Any) -> _Job:
@@ -83,7 +81,7 @@ def _resumed_job(folder: Path, settings: dict[str, Any], asked: dict[str, Any], 
     if opponents is None:
         job = _Job(game, plan, restore_opponents(before.opponents, game, folder))
     else:
-        job = _Job(game, plan, seat_opponents(opponents, game, plan.agent))
+        job = _Job(game, plan, load_opponents(opponents, game, plan.agent))
     was, now = before.fixed(), job.record().fixed()
     for key in was:
         if was[key] != now[key]:
@@ -167,11 +165,10 @@ def train(
     """Train an RL attacker, or several at once, and keep the run in the folder `out`.
 
     Options are the game's settings and: `attacker`, `agent` (one or a list), `objective`,
-    `loss_limit`, `learners`, `steps` and `seed`. The scenario is `ev-charging` unless given or resumed.
+    `loss_limit`, `learners`, `steps` and `seed`. The scenario is the default unless given or resumed.
     """
     known = ["scenario", "opponents", "resume", "overwrite", *Plan.model_fields, *Settings.model_fields]
-    if misspelt := [key for key in options if key not in known]:
-        raise unknown("setting", misspelt[0], known)
+    refuse_unknown("setting", options, known)
     if resume and overwrite:
         raise InputError("Choose one of --resume and --overwrite.")
     if tensorboard:

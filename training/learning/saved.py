@@ -7,13 +7,11 @@ from pathlib import Path
 from typing import Any
 
 from agents.learning.policy import Policy
-from devcg_env.arrays import Array
-from devcg_env.envs.episodes import Episodes
-from devcg_env.errors import InputError
-from devcg_env.game import generator
+from devcg_env.core import Array, InputError, generator
+from devcg_env.envs import Episodes
 from training.learning.evaluation import measure
 from training.learning.folder import Record, read_record
-from training.learning.opponents import load_policies, policy_for, restore_opponents, seat_opponents
+from training.learning.opponents import load_opponents, load_policies, policy_for, restore_opponents
 from training.progress import progress_bar
 from training.storage import read_document
 
@@ -58,7 +56,7 @@ class Run:
         if opponents is None:
             seats = restore_opponents(self._record.opponents, game, self.folder)
         else:
-            seats = seat_opponents(opponents, game, plan.agent)
+            seats = load_opponents(opponents, game, plan.agent)
         with progress_bar("Evaluating", progress) as report:
             return measure(game, plan, seats, self.policies, int(seed or 0), report)
 

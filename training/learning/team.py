@@ -12,7 +12,7 @@ import numpy as np
 
 from agents.learning.learner import Learner
 from agents.learning.policy import Policy
-from devcg_env.errors import InputError
+from devcg_env.core import InputError
 from devcg_env.game import Game
 from training.learning.plan import Plan
 

@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from training.cli.output import print_table
+from training.terminal import print_table
 
 
 def _figure(value: float) -> str:

@@ -2,10 +2,8 @@
 
 import numpy as np
 
-from devcg_env.arrays import Array
-from devcg_env.game import Game
-from devcg_env.negotiation import ALGORITHMS
-from devcg_env.reports import Reports
+from devcg_env.core import Array, Reports
+from devcg_env.game import ALGORITHMS, Game
 from training.paper.example import PAPERS_NOISE
 from training.paper.plan import Claim, Finding, Plan, honest
 

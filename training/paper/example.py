@@ -4,9 +4,8 @@ import itertools
 
 import numpy as np
 
-from devcg_env.arrays import Array
+from devcg_env.core import Array, Reports
 from devcg_env.game import Game
-from devcg_env.reports import Reports
 from training.paper.plan import EPSILON, Claim, Finding, Plan, caption, honest, play
 
 # Five alphas for each agent, with the true one in the middle.

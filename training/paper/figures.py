@@ -7,7 +7,6 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.ticker import PercentFormatter
 
-from devcg_env.envs.render import draw_outcome
 from devcg_env.game import Game
 from training.paper.example import HELD, TRUE_LAYER
 from training.paper.plan import EPSILON, Finding
@@ -32,7 +31,7 @@ def _line_style(index: int) -> dict[str, Any]:
 
 def schedules(finding: Finding) -> Figure:
     figure = _figure("Background demand and the negotiated charging schedules", finding, (7.2, 4.2))
-    draw_outcome(figure.subplots(), Game().problem, finding.data["outcome"])
+    Game().problem.draw(figure, finding.data["outcome"])
     return figure
 
 

@@ -4,11 +4,9 @@ import itertools
 
 import numpy as np
 
-from devcg_env.arrays import Array
-from devcg_env.envs.actions import ActionCodec
+from devcg_env.core import Array, Functions, Reports, sequence_members
+from devcg_env.envs import ActionCodec
 from devcg_env.game import Game
-from devcg_env.mechanisms.transcript import sequence_members
-from devcg_env.reports import Functions, Reports
 from training.paper.plan import EPSILON, Claim, Finding, Plan, caption, honest, play
 
 _BAND_SEARCHED = (1e-6, 1e3)

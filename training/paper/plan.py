@@ -5,9 +5,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from devcg_env.engine import Results
-from devcg_env.game import Game
-from devcg_env.reports import Reports
+from devcg_env.core import Reports
+from devcg_env.game import Game, Results
 
 # The paper's tolerance. Every criterion that speaks of epsilon uses it.
 EPSILON = 0.1

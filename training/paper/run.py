@@ -9,8 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from matplotlib.figure import Figure
 
-from devcg_env.game import generator
-from devcg_env.scenarios.validation import FORMAT_VERSION
+from devcg_env.core import FORMAT_VERSION, generator
 from training.paper import detection, example, figures, lemmas, theorems
 from training.paper.plan import EPSILON, FULL, QUICK, Claim, Finding, Plan
 from training.progress import progress_bar

@@ -6,14 +6,10 @@ import numpy as np
 
 from agents.registry import make_attacker
 from agents.target import Target
-from devcg_env.arrays import Array
-from devcg_env.bound import gain_bound
-from devcg_env.envs.actions import ActionCodec
-from devcg_env.game import Game
-from devcg_env.negotiation import ALGORITHMS
-from devcg_env.reports import Reports
+from devcg_env.core import Array, Reports, silent
+from devcg_env.envs import ActionCodec
+from devcg_env.game import ALGORITHMS, Game, gain_bound
 from training.paper.plan import EPSILON, Claim, Finding, Plan, caption, honest, play
-from training.progress import silent
 
 # A search that beats the bound by more than this has shown the bound wrong.
 _ROUNDING = 1e-9

@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.ticker import NullLocator
 
-from devcg_env.envs.render import plain_text
+from devcg_env.core import plain_text
 from training.report.rows import Row
 from training.report.summary import Line
 

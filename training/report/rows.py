@@ -6,8 +6,8 @@ from collections.abc import Callable, Hashable, Iterable
 from pathlib import Path
 from typing import Any, TypeVar
 
-from devcg_env.scenarios.plugins import is_reference, label
-from devcg_env.scenarios.validation import is_json_text
+from devcg_env.core import is_json_text, is_reference, label
+from devcg_env.scenarios import DEFAULT_SCENARIO
 from training.auditing.replay import built_in_name, replay_command, scenario_file
 from training.auditing.request import listed
 
@@ -46,7 +46,7 @@ def _scenario_name(given: Any, resolved: Any = None) -> str:
         return Path(given).as_posix()
     if isinstance(resolved, dict):
         return built_in_name(resolved) or scenario_file(resolved)
-    return "ev-charging" if given is None else "inline" if isinstance(given, dict | str) else label(given)
+    return DEFAULT_SCENARIO if given is None else "inline" if isinstance(given, dict | str) else label(given)
 
 
 def _attackers(asked: Any) -> str:

@@ -5,8 +5,8 @@ import io
 from dataclasses import fields
 from typing import Any
 
-from devcg_env.scenarios.settings import Settings
-from devcg_env.scenarios.validation import FORMAT_VERSION
+from devcg_env.core import FORMAT_VERSION
+from devcg_env.scenarios import Settings
 from training.auditing.records import Measures
 from training.report.rows import Row
 

@@ -5,9 +5,9 @@ from pathlib import Path
 from typing import Any
 
 from training.auditing.records import Audit, Finding
-from training.cli.output import print_table
 from training.report.rows import MEASURE_COLUMNS, describe_failure, describe_statistics, measure_cells, number
 from training.report.summary import verdict_lines
+from training.terminal import print_table
 
 _LONGEST_COMMAND_SHOWN = 600
 

@@ -9,8 +9,8 @@ from typing import Any
 
 import tomli_w
 
+from devcg_env.core import FORMAT_VERSION
 from devcg_env.game import Game
-from devcg_env.scenarios.validation import FORMAT_VERSION
 from training.auditing.records import Audit
 from training.auditing.replay import scenario_file
 from training.auditing.request import Request

@@ -13,15 +13,20 @@ from pathlib import Path
 from typing import Any
 
 from devcg_env import __version__
-from devcg_env.errors import InputError
-from devcg_env.kernels.threads import one_thread
-from devcg_env.profiles import read_profile
-from devcg_env.scenarios.load import PROBLEMS, load_scenario
-from devcg_env.scenarios.plugins import anchored, is_reference, is_stand_in
-from devcg_env.scenarios.validation import is_json_text
+from devcg_env.core import (
+    InputError,
+    Report,
+    anchored,
+    is_json_text,
+    is_reference,
+    is_stand_in,
+    one_thread,
+    silent,
+)
+from devcg_env.game import read_profile
+from devcg_env.scenarios import DEFAULT_SCENARIO, PROBLEMS, load_scenario
 from training.auditing.request import listed
 from training.auditing.run import prepare, run_audit
-from training.progress import Report, silent
 from training.storage import PLUGGABLE, stored_settings
 
 _NAMES_CODE = (*PLUGGABLE, "attacker")
@@ -74,7 +79,7 @@ def _source_of(origin: str) -> str:
 
 def plan_cell(point: dict[str, Any], folder: Path) -> Cell:
     arguments = {key: _located(key, value, folder) for key, value in point.items()}
-    problem, stored = load_scenario(arguments.pop("scenario", "ev-charging"), folder)
+    problem, stored = load_scenario(arguments.pop("scenario", DEFAULT_SCENARIO), folder)
     game, request = prepare(problem, stored | arguments)
     settings, asked = stored_settings(game), request.model_dump()
     named = [item for key in _NAMES_CODE for item in listed((settings | asked)[key])]

@@ -8,7 +8,7 @@ from contextlib import suppress
 from queue import Empty, SimpleQueue
 from typing import Any
 
-from devcg_env.errors import InputError
+from devcg_env.core import InputError
 from training.suites.cells import Cell, run_cell
 from training.suites.runners import Finished
 

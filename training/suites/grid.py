@@ -8,10 +8,9 @@ from itertools import product
 from pathlib import Path
 from typing import Any
 
-from devcg_env.errors import InputError, unknown
-from devcg_env.scenarios.files import read_toml
-from devcg_env.scenarios.settings import Settings
-from devcg_env.scenarios.validation import without_version
+from devcg_env.core import InputError, refuse_unknown, unknown, without_version
+from devcg_env.scenarios import Settings
+from devcg_env.tables import read_toml
 from training.auditing.request import Request
 
 MAX_CELLS = 100_000
@@ -45,9 +44,8 @@ def _points(tables: Iterable[dict[str, Any]]) -> list[dict[str, Any]]:
     known: dict[tuple[str, int, bool], list[Any]] = {}  # a long list that all grids share is read once
     for table in tables:
         axes, is_coalition = {}, table.get("objective") == "coalition"
+        refuse_unknown("suite key", table, KEYS)
         for key, value in table.items():
-            if key not in KEYS:
-                raise unknown("suite key", key, KEYS)
             if (entry := (key, id(value), is_coalition)) not in known:
                 known[entry] = _axis(key, value, is_coalition)
             axes[key] = known[entry]

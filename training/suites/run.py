@@ -7,10 +7,9 @@ from dataclasses import asdict, fields
 from pathlib import Path
 from typing import Any
 
-from devcg_env.errors import InputError, InputWarning
-from devcg_env.scenarios.validation import FORMAT_VERSION
+from devcg_env.core import FORMAT_VERSION, InputError, InputWarning, Report
 from training.auditing.records import Finding
-from training.progress import Report, progress_bar
+from training.progress import progress_bar
 from training.report.rows import failed_row, result_rows
 from training.report.write import check_report_folder, write_report
 from training.storage import output_folder, own_record, package_versions, refuse_foreign, write_document

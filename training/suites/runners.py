@@ -11,7 +11,7 @@ from concurrent.futures.process import BrokenProcessPool
 from contextlib import contextmanager
 from typing import Any
 
-from training.progress import Report
+from devcg_env.core import Report
 from training.suites.cells import Cell, run_cell
 
 Finished = Generator[tuple[Cell, dict[str, Any]], None, None]

@@ -187,7 +187,7 @@ def test_opponents_as_profiles_and_as_policies(mechanism):
         env = gymnasium.make("DeVCG-Attacker-v0", agent="agent_1", opponents=opponents, mechanism=mechanism)
         env.reset()
         assert env.step(np.zeros(28))[1] == pytest.approx(expected)
-    with pytest.raises(InputError, match="who is the learner"):
+    with pytest.raises(InputError, match="who is a learner"):
         gymnasium.make("DeVCG-Attacker-v0", agent="agent_0", opponents=LIE)
 
 

@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 import devcg_env
 from devcg_env import InputError, gradient_filter
 from devcg_env.envs.actions import ActionCodec
-from devcg_env.game import Game
+from devcg_env.game.batches import Game
 
 seeds = st.integers(0, 2**32)
 

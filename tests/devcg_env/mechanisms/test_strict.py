@@ -3,7 +3,7 @@ import pytest
 
 from devcg_env import play
 from devcg_env.envs.actions import ActionCodec
-from devcg_env.game import Game
+from devcg_env.game.batches import Game
 
 
 def fines(mechanism, rounds, **settings):

@@ -4,12 +4,12 @@ import numpy as np
 import pytest
 
 import devcg_env
+from devcg_env.core.reports import Functions
 from devcg_env.envs.actions import ActionCodec
-from devcg_env.game import Game
-from devcg_env.negotiation import ALGORITHMS
+from devcg_env.game.batches import Game
+from devcg_env.negotiation.built_in import ALGORITHMS
 from devcg_env.negotiation.run import Negotiation
-from devcg_env.reports import Functions
-from devcg_env.scenarios.charging import DEMAND
+from devcg_env.problems.ev_charging.scenario import DEMAND
 
 pytestmark = pytest.mark.filterwarnings("error::devcg_env.ConvergenceWarning")
 every_algorithm = pytest.mark.parametrize("algorithm", ALGORITHMS)

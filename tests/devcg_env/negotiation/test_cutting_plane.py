@@ -3,11 +3,11 @@ import numpy as np
 import pytest
 
 import devcg_env
-from devcg_env.game import Game
-from devcg_env.kernels.bundles import add_cuts, empty_bundle, solve_masters
-from devcg_env.negotiation import cutting_plane
-from devcg_env.negotiation.cutting_plane import CUTS_PER_OWNER, CuttingPlane
-from devcg_env.reports import Functions
+from devcg_env.core.reports import Functions
+from devcg_env.game.batches import Game
+from devcg_env.negotiation.cutting_plane import algorithm as cutting_plane
+from devcg_env.negotiation.cutting_plane.algorithm import CUTS_PER_OWNER, CuttingPlane
+from devcg_env.negotiation.cutting_plane.bundles import add_cuts, empty_bundle, solve_masters
 
 
 def truthful_sequences(game, scale=1.0):

@@ -6,7 +6,7 @@ import pytest
 
 import devcg_env
 from devcg_env import InputError
-from devcg_env.game import Game
+from devcg_env.game.batches import Game
 from devcg_env.scenarios.settings import Settings
 
 CAR = {"alpha": 5, "energy_kwh": 10}
@@ -98,7 +98,7 @@ def test_every_choice_of_every_setting_builds():
     [
         ("batch_env(900_000)", "num_envs"),
         ("play(scenario={'fleet': [car] * 40}, filter_start=0)", "filter_start"),
-        ("play(scenario={'fleet': [car] * 200})", "fleet"),
+        ("play(scenario={'fleet': [car] * 200})", "fewer agents"),
     ],
 )
 def test_work_over_a_memory_cap_is_refused_before_it_is_allocated(call, setting):

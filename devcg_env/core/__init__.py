@@ -1,0 +1,45 @@
+"""What every layer shares: reports, the transcript, the problem protocol, errors, compiling and threads."""
+
+from devcg_env.core.arrays import Array, finite_array, generator
+from devcg_env.core.blocks import WIDTH
+from devcg_env.core.errors import ConvergenceWarning, InputError, InputWarning, refuse_unknown, unknown
+from devcg_env.core.limits import (
+    MAX_FILTER_POINTS,
+    MAX_GAMES,
+    MAX_ROUNDS,
+    MAX_STAGES,
+    available_memory,
+    require_memory,
+)
+from devcg_env.core.names import agent_names, check_agent_count, plain_text
+from devcg_env.core.plugins import (
+    anchored,
+    is_reference,
+    is_stand_in,
+    label,
+    refuse_stand_in,
+    stand_in,
+    users_object,
+)
+from devcg_env.core.problem import DEFAULT_TYPE_RANGE, BatchedProblem
+from devcg_env.core.progress import Report, as_part, listener, part_of, reporting, silent
+from devcg_env.core.reports import Functions, Reports
+from devcg_env.core.threads import one_thread, run_split, share_out, thread_count
+from devcg_env.core.transcript import ROUNDING, History, Transcript, sequence_members
+from devcg_env.core.validation import (
+    FORMAT_VERSION,
+    LARGEST,
+    MAX_SETTINGS_BYTES,
+    MEGABYTE,
+    Model,
+    NonNegative,
+    Positive,
+    Real,
+    Whole,
+    is_json_text,
+    parse_json_text,
+    require_few_items,
+    require_small_json,
+    validated,
+    without_version,
+)

@@ -1,0 +1,11 @@
+"""The one engine: set-up, play, profiles, results and the bound. Every env and `play` is a view of it."""
+
+from devcg_env.game.batches import Game
+from devcg_env.game.bound import gain_bound, quit_payoff
+from devcg_env.game.convergence import fewest_rounds
+from devcg_env.game.engine import AGENT_FIELDS, Results
+from devcg_env.game.memory import check_batch_fits
+from devcg_env.game.profiles import Profile, by_agent, read_profile, to_profile, to_reports
+from devcg_env.game.setup import Draws
+from devcg_env.game.single import Result, play, play_profile
+from devcg_env.negotiation.built_in import ALGORITHMS

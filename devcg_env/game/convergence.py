@@ -1,0 +1,138 @@
+"""Whether the sequences that payments rest on came near their optima: the paper's epsilon."""
+
+import warnings
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from devcg_env.core import (
+    Array,
+    ConvergenceWarning,
+    Functions,
+    InputError,
+    Reports,
+    Transcript,
+    label,
+    listener,
+    reporting,
+    silent,
+)
+from devcg_env.game.batches import Game
+from devcg_env.game.engine import transcripts_by_round
+
+# An outcome may lie this share of the box outside X, if projecting it changes little.
+_NEARLY_FEASIBLE = 1e-2
+# Within this share of the tolerance an outcome is taken to be another optimum, with payments of its own.
+_TIED = 1e-3
+
+
+class Miss(NamedTuple):
+    """The sequence that ends furthest from where it should."""
+
+    gap: float
+    words: str
+
+
+class Optima:
+    """The exact answers to one game's sequences, for the functions that were reported in them."""
+
+    def __init__(self, game: Game, reports: Reports, members: Array) -> None:
+        self.game, self.sequences = game, np.flatnonzero(members[0].any(-1))
+        self.functions: Functions = reports.functions(
+            -1, 0 * self.sequences, self.sequences, members[0, self.sequences]
+        )
+        with reporting(silent):
+            self.values = self._values(game.problem.solve(self.functions))
+
+    def _values(self, x: Array) -> Array:
+        return self.game.problem.values(self.functions, x[:, None])
+
+    def miss(self, transcript: Transcript) -> Miss | None:
+        """An infeasible outcome can have any cost, so its nearest feasible point must be as good."""
+        problem, x = self.game.problem, transcript.outcomes[0, self.sequences]
+        errors = np.stack([self._values(point) - self.values for point in (x, problem.project(x))])
+        rounding, tolerance = transcript.roundings[0, self.sequences].sum(1), self.game.settings.tolerance
+        gaps, outside = np.abs(errors.sum(-1)).max(0) - rounding, problem.outside(x)
+        badness = np.maximum(gaps / tolerance, outside / _NEARLY_FEASIBLE)
+        if badness[worst := int(badness.argmax())] <= 1:
+            # A payment leaves out its payer's cost, and so can be further off than any gap.
+            payers, totals = self.sequences[1:] - 1, errors[0].sum(-1)
+            off = np.abs(totals[0] - errors[0, 0, payers] - totals[1:]) - rounding[0] - rounding[1:]
+            if not len(off) or off.max() <= tolerance or gaps.max() <= _TIED * tolerance:
+                return None
+            payer = problem.names[payers[off.argmax()]]
+            return Miss(float(off.max()), f"{off.max():.3g} from the exact VCG payment of {payer}")
+        absent = self.sequences[worst] - 1
+        which = "the social sequence" if absent < 0 else f"the sequence without {problem.names[absent]}"
+        words = f"{gaps[worst]:.3g} from the optimum"
+        if outside[worst] > _NEARLY_FEASIBLE:
+            words += f", and {outside[worst] * (problem.upper - problem.lower).max():.3g} outside X,"
+        return Miss(float(gaps[worst]), f"{words} in {which}")
+
+
+def _warn(game: Game, fault: str) -> None:
+    rounds = f"{game.settings.rounds} rounds of {label(game.settings.algorithm)}"
+    warnings.warn(fault.replace("{rounds}", rounds), ConvergenceWarning, stacklevel=6)
+
+
+def warn_of_miss(game: Game, reports: Reports, transcript: Transcript | None, is_truthful: bool) -> bool:
+    """Whether one game has a sequence that misses the tolerance. For a lie, the truth is known to meet it."""
+    if game.rule.central or transcript is None:
+        return False
+    if miss := Optima(game, reports, transcript.members).miss(transcript):
+        missed = f"ends {miss.words} after {{rounds}}, missing the tolerance of {game.settings.tolerance:g}"
+        _warn(
+            game,
+            f"The truthful game {missed}, so payments may be off by as much. "
+            "Raise `rounds` (`devcg rounds` finds how many), or change `step_scale` or `algorithm`."
+            if is_truthful
+            else f"A lie stopped convergence: the truthful game converges, but this profile {missed}. "
+            "Payments may differ by as much from those of an exact solve.",
+        )
+    return miss is not None
+
+
+def warn_of_honest_fines(game: Game, fines: Array, where: str) -> None:
+    """`fines[agent]` are those of truthful agents."""
+    if len(fined := np.flatnonzero(fines > 0)):
+        worst = int(fines.argmax())
+        more = f", and {len(fined) - 1} more truthful agents are fined too" if len(fined) > 1 else ""
+        _warn(
+            game,
+            f"{game.problem.names[worst]} tells the truth and is fined {fines[worst]:.3g} {where}{more}: "
+            "after {rounds} the copies still differ. Raise `rounds` (`devcg rounds` finds how many the "
+            "truthful game needs), or use the mechanism devcg-strict.",
+        )
+
+
+def fewest_rounds(*, limit: int = 10_000, seed: int = 0, **settings: Any) -> int:
+    """The fewest rounds, up to `limit`, at which the truthful game can be trusted.
+
+    Every sequence that a payment uses then meets `tolerance` and is feasible, and nobody is fined.
+    Neither is monotone, so every round is tried, and a later one may miss again.
+
+    >>> fewest_rounds(tolerance=1.0, mechanism="devcg") < fewest_rounds(tolerance=1e-3, mechanism="devcg")
+    True
+    """
+    if not isinstance(limit, int | np.integer) or limit < 1:
+        raise InputError(f"limit must be a whole number from 1 on, not {limit!r}.")
+    game = Game(**settings)
+    reports, optima = game.truthful_reports(game.draw_seeded([seed]).types), None
+    closest, check = np.inf, game.rule.budget_check
+    for rounds, transcript in zip(range(1, limit + 1), transcripts_by_round(game, reports), strict=False):
+        optima = optima or Optima(game, reports, transcript.members)
+        miss = optima.miss(transcript)
+        # A convex function's gradients always pass the filter.
+        if miss is None and not (check and check(transcript).any()):
+            return rounds
+        closest = min(closest, miss.gap if miss else -np.inf)
+        listener.report(rounds / limit)
+    if closest == -np.inf:
+        raise InputError(
+            f"Every round up to limit = {limit:,} that meets the tolerance fines a truthful agent. "
+            "Raise `limit`, or use the mechanism devcg-strict."
+        )
+    raise InputError(
+        f"No round up to limit = {limit:,} meets the tolerance of {game.settings.tolerance:g}; the least gap "
+        f"was {closest:.3g}. Raise `limit` or `tolerance`, or change `step_scale` or `algorithm`."
+    )

@@ -1,0 +1,82 @@
+"""How much memory games take. A batch is played in chunks, so only its actions grow with its size."""
+
+from functools import cache
+
+import numpy as np
+
+from devcg_env.core import MAX_FILTER_POINTS, MAX_GAMES, InputError, available_memory, require_memory
+from devcg_env.game.setup import Setup
+
+_CHUNK_BYTES = 24 * 2**20
+_CHUNK_GAMES = 64
+_FEWEST_WORTH_A_THREAD = 4
+# The size of a plain NumPy algorithm's state and temporaries, in multiples of its iterates.
+_USUAL_COPIES = 12
+
+
+def _window(game: Setup) -> int:
+    return game.settings.rounds - game.settings.earliest_filter_start + 1 if game.rule.reads_gradients else 1
+
+
+def _iterate_bytes(game: Setup) -> int:
+    return 8 * (game.problem.agents + 1) * game.problem.agents * game.problem.size
+
+
+def _state_bytes(game: Setup) -> int:
+    copies = game.algorithm.copies(game.problem) if hasattr(game.algorithm, "copies") else _USUAL_COPIES
+    return copies * _iterate_bytes(game)
+
+
+def _game_bytes(game: Setup) -> int:
+    # Joining stages, or adding the outcomes, holds the record twice for a moment.
+    records = 4 if game.settings.strategy == "tv" or game.rule.reports_at_outcomes else 2
+    return (records * _window(game) + 2) * _iterate_bytes(game) + _state_bytes(game)
+
+
+def _filter_bytes(game: Setup) -> int:
+    points = (_window(game) + 1) * (game.problem.agents + 1) if game.rule.budget_check else 0
+    return 8 * points * (points + 5 * game.problem.size)
+
+
+def check_game_fits(game: Setup) -> None:
+    window, agents = _window(game), game.problem.agents
+    later = "Set a later filter_start (a random one can be 0), or fewer rounds."
+    if game.rule.budget_check and window * agents > MAX_FILTER_POINTS:
+        raise InputError(
+            f"The filter's window of {window:,} steps gives {window * agents:,} points an agent, "
+            f"over the limit of {MAX_FILTER_POINTS:,}. {later}"
+        )
+    remedy = later if window > 5 else "Use fewer agents."
+    what = f"One game of {agents} agents with {window:,} recorded steps"
+    require_memory(_game_bytes(game) + 2 * _filter_bytes(game), what, remedy)
+
+
+def check_batch_fits(game: Setup, games: object, floats_per_agent: int) -> int:
+    """`num_envs`, once it is known to be a usable number."""
+    if isinstance(games, bool) or not hasattr(games, "__index__") or not 1 <= games.__index__() <= MAX_GAMES:
+        raise InputError(f"num_envs must be a whole number from 1 to {MAX_GAMES:,}, not {games!r}.")
+    problem, staged = game.problem, game.settings.strategy == "tv"
+    report = (problem.agents + 1) * (len(problem.type_names) + len(game.tilt_names) + 2)
+    floats = problem.agents * (floats_per_agent + report * (3 + 2 * game.settings.stages * staged))
+    each = 8 * (floats + 4 * problem.size) + staged * (_state_bytes(game) + 5 * _iterate_bytes(game))
+    count = games.__index__()
+    require_memory(count * each + _game_bytes(game), f"A batch of {count:,} games", "Lower num_envs.")
+    return count
+
+
+@cache
+def _keep_freed_pages() -> None:
+    """Freeing one large block makes glibc reuse a chunk's memory, not fault it in anew each time."""
+    np.empty(_CHUNK_BYTES, np.uint8)
+
+
+def games_per_chunk(game: Setup, games: int, threads: int) -> tuple[int, int]:
+    """The size of a chunk, and how many chunks may be played at once."""
+    if games == 1:
+        return 1, 1
+    _keep_freed_pages()
+    each = _game_bytes(game)
+    if (at_once := each + _filter_bytes(game)) > _CHUNK_BYTES:
+        threads = max(1, int(min(threads, available_memory() / (2 * at_once))))
+    even_share = max(_FEWEST_WORTH_A_THREAD, -(-games // threads))
+    return max(1, min(_CHUNK_GAMES, _CHUNK_BYTES // each, even_share)), threads

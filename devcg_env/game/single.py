@@ -1,0 +1,125 @@
+"""One game from a profile, with what a person wants to know about it."""
+
+import os
+from collections.abc import Iterable
+from dataclasses import asdict, dataclass, replace
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from devcg_env.core import FORMAT_VERSION, Array, InputError, Reports, Transcript, as_part
+from devcg_env.game.batches import Game
+from devcg_env.game.convergence import warn_of_honest_fines, warn_of_miss
+from devcg_env.game.engine import AGENT_FIELDS, Results, play_chunk
+from devcg_env.game.profiles import Profile, read_profile, to_profile, to_reports
+from devcg_env.game.setup import Draws
+
+_Given = Profile | str | os.PathLike[str] | None
+
+
+@dataclass(frozen=True)
+class AgentResult:
+    """`payment` includes `penalty`. `gain` is the payoff less the one in the baseline profile."""
+
+    payoff: float
+    cost: float
+    payment: float
+    penalty: float
+    filter_error: float
+    budget_error: float
+    gain: float
+
+
+@dataclass(frozen=True)
+class Result:
+    """If everybody quit there is no outcome, and the figures that depend on one are None."""
+
+    social_cost: float | None
+    optimality_gap: float | None  # the social cost less the least on X; it can be negative outside X
+    infeasibility: float | None  # how far any coordinate of the outcome lies from X
+    outcome: Array | None
+    agents: dict[str, AgentResult]
+
+    def to_dict(self) -> dict[str, Any]:
+        outcome = None if self.outcome is None else self.outcome.tolist()
+        return {"format_version": FORMAT_VERSION, **asdict(self), "outcome": outcome}
+
+
+class _Played(NamedTuple):
+    reports: Reports
+    results: Results
+    transcript: Transcript | None  # None if everybody quit
+
+    @property
+    def rounding(self) -> Array:
+        """`[agent]`: how far each payment may be off. It is made of the others' budgets."""
+        if self.transcript is None:
+            return np.zeros(self.reports.joins.shape[1])
+        members, roundings = self.transcript.members[0, 1:], self.transcript.roundings[0]
+        return ((roundings[0] + roundings[1:]) * members).sum(1)
+
+
+def _play(game: Game, profile: Profile | None, draws: Draws) -> _Played:
+    reports = to_reports(game.problem, profile, draws.types)
+    results, transcript = play_chunk(game, reports, draws, np.ones(game.problem.agents, bool))
+    return _Played(reports, results, transcript and replace(transcript, recorded=None))
+
+
+def _warn_of_doubts(game: Game, draws: Draws, truth: _Played, others: Iterable[_Played]) -> None:
+    converges = not warn_of_miss(game, truth.reports, truth.transcript, is_truthful=True)
+    warn_of_honest_fines(game, truth.results.penalty[0], "in the truthful game")
+    for other in others:
+        converges = converges and not warn_of_miss(game, other.reports, other.transcript, is_truthful=False)
+        liars = to_profile(game.problem, other.reports, draws.types[0])
+        is_honest = [name not in liars for name in game.problem.names]
+        warn_of_honest_fines(game, other.results.penalty[0] * is_honest, "while others lie")
+
+
+def play_profile(
+    game: Game, profile: Profile, draws: Draws, baseline: Profile | None = None, warn: bool = False
+) -> Result:
+    """With `warn`, say where a sequence has not converged, or a truthful agent is fined."""
+    problem = game.problem
+    # By identity, so that each is played once. None is the truth.
+    profiles = {id(each): each for each in (profile or None, baseline or None, *[None] * warn)}
+    games = {}
+    for index, (key, each) in enumerate(profiles.items()):
+        # The last is taken to be quick, as a lie can cost the filter far more than the truth does.
+        with as_part(index, max(1, len(profiles) - 1)):
+            games[key] = _play(game, each, draws)
+    played, before = games[id(profile or None)], games[id(baseline or None)]
+    reports, results = played.reports, played.results
+    figures = np.stack([*results[: len(AGENT_FIELDS)], results.payoff - before.results.payoff])[:, 0].T
+    if not np.isfinite(figures).all():
+        raise InputError("The payoffs overflow. Use smaller numbers in the profile or the scenario.")
+    doubt = played.rounding + before.rounding
+    if (
+        unsettled := doubt > np.maximum(problem.agents * game.allowance, 1e-6 * np.abs(figures[:, -1]))
+    ).any():
+        agent = int(unsettled.argmax())
+        raise InputError(
+            f"float64 cannot settle this game: rounding alone may move the payment of {problem.names[agent]} "
+            f"by {doubt[agent]:.3g}. Use smaller scales, tilts and types, or narrower ranges for them."
+        )
+    if warn:
+        _warn_of_doubts(game, draws, games.pop(id(None)), games.values())
+    agents = {name: AgentResult(*row) for name, row in zip(problem.names, figures.tolist(), strict=True)}
+    if not reports.joins.any():
+        return Result(None, None, None, None, agents)
+    outcome, social_cost = results.outcome[0], float(results.cost.sum())
+    gap = social_cost - float(game.optimum(draws.types)[0])
+    infeasibility = float(np.abs(problem.project(outcome) - outcome).max())
+    return Result(social_cost, gap, infeasibility, outcome.reshape(problem.shape), agents)
+
+
+def play(profile: _Given = None, *, baseline: _Given = None, seed: int = 0, **settings: Any) -> Result:
+    """Play one game. `seed` draws the types and the filter start where those are random.
+
+    Gains are measured against the `baseline` profile, by default everybody truthful.
+
+    >>> result = play({"agent_0": {"social": {"scale": 100}}}, mechanism="vcg")
+    >>> result.agents["agent_0"].gain < 0
+    True
+    """
+    game = Game(**settings)
+    return play_profile(game, read_profile(profile), game.draw_seeded([seed]), read_profile(baseline), True)

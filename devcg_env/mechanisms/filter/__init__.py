@@ -1,0 +1,1 @@
+"""The paper's gradient filter, with its kernels."""

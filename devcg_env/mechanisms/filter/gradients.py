@@ -1,0 +1,77 @@
+"""The causal gradient filter: could one convex function have given all of an agent's gradients?
+
+Points (x_t, g_t) arrive in order, and each g_t is moved the least that keeps them cyclically
+monotone. With F[a, b] the longest path among earlier points, on edges g~_a . (x_b - x_a),
+
+    g . (x_a - x_t) + max over m of (F[a, m] + g~_m . (x_t - x_m)) <= 0    for every earlier a.
+
+The filter sees gradients only, so it is blind to offsets, and to lies told before its window.
+"""
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from devcg_env.core import (
+    MAX_FILTER_POINTS,
+    Array,
+    InputError,
+    Transcript,
+    finite_array,
+    require_memory,
+    run_split,
+)
+from devcg_env.mechanisms.filter.recursion import filter_series
+
+_NOT_KEPT = np.zeros((0, 0))
+
+
+def filter_operations(points: int, size: int) -> float:
+    """For one agent, at worst."""
+    return 8.0 * points**2 * size + 2.0 * points**3
+
+
+def gradient_filter(states: ArrayLike, gradients: ArrayLike) -> Array:
+    """The filtered gradients, for `states[t, n]` and `gradients[t, n]` in order of arrival.
+
+    >>> gradient_filter([[0.0], [1.0]], [[2.0], [1.0]]).round(9).tolist()
+    [[2.0], [2.0]]
+    """
+    x, g = finite_array(states, "states"), finite_array(gradients, "gradients")
+    if x.ndim != 2 or x.shape != g.shape:
+        raise InputError(f"states and gradients must share one shape [t, n], not {x.shape} and {g.shape}.")
+    if len(x) > MAX_FILTER_POINTS:
+        raise InputError(f"states has {len(x):,} points, over the filter's limit of {MAX_FILTER_POINTS:,}.")
+    require_memory(8 * len(x) ** 2, f"Filtering {len(x):,} points", "Pass fewer states.")
+    filtered = g.copy()
+    if x.size:
+        # Powers of two scale exactly, and keep the squares clear of overflow and underflow.
+        x_power, g_power = (np.frexp(np.abs(part).max())[1] for part in (x, g))
+        order = np.arange(len(x))[None]
+        scaled = (np.ldexp(x, -x_power), np.ldexp(g, -g_power))
+        run_split(
+            filter_series, 1, filter_operations(*x.shape), *scaled, order, np.inf, np.zeros(1), filtered
+        )
+        filtered = np.ldexp(filtered, g_power)
+    return filtered
+
+
+def filter_errors(transcript: Transcript, wanted: Array) -> Array:
+    """`[game, agent]`: the sum of squared corrections from `filter_start` on, where `wanted[agent]`.
+
+    At each step the social sequence comes first, then the others by agent index.
+    """
+    history = transcript.history
+    _, agents, points, size = history.states.shape
+    games = len(history.rows)
+    # [game, agent, point, sequence]
+    holder = history.rows[:, None, None] * agents + np.arange(agents)[:, None, None]
+    watched = np.arange(points) + history.first_step >= transcript.filter_start[:, None]
+    heard = (transcript.members & wanted).transpose(0, 2, 1)[:, :, None] & watched[:, None, :, None]
+    order = np.where(heard, holder * points + np.arange(points)[:, None], -1).reshape(games * agents, -1)
+    errors = np.empty(games * agents)
+    operations = games * wanted.sum() * filter_operations(points * agents, size)
+    records = (history.states.reshape(-1, size), history.gradients.reshape(-1, size))
+    run_split(
+        filter_series, len(errors), operations, *records, order, transcript.allowance, errors, _NOT_KEPT
+    )
+    return errors.reshape(games, agents)

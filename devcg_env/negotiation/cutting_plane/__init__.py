@@ -1,0 +1,1 @@
+"""The cutting-plane algorithm, with its bundles and its master QP."""

@@ -1,0 +1,1 @@
+"""Users' own problems in plain NumPy: their solvers, and their checker."""

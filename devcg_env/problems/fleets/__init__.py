@@ -1,0 +1,1 @@
+"""What the charging problems share: vehicles, and the reader of their files."""

@@ -1,0 +1,1 @@
+"""Agents pick a meeting point."""

@@ -1,0 +1,27 @@
+"""Readers for users' files: scenarios and profiles, load curves and fleets, as programs export them.
+
+What a file settles is read without a setting. What it leaves open gets a message naming the setting.
+
+    bytes -> text or workbook -> grid of cells -> table with named columns -> demand or fleet
+"""
+
+from devcg_env.tables.clock import MINUTES_PER_DAY, parse_hour
+from devcg_env.tables.demand import read_demand
+from devcg_env.tables.documents import read_json, read_toml
+from devcg_env.tables.grid import HEAD_ROWS, Cell, Grid, PercentCell
+from devcg_env.tables.loading import load_grid
+from devcg_env.tables.numerals import is_missing, is_number, parse_number, read_numbers
+from devcg_env.tables.spec import Spec
+from devcg_env.tables.stamps import Stamp, date_readings, parse_stamp
+from devcg_env.tables.table import (
+    Column,
+    Table,
+    cell_text,
+    ends_in_totals,
+    is_units_row,
+    listing,
+    make_table,
+    name_key,
+    name_words,
+)
+from devcg_env.tables.units import UNITS, has_unclear_unit, units_in
