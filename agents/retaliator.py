@@ -32,7 +32,7 @@ class _Watching:
     def __init__(self, script: Retaliator, episodes: Episodes, agent: int) -> None:
         problem, codec = episodes.game.problem, episodes.codec
         self.episodes, self.threshold = episodes, script.threshold
-        first = episodes.layout["negotiation"].start + 1 + problem.size
+        first = episodes.layout["negotiation"].start + 1 + problem.width
         self.heard = slice(first, first + len(SUMMARY))  # of the social sequence
         self.punishment = codec.from_profile({problem.names[agent]: script.punishment}, problem.types)[
             0, agent

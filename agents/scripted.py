@@ -47,7 +47,7 @@ class Truthful(Script):
 class Exaggerator(Script):
     """Claims to care `factor` times as much in all sequences, as far as the ranges allow.
 
-    It multiplies its scale, or in the `paper` family its positive type parameters. A signed one
+    It multiplies its scale, or where actions have none its positive type parameters. A signed one
     moves halfway along its action range.
     """
 
@@ -60,7 +60,7 @@ class Exaggerator(Script):
 
     def action(self, codec: ActionCodec, agent: int) -> Array:
         problem, settings = codec.game.problem, codec.game.settings
-        if settings.parameters == "wide":
+        if any(entry.field == "scale" for entry in codec.entries):
             moves = {("scale", "scale"): np.log(self.factor) / np.log(settings.scale_range[1])}
         else:
             moves = {
@@ -74,7 +74,7 @@ class Exaggerator(Script):
 class Malicious(Script):
     """The paper's malicious agent: true in the social sequence, with `offset` in all the others.
 
-    Under TISI it has no side sequences to lie in, and is truthful.
+    Where actions hold no such offset, as under TISI, it is truthful.
     """
 
     offset: float = -1.0
@@ -82,11 +82,10 @@ class Malicious(Script):
 
     def action(self, codec: ActionCodec, agent: int) -> Array:
         problem, settings = codec.game.problem, codec.game.settings
-        if settings.strategy == "tisi":
+        if not any(entry.field == "offset" and entry.other is not None for entry in codec.entries):
             return np.zeros(codec.size)
         lie = {"offset": float(np.clip(self.offset, -settings.offset_range, settings.offset_range))}
-        entry = {"without": {other: lie for other in range(problem.agents) if other != agent}}
-        return codec.from_profile({problem.names[agent]: entry}, problem.types)[0, agent]
+        return codec.from_profile({problem.names[agent]: {"sides": lie}}, problem.types)[0, agent]
 
 
 @dataclass(frozen=True)

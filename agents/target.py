@@ -58,7 +58,7 @@ class Target:
         self.codec = ActionCodec(game)
         self.shape = (game.settings.stages_played, len(self.agents), self.codec.size)
         self.size = int(np.prod(self.shape))
-        self._fixed_baseline: Results | None = None
+        self._fixed_baselines: dict[bool, Results] = {}
 
     def reports(self, actions: Array, draws: Draws) -> Reports:
         """Everybody's reports when the controlled agents play `actions[game, size]`."""
@@ -77,10 +77,11 @@ class Target:
         """The games with the controlled agents truthful. Where nothing is random it holds one game."""
         if self.game.settings.is_random:
             return self.game.play(self.reports(np.zeros((len(draws.types), self.size)), draws), draws, only)
-        if self._fixed_baseline is None:
+        if (only is None) not in self._fixed_baselines:
             first = draws.take(slice(1))
-            self._fixed_baseline = self.game.play(self.reports(np.zeros((1, self.size)), first), first)
-        return self._fixed_baseline
+            reports = self.reports(np.zeros((1, self.size)), first)
+            self._fixed_baselines[only is None] = self.game.play(reports, first, only)
+        return self._fixed_baselines[only is None]
 
     def _wanted(self, everybody: bool) -> list[int] | None:
         return None if everybody or self.objective == "spite" else self.agents

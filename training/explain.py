@@ -12,12 +12,11 @@ from training.terminal import print_table
 
 def describe_rules(game: Game) -> str:
     settings = game.settings
-    if game.rule.central:
+    if game.is_exact:
         return f"Mechanism {game.rule.name}, solved centrally"
     network = f"a {settings.network} network" if isinstance(settings.network, str) else "the given network"
-    words = (
-        f"Mechanism {game.rule.name}: {settings.rounds} rounds of {label(settings.algorithm)} on {network}"
-    )
+    words = f"Mechanism {game.rule.name}: {settings.rounds} rounds of {label(settings.algorithm)}"
+    words += "" if getattr(game.algorithm, "agrees", False) else f" on {network}"
     if game.rule.budget_check is None:
         return words
     start = (
@@ -33,11 +32,15 @@ def _describe_function(entry: Mapping[str, Any], truth: Mapping[str, float]) -> 
             parts.append(f"its cost scaled by {value:.4g}")
         elif key == "offset":
             parts.append(f"an offset of {value:+.4g}")
+        elif key == "capacity" and key not in truth:
+            parts.append(f"{value:.2%} of its capacity")
         elif key != "tilt":
             parts.append(f"{key} = {value:.4g} (truly {truth[key]:.4g})")
         elif isinstance(value, Mapping):
             amounts = ", ".join(f"{amount:+.4g} on {name}" for name, amount in value.items())
             parts.append(f"a made-up price ({amounts})")
+        elif np.ndim(value) == 0:
+            parts.append(f"a markup of {value:+.4g} a unit")
         else:
             parts.append(f"made-up prices of up to {np.abs(value).max():.4g}")
     return " and ".join(filter(None, [", ".join(parts[:-1]), *parts[-1:]]))
@@ -46,6 +49,8 @@ def _describe_function(entry: Mapping[str, Any], truth: Mapping[str, float]) -> 
 def _describe_strategy(strategy: Mapping[str, Any], truth: Mapping[str, float]) -> str:
     social = _describe_function(strategy.get("social", {}), truth)
     clauses = [social or "the truth"]
+    if strategy.get("sides"):
+        clauses.append(f"in all side sequences, {_describe_function(strategy['sides'], truth)}")
     for other, entry in strategy.get("without", {}).items():
         if entry:
             clauses.append(f"in the sequence without {other}, {_describe_function(entry, truth)}")
@@ -64,6 +69,14 @@ def describe_entry(game: Game, agent: int, entry: Any, types: Any) -> str:
     return f"{name} changes its report over {len(stages)} stages, from {first} to {last}."
 
 
+def _trade(game: Game, result: Result, agent: int) -> list[str]:
+    """How much an agent in a market trades, and its mean price for that."""
+    assert result.outcome is not None and result.price is not None
+    amounts, prices = np.atleast_1d(result.outcome[agent]), np.atleast_1d(result.price[agent])
+    price = np.average(prices, weights=np.abs(amounts) if amounts.any() else None)
+    return [f"{game.problem.unit * amounts.sum():.6g}", f"{price + 0.0:.6g}"]
+
+
 def print_game(game: Game, profile: Mapping[str, Any], draws: Draws, result: Result, base: str) -> None:
     print(*game.problem.describe(), describe_rules(game), sep="\n")
     for name, entry in profile.items():
@@ -76,16 +89,18 @@ def print_game(game: Game, profile: Mapping[str, Any], draws: Draws, result: Res
             *(f"{figure:.4f}" for figure in (agent.payoff, agent.cost, agent.payment)),
             *(f"{figure:.4g}" for figure in (agent.penalty, agent.filter_error, agent.budget_error)),
             f"{agent.gain:+.6g}",
+            *([] if result.price is None else _trade(game, result, index)),
         ]
-        for name, agent in result.agents.items()
+        for index, (name, agent) in enumerate(result.agents.items())
     ]
-    print_table(
-        ["agent", "payoff", "cost", "payment", "penalty", "filter_error", "budget_error", "gain"], rows
-    )
+    headers = ["agent", "payoff", "cost", "payment", "penalty", "filter_error", "budget_error", "gain"]
+    print_table(headers + ([] if result.price is None else [game.problem.unit_name, "price"]), rows)
     print(f"\npayoff = -cost - payment. The payment includes the penalty. Gains are over {base}.")
     if result.outcome is None:
         print("Everybody quit, so there is no outcome and each pays all_quit_charge.")
         return
     print(f"Social cost {result.social_cost:.6f}, optimality gap {result.optimality_gap:.3g}.")
+    if result.public_cost is not None:
+        print(f"The operator's cost is {result.public_cost:.6f} of that. A negative payment is received.")
     if (result.infeasibility or 0) > 1e-9 * np.abs(result.outcome).max():
         print(f"The outcome is a median, and lies up to {result.infeasibility:.3g} outside the feasible set.")

@@ -7,7 +7,7 @@ from pathlib import Path
 
 from devcg_env.core.errors import InputError
 
-MAX_AGENTS = 200
+MAX_AGENTS = 2_000
 MAX_ROUNDS = 1_000_000
 MAX_STAGES = 1_000
 MAX_FILTER_POINTS = 20_000  # per agent: steps in the window times sequences

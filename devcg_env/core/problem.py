@@ -1,7 +1,8 @@
 """The batched form of a problem, which is all that the engine and the algorithms see.
 
 A decision is a flat vector of `size` numbers (n). Arrays lead with `[row, agent]`, one row per
-sequence, and every function is `scale * f_agent(x; types) + tilt . x`.
+sequence, and every function is `scale * f_agent(x; types) + tilt . x`. An agent's x is its view of the
+decision, of `width` numbers: all of it in the paper's form, and its own variables in a market.
 """
 
 from abc import ABC, abstractmethod
@@ -17,6 +18,7 @@ from devcg_env.core.errors import InputError, unknown
 from devcg_env.core.reports import Functions
 
 DEFAULT_TYPE_RANGE = 100.0
+TOO_EXTREME = "float64 cannot settle reports that differ so much in size: use less extreme ones."
 _FEASIBLE = 1e-9
 
 
@@ -30,11 +32,21 @@ class BatchedProblem(ABC):
     upper: Array
     curvature: float  # a public guess at a cost's second derivative, from which step sizes are set
 
-    # Ways to tilt by agent's name, as masks [n] that divide up x. With none, each coordinate tilts alone.
+    # Ways to tilt by name, as masks [width] that divide up x. With none, each coordinate tilts alone.
     tilt_directions: dict[str, Array] | None = None
     # X as the box and `matrix @ x <= limits`, or None where only `project` describes X.
     inequalities: tuple[Array, Array] | None = None
     thread_safe = True
+    # Whether agents own their variables, beside an operator who has a cost and sets prices.
+    is_market = False
+    # What an agent in a market trades is `unit` times the sum of its variables.
+    unit, unit_name = 1.0, "amount"
+    # The least that a profile may report for a parameter without a span, where that is not "above 0".
+    least_types: Mapping[str, float] = MappingProxyType({})
+    # The gap within which its exact solves are accepted. Bounds allow for it.
+    solver_tolerance = 0.0
+    # The settings whose defaults differ here, such as the ranges of its legal lies.
+    defaults: Mapping[str, Any] = MappingProxyType({})
     # Its own forms of the built-in algorithms, by name.
     algorithms: Mapping[str, Callable[[], Any]] = MappingProxyType({})
 
@@ -46,19 +58,58 @@ class BatchedProblem(ABC):
     def size(self) -> int:
         return len(self.lower)
 
+    @property
+    def width(self) -> int:
+        return self.size // self.agents if self.is_market else self.size
+
+    @property
+    def lies(self) -> tuple[str, ...]:
+        """What an agent can misreport."""
+        return (*self.type_names, "scale", "tilt", *["capacity"] * self.is_market, "offset")
+
+    @cached_property
+    def tilt_masks(self) -> Array | None:
+        return np.stack(list(self.tilt_directions.values())) if self.tilt_directions else None
+
+    @cached_property
+    def _indices(self) -> dict[str, int]:
+        return {f"agent_{k}": k for k in range(self.agents)} | {name: k for k, name in enumerate(self.names)}
+
     def agent_index(self, agent: object) -> int:
         """From a name, from `agent_k` (which works beside any names), or from an index."""
-        aliases = {f"agent_{index}": index for index in range(self.agents)}
-        known = aliases | {name: index for index, name in enumerate(self.names)}
         if isinstance(agent, int | np.integer) and not isinstance(agent, bool) and 0 <= agent < self.agents:
             return int(agent)
-        if not isinstance(agent, str) or agent not in known:
+        if not isinstance(agent, str) or agent not in self._indices:
             raise unknown("agent", agent, self.names)
-        return known[agent]
+        return self._indices[agent]
+
+    def views(self, x: Array) -> Array:
+        """From decisions `[row, n]` to `[row, agent, width]`, or to `[row, 1, n]` where all see the whole."""
+        return x.reshape(len(x), -1, self.width)
 
     def costs(self, types: Array, x: Array) -> Array:
         """Every agent's private cost `[row, agent]` at one decision per row, `x[row, n]`."""
-        return self.values(Functions.true(types, self.size), x[:, None])
+        return self.values(Functions.true(types, self.width), self.views(x))
+
+    def public_cost(self, x: Array) -> Array:
+        """`[row]`: the operator's cost at `x[row, n]`."""
+        return np.zeros(len(x))
+
+    def feasible(self, functions: Functions, x: Array) -> Array:
+        """The nearest outcomes to `x[row, n]` that these reports allow."""
+        return self.project(x)
+
+    def least_own(self, alone: Functions, agent: int, over_box: bool) -> Array:
+        """`[row]`: a number that the agent's function never falls below. It is the only one in `alone`."""
+        return self.lower_bound(alone, over_box)
+
+    def can_idle(self, agent: int) -> bool:
+        """Whether an agent who takes part may be given what an absent one gets."""
+        return False
+
+    def shown_prices(self, prices: Array) -> Array:
+        """`prices[n]` as users read them, by agent."""
+        return prices.reshape(self.shape)
 
     @cached_property
     def dearest(self) -> float:
@@ -66,18 +117,17 @@ class BatchedProblem(ABC):
         corners = self.project(np.stack([self.lower, self.upper]))
         return float(np.abs(self.costs(np.stack([self.types] * 2), corners)).max())
 
-    def outside(self, x: Array) -> Array:
-        """`[row]`: how far any coordinate of `x[row, n]` lies from X, in shares of the box's longest side."""
-        return np.abs(self.project(x) - x).max(-1) / ((self.upper - self.lower).max() or 1.0)
+    def outside(self, functions: Functions, x: Array) -> Array:
+        """`[row]`: how far any coordinate of `x[row, n]` is from feasible, in the box's longest sides."""
+        return np.abs(self.feasible(functions, x) - x).max(-1) / ((self.upper - self.lower).max() or 1.0)
 
-    def solve(self, functions: Functions) -> Array:
-        """`minimise`, with its answer checked: one outside X could pay a liar more than any bound."""
-        x = self.minimise(functions)
-        if not np.isfinite(x).all() or (self.outside(x) > _FEASIBLE).any():
-            raise InputError(
-                "The central solve found no feasible answer, as the reports differ in size by more than "
-                "float64 can settle. Use less extreme scales, tilts and types."
-            )
+    def solve(self, functions: Functions) -> tuple[Array, Array | None]:
+        """`minimise` and any prices, checked: an answer outside X could pay a liar more than any bound."""
+        return self.require_feasible(functions, self.minimise(functions)), None
+
+    def require_feasible(self, functions: Functions, x: Array) -> Array:
+        if not np.isfinite(x).all() or (self.outside(functions, x) > _FEASIBLE).any():
+            raise InputError(f"The central solve found no feasible answer. {TOO_EXTREME}")
         return x
 
     def public_features(self) -> Array:
@@ -86,9 +136,9 @@ class BatchedProblem(ABC):
 
     def effort(self, central: bool) -> float:
         """Roughly what one round of one sequence costs, or one `central` solve, in updates of a number."""
-        return self.agents * self.size
+        return self.agents * self.width
 
-    def draw(self, panel: Any, outcome: Array | None) -> None:
+    def draw(self, panel: Any, outcome: Array | None, prices: Array | None = None) -> None:
         """A picture of `outcome[n]` on a Matplotlib figure or subfigure."""
         axes = panel.subplots()
         axes.bar(np.arange(self.size), np.zeros(self.size) if outcome is None else outcome.ravel())
@@ -96,7 +146,7 @@ class BatchedProblem(ABC):
         axes.locator_params(axis="x", integer=True)
 
     def prox(self, functions: Functions, target: Array, weight: Array, guess: Array) -> Array:
-        """Each agent's argmin over X of `v(x) + weight / 2 * |x - target|^2`, as `[row, agent, n]`.
+        """Each agent's argmin over X of `v(x) + weight / 2 * |x - target|^2`, as `[row, agent, width]`.
 
         `weight` is `[row, agent]`, and `guess` may warm-start a solver.
         """
@@ -104,11 +154,11 @@ class BatchedProblem(ABC):
 
     @abstractmethod
     def values(self, functions: Functions, x: Array) -> Array:
-        """`[row, agent]` at `x[row, agent, n]`, or at `x[row, 1, n]` for all agents alike."""
+        """`[row, agent]` at `x[row, agent, width]`, or at `views` of a decision."""
 
     @abstractmethod
     def gradients(self, functions: Functions, x: Array) -> Array:
-        """Subgradients at `x[row, agent, point, n]`, in the same shape."""
+        """Subgradients at `x[row, agent, point, width]`, in the same shape."""
 
     @abstractmethod
     def project(self, x: Array) -> Array:

@@ -1,9 +1,9 @@
-"""What agents negotiate with: v(x) = scale * f(x; types) + tilt . x + offset.
+"""What agents negotiate with: v(x) = scale * f(x; types) + tilt . x + offset, and in a market a capacity.
 
 Sequence 0 is the social one and sequence j + 1 the one without agent j.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -19,37 +19,47 @@ class Functions(NamedTuple):
 
     types: Array  # [row, agent, parameter]
     scale: Array  # [row, agent]
-    tilt: Array  # [row, agent, n]
+    tilt: Array  # [row, agent, width]
+    capacity: Array  # [row, agent]: the share of its upper limits that it offers
 
     @classmethod
-    def true(cls, types: Array, size: int) -> "Functions":
+    def true(cls, types: Array, width: int) -> "Functions":
         """The private costs themselves."""
         rows = types.shape[:2]
-        return cls(np.ascontiguousarray(types), np.ones(rows), np.zeros((*rows, size)))
+        return cls(np.ascontiguousarray(types), np.ones(rows), np.zeros((*rows, width)), np.ones(rows))
+
+    def take(self, rows: slice | Array) -> "Functions":
+        return Functions._make(part[rows] for part in self)
 
 
 @dataclass(frozen=True)
 class Reports:
-    """Every agent's strategy in a batch of games. There is one stage unless somebody varies in time."""
+    """Every agent's strategy in a batch of games. There is one stage unless somebody varies in time.
 
-    types: Array  # [game, stage, sequence, agent, parameter]
-    scale: Array  # [game, stage, sequence, agent]
-    tilt: Array  # [game, stage, sequence, agent, direction]
-    offset: Array  # [game, stage, sequence, agent]
+    The last column holds for all later sequences. So there is one if all are TISI, and two if each
+    agent treats its side sequences alike.
+    """
+
+    types: Array  # [game, stage, column, agent, parameter]
+    scale: Array  # [game, stage, column, agent]
+    tilt: Array  # [game, stage, column, agent, direction]
+    offset: Array  # [game, stage, column, agent]
+    capacity: Array  # [game, stage, column, agent]
     joins: Array  # [game, agent]
-    directions: (
-        Array | None
-    )  # [direction, n]: masks that divide up x; None where each coordinate is a direction
+    directions: Array | None  # [direction, width]: masks that divide up x; None for one per coordinate
 
     @classmethod
-    def truthful(cls, types: Array, directions: Array | None, width: int, stages: int = 1) -> "Reports":
-        """For true `types[game, agent, parameter]`, with room for `width` tilt directions."""
+    def truthful(
+        cls, types: Array, directions: Array | None, width: int, stages: int, columns: int
+    ) -> "Reports":
+        """For true `types[game, agent, parameter]`."""
         games, agents, parameters = types.shape
-        shape = (games, stages, agents + 1, agents)
+        shape = (games, stages, columns, agents)
         every_type = np.empty((*shape, parameters))
         every_type[:] = types[:, None, None]
+        tilt = np.zeros((*shape, width if directions is None else len(directions)))
         joins = np.ones((games, agents), bool)
-        return cls(every_type, np.ones(shape), np.zeros((*shape, width)), np.zeros(shape), joins, directions)
+        return cls(every_type, np.ones(shape), tilt, np.zeros(shape), np.ones(shape), joins, directions)
 
     @classmethod
     def of_stages(cls, stages: "list[Reports]") -> "Reports":
@@ -58,49 +68,65 @@ class Reports:
         return stages[0].with_fields(fields)
 
     @property
-    def fields(self) -> tuple[Array, Array, Array, Array]:
-        return self.types, self.scale, self.tilt, self.offset
+    def fields(self) -> tuple[Array, Array, Array, Array, Array]:
+        return self.types, self.scale, self.tilt, self.offset, self.capacity
 
     @property
     def stages(self) -> int:
         return self.scale.shape[1]
 
+    @property
+    def columns(self) -> int:
+        return self.scale.shape[2]
+
     def __len__(self) -> int:
         return len(self.joins)
 
     def __getitem__(self, games: slice | Array) -> "Reports":
-        types, scale, tilt, offset = self.fields
-        return Reports(
-            types[games], scale[games], tilt[games], offset[games], self.joins[games], self.directions
-        )
+        return self.with_fields([field[games] for field in self.fields], self.joins[games])
 
-    def with_fields(self, fields: list[Array]) -> "Reports":
-        types, scale, tilt, offset = fields
-        return Reports(types, scale, tilt, offset, self.joins, self.directions)
+    def with_fields(self, fields: list[Array], joins: Array | None = None) -> "Reports":
+        types, scale, tilt, offset, capacity = fields
+        joins = self.joins if joins is None else joins
+        return Reports(types, scale, tilt, offset, capacity, joins, self.directions)
+
+    def column_of(self, sequences: Array) -> Array:
+        return np.minimum(sequences, self.columns - 1)
 
     def in_coordinates(self, tilt: Array) -> Array:
-        """`[..., agent, direction]` to `[..., agent, n]`."""
+        """`[..., agent, direction]` to `[..., agent, width]`."""
         if self.directions is None:
             return tilt
         return tilt.take(self.directions.argmax(0), axis=-1)
 
     def functions(self, stage: int, games: Array, sequences: Array, members: Array) -> Functions:
         """One row per `(games[k], sequences[k])`. Nothing that an absent agent reported is in it."""
-        types = np.where(members[..., None], self.types[games, stage, sequences], 1.0)
-        tilt = self.in_coordinates(self.tilt[games, stage, sequences] * members[..., None])
-        return Functions(types, self.scale[games, stage, sequences] * members, tilt)
+        place = (games, stage, self.column_of(sequences))
+        types = np.where(members[..., None], self.types[place], 1.0)
+        tilt = self.in_coordinates(self.tilt[place] * members[..., None])
+        return Functions(types, self.scale[place] * members, tilt, self.capacity[place] * members)
+
+    def is_consistent(self) -> Array:
+        """`[game, agent]`: whether it reports one function in all sequences and stages."""
+        same = [(field == field[:, :1, :1]).all((1, 2)) for field in self.fields[:4]]
+        return same[0].all(-1) & same[1] & same[2].all(-1) & same[3]
+
+    def fitted_to(self, other: "Reports") -> "Reports":
+        """The same strategies, with columns and tilt directions enough to hold those of `other` too."""
+        fitted = self
+        if self.columns < other.columns:
+            columns = self.column_of(np.arange(other.columns))
+            fitted = self.with_fields([field.take(columns, 2) for field in self.fields])
+        if other.directions is not self.directions:
+            fitted = replace(fitted, tilt=fitted.in_coordinates(fitted.tilt), directions=None)
+        return fitted
 
     def with_agents(self, agents: list[int], other: "Reports") -> "Reports":
         """These reports, but with `agents` playing as in `other`. One game or stage stands for all."""
         chosen = np.isin(np.arange(self.joins.shape[1]), agents)
-        mine, theirs, directions = self.tilt, other.tilt, self.directions
-        if other.directions is not directions:
-            mine, theirs, directions = self.in_coordinates(mine), other.in_coordinates(theirs), None
-        return Reports(
-            np.where(chosen[:, None], other.types, self.types),
-            np.where(chosen, other.scale, self.scale),
-            np.where(chosen[:, None], theirs, mine),
-            np.where(chosen, other.offset, self.offset),
-            np.where(chosen, other.joins, self.joins),
-            directions,
-        )
+        mine, theirs = self.fitted_to(other), other.fitted_to(self)
+        fields = [
+            np.where(chosen[:, None] if new.ndim == 5 else chosen, new, old)
+            for new, old in zip(theirs.fields, mine.fields, strict=True)
+        ]
+        return mine.with_fields(fields, np.where(chosen, other.joins, self.joins))

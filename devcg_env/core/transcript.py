@@ -1,6 +1,7 @@
 """What the central authority has heard by the end of a batch of games."""
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -12,48 +13,85 @@ from devcg_env.core.errors import InputError
 ROUNDING = 16 * np.finfo(float).eps
 
 
-def sequence_members(joins: Array) -> Array:
-    """`[game, sequence, agent]` from `joins[game, agent]`. No sequence is run without a quitter."""
+def sequence_members(joins: Array, absent: Array | None = None) -> Array:
+    """`[game, sequence, agent]`: the social sequence, then one without each of `absent`, by default all.
+
+    No sequence is run without a quitter.
+    """
     games, agents = joins.shape
-    members = np.empty((games, agents + 1, agents), bool)
+    absent = np.arange(agents) if absent is None else absent
+    members = np.empty((games, len(absent) + 1, agents), bool)
     members[:, 0] = joins
-    members[:, 1:] = joins[:, None] & joins[:, :, None] & ~np.eye(agents, dtype=bool)
+    members[:, 1:] = joins[:, None] & joins[:, absent, None] & (absent[:, None] != np.arange(agents))
     return members
 
 
-class History(NamedTuple):
-    """Iterates and gradients `[row, agent, point, n]`. Games that share a sequence share its row.
+class Heard(NamedTuple):
+    """What each distinct sequence came to. Games that share a sequence share its row."""
 
-    Where the rule asks for reports at the outcomes, those follow the last step as one more point.
-    """
-
-    states: Array
-    gradients: Array
-    rows: Array  # [game, sequence]
-    first_step: int  # the step of point 0
+    values: Array  # [row, agent]: budgets, offsets aside
+    roundings: Array  # [row, agent]: how far each value may be off
+    public_costs: Array  # [row]
+    # Social sequences come first. In a vast game, only they have the next two, unless the rule reads more.
+    outcomes: Array  # [row, n]
+    prices: Array | None  # [row, n]
+    # If the rule reads them. Reports at the outcomes, where it asks for those, are one more point.
+    states: Array | None  # [row, agent, point, width]
+    gradients: Array | None
 
 
 @dataclass(frozen=True)
 class Transcript:
-    """Sequence 0 is the social one, and sequence j + 1 the one without agent j.
+    """Sequence 0 is the social one, and sequence k + 1 the one without agent `absent[k]`.
 
-    Entries are 0 for a sequence that was not run and for an agent who is absent from one.
+    A user's rule hears all sequences. Entries are 0 for one that was not run, and for an absent agent.
     """
 
     members: Array  # [game, sequence, agent]
-    outcomes: Array  # [game, sequence, n]
+    absent: Array
+    runs: Array  # [game, sequence]
+    rows: Array  # [game, sequence]: where it is in `heard`
+    heard: Heard
     budgets: Array  # [game, sequence, agent]: tau, the agent's reported value of the outcome
     residues: Array  # like budgets: what adding the offset rounded away
-    roundings: Array  # like budgets: how far each may be off, offset aside
+    bids: Array | None  # [game, agent]: in a market, v_i(x_i) - v_i(0) in the social sequence
+    width: int  # of the part of an outcome that one agent's function depends on
     allowance: float  # the most that a check forgives as rounding, whatever is reported
     rounds: int
     filter_start: Array  # [game]
-    recorded: History | None
 
     @property
     def joins(self) -> Array:
         """`[game, agent]`."""
         return self.members[:, 0]
+
+    @cached_property
+    def outcomes(self) -> Array:
+        """`[game, sequence, n]`."""
+        return self.heard.outcomes[self.rows] * self.runs[..., None]
+
+    @cached_property
+    def prices(self) -> Array:
+        """`[game, sequence, n]`: what a unit of each number in an outcome earns its owner."""
+        return self.row_prices[self.rows] * self.runs[..., None]
+
+    @property
+    def row_prices(self) -> Array:
+        if self.heard.prices is None:
+            raise InputError(
+                'This mechanism reads prices: it needs a market, and "prices" from the algorithm.'
+            )
+        return self.heard.prices
+
+    @property
+    def public_costs(self) -> Array:
+        """`[game, sequence]`: the operator's cost; 0 outside markets."""
+        return self.heard.public_costs[self.rows] * self.runs
+
+    @cached_property
+    def roundings(self) -> Array:
+        """Like budgets: how far each may be off."""
+        return self.heard.roundings[self.rows] * self.members
 
     def budgets_below(self, base: int) -> Array:
         """`[game, sequence, agent]`: tau_base - tau_s. An offset that both share cancels without a trace."""
@@ -61,23 +99,28 @@ class Transcript:
         return (budgets[:, base, None] - budgets) + (residues[:, base, None] - residues)
 
     @property
-    def history(self) -> History:
-        if self.recorded is None:
+    def history(self) -> tuple[Array, Array]:
+        """The recorded states and gradients, by row."""
+        if self.heard.states is None or self.heard.gradients is None:
             raise InputError("This mechanism reads iterates or gradients: give it `reads_gradients = True`.")
-        return self.recorded
+        return self.heard.states, self.heard.gradients
+
+    @property
+    def first_step(self) -> int:
+        """The step of the history's point 0."""
+        return int(self.filter_start.min())
 
     def states(self, step: int) -> Array:
-        """Iterates `[game, sequence, agent, n]` at a step from `filter_start` to `rounds`."""
-        return self._at(self.history.states, step)
+        """Iterates `[game, sequence, agent, width]` at a step from `filter_start` to `rounds`."""
+        return self._at(self.history[0], step)
 
     def gradients(self, step: int) -> Array:
         """The reported gradients at `states(step)`."""
-        return self._at(self.history.gradients, step)
+        return self._at(self.history[1], step)
 
     def _at(self, record: Array, step: int) -> Array:
-        first = self.history.first_step
-        if not first <= step <= self.rounds:
+        if not self.first_step <= step <= self.rounds:
             raise InputError(
-                f"Step {step} was not recorded, only {first} to {self.rounds}: see `filter_start`."
+                f"Step {step} was not recorded, only {self.first_step} to {self.rounds}: see `filter_start`."
             )
-        return record[self.history.rows, :, step - first] * self.members[..., None]
+        return record[self.rows, :, step - self.first_step] * self.members[..., None]

@@ -1,8 +1,8 @@
 """Actions in [-1, 1] to evaluation functions, and back. The zero action is truthful.
 
-An action is a social block, then under TISD one block per other agent in index order, then the
-quit entry if allowed. A side block holds differences from the social one: factors for positive
-parameters and the scale, and amounts for everything else.
+An action is a social block, then under TISD one block per other agent in index order or one for them
+all, then the quit entry if allowed. A side block holds differences from the social one: factors for
+positive parameters, the scale and the capacity, and amounts for everything else.
 """
 
 from collections.abc import Callable
@@ -30,9 +30,17 @@ def signed_log_inverse(value: Array, limit: Any, linear_below: float) -> Array:
 class Entry(NamedTuple):
     """What one action entry moves."""
 
-    other: int | None  # None in the social block; k for the sequence without the k-th other agent
-    field: str  # "type", "scale", "tilt", "offset" or "quit"
+    other: (
+        int | None
+    )  # None in the social block; k for the sequence without the k-th other agent, or 0 for all
+    field: str  # "type", "scale", "tilt", "capacity", "offset" or "quit"
     name: str  # the type parameter or tilt direction, else the field
+
+
+def _is_offered(parameters: str | list[str], field: str, name: str, is_side: bool) -> bool:
+    if parameters == "paper":
+        return field == "type" or (is_side and field == "offset")
+    return parameters == "wide" or (name if field == "type" else field) in parameters
 
 
 class ActionCodec:
@@ -44,25 +52,27 @@ class ActionCodec:
             *(("type", name) for name in problem.type_names),
             ("scale", "scale"),
             *(("tilt", name) for name in game.tilt_names),
+            *[("capacity", "capacity")] * problem.is_market,
             ("offset", "offset"),
         ]
-        social, side = ("type",), ("type", "offset")
+        # Whether a block serves several side sequences.
+        self._pooled = game.columns < agents + 1
         cells = [
             (other, column)
-            for other in [None, *range(0 if settings.strategy == "tisi" else agents - 1)]
-            for column, (field, _) in enumerate(block)
-            if settings.parameters == "wide" or field in (social if other is None else side)
+            for other in [None, *range(min(game.columns - 1, agents - 1))]
+            for column, (field, name) in enumerate(block)
+            if _is_offered(settings.parameters, field, name, is_side=other is not None)
         ]
         self.entries = [Entry(other, *block[column]) for other, column in cells]
         self.entries += [Entry(None, "quit", "quit")] * settings.allow_quit
         self.size = len(self.entries)
-        # Where each agent's entries lie in a table [sequence, agent, column of the block].
+        # Where each agent's entries lie in a table [column of the reports, agent, place in the block].
         self._agent = np.arange(agents)[:, None]
         other = np.array([-1 if other is None else other for other, _ in cells])
-        self._sequence = other + 1 + (other >= self._agent)
+        self._sequence = other + 1 + (other >= self._agent) * (not self._pooled)
         self._column = np.array([column for _, column in cells])
-        self._table_shape = (agents + 1, agents, len(block))
-        self._scale, self._tilt = parameters, slice(parameters + 1, -1)
+        self._table_shape = (game.columns, agents, len(block))
+        self._scale, self._tilt = parameters, slice(parameters + 1, -1 - problem.is_market)
         self._signed = problem.spans > 0
 
     def space(self) -> Box:
@@ -72,17 +82,11 @@ class ActionCodec:
         """A label for each entry of one agent's action."""
         others = list(self.game.problem.names)
         del others[self.game.problem.agent_index(agent)]
+        blocks = ["sides."] if self._pooled else [f"without.{other}." for other in others]
         return [
-            (
-                ""
-                if entry.field == "quit"
-                else "social."
-                if entry.other is None
-                else f"without.{others[entry.other]}."
-            )
-            + ("tilt." if entry.field == "tilt" else "")
-            + entry.name
-            for entry in self.entries
+            ("" if field == "quit" else "social." if other is None else blocks[other])
+            + (f"tilt.{name}".removesuffix(".") if field == "tilt" else name)
+            for other, field, name in self.entries
         ]
 
     def checked(self, actions: object, leading: tuple[int, ...], what: str) -> Array:
@@ -103,6 +107,11 @@ class ActionCodec:
             shift = _from_social(signed_log(moved, self.game.problem.spans, _LINEAR_BELOW["type"]), np.add)
             reported = np.where(self._signed, types[:, None, None] + shift, reported)
         least, most = np.log(settings.scale_range)
+        capacity = np.ones(scale.shape)
+        if self.game.problem.is_market:
+            # Nobody can offer more than it has.
+            table[:, :, 0, :, -2] = np.minimum(table[:, :, 0, :, -2], 0)
+            capacity = settings.capacity_range ** np.maximum(-_from_social(table[..., -2], np.add), 0)
         return Reports(
             reported,
             _from_social(np.exp(scale * np.where(scale > 0, most, -least)), np.multiply),
@@ -110,6 +119,7 @@ class ActionCodec:
                 signed_log(table[..., self._tilt], settings.tilt_range, _LINEAR_BELOW["tilt"]), np.add
             ),
             _from_social(signed_log(table[..., -1], settings.offset_range, _LINEAR_BELOW["offset"]), np.add),
+            capacity,
             actions[..., -1] <= QUIT_ABOVE if settings.allow_quit else np.ones(actions.shape[:2], bool),
             self.game.tilt_directions,
         )
@@ -125,28 +135,33 @@ class ActionCodec:
     def from_profile(self, profile: Profile, types: Array) -> Array:
         """The `actions[stage, agent, entry]` that play a profile, or an error if there are none."""
         problem, settings = self.game.problem, self.game.settings
-        wanted = to_reports(problem, profile, types[None])
+        asked = to_reports(problem, profile, types[None])
+        wanted = asked.fitted_to(self.game.truthful_reports(types[None], columns=self.game.columns))
         tilt, directions = wanted.tilt, self.game.tilt_directions
-        if directions is not None:
+        if directions is not None and wanted.directions is None:
             tilt = tilt[..., directions.argmax(1)]
-        spans = np.where(self._signed, problem.spans, 1.0)
+        spans, fixed = np.where(self._signed, problem.spans, 1.0), self._signed | (types == 0)
         shift = signed_log_inverse(_to_social(wanted.types - types), spans, _LINEAR_BELOW["type"])
-        ratio = np.where(self._signed, 1.0, wanted.types) / np.where(self._signed, 1.0, types)
+        ratio = _log(np.where(fixed, 1.0, wanted.types) / np.where(fixed, 1.0, types))
         scale, (least, most) = _to_social(np.log(wanted.scale)), np.log(settings.scale_range)
+        offset = signed_log_inverse(_to_social(wanted.offset), settings.offset_range, _LINEAR_BELOW["offset"])
+        capacity = _to_social(_log(wanted.capacity)) / -np.log(settings.capacity_range)
         columns = [
-            np.where(self._signed, shift, _to_social(np.log(ratio)) / np.log(settings.type_range)),
+            np.where(self._signed, shift, _to_social(ratio) / np.log(settings.type_range)),
             (scale / np.where(scale > 0, most, -least))[..., None],
             signed_log_inverse(_to_social(tilt), settings.tilt_range, _LINEAR_BELOW["tilt"]),
-            signed_log_inverse(_to_social(wanted.offset), settings.offset_range, _LINEAR_BELOW["offset"])[
-                ..., None
-            ],
+            *[capacity[..., None]] * problem.is_market,
+            offset[..., None],
         ]
+        # A pooled block is read from the first side sequence that the agent is in.
+        is_first_absent = self._pooled and wanted.columns > 2 and self._agent == 0
+        sequence = self._sequence + (self._sequence > 0) * is_first_absent
         actions = np.ones((wanted.stages, problem.agents, self.size)) * ~wanted.joins[0, :, None]
         actions[..., : len(self._column)] = np.concatenate(columns, -1)[0][
-            :, self._sequence, self._agent, self._column
+            :, sequence, self._agent, self._column
         ]
         actions = np.clip(actions, -1, 1)
-        self._check_reached(wanted, self.decode_stages(actions[None], types[None]))
+        self._check_reached(asked, self.decode_stages(actions[None], types[None]))
         return actions
 
     def _check_reached(self, wanted: Reports, reached: Reports) -> None:
@@ -157,11 +172,15 @@ class ActionCodec:
             "scale": "`strategy`, `parameters` and `scale_range`",
             "tilt": "`strategy`, `parameters`, `tilt_basis` and `tilt_range`",
             "offset": "`strategy`, `parameters` and `offset_range`",
+            "capacity": "`strategy`, `parameters` and `capacity_range`",
         }
-        fields = (reached.types, reached.scale, reached.in_coordinates(reached.tilt), reached.offset)
-        for (name, settings), goal, field in zip(advice.items(), wanted.fields, fields, strict=True):
-            if not np.allclose(field, goal, rtol=1e-9, atol=1e-10):
-                raise InputError(f"No action plays this profile's {name}. See the settings {settings}.")
+        wanted, reached = wanted.fitted_to(reached), reached.fitted_to(wanted)
+        agents = self.game.problem.agents
+        # What an agent would report in the sequence without itself is never heard.
+        heard = ~np.eye(wanted.columns, agents, -1, dtype=bool) | (wanted.columns <= agents)
+        for (name, settings), goal, field in zip(advice.items(), wanted.fields, reached.fields, strict=True):
+            if not np.allclose(field[:, :, heard], goal[:, :, heard], rtol=1e-9, atol=1e-10):
+                raise InputError(f"No action plays this profile's {name}. See `side_blocks`, {settings}.")
 
 
 def _from_social(changes: Array, combine: Callable[..., Array]) -> Array:
@@ -172,3 +191,8 @@ def _from_social(changes: Array, combine: Callable[..., Array]) -> Array:
 
 def _to_social(values: Array) -> Array:
     return np.concatenate([values[:, :, :1], values[:, :, 1:] - values[:, :, :1]], axis=2)
+
+
+def _log(values: Array) -> Array:
+    """What no factor reaches comes out of range, and is then refused."""
+    return np.log(np.maximum(values, 1e-300))

@@ -86,7 +86,7 @@ class Episodes:
         types, spans = self.draws.types, self.game.problem.spans
         seen = np.zeros((*types.shape[:2], self.observation_size), np.float32)
         signed = spans > 0
-        own = np.where(signed, np.arcsinh(types / (spans + ~signed)), np.log(np.where(signed, 1.0, types)))
+        own = np.where(signed, np.arcsinh(types / (spans + ~signed)), np.log(np.abs(types) + (types == 0)))
         seen[..., self.layout["type"]] = own
         seen[..., self.layout["public"]] = self._public
         if self.game.settings.episode_length > 1 and self._finished:

@@ -46,9 +46,9 @@ def _picture(problem: BatchedProblem, results: Results | None, mechanism: str) -
     panels: Any = figure.subfigures(1, 2, width_ratios=(3, 2))
     left, right = panels[0], panels[1].subplots()
     decided = results is not None and np.isfinite(results.outcome[0]).all()
-    problem.draw(left, results.outcome[0] if results and decided else None)
-    left.axes[0].set_title("Outcome" if decided else "No outcome")
-    right.set_title(f"Payoffs under {plain_text(mechanism)}")
+    problem.draw(left, *((results.outcome[0], results.prices[0]) if results and decided else (None,)))
+    left.suptitle("Outcome" if decided else "No outcome")
+    panels[1].suptitle(f"Payoffs under {plain_text(mechanism)}")
     right.set_yticks(range(problem.agents), map(plain_text, problem.names))
     right.set_ylim(problem.agents - 0.5, -0.5)
     if results is not None:

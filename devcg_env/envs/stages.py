@@ -15,7 +15,7 @@ SUMMARY = ("heard_mean", "heard_rms", "disagreement_rms", "disagreement_max")
 
 def view_size(game: Game) -> int:
     """The round, then per sequence that the agent is in: its iterate and a summary of its neighbours'."""
-    return 1 + game.problem.agents * (game.problem.size + len(SUMMARY))
+    return 1 + game.problem.agents * (game.problem.width + len(SUMMARY))
 
 
 class StagedNegotiation:
@@ -31,18 +31,21 @@ class StagedNegotiation:
         members = sequence_members((self.played[0] if self.played else reports).joins)
         rows = np.nonzero(members.any(-1))
         until = stage_end(len(self.played), game.settings.stages, game.settings.rounds)
-        seen = np.zeros((*members.shape, problem.size + len(SUMMARY)))
+        seen = np.zeros((*members.shape, problem.width + len(SUMMARY)))
         if len(rows[0]):
-            adjacency = game.network.among(members[rows])
-            functions = reports.functions(0, rows[0], rows[1], members[rows])
-            sequences = game.sequences(functions, members[rows], adjacency)
+            sequences = game.sequences(reports.functions(0, rows[0], rows[1], members[rows]), members[rows])
             x = self._negotiation.advance(sequences, until, 1, resumed=True)[:, :, 0]
-            x = (x - problem.lower) / np.where(
-                problem.upper > problem.lower, problem.upper - problem.lower, 1
-            )
-            degree = sequences.degree[..., None]
-            heard = (adjacency / np.maximum(degree, 1)) @ x
-            apart = (heard - x) * (degree > 0)
+            lower, upper = problem.views(problem.lower[None]), problem.views(problem.upper[None])
+            own, x = x, (x - lower) / np.where(upper > lower, upper - lower, 1)
+            if problem.is_market:
+                # Its neighbour is the operator, whose message is the price.
+                prices = self._negotiation.ending(sequences, own[:, :, None])[1]
+                heard = np.zeros(x.shape) if prices is None else np.arcsinh(problem.views(prices))
+                apart = heard - heard.mean(-1, keepdims=True)
+            else:
+                degree = sequences.degree[..., None]
+                heard = (sequences.adjacency / np.maximum(degree, 1)) @ x
+                apart = (heard - x) * (degree > 0)
             summary = [heard.mean(-1), _rms(heard), _rms(apart), np.abs(apart).max(-1)]
             seen[rows] = np.concatenate([x, np.stack(summary, -1)], -1) * members[rows][..., None]
         agent = np.arange(problem.agents)[:, None]

@@ -1,7 +1,6 @@
 """Playing batches of games, in chunks that threads share."""
 
 from collections.abc import Sequence
-from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -13,7 +12,7 @@ from devcg_env.core import (
     share_out,
     thread_count,
 )
-from devcg_env.game.engine import Results, play_chunk
+from devcg_env.game.engine import Results, play_chunk, suspects
 from devcg_env.game.memory import check_game_fits, games_per_chunk
 from devcg_env.game.setup import Draws, Setup
 from devcg_env.negotiation import PLAIN_EFFORT
@@ -25,14 +24,16 @@ class Game(Setup):
     def __init__(self, scenario: Any = None, **settings: Any) -> None:
         super().__init__(scenario, **settings)
         check_game_fits(self)
+        self._truthful: dict[tuple[int, ...] | None, Results] = {}
 
     def play(self, reports: Reports, draws: Draws, only: Sequence[int] | None = None) -> Results:
         """Play a batch. With `only`, other agents' figures are NaN and work for them is left out."""
         wanted = np.full(self.problem.agents, only is None)
         wanted[list(only or ())] = True
-        threads = thread_count() if self.thread_safe else 1
-        games = len(reports)
-        most, threads = games_per_chunk(self, games, threads)
+        games = most = len(reports)
+        if games > 1:
+            rule, threads = suspects(self, reports, wanted)[0], thread_count() if self.thread_safe else 1
+            most, threads = games_per_chunk(self, rule, int(wanted.sum()), games, threads)
         if games <= most:
             return play_chunk(self, reports, draws, wanted)[0]
 
@@ -46,27 +47,36 @@ class Game(Setup):
     def truthful(self, draws: Draws, only: Sequence[int] | None = None) -> Results:
         """The same games with everybody telling the truth."""
         if self.settings.is_random:
-            return self.play(self.truthful_reports(draws.types), draws, only)
-        return Results._make(part.repeat(len(draws.types), axis=0) for part in self._truthful_once)
-
-    @cached_property
-    def _truthful_once(self) -> Results:
-        draws = self.draw_seeded([0])
-        return self.play(self.truthful_reports(draws.types), draws)
+            return self.play(self.truthful_reports(draws.types, columns=1), draws, only)
+        # A market may have a thousand agents, whose sequences one agent does not need.
+        key = tuple(only) if only and self.problem.is_market else None
+        if key not in self._truthful:
+            first = self.draw_seeded([0])
+            self._truthful[key] = self.play(self.truthful_reports(first.types, columns=1), first, key)
+        return Results._make(part.repeat(len(draws.types), axis=0) for part in self._truthful[key])
 
     @property
     def relative_cost(self) -> float:
-        """Roughly, in default games. It is never timed, so that a seed gives one result on any machine."""
-        problem, settings = self.problem, self.settings
-        cost = problem.agents * problem.effort(self.rule.central) / _DEFAULT_GAME
-        if not self.rule.central:
+        """Of a lone attacker's game, roughly, in default games.
+
+        It is never timed, so that a seed gives one result on any machine.
+        """
+        problem, settings, rule = self.problem, self.settings, self.rule
+        if getattr(self.solver, "agrees", False) and rule.budget_check and settings.strategy == "tisi":
+            rule = rule.without_checks()
+        # In a market the sequence without the attacker is the same in every game of a batch.
+        sequences = 1 + settings.is_random if problem.is_market and rule.reads != "all" else problem.agents
+        cost = sequences * problem.effort(self.is_exact) / _DEFAULT_GAME
+        if not self.is_exact:
             cost *= settings.rounds * getattr(self.algorithm, "effort", lambda _: PLAIN_EFFORT)(problem)
-        if self.rule.budget_check is not None:
-            points = problem.agents * (settings.rounds - settings.earliest_filter_start + 1)
-            cost += points**2 * problem.size / 5e5 + points**3 / 5e6
+        if rule.budget_check is not None:
+            window = 1 if self.is_exact else settings.rounds - settings.earliest_filter_start + 1
+            cost += (problem.agents * window) ** 2 * problem.width / 5e5 + (
+                problem.agents * window
+            ) ** 3 / 5e6
         return cost
 
     def optimum(self, types: Array) -> Array:
         """`[game]`: the least social cost on X, for true `types[game, agent, parameter]`."""
-        best = self.problem.solve(Functions.true(types, self.problem.size))
-        return self.problem.costs(types, best).sum(1)
+        best = self.problem.solve(Functions.true(types, self.problem.width))[0]
+        return self.problem.costs(types, best).sum(1) + self.problem.public_cost(best)

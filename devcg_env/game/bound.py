@@ -1,7 +1,8 @@
 """The bound on a lone deviator's gain, over every strategy: TISI, TISD, time-varying or quitting.
 
 Agent i takes no part in the sequence without i, so under a pivot payment all it can change is
-W(o*) and its own fine, where W is its true cost plus the others' reported social functions. Hence
+W(o*) and its own fine, where W is its true cost plus the others' reported social functions and any
+operator's cost. Hence
 
     gain <= W(o* when it is truthful) - min W + its fine when truthful.
 
@@ -28,28 +29,44 @@ def quit_payoff(game: Game, agent: int, reports: Reports, draws: Draws) -> Array
 
 
 def gain_bound(game: Game, agent: int, draws: Draws, others: Reports | None = None) -> Array | None:
-    """`[game]`, against the truth or the `others`' reports. None if the mechanism supplies no bound."""
-    if game.rule.gain_bound is None:
+    """`[game]`, against the truth or the `others`' reports. None if the mechanism has none for this game."""
+    problem, rule = game.problem, game.rule
+    if rule.gain_bound is None:
         return None
-    honest = game.truthful_reports(draws.types)
+    honest = game.truthful_reports(draws.types, columns=1)
     reports = honest if others is None else others.with_agents([agent], honest)
-    staying = game.play(reports, draws, only=[agent])
-    is_agent = np.arange(game.problem.agents) == agent
+    staying = game.truthful(draws, [agent]) if others is None else game.play(reports, draws, [agent])
+    is_agent, payoff = np.arange(problem.agents) == agent, staying.payoff[:, agent]
     games, may_quit = np.arange(len(reports)), game.settings.allow_quit or others is None
+    over_box = not (game.is_exact or rule.reports_at_outcomes)
 
-    def gap(members: Array) -> Array:
-        functions: Functions = reports.functions(-1, games, 0 * games, members)
-        values = game.problem.values(functions, staying.outcome[:, None])
-        over_box = not (game.rule.central or game.rule.reports_at_outcomes)
-        above_least = np.maximum(values.sum(1) - game.problem.lower_bound(functions, over_box), 0)
-        return above_least + _ROUNDING * (np.abs(values).sum(1) + np.abs(staying.payment[:, agent]))
+    def social(members: Array) -> Functions:
+        return reports.functions(-1, games, 0 * games, reports.joins & members)
 
-    leaving = quit_payoff(game, agent, reports, draws) if may_quit else -np.inf
+    def doubt(values: Array) -> Array:
+        sizes = np.abs(values).sum(1) + np.abs(staying.payment[:, agent]) + np.abs(staying.public_cost)
+        return _ROUNDING * sizes + problem.solver_tolerance
+
+    everybody, alone = social(is_agent | True), social(is_agent)
+    values = problem.values(everybody, problem.views(staying.outcome))
+    least = problem.lower_bound(everybody, over_box)
+    own_gap = values[:, agent] - problem.least_own(alone, agent, over_box)
+    vcg_gain = np.full(len(games), np.inf)
+    if game.is_exact and problem.is_market:
+        rest = social(~is_agent)
+        outcome = problem.solve(rest)[0]
+        without = problem.values(rest, problem.views(outcome))
+        vcg_payoff = without.sum(1) + problem.public_cost(outcome) - least
+        vcg_gain = np.maximum(vcg_payoff - payoff, 0) + doubt(values) + doubt(without)
     facts = BoundFacts(
-        welfare_gap=gap(reports.joins),
-        own_gap=gap(reports.joins & is_agent),
+        welfare_gap=np.maximum(values.sum(1) + staying.public_cost - least, 0) + doubt(values),
+        own_gap=np.maximum(own_gap, 0) + doubt(values[:, [agent]]),
         own_fine=staying.penalty[:, agent],
-        quit_gain=leaving - staying.payoff[:, agent],
+        quit_gain=(quit_payoff(game, agent, reports, draws) if may_quit else -np.inf) - payoff,
+        vcg_gain=vcg_gain,
+        can_idle=problem.can_idle(agent),
     )
-    bound = finite_array(game.rule.gain_bound(facts), f"The gain_bound of {game.rule.name}")
-    return np.broadcast_to(bound, games.shape)
+    bound = rule.gain_bound(facts)
+    if np.any(np.asarray(bound) == np.inf):
+        return None
+    return np.broadcast_to(finite_array(bound, f"The gain_bound of {rule.name}"), games.shape)

@@ -12,13 +12,16 @@ from devcg_env.core import (
     InputError,
     Reports,
     Transcript,
+    as_part,
     label,
     listener,
     reporting,
     silent,
 )
 from devcg_env.game.batches import Game
-from devcg_env.game.engine import transcripts_by_round
+from devcg_env.game.engine import suspects
+from devcg_env.game.hearing import Rows, transcripts_by_round
+from devcg_env.game.memory import rows_per_piece
 
 # An outcome may lie this share of the box outside X, if projecting it changes little.
 _NEARLY_FEASIBLE = 1e-2
@@ -36,23 +39,33 @@ class Miss(NamedTuple):
 class Optima:
     """The exact answers to one game's sequences, for the functions that were reported in them."""
 
-    def __init__(self, game: Game, reports: Reports, members: Array) -> None:
-        self.game, self.sequences = game, np.flatnonzero(members[0].any(-1))
-        self.functions: Functions = reports.functions(
-            -1, 0 * self.sequences, self.sequences, members[0, self.sequences]
-        )
-        with reporting(silent):
-            self.values = self._values(game.problem.solve(self.functions))
+    def __init__(self, game: Game, reports: Reports, transcript: Transcript) -> None:
+        self.game, self.reports, self.places = game, reports, np.flatnonzero(transcript.runs[0])
+        self.sequences = np.concatenate([[0], transcript.absent + 1])[self.places]
+        self.rows = Rows(0 * self.places, self.sequences, transcript.members[0, self.places])
+        pieces, values = self.rows.pieces(rows_per_piece(game, game.rule.without_checks())), []
+        for index, piece in enumerate(pieces):
+            functions = reports.functions(-1, *piece)
+            with as_part(index, len(pieces)):
+                values.append(self._values(functions, game.problem.solve(functions)[0]))
+        self.values = np.concatenate(values)
 
-    def _values(self, x: Array) -> Array:
-        return self.game.problem.values(self.functions, x[:, None])
+    def _values(self, functions: Functions, x: Array) -> Array:
+        """`[row, agent]`, and the operator's last."""
+        problem = self.game.problem
+        return np.column_stack([problem.values(functions, problem.views(x)), problem.public_cost(x)])
 
     def miss(self, transcript: Transcript) -> Miss | None:
-        """An infeasible outcome can have any cost, so its nearest feasible point must be as good."""
-        problem, x = self.game.problem, transcript.outcomes[0, self.sequences]
-        errors = np.stack([self._values(point) - self.values for point in (x, problem.project(x))])
-        rounding, tolerance = transcript.roundings[0, self.sequences].sum(1), self.game.settings.tolerance
-        gaps, outside = np.abs(errors.sum(-1)).max(0) - rounding, problem.outside(x)
+        problem, heard, rows = self.game.problem, transcript.heard, transcript.rows[0, self.places]
+        reached, outside = [np.column_stack([heard.values[rows], heard.public_costs[rows]])], 0.0 * rows
+        if not problem.is_market:
+            # An infeasible outcome can have any cost, so its nearest feasible point must be as good.
+            functions, x = self.reports.functions(-1, *self.rows), heard.outcomes[rows]
+            reached.append(self._values(functions, problem.project(x)))
+            outside = problem.outside(functions, x)
+        errors, tolerance = np.array(reached) - self.values, self.game.settings.tolerance
+        rounding = heard.roundings[rows].sum(1)
+        gaps = np.abs(errors.sum(-1)).max(0) - rounding
         badness = np.maximum(gaps / tolerance, outside / _NEARLY_FEASIBLE)
         if badness[worst := int(badness.argmax())] <= 1:
             # A payment leaves out its payer's cost, and so can be further off than any gap.
@@ -77,9 +90,9 @@ def _warn(game: Game, fault: str) -> None:
 
 def warn_of_miss(game: Game, reports: Reports, transcript: Transcript | None, is_truthful: bool) -> bool:
     """Whether one game has a sequence that misses the tolerance. For a lie, the truth is known to meet it."""
-    if game.rule.central or transcript is None:
+    if game.is_exact or transcript is None:
         return False
-    if miss := Optima(game, reports, transcript.members).miss(transcript):
+    if miss := Optima(game, reports, transcript).miss(transcript):
         missed = f"ends {miss.words} after {{rounds}}, missing the tolerance of {game.settings.tolerance:g}"
         _warn(
             game,
@@ -117,13 +130,17 @@ def fewest_rounds(*, limit: int = 10_000, seed: int = 0, **settings: Any) -> int
     if not isinstance(limit, int | np.integer) or limit < 1:
         raise InputError(f"limit must be a whole number from 1 on, not {limit!r}.")
     game = Game(**settings)
-    reports, optima = game.truthful_reports(game.draw_seeded([seed]).types), None
-    closest, check = np.inf, game.rule.budget_check
-    for rounds, transcript in zip(range(1, limit + 1), transcripts_by_round(game, reports), strict=False):
-        optima = optima or Optima(game, reports, transcript.members)
+    reports, optima = game.truthful_reports(game.draw_seeded([seed]).types, columns=1), None
+    rule, checked = suspects(game, reports, np.ones(game.problem.agents, bool))
+    closest, check = np.inf, rule.budget_check
+    for rounds, transcript in zip(
+        range(1, limit + 1), transcripts_by_round(game, rule, reports), strict=False
+    ):
+        with reporting(silent):
+            optima = optima or Optima(game, reports, transcript)
         miss = optima.miss(transcript)
         # A convex function's gradients always pass the filter.
-        if miss is None and not (check and check(transcript).any()):
+        if miss is None and not (check and check(transcript, checked).any()):
             return rounds
         closest = min(closest, miss.gap if miss else -np.inf)
         listener.report(rounds / limit)

@@ -6,20 +6,25 @@ import numpy as np
 
 from devcg_env.core import MAX_FILTER_POINTS, MAX_GAMES, InputError, available_memory, require_memory
 from devcg_env.game.setup import Setup
+from devcg_env.mechanisms import Rule
 
 _CHUNK_BYTES = 24 * 2**20
+_PIECE_BYTES = 128 * 2**20
 _CHUNK_GAMES = 64
 _FEWEST_WORTH_A_THREAD = 4
 # The size of a plain NumPy algorithm's state and temporaries, in multiples of its iterates.
 _USUAL_COPIES = 12
+_LATER = "Set a later filter_start (a random one can be 0), or fewer rounds."
 
 
-def _window(game: Setup) -> int:
-    return game.settings.rounds - game.settings.earliest_filter_start + 1 if game.rule.reads_gradients else 1
+def _window(game: Setup, rule: Rule) -> int:
+    is_recorded = rule.reads_gradients and not game.is_exact
+    return game.settings.rounds - game.settings.earliest_filter_start + 1 if is_recorded else 1
 
 
 def _iterate_bytes(game: Setup) -> int:
-    return 8 * (game.problem.agents + 1) * game.problem.agents * game.problem.size
+    """Of one sequence."""
+    return 8 * game.problem.agents * game.problem.width
 
 
 def _state_bytes(game: Setup) -> int:
@@ -27,28 +32,44 @@ def _state_bytes(game: Setup) -> int:
     return copies * _iterate_bytes(game)
 
 
-def _game_bytes(game: Setup) -> int:
+def _sequence_bytes(game: Setup, rule: Rule) -> int:
     # Joining stages, or adding the outcomes, holds the record twice for a moment.
-    records = 4 if game.settings.strategy == "tv" or game.rule.reports_at_outcomes else 2
-    return (records * _window(game) + 2) * _iterate_bytes(game) + _state_bytes(game)
+    records = 4 if game.settings.strategy == "tv" or rule.reports_at_outcomes else 2
+    return (records * _window(game, rule) + 2) * _iterate_bytes(game) + _state_bytes(game)
 
 
-def _filter_bytes(game: Setup) -> int:
-    points = (_window(game) + 1) * (game.problem.agents + 1) if game.rule.budget_check else 0
-    return 8 * points * (points + 5 * game.problem.size)
+def _filter_bytes(game: Setup, rule: Rule) -> int:
+    points = (_window(game, rule) + 1) * (game.problem.agents + 1) if rule.budget_check else 0
+    return 8 * points * (points + 5 * game.problem.width)
+
+
+def rows_per_piece(game: Setup, rule: Rule) -> int:
+    """A market's sequences run a few at a time, since its convergence is judged without their outcomes."""
+    return max(2, _PIECE_BYTES // _sequence_bytes(game, rule)) if game.problem.is_market else MAX_GAMES**2
+
+
+def _game_bytes(game: Setup) -> int:
+    rule = game.rule
+    return min(game.problem.agents + 1, rows_per_piece(game, rule)) * _sequence_bytes(game, rule)
 
 
 def check_game_fits(game: Setup) -> None:
-    window, agents = _window(game), game.problem.agents
-    later = "Set a later filter_start (a random one can be 0), or fewer rounds."
+    window, agents = _window(game, game.rule), game.problem.agents
     if game.rule.budget_check and window * agents > MAX_FILTER_POINTS:
         raise InputError(
             f"The filter's window of {window:,} steps gives {window * agents:,} points an agent, "
-            f"over the limit of {MAX_FILTER_POINTS:,}. {later}"
+            f"over the limit of {MAX_FILTER_POINTS:,}. {_LATER}"
         )
-    remedy = later if window > 5 else "Use fewer agents."
     what = f"One game of {agents} agents with {window:,} recorded steps"
-    require_memory(_game_bytes(game) + 2 * _filter_bytes(game), what, remedy)
+    remedy = _LATER if window > 5 else "Use fewer agents."
+    require_memory(_game_bytes(game) + 2 * _filter_bytes(game, game.rule), what, remedy)
+
+
+def check_history_fits(game: Setup, rows: int, first_step: int) -> None:
+    """A market keeps a history only when somebody has to be checked, so that is when it must fit."""
+    if game.problem.is_market:
+        needed = 4 * rows * (game.settings.rounds + 2 - first_step) * _iterate_bytes(game)
+        require_memory(needed, f"Recording {rows:,} sequences", "Use fewer agents, or a later filter_start.")
 
 
 def check_batch_fits(game: Setup, games: object, floats_per_agent: int) -> int:
@@ -56,11 +77,12 @@ def check_batch_fits(game: Setup, games: object, floats_per_agent: int) -> int:
     if isinstance(games, bool) or not hasattr(games, "__index__") or not 1 <= games.__index__() <= MAX_GAMES:
         raise InputError(f"num_envs must be a whole number from 1 to {MAX_GAMES:,}, not {games!r}.")
     problem, staged = game.problem, game.settings.strategy == "tv"
-    report = (problem.agents + 1) * (len(problem.type_names) + len(game.tilt_names) + 2)
+    report = game.columns * (len(problem.type_names) + len(game.tilt_names) + 3)
     floats = problem.agents * (floats_per_agent + report * (3 + 2 * game.settings.stages * staged))
-    each = 8 * (floats + 4 * problem.size) + staged * (_state_bytes(game) + 5 * _iterate_bytes(game))
+    negotiating = staged * (problem.agents + 1) * (_state_bytes(game) + 5 * _iterate_bytes(game))
     count = games.__index__()
-    require_memory(count * each + _game_bytes(game), f"A batch of {count:,} games", "Lower num_envs.")
+    needed = count * (8 * (floats + 4 * problem.size) + negotiating) + _game_bytes(game)
+    require_memory(needed, f"A batch of {count:,} games", "Lower num_envs.")
     return count
 
 
@@ -70,13 +92,12 @@ def _keep_freed_pages() -> None:
     np.empty(_CHUNK_BYTES, np.uint8)
 
 
-def games_per_chunk(game: Setup, games: int, threads: int) -> tuple[int, int]:
-    """The size of a chunk, and how many chunks may be played at once."""
-    if games == 1:
-        return 1, 1
+def games_per_chunk(game: Setup, rule: Rule, wanted: int, games: int, threads: int) -> tuple[int, int]:
+    """The size of a chunk, and how many chunks may be played at once, for so many `wanted` agents."""
     _keep_freed_pages()
-    each = _game_bytes(game)
-    if (at_once := each + _filter_bytes(game)) > _CHUNK_BYTES:
+    sides = {"social": 0, "own": wanted, "all": game.problem.agents}[rule.reads]
+    each = (1 + sides) * _sequence_bytes(game, rule)
+    if (at_once := each + _filter_bytes(game, rule)) > _CHUNK_BYTES:
         threads = max(1, int(min(threads, available_memory() / (2 * at_once))))
     even_share = max(_FEWEST_WORTH_A_THREAD, -(-games // threads))
     return max(1, min(_CHUNK_GAMES, _CHUNK_BYTES // each, even_share)), threads

@@ -4,13 +4,14 @@
      "agent_1": {"stages": [{"social": {"scale": 5}}, {}]},
      "agent_2": "quit"}
 
-`without` starts from `social`. A tilt is one number for all coordinates, one per coordinate, or a
-table by the problem's directions.
+`sides` starts from `social` and holds for all side sequences, and `without` starts from that. A tilt is
+one number for all coordinates, one per coordinate, or a table by the problem's directions.
 """
 
 import os
 import reprlib
 from collections.abc import Mapping
+from numbers import Real
 from pathlib import Path
 from typing import Any
 
@@ -35,6 +36,9 @@ from devcg_env.tables import read_json
 
 Profile = Mapping[str, Any]
 
+_PARTS = ("social", "sides", "without")
+_RANGES = {"scale": (1 / LARGEST, LARGEST), "offset": (-LARGEST, LARGEST), "capacity": (0.0, 1.0)}
+
 
 def _table(value: object, where: str, keys: tuple[str, ...] | None = None) -> Mapping[Any, Any]:
     if not isinstance(value, Mapping):
@@ -53,24 +57,28 @@ def by_agent(problem: BatchedProblem, table: Mapping[Any, Any], where: str) -> d
     return entries
 
 
-def _numbers(value: object, where: str, positive: bool = False, shapes: tuple[Any, ...] = ((),)) -> Array:
+def _numbers(
+    value: object, where: str, least: float = -LARGEST, most: float = LARGEST, shapes: tuple[Any, ...] = ((),)
+) -> Array:
     numbers = finite_array(value, where)
     if numbers.shape not in shapes:
         wanted = " or ".join(f"shape {shape}" if shape else "one number" for shape in dict.fromkeys(shapes))
         raise InputError(f"{where} must be {wanted}, not shape {numbers.shape}.")
-    if np.abs(numbers).max() > LARGEST or (positive and numbers.min() < 1 / LARGEST):
-        span = f"positive, from {1 / LARGEST:g}" if positive else f"from {-LARGEST:g}"
-        raise InputError(f"{where} must be {span} to {LARGEST:g}, not {reprlib.repr(value)}.")
+    if numbers.max() > most or numbers.min() < least:
+        span = f"{'positive, ' * (least > 0)}from {least:g} to {most:g}"
+        raise InputError(f"{where} must be {span}, not {reprlib.repr(value)}.")
     return numbers
 
 
-def _tilt(problem: BatchedProblem, value: object, start: Array, where: str) -> Array:
+def _tilt(problem: BatchedProblem, value: object, start: Array, is_compact: bool, where: str) -> Array:
     named = problem.tilt_directions
-    if not (named and isinstance(value, Mapping)):
-        return _numbers(value, where, shapes=((), (problem.size,), problem.shape)).ravel()
+    if not (named and not problem.is_market and isinstance(value, Mapping)):
+        shapes = ((), (problem.width,), *[problem.shape] * (not problem.is_market))
+        return _numbers(value, where, shapes=shapes).ravel()
     for agent, amount in by_agent(problem, value, where).items():
         name = problem.names[agent]
-        start = np.where(named[name] != 0, _numbers(amount, f"{where}.{name}"), start)
+        moved = np.arange(len(named)) == agent if is_compact else named[name] != 0
+        start = np.where(moved, _numbers(amount, f"{where}.{name}"), start)
     return start
 
 
@@ -78,14 +86,24 @@ def _set_function(
     problem: BatchedProblem, reports: Reports, place: tuple[int, slice, int], entry: object, where: str
 ) -> None:
     index = (slice(None), *place)
-    for key, value in _table(entry, where, (*problem.type_names, "scale", "tilt", "offset")).items():
-        if key == "tilt":
-            reports.tilt[index] = _tilt(problem, value, reports.tilt[index], f"{where}.tilt")
-        elif key in ("scale", "offset"):
-            getattr(reports, key)[index] = _numbers(value, f"{where}.{key}", positive=key == "scale")
-        else:
+    for key, value in _table(entry, where, problem.lies).items():
+        if key in problem.type_names:
             column = problem.type_names.index(key)
-            reports.types[index][..., column] = _numbers(value, f"{where}.{key}", problem.spans[column] == 0)
+            least = problem.least_types.get(key, -LARGEST if problem.spans[column] else 1 / LARGEST)
+            reports.types[index][..., column] = _numbers(value, f"{where}.{key}", least)
+        elif key == "tilt":
+            is_compact = reports.directions is not None
+            reports.tilt[index] = _tilt(problem, value, reports.tilt[index], is_compact, f"{where}.tilt")
+        else:
+            getattr(reports, key)[index] = _numbers(value, f"{where}.{key}", *_RANGES[key])
+
+
+def _functions_in(strategy: Mapping[str, Any]) -> list[Any]:
+    return [strategy.get("social"), strategy.get("sides"), *strategy.get("without", {}).values()]
+
+
+def _has_coordinates(function: object) -> bool:
+    return isinstance(function, Mapping) and not isinstance(function.get("tilt", 0), Real | Mapping)
 
 
 def _stages_of(entry: object, where: str) -> list[Any]:
@@ -93,12 +111,15 @@ def _stages_of(entry: object, where: str) -> list[Any]:
         if entry not in ("quit", "truthful"):
             raise InputError(f"{where}: {unknown('strategy', entry, ['quit', 'truthful'])} Or give a table.")
         return [{}]
-    table = _table(entry, where, ("social", "without", "stages"))
+    table = _table(entry, where, (*_PARTS, "stages"))
     stages = table.get("stages", [table])
     if "stages" in table and (
         len(table) > 1 or not isinstance(stages, list) or not 1 <= len(stages) <= MAX_STAGES
     ):
         raise InputError(f"{where}.stages must stand alone, and list from 1 to {MAX_STAGES:,} strategies.")
+    for index, strategy in enumerate(stages):
+        place = where + (f".stages[{index}]" if len(stages) > 1 else "")
+        _table(_table(strategy, place, _PARTS).get("without", {}), f"{place}.without")
     return stages
 
 
@@ -119,19 +140,31 @@ def to_reports(problem: BatchedProblem, profile: Profile | None, types: Array) -
     if len(lengths) > 1:
         raise InputError(f"profile: all agents must list the same number of stages, not {sorted(lengths)}.")
     stages = max(lengths, default=1)
-    floats = len(types) * stages * (problem.agents + 1) * problem.agents * problem.size
+    # Only as many columns and tilt directions as the profile needs.
+    strategies = [strategy for plan in plans.values() for strategy in plan]
+    columns = 1 + any(strategy.get("sides") for strategy in strategies)
+    columns = problem.agents + 1 if any(strategy.get("without") for strategy in strategies) else columns
+    is_full = any(_has_coordinates(each) for strategy in strategies for each in _functions_in(strategy))
+    masks = None if is_full else problem.tilt_masks
+    floats = (
+        len(types)
+        * stages
+        * columns
+        * problem.agents
+        * (4 + (problem.width if masks is None else len(masks)))
+    )
     require_memory(8 * floats, f"A profile of {stages} stages", "Use fewer stages.")
-    reports = Reports.truthful(types, None, problem.size, stages)
+    reports = Reports.truthful(types, masks, problem.width, stages, columns)
     for agent, plan in plans.items():
         reports.joins[:, agent] = entries[agent] != "quit"
         for stage in range(stages):
             where = problem.names[agent] + (f".stages[{stage}]" if len(plan) > 1 else "")
-            strategy = _table(plan[stage % len(plan)], where, ("social", "without"))
-            _set_function(
-                problem, reports, (stage, slice(None), agent), strategy.get("social", {}), f"{where}.social"
-            )
+            strategy = plan[stage % len(plan)]
+            for first, part in enumerate(_PARTS[:2]):
+                place = (stage, slice(first, None), agent)
+                _set_function(problem, reports, place, strategy.get(part, {}), f"{where}.{part}")
             where += ".without"
-            for other, entry in by_agent(problem, _table(strategy.get("without", {}), where), where).items():
+            for other, entry in by_agent(problem, strategy.get("without", {}), where).items():
                 if other == agent:
                     raise InputError(f"{where}: an agent takes no part in the sequence without itself.")
                 place = (stage, slice(other + 1, other + 2), agent)
@@ -140,15 +173,11 @@ def to_reports(problem: BatchedProblem, profile: Profile | None, types: Array) -
 
 
 def _function_entry(problem: BatchedProblem, reports: Reports, place: tuple[int, int, int]) -> dict[str, Any]:
-    types, scale, tilt, offset = (field[0][place].tolist() for field in reports.fields)
+    types, scale, tilt, offset, capacity = (field[0][place].tolist() for field in reports.fields)
     if reports.directions is not None:
-        tilt = dict(zip(problem.tilt_directions or (), tilt, strict=True))
-    return {
-        **dict(zip(problem.type_names, types, strict=True)),
-        "scale": scale,
-        "tilt": tilt,
-        "offset": offset,
-    }
+        tilt = tilt[0] if problem.is_market else dict(zip(problem.tilt_directions or (), tilt, strict=True))
+    values = (*types, scale, tilt, *[capacity] * problem.is_market, offset)
+    return dict(zip(problem.lies, values, strict=True))
 
 
 def _changes(entry: dict[str, Any], start: dict[str, Any]) -> dict[str, Any]:
@@ -161,19 +190,18 @@ def _changes(entry: dict[str, Any], start: dict[str, Any]) -> dict[str, Any]:
 
 def to_profile(problem: BatchedProblem, reports: Reports, types: Array) -> dict[str, Any]:
     """The first game of `reports` as a profile, leaving out what is true of `types[agent, parameter]`."""
-    honest = Reports.truthful(types[None], reports.directions, reports.tilt.shape[-1])
+    honest = Reports.truthful(types[None], reports.directions, problem.width, 1, 1)
 
     def strategy(stage: int, agent: int) -> dict[str, Any]:
-        social = _function_entry(problem, reports, (stage, 0, agent))
-        sides = {
-            name: _changes(_function_entry(problem, reports, (stage, other + 1, agent)), social)
-            for other, name in enumerate(problem.names)
-            if other != agent
-        }
-        parts = {
-            "social": _changes(social, _function_entry(problem, honest, (0, 0, agent))),
-            "without": {name: side for name, side in sides.items() if side},
-        }
+        social, *later = (
+            _function_entry(problem, reports, (stage, k, agent)) for k in range(reports.columns)
+        )
+        sides = [_changes(entry, social) for entry in later]
+        parts = {"social": _changes(social, _function_entry(problem, honest, (0, 0, agent)))}
+        if len(sides) == problem.agents:
+            parts["without"] = {problem.names[k]: side for k, side in enumerate(sides) if side and k != agent}
+        elif sides:
+            parts["sides"] = sides[0]
         return {key: part for key, part in parts.items() if part}
 
     profile: dict[str, Any] = {}

@@ -23,8 +23,8 @@ from devcg_env.core import (
     validated,
 )
 from devcg_env.mechanisms import MECHANISMS, Rule, users_rule
-from devcg_env.negotiation import ALGORITHMS, Network, Sequences
-from devcg_env.scenarios import Settings, load_scenario
+from devcg_env.negotiation import ALGORITHMS, Exact, Network, Sequences
+from devcg_env.scenarios import FAMILIES, Settings, load_scenario
 
 
 class Draws(NamedTuple):
@@ -45,15 +45,24 @@ def _is_built_in(name: Any, kind: str, known: dict[str, Any]) -> bool:
     return True
 
 
-def _rule(mechanism: Any) -> Rule:
-    if _is_built_in(mechanism, "mechanism", MECHANISMS):
-        return MECHANISMS[mechanism]
-    return users_rule(users_object(mechanism), label(mechanism))
+def _rule(mechanism: Any, problem: BatchedProblem) -> Rule:
+    if not _is_built_in(mechanism, "mechanism", MECHANISMS):
+        return users_rule(users_object(mechanism), label(mechanism))
+    if MECHANISMS[mechanism].needs_market and not problem.is_market:
+        raise InputError(
+            f"The mechanism {mechanism} needs a market, where agents own their variables. Here all share one "
+            "decision, so there is nothing of an agent's own to pay for. See docs/markets.md."
+        )
+    return MECHANISMS[mechanism]
 
 
 def _algorithm(name: Any, problem: BatchedProblem) -> Any:
-    if _is_built_in(name, "algorithm", ALGORITHMS):
-        return problem.algorithms.get(name, ALGORITHMS[name])()
+    offered = {**({} if problem.is_market else ALGORITHMS), **problem.algorithms, "exact": Exact}
+    if isinstance(name, str) and name in (*ALGORITHMS, "exchange") and name not in offered:
+        form = "a market" if problem.is_market else "a shared decision"
+        raise InputError(f"The algorithm {name} cannot run on {form}. Choose from: {', '.join(offered)}.")
+    if _is_built_in(name, "algorithm", offered):
+        return offered[name]()
     algorithm = users_object(name)
     if not (hasattr(algorithm, "start") and hasattr(algorithm, "step")):
         raise InputError(f"algorithm must be a name or an object with `start` and `step`, not {name!r}.")
@@ -66,13 +75,23 @@ class Setup:
         refuse_unknown("setting", settings, ["scenario", *Settings.model_fields])
         self.problem, stored = load_scenario(scenario)
         chosen = {key: anchored(value) for key, value in (stored | settings).items()}
-        self.settings = validated(Settings, chosen)
-        self.rule = _rule(self.settings.mechanism)
+        self.given = set(chosen)
+        self.settings = validated(Settings, {**self.problem.defaults, **chosen})
+        if self.settings.parameters not in FAMILIES:
+            refuse_unknown("parameters", self.settings.parameters, (*FAMILIES, *self.problem.lies))
+            refuse_unknown("name in parameters,", self.settings.parameters, self.problem.lies)
+        self.rule = _rule(self.settings.mechanism, self.problem)
         self.algorithm = _algorithm(self.settings.algorithm, self.problem)
+        # What settles the outcomes. Under a central rule, the algorithm only gives `tv` something to see.
+        self.solver = Exact() if self.rule.central else self.algorithm
+        self.is_exact = isinstance(self.solver, Exact)
         self.network = Network(self.settings.network, self.problem)
         named = self.problem.tilt_directions if self.settings.tilt_basis == "compact" else None
-        self.tilt_names = tuple(named or map(str, range(self.problem.size)))
-        self.tilt_directions = np.stack(list(named.values())) if named else None
+        self.tilt_names = tuple(named or map(str, range(self.problem.width)))
+        self.tilt_directions = self.problem.tilt_masks if named else None
+        # How many functions an action sets: the social one, and those for side sequences.
+        each = self.problem.agents + 1 if self.settings.side_blocks == "each" else 2
+        self.columns = 1 if self.settings.strategy == "tisi" else each
         # Users' code is not assumed to be safe in two threads at once.
         parts = (self.settings.mechanism, self.settings.algorithm)
         built_in = all(isinstance(part, str) and not is_reference(part) for part in parts)
@@ -98,7 +117,7 @@ class Setup:
             return self.settings.all_quit_charge
         return float(1e3 ** max(3, 1 + np.ceil(np.log10(1 + self.problem.dearest) / 3)))
 
-    @property
+    @cached_property
     def allowance(self) -> float:
         """The most that passes for rounding: a thousandth of the least fine, unless true costs need more."""
         return max(1e-3, 16 * ROUNDING * self.problem.dearest)
@@ -122,9 +141,10 @@ class Setup:
         singles = [self.draw(generator(seed), 1) for seed in seeds]
         return Draws._make(np.concatenate(parts) for parts in zip(*singles, strict=True))
 
-    def truthful_reports(self, types: Array, stages: int = 1) -> Reports:
-        return Reports.truthful(types, self.tilt_directions, len(self.tilt_names), stages)
+    def truthful_reports(self, types: Array, stages: int = 1, columns: int | None = None) -> Reports:
+        """By default with a column for every sequence, so that each can be edited."""
+        columns = columns or self.problem.agents + 1
+        return Reports.truthful(types, self.tilt_directions, self.problem.width, stages, columns)
 
-    def sequences(self, functions: Functions, members: Array, adjacency: Array) -> Sequences:
-        public = (self.network.connectivity, self.settings.step_scale)
-        return Sequences(self.problem, functions, members, adjacency, *public)
+    def sequences(self, functions: Functions, members: Array) -> Sequences:
+        return Sequences(self.problem, functions, members, self.network, self.settings.step_scale)

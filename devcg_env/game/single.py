@@ -28,6 +28,7 @@ class AgentResult:
     filter_error: float
     budget_error: float
     gain: float
+    price: Any = None  # in a market: one number, or a list with one for each of its variables
 
 
 @dataclass(frozen=True)
@@ -39,10 +40,19 @@ class Result:
     infeasibility: float | None  # how far any coordinate of the outcome lies from X
     outcome: Array | None
     agents: dict[str, AgentResult]
+    public_cost: float | None = None  # in a market: the operator's part of the social cost
+    price: Array | None = None  # in a market: every agent's, shaped like the outcome
 
     def to_dict(self) -> dict[str, Any]:
-        outcome = None if self.outcome is None else self.outcome.tolist()
-        return {"format_version": FORMAT_VERSION, **asdict(self), "outcome": outcome}
+        document = {
+            key: value.tolist() if isinstance(value, np.ndarray) else value
+            for key, value in asdict(self).items()
+        }
+        if self.public_cost is None:
+            for table in (document, *document["agents"].values()):
+                del table["price"]
+            del document["public_cost"]
+        return {"format_version": FORMAT_VERSION, **document}
 
 
 class _Played(NamedTuple):
@@ -53,16 +63,19 @@ class _Played(NamedTuple):
     @property
     def rounding(self) -> Array:
         """`[agent]`: how far each payment may be off. It is made of the others' budgets."""
-        if self.transcript is None:
-            return np.zeros(self.reports.joins.shape[1])
-        members, roundings = self.transcript.members[0, 1:], self.transcript.roundings[0]
-        return ((roundings[0] + roundings[1:]) * members).sum(1)
+        rounding = np.zeros(self.reports.joins.shape[1])
+        if self.transcript is not None:
+            members, roundings = self.transcript.members[0, 1:], self.transcript.roundings[0]
+            rounding[self.transcript.absent] = ((roundings[0] + roundings[1:]) * members).sum(1)
+        return rounding
 
 
 def _play(game: Game, profile: Profile | None, draws: Draws) -> _Played:
     reports = to_reports(game.problem, profile, draws.types)
     results, transcript = play_chunk(game, reports, draws, np.ones(game.problem.agents, bool))
-    return _Played(reports, results, transcript and replace(transcript, recorded=None))
+    if transcript is not None:
+        transcript = replace(transcript, heard=transcript.heard._replace(states=None, gradients=None))
+    return _Played(reports, results, transcript)
 
 
 def _warn_of_doubts(game: Game, draws: Draws, truth: _Played, others: Iterable[_Played]) -> None:
@@ -103,13 +116,21 @@ def play_profile(
         )
     if warn:
         _warn_of_doubts(game, draws, games.pop(id(None)), games.values())
-    agents = {name: AgentResult(*row) for name, row in zip(problem.names, figures.tolist(), strict=True)}
-    if not reports.joins.any():
+    outcome, public_cost = results.outcome[0], float(results.public_cost[0])
+    price = problem.shown_prices(results.prices[0]) if results.prices.size else None
+    prices = [None] * problem.agents if price is None else price.tolist()
+    agents = {
+        name: replace(AgentResult(*row), price=prices[k])
+        for k, (name, row) in enumerate(zip(problem.names, figures.tolist(), strict=True))
+    }
+    if played.transcript is None:
         return Result(None, None, None, None, agents)
-    outcome, social_cost = results.outcome[0], float(results.cost.sum())
+    social_cost = float(results.cost.sum()) + public_cost
     gap = social_cost - float(game.optimum(draws.types)[0])
-    infeasibility = float(np.abs(problem.project(outcome) - outcome).max())
-    return Result(social_cost, gap, infeasibility, outcome.reshape(problem.shape), agents)
+    social = reports.functions(-1, np.zeros(1, int), np.zeros(1, int), reports.joins)
+    infeasibility = float(np.abs(problem.feasible(social, outcome[None]) - outcome).max())
+    market = (public_cost, price) if problem.is_market else (None, None)
+    return Result(social_cost, gap, infeasibility, outcome.reshape(problem.shape), agents, *market)
 
 
 def play(profile: _Given = None, *, baseline: _Given = None, seed: int = 0, **settings: Any) -> Result:

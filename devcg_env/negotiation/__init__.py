@@ -2,6 +2,7 @@
 
 from devcg_env.negotiation.admm import penalty, sparseness
 from devcg_env.negotiation.built_in import ALGORITHMS
+from devcg_env.negotiation.exact import Exact
 from devcg_env.negotiation.median import last_medians
 from devcg_env.negotiation.network import Network
 from devcg_env.negotiation.run import Negotiation, stage_end

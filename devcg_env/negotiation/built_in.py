@@ -1,4 +1,4 @@
-"""The algorithms by name."""
+"""The algorithms by name: those in which agents agree on copies of a shared decision."""
 
 from devcg_env.negotiation.admm import ADMM
 from devcg_env.negotiation.cutting_plane.algorithm import CuttingPlane

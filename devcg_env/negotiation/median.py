@@ -23,5 +23,5 @@ def last_medians(iterates: Array, members: Array, out: Array) -> None:
                 for k in range(size):
                     low[k], high[k] = min(low[k], high[k]), max(low[k], high[k])
             count += 1
-        for k in range(size):
+        for k in range(size if count else 0):
             out[row, k] = (ordered[(count - 1) // 2, k] + ordered[count // 2, k]) / 2

@@ -1,5 +1,6 @@
 """Who talks to whom. Where an agent is absent, its neighbours are joined to each other."""
 
+from functools import cached_property
 from typing import Any
 
 import networkx as nx
@@ -34,8 +35,12 @@ class Network:
             raise InputError(f"The network is not connected: no path joins {problem.names[0]} to {names}.")
         self.links = nx.to_numpy_array(graph, range(problem.agents), dtype=bool)
         self._last = b"", np.zeros((0, *self.links.shape), bool)
+
+    @cached_property
+    def connectivity(self) -> float:
+        """The second-smallest eigenvalue of the full network's Laplacian."""
         laplacian = np.diag(self.links.sum(1)) - self.links
-        self.connectivity = float(np.linalg.eigvalsh(laplacian)[1]) if problem.agents > 1 else 2.0
+        return float(np.linalg.eigvalsh(laplacian)[1]) if len(laplacian) > 1 else 2.0
 
     def among(self, members: Array) -> Array:
         """The adjacency `[row, agent, agent]` among each row's `members[row, agent]`."""

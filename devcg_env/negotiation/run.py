@@ -4,7 +4,8 @@ from typing import Any
 
 import numpy as np
 
-from devcg_env.core import Array, InputError, as_part, listener
+from devcg_env.core import Array, InputError, as_part, finite_array, listener
+from devcg_env.negotiation.median import last_medians
 from devcg_env.negotiation.sequences import Sequences, State
 
 
@@ -28,7 +29,7 @@ class Negotiation:
 
     def advance(self, sequences: Sequences, until: int, keep: int, resumed: bool = False) -> Array:
         """Run to round `until`, and return the last `keep` steps as `[sequence, agent, step, n]`."""
-        iterates = np.empty((*sequences.members.shape, keep, sequences.problem.size))
+        iterates = np.empty((*sequences.members.shape, keep, sequences.problem.width))
         if hasattr(self.algorithm, "advance"):
             self._state = self.algorithm.advance(sequences, self._state, self.round, until, iterates, resumed)
         else:
@@ -44,15 +45,33 @@ class Negotiation:
         self.round = until
         return iterates
 
+    def ending(self, sequences: Sequences, iterates: Array) -> tuple[Array, Array | None]:
+        """Outcomes and prices, each `[sequence, n]`, given the `iterates` up to the last step."""
+        problem, state, rows = sequences.problem, self._state or {}, len(iterates)
+        if hasattr(self.algorithm, "ending"):
+            return self.algorithm.ending(sequences, state)
+        if not problem.is_market:
+            outcomes = np.empty((rows, problem.size))
+            last_medians(iterates, sequences.members, outcomes)
+            return outcomes, None
+        outcomes = problem.feasible(sequences.functions, iterates[:, :, -1].reshape(rows, -1))
+        if "prices" not in state:
+            return outcomes, None
+        what = f'The "prices" of the algorithm {type(self.algorithm).__name__}'
+        if (prices := finite_array(state["prices"], what)).shape != sequences.functions.tilt.shape:
+            raise InputError(f'{what} must have the shape of "x", not {prices.shape}.')
+        return outcomes, prices.reshape(rows, -1)
+
     def _checked(self, sequences: Sequences, state: State, step: int) -> Array:
         """The bound on a liar's gain rests on iterates staying in the box."""
         problem, name = sequences.problem, type(self.algorithm).__name__
-        shape = (*sequences.members.shape, problem.size)
+        shape = (*sequences.members.shape, problem.width)
+        lower, upper = problem.views(problem.lower[None]), problem.views(problem.upper[None])
         if not isinstance(state, dict) or np.shape(state.get("x", ())) != shape:
             raise InputError(f'The algorithm {name} must return a dict whose "x" has shape {shape}.')
-        x = np.where(sequences.members[..., None], state["x"], problem.lower)
-        room = 1e-9 * (np.abs(problem.lower) + np.abs(problem.upper)).max()
-        if not ((x >= problem.lower - room) & (x <= problem.upper + room)).all():
+        x = np.where(sequences.members[..., None], state["x"], lower)
+        room = 1e-9 * (np.abs(lower) + np.abs(upper)).max()
+        if not ((x >= lower - room) & (x <= upper + room)).all():
             fault = "outside X" if np.isfinite(x).all() else "that is not finite"
             raise InputError(f"The algorithm {name} gave an iterate {fault} in round {step}.")
-        return np.clip(x, problem.lower, problem.upper)
+        return np.clip(x, lower, upper)

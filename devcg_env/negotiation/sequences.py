@@ -5,8 +5,10 @@ from functools import cached_property
 from typing import Any, Protocol
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from devcg_env.core import Array, BatchedProblem, Functions
+from devcg_env.negotiation.network import Network
 
 State = dict[str, Any]
 # How many times longer a round takes in NumPy than compiled.
@@ -15,7 +17,7 @@ PLAIN_EFFORT = 30.0
 
 @dataclass(frozen=True)
 class Sequences:
-    """A batch of independent runs of one algorithm. Iterates are `x[sequence, agent, n]`.
+    """A batch of independent runs of one algorithm. Iterates are `x[sequence, agent, width]`.
 
     Entry `[s, i]` of `value` and `gradient` uses agent i's function alone. An agent who is
     absent from a sequence has no neighbours and the zero function there; its iterate is ignored.
@@ -24,9 +26,17 @@ class Sequences:
     problem: BatchedProblem
     functions: Functions
     members: Array  # [sequence, agent]
-    adjacency: Array  # [sequence, agent, agent]
-    connectivity: float  # the full network's second-smallest Laplacian eigenvalue
+    network: Network
     step_scale: float
+
+    @cached_property
+    def adjacency(self) -> Array:
+        """`[sequence, agent, agent]`."""
+        return self.network.among(self.members)
+
+    @property
+    def connectivity(self) -> float:
+        return self.network.connectivity
 
     @cached_property
     def degree(self) -> Array:
@@ -41,6 +51,8 @@ class Sequences:
 
     def starting_point(self) -> Array:
         """The public start: the point of X nearest the origin, for everybody."""
+        if self.problem.is_market:
+            return self.project(np.zeros(self.functions.tilt.shape))
         return np.tile(self.project(np.zeros(self.problem.size)), (*self.members.shape, 1))
 
     def value(self, x: Array) -> Array:
@@ -50,7 +62,14 @@ class Sequences:
         return self.problem.gradients(self.functions, x[:, :, None])[:, :, 0]
 
     def project(self, x: Array) -> Array:
+        if self.problem.is_market:
+            return self.problem.feasible(self.functions, x.reshape(len(x), -1)).reshape(x.shape)
         return self.problem.project(x)
+
+    def prox(self, target: Array, weight: ArrayLike) -> Array:
+        """Each agent's feasible x with the least `v(x) + weight / 2 * |x - target|^2`."""
+        weights = np.broadcast_to(np.asarray(weight, float), self.members.shape).copy()
+        return self.problem.prox(self.functions, target, weights, self.project(target))
 
 
 class Algorithm(Protocol):
@@ -59,7 +78,9 @@ class Algorithm(Protocol):
     Step sizes and the start must not depend on a report, and the same input must give the same run.
 
     Built-in algorithms may add `advance`, which does many rounds in one call (see `Negotiation`),
-    `copies(problem)`, the size of their state in multiples of `x`, and `effort(problem)`.
+    `copies(problem)`, the size of their state in multiples of `x`, `effort(problem)`, and
+    `ending(sequences, state)` for outcomes and prices. With `agrees`, each last iterate is its agent's
+    view of the outcome.
     """
 
     def start(self, sequences: Sequences) -> State: ...

@@ -5,9 +5,14 @@ from pathlib import Path
 from typing import Any
 
 from devcg_env.problems.ev_charging.scenario import ChargingScenario
+from devcg_env.problems.markets.dispatch.scenario import DispatchScenario
 from devcg_env.problems.rendezvous.scenario import RendezvousScenario
 
-PROBLEMS: dict[str, Any] = {"ev-charging": ChargingScenario, "rendezvous": RendezvousScenario}
+PROBLEMS: dict[str, Any] = {
+    "ev-charging": ChargingScenario,
+    "rendezvous": RendezvousScenario,
+    "dispatch": DispatchScenario,
+}
 DEFAULT_SCENARIO = next(iter(PROBLEMS))
 
 

@@ -9,6 +9,7 @@ from pydantic import Field, field_validator, model_validator
 
 from devcg_env.core import DEFAULT_TYPE_RANGE, MAX_ROUNDS, MAX_STAGES, Model, NonNegative, Positive, Whole
 
+FAMILIES = ("wide", "paper")
 _WIDEST_RANGE = 1e12
 
 
@@ -20,7 +21,8 @@ class Settings(Model):
     filter_start: Any = None
     strategy: Literal["tisd", "tisi", "tv"] = "tisd"
     stages: Annotated[Whole, Field(ge=1, le=MAX_STAGES)] = 10
-    parameters: Literal["wide", "paper"] = "wide"
+    parameters: Any = "wide"
+    side_blocks: Literal["each", "one"] = "each"
     reward: Literal["payoff", "gain"] = "payoff"
     spite: NonNegative = 0.0
     allow_quit: bool = False
@@ -33,6 +35,7 @@ class Settings(Model):
     scale_range: tuple[Positive, Positive] = (1e-2, 1e4)
     offset_range: Annotated[Positive, Field(le=_WIDEST_RANGE)] = 1e4
     tilt_range: Annotated[Positive, Field(le=_WIDEST_RANGE)] = 1e3
+    capacity_range: Annotated[Positive, Field(ge=1 / _WIDEST_RANGE, lt=1)] = 0.01
     tilt_basis: Literal["compact", "full"] = "compact"
 
     @field_validator("network")
@@ -49,6 +52,15 @@ class Settings(Model):
             return [[end.item() if isinstance(end, np.generic) else end for end in (a, b)] for a, b in listed]
         except (TypeError, ValueError, RecursionError):
             raise ValueError(fault) from None
+
+    @field_validator("parameters")
+    @classmethod
+    def _family_or_names(cls, given: Any) -> Any:
+        if isinstance(given, str):
+            return given if given in FAMILIES else [name.strip() for name in given.split(",")]
+        if not (isinstance(given, list | tuple) and given and all(isinstance(name, str) for name in given)):
+            raise ValueError('expected wide, paper, or a list of names such as ["scale"]')
+        return list(given)
 
     @field_validator("filter_start")
     @classmethod

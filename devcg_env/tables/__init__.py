@@ -11,7 +11,7 @@ from devcg_env.tables.documents import read_json, read_toml
 from devcg_env.tables.grid import HEAD_ROWS, Cell, Grid, PercentCell
 from devcg_env.tables.loading import load_grid
 from devcg_env.tables.numerals import is_missing, is_number, parse_number, read_numbers
-from devcg_env.tables.spec import Spec
+from devcg_env.tables.spec import Spec, locate
 from devcg_env.tables.stamps import Stamp, date_readings, parse_stamp
 from devcg_env.tables.table import (
     Column,
@@ -24,4 +24,5 @@ from devcg_env.tables.table import (
     name_key,
     name_words,
 )
+from devcg_env.tables.text import read_text
 from devcg_env.tables.units import UNITS, has_unclear_unit, units_in

@@ -30,7 +30,7 @@ class Spec:
         file = spec.get("file")
         if not isinstance(file, str | Path) or not str(file).strip():
             raise InputError(f'{kind} needs a path in `file`, such as file = "{kind}.csv".')
-        self.path = _locate(str(file), Path(base))
+        self.path = locate(str(file), Path(base))
         self.encoding = self.text("encoding")
         self.decimal = self.choice("decimal", (".", ","))
         self.sheet = self.text("sheet")
@@ -71,7 +71,7 @@ class Spec:
         return value
 
 
-def _locate(file: str, base: Path) -> Path:
+def locate(file: str, base: Path) -> Path:
     """A scenario written on Windows or macOS should find its files on any system."""
     spellings = (file, file.replace("\\", "/"), unicodedata.normalize("NFD", file))
     for spelling in spellings:

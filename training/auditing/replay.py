@@ -10,7 +10,7 @@ from devcg_env.scenarios import PROBLEMS, Settings, load_scenario
 from training.storage import PLUGGABLE
 
 # The other settings shape actions and rewards, which a profile does not go through.
-_AFFECTS_PLAY = ("algorithm", "network", "filter_start", "all_quit_charge", "type_spread", "step_scale")
+_AFFECTS_PLAY = ("network", "filter_start", "all_quit_charge", "type_spread", "step_scale")
 
 
 def _compact(value: Any) -> str:
@@ -39,7 +39,7 @@ def replay_command(
         return None
     if isinstance(scenario, dict):
         scenario = built_in_name(scenario) or (scenario_file(scenario) if in_folder else _compact(scenario))
-    flags = {"mechanism": settings["mechanism"], "rounds": settings["rounds"]}
+    flags = {key: settings[key] for key in ("mechanism", "algorithm", "rounds")}
     flags |= {
         key: settings[key] for key in _AFFECTS_PLAY if settings[key] != Settings.model_fields[key].default
     }

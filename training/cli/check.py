@@ -28,7 +28,7 @@ def _show_scenario(scenario: str, json: bool) -> None:
             print()
         else:
             print(f"{key} = {_shown(value)}")
-    chosen = [f"{key} = {_shown(settings[key])}" for key in settings if key in game.settings.model_fields_set]
+    chosen = [f"{key} = {_shown(settings[key])}" for key in settings if key in game.given]
     print(f"Settings: {', '.join(chosen)}; the rest are defaults." if chosen else "Settings: the defaults.")
 
 

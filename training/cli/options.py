@@ -20,14 +20,22 @@ Seed = Annotated[int, typer.Option(min=0, help="Fixes every random choice.")]
 Json = Annotated[bool, typer.Option("--json", help="Print only JSON on standard output.")]
 
 SETTING_FLAGS: dict[str, tuple[Any, str]] = {
-    "mechanism": (str, "devcg-g (default), devcg, vcg, none, devcg-strict, or file.py:name."),
-    "algorithm": (str, "admm (default), cutting-plane, gradient-tracking, subgradient, or file.py:name."),
+    "mechanism": (
+        str,
+        "devcg-g (default), devcg, vcg, none, devcg-strict, price, pay-as-bid, or file.py:name.",
+    ),
+    "algorithm": (
+        str,
+        "admm (default), exchange (default on markets), exact, cutting-plane, gradient-tracking, "
+        "subgradient, or file.py:name.",
+    ),
     "network": (str, "ring (default), complete, line, star, or edges such as 0-1,1-2,2-3."),
     "rounds": (int, "Rounds of negotiation (default 300)."),
     "filter_start": (str, "The first round that the filter watches, or random (default: rounds - 4)."),
     "strategy": (str, "tisd (default), tisi, or tv (time-varying)."),
     "stages": (int, "Stages of a negotiation under tv (default 10)."),
-    "parameters": (str, "wide (default) or paper."),
+    "parameters": (str, "wide (default), paper, or names such as scale,capacity."),
+    "side_blocks": (str, "each (default), or one for all side sequences (default on markets)."),
     "reward": (str, "payoff (default) or gain."),
     "spite": (float, "Weight of the others' mean loss in a reward (default 0)."),
     "allow_quit": (bool, "Let agents quit."),
@@ -40,6 +48,7 @@ SETTING_FLAGS: dict[str, tuple[Any, str]] = {
     "scale_range": (tuple[float, float], "Least and greatest scale (default 0.01 10000)."),
     "offset_range": (float, "Greatest offset (default 10000)."),
     "tilt_range": (float, "Greatest tilt (default 1000)."),
+    "capacity_range": (float, "Least share of its capacity that an agent in a market offers (default 0.01)."),
     "tilt_basis": (str, "compact (default), or full for one tilt per coordinate."),
 }
 

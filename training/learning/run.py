@@ -74,8 +74,8 @@ def _resumed_job(folder: Path, settings: dict[str, Any], asked: dict[str, Any], 
     before = read_record(folder)
     if "scenario" in settings:
         # A scenario file can hold settings, which count as given.
-        given = Game(**settings).settings
-        settings = {key: getattr(given, key) for key in given.model_fields_set} | settings
+        game = Game(**settings)
+        settings = {key: getattr(game.settings, key) for key in game.given} | settings
     game = before.game(settings)
     plan = validated(Plan, before.plan.model_dump() | asked).seated(game)
     if opponents is None:

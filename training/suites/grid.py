@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from devcg_env.core import InputError, refuse_unknown, unknown, without_version
-from devcg_env.scenarios import Settings
+from devcg_env.scenarios import FAMILIES, Settings
 from devcg_env.tables import read_toml
 from training.auditing.request import Request
 
@@ -34,7 +34,12 @@ def _axis(key: str, value: Any, is_coalition: bool) -> list[Any]:
         raise InputError(f"{key} is an empty list.")
     flat = not any(isinstance(item, list) for item in value)
     is_edges = all(isinstance(item, list) and item and not isinstance(item[0], list) for item in value)
-    is_one = {"scale_range": flat, "network": is_edges, "agent": flat and is_coalition}
+    is_one = {
+        "scale_range": flat,
+        "parameters": flat and not any(item in FAMILIES for item in value),
+        "network": is_edges,
+        "agent": flat and is_coalition,
+    }
     return [value] if is_one.get(key) else list(value)
 
 

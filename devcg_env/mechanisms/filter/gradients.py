@@ -55,23 +55,24 @@ def gradient_filter(states: ArrayLike, gradients: ArrayLike) -> Array:
     return filtered
 
 
-def filter_errors(transcript: Transcript, wanted: Array) -> Array:
-    """`[game, agent]`: the sum of squared corrections from `filter_start` on, where `wanted[agent]`.
+def filter_errors(transcript: Transcript, checked: Array) -> Array:
+    """`[game, agent]`: the sum of squared corrections from `filter_start` on, where `checked`.
 
     At each step the social sequence comes first, then the others by agent index.
     """
-    history = transcript.history
-    _, agents, points, size = history.states.shape
-    games = len(history.rows)
-    # [game, agent, point, sequence]
-    holder = history.rows[:, None, None] * agents + np.arange(agents)[:, None, None]
-    watched = np.arange(points) + history.first_step >= transcript.filter_start[:, None]
-    heard = (transcript.members & wanted).transpose(0, 2, 1)[:, :, None] & watched[:, None, :, None]
-    order = np.where(heard, holder * points + np.arange(points)[:, None], -1).reshape(games * agents, -1)
-    errors = np.empty(games * agents)
-    operations = games * wanted.sum() * filter_operations(points * agents, size)
-    records = (history.states.reshape(-1, size), history.gradients.reshape(-1, size))
-    run_split(
-        filter_series, len(errors), operations, *records, order, transcript.allowance, errors, _NOT_KEPT
-    )
-    return errors.reshape(games, agents)
+    (states, gradients), errors = transcript.history, np.zeros(checked.shape)
+    _, agents, points, width = states.shape
+    games, owners = np.nonzero(checked)
+    if len(games):
+        # [series, point, sequence]
+        holder = transcript.rows[games, None] * agents + owners[:, None, None]
+        watched = np.arange(points) + transcript.first_step >= transcript.filter_start[games, None]
+        heard = transcript.members[games, :, owners][:, None] & watched[..., None]
+        order = np.where(heard, holder * points + np.arange(points)[:, None], -1).reshape(len(games), -1)
+        found, operations = np.empty(len(games)), len(games) * filter_operations(points * agents, width)
+        records = (states.reshape(-1, width), gradients.reshape(-1, width))
+        run_split(
+            filter_series, len(games), operations, *records, order, transcript.allowance, found, _NOT_KEPT
+        )
+        errors[games, owners] = found
+    return errors

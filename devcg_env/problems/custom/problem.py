@@ -121,15 +121,12 @@ class CustomProblem(BatchedProblem):
         return self._least(functions, box if over_box else self.region).floor
 
     def _least(self, functions: Functions, region: Region) -> Minimum:
-        def of(rows: Array) -> Functions:
-            return Functions._make(part[rows] for part in functions)
-
         def gradient(rows: Array, x: Array) -> Array:
             copies = np.broadcast_to(x[:, None, None], (len(rows), self.agents, 1, self.size))
-            return self.gradients(of(rows), copies)[:, :, 0].sum(1)
+            return self.gradients(functions.take(rows), copies)[:, :, 0].sum(1)
 
         def evaluate(row: Array, y: Array) -> tuple[float, Array]:
-            return self.values(of(row), y[None, None]).sum(), gradient(row, y[None])[0]
+            return self.values(functions.take(row), y[None, None]).sum(), gradient(row, y[None])[0]
 
         rows, total = np.arange(len(functions.scale)), functions.scale.sum(1)
         step = 1 / (self.curvature * np.where(total > 0, total, 1.0))

@@ -108,7 +108,7 @@ class EVCharging(BatchedProblem):
         own = [np.log1p(self.need), (self.limits > 0).mean(1), np.log1p(self.limits.max(1))]
         return np.column_stack([*own, np.tile(curve, (self.agents, 1))])
 
-    def draw(self, panel: Any, outcome: Array | None) -> None:
+    def draw(self, panel: Any, outcome: Array | None, prices: Array | None = None) -> None:
         """Demand, with the schedules stacked on it."""
         axes = panel.subplots()
         hours, top = np.arange(HOURS), self.demand.copy()

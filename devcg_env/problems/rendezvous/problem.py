@@ -30,7 +30,7 @@ class Rendezvous(BatchedProblem):
         return functions.scale * cost + (functions.tilt * x).sum(-1)
 
     def gradients(self, functions: Functions, x: Array) -> Array:
-        types, scale, tilt = (part[:, :, None] for part in functions)
+        types, scale, tilt = (part[:, :, None] for part in functions[:3])
         return scale[..., None] * (types[..., :1] * (x - types[..., 1:]) + self.l1 * np.sign(x)) + tilt
 
     def project(self, x: Array) -> Array:

@@ -54,7 +54,7 @@ def test_names_and_their_aliases_mean_the_same_agent():
     [
         ({"agent0": {}}, "Did you mean 'agent_0'"),
         ({"agent_0": "qiut"}, "Did you mean 'quit'"),
-        ({"agent_0": {"alpha": 3}}, "social, without"),
+        ({"agent_0": {"alpha": 3}}, "social, sides, without"),
         ({"agent_0": {"social": {"alfa": 3}}}, "Did you mean 'alpha'"),
         ({"agent_0": {"social": {"alpha": 0}}}, r"agent_0\.social\.alpha must be positive"),
         ({"agent_0": {"social": {"scale": float("nan")}}}, "finite"),

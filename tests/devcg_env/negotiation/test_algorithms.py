@@ -65,14 +65,14 @@ def functions_of(game, members, seed=None):
         random = np.random.default_rng(seed)
         scale *= random.uniform(0.5, 2, scale.shape)
         tilt += random.normal(0, 0.02, tilt.shape) * members[..., None]
-    return Functions(types, scale, tilt)
+    return Functions(types, scale, tilt, np.ones(scale.shape))
 
 
 def run(game, members, *stages):
     """Every iterate from round 1 on, for stages of `(functions, last round)`."""
     negotiation, steps = Negotiation(game.algorithm), []
     for functions, until in stages:
-        sequences = game.sequences(functions, members, game.network.among(members))
+        sequences = game.sequences(functions, members)
         steps.append(negotiation.advance(sequences, until, until - negotiation.round, resumed=True))
     return np.concatenate(steps, axis=2)
 

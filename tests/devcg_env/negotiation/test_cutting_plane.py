@@ -13,9 +13,7 @@ from devcg_env.negotiation.cutting_plane.bundles import add_cuts, empty_bundle, 
 def truthful_sequences(game, scale=1.0):
     members = np.ones((1, game.problem.agents), bool)
     functions = Functions.true(game.problem.types[None], game.problem.size)
-    return game.sequences(
-        functions._replace(scale=scale * functions.scale), members, game.network.among(members)
-    )
+    return game.sequences(functions._replace(scale=scale * functions.scale), members)
 
 
 def held_cuts(bundle, owner, edition):

@@ -19,7 +19,7 @@ FLEET = [
 
 def iterates(game, functions, rounds, members=None):
     members = np.ones((1, game.problem.agents), bool) if members is None else members
-    sequences = game.sequences(functions, members, game.network.among(members))
+    sequences = game.sequences(functions, members)
     return Negotiation(game.algorithm).advance(sequences, rounds, rounds + 1)[0], sequences
 
 
@@ -29,7 +29,9 @@ def test_the_kernel_follows_its_documented_update(monkeypatch):
     game = Game({"fleet": FLEET}, network="star")
     problem, random = game.problem, np.random.default_rng(0)
     scale, tilt = np.array([1.0, 3.0, 0.5, 1.0]), random.normal(0, 0.02, (4, 4, 24))
-    ours, sequences = iterates(game, Functions(problem.types[None], scale[None], tilt.reshape(1, 4, -1)), 6)
+    ours, sequences = iterates(
+        game, Functions(problem.types[None], scale[None], tilt.reshape(1, 4, -1), np.ones((1, 4))), 6
+    )
     rho, links = penalty(sequences), sequences.adjacency[0]
     public = 2 * problem.beta / 4 * problem.demand
     x, dual = np.zeros((4, 4, 24)), (4 * np.eye(4) - 1)[..., None] * public
@@ -69,7 +71,9 @@ def test_a_report_travels_one_link_a_round():
 def test_iterates_stay_in_x_whatever_is_reported(seed):
     game, random = Game({"fleet": FLEET}), np.random.default_rng(seed)
     types, scale = 10 ** random.uniform(-2, 3, (1, 4, 1)), 10 ** random.uniform(-2, 4, (1, 4))
-    x, _ = iterates(game, Functions(types, scale, random.normal(0, 10.0**seed, (1, 4, 96))), 100)
+    x, _ = iterates(
+        game, Functions(types, scale, random.normal(0, 10.0**seed, (1, 4, 96)), np.ones((1, 4))), 100
+    )
     assert game.problem.project(x) == pytest.approx(x, abs=1e-7)
 
 

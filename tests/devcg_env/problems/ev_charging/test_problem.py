@@ -30,7 +30,7 @@ def random_site(seed):
         * random.choice([0, 0.1])
         * (scale > 0)[..., None]
     )
-    return problem, Functions(problem.types[None], scale, tilt)
+    return problem, Functions(problem.types[None], scale, tilt, np.ones(scale.shape))
 
 
 def total_cost(problem, functions, x):

@@ -27,7 +27,7 @@ def oracle(problem, functions, agents, extra=lambda x: 0):
     x = cp.Variable(problem.size)
     total = extra(x)
     for agent in agents:
-        types, scale, tilt = (part[0, agent] for part in functions)
+        types, scale, tilt = (part[0, agent] for part in functions[:3])
         total += scale * (types[0] / 2 * cp.sum_squares(x - types[1:]) + problem.l1 * cp.norm1(x)) + tilt @ x
     return cp.Problem(cp.Minimize(total), [x >= problem.lower, x <= problem.upper]).solve(
         cp.CLARABEL
@@ -73,7 +73,9 @@ def test_no_honest_gradient_is_filtered_while_iterates_cross_a_kink(algorithm):
 def test_reported_functions_against_cvxpy(seed, l1, lower):
     random = np.random.default_rng(seed)
     problem = Game(scenario(random.normal(0, 2, (4, 3)), l1=l1, lower=lower, upper=[2, 3, 0.5])).problem
-    functions = Functions(problem.types[None], random.uniform(0.1, 3, (1, 4)), random.normal(size=(1, 4, 3)))
+    functions = Functions(
+        problem.types[None], random.uniform(0.1, 3, (1, 4)), random.normal(size=(1, 4, 3)), np.ones((1, 4))
+    )
     least, best = oracle(problem, functions, range(4))
     assert problem.minimise(functions)[0] == pytest.approx(best, abs=1e-3)
     assert problem.lower_bound(functions, True)[0] == pytest.approx(least, abs=1e-5)

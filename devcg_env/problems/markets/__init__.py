@@ -1,0 +1,1 @@
+"""Markets: agents own their variables, and a truthful operator holds the shared limits."""

@@ -1,0 +1,1 @@
+"""Power dispatch on a DC network, inline or from a MATPOWER file."""

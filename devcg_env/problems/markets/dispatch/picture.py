@@ -1,0 +1,46 @@
+"""A dispatch in three panels: output, prices, and the most loaded lines."""
+
+from typing import Any
+
+import numpy as np
+
+from devcg_env.core import Array, plain_text
+from devcg_env.problems.markets.dispatch.grid import Grid
+
+_MOST_NAMES, _MOST_LINES = 12, 8
+_AT_LIMIT = 1 - 1e-4
+
+
+def draw_dispatch(
+    panel: Any, grid: Grid, names: tuple[str, ...], output: Array, prices: Array | None, flows: Array
+) -> None:
+    layout = [[name, name, name, *["lines"] * 2 * bool(len(flows))] for name in ("output", "price")]
+    axes = panel.subplot_mosaic(layout)
+    units = np.arange(len(names))
+    axes["output"].bar(units, [each.max_mw for each in grid.generators], color="0.88")
+    axes["output"].bar(units, output, color="C0")
+    axes["output"].set(ylabel="MW, of capacity", xticks=[])
+    if prices is not None and len(prices):
+        bars = axes["price"].bar(units, prices, color="C1")
+        if len(names) <= _MOST_NAMES:
+            axes["price"].bar_label(bars, fmt="%.4g", fontsize=7)
+            axes["price"].margins(y=0.2)
+    axes["price"].set(ylabel="price per MWh", xlim=axes["output"].get_xlim())
+    if len(names) <= _MOST_NAMES:
+        axes["price"].set_xticks(units, map(plain_text, names), rotation=35, ha="right", fontsize=8)
+    else:
+        axes["price"].set_xlabel("generator")
+        axes["price"].locator_params(axis="x", integer=True)
+    if len(flows):
+        _draw_lines(axes["lines"], grid, flows)
+
+
+def _draw_lines(axes: Any, grid: Grid, flows: Array) -> None:
+    loading = np.abs(flows) / np.array([line.limit_mw for line in grid.limited], float)
+    shown = np.sort(np.argsort(-loading.round(6), kind="stable")[:_MOST_LINES])
+    colours = ["C3" if loading[k] >= _AT_LIMIT else "0.6" for k in shown]
+    axes.barh(range(len(shown)), 100 * loading[shown], color=colours)
+    axes.set_yticks(range(len(shown)), ["{}-{}".format(*grid.limited[k].buses) for k in shown], fontsize=8)
+    axes.axvline(100, color="black", lw=0.8)
+    axes.invert_yaxis()
+    axes.set(xlabel="% of limit\n(red: binding)", ylabel="line", xlim=(0, max(110, 105 * loading.max())))

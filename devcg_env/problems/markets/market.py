@@ -1,0 +1,97 @@
+"""The form of a market. Agent i owns x_i in a public set X_i, and the operator has a public cost g:
+
+    W(x) = sum_i c_i(x_i) + g(x)
+
+Shared limits are penalties inside g, so any stack of own parts is an outcome. An absent agent has
+x_i = 0. A decision is `[agent, width]`, flattened; an agent with fewer variables has the rest pinned at 0.
+"""
+
+from abc import abstractmethod
+from collections.abc import Callable, Mapping
+from types import MappingProxyType
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from devcg_env.core import ROUNDING, TOO_EXTREME, Array, BatchedProblem, Functions, InputError
+from devcg_env.problems.markets.copies import CopyingADMM
+from devcg_env.problems.markets.exchange import Exchange
+
+
+class Clearing(NamedTuple):
+    outcomes: Array  # [row, n]
+    prices: Array  # [row, n]: minus a subgradient of g, to which each agent's part is a best reply
+    floor: Array  # [row]: the dual value of those prices, which no outcome's W lies below
+
+
+class Market(BatchedProblem):
+    is_market = True
+    algorithms: Mapping[str, Callable[[], Any]] = MappingProxyType(
+        {"exchange": Exchange, "admm": CopyingADMM}
+    )
+    stiffness: Array  # [agent]: a public first guess at rho, in price per unit
+
+    def __init__(self, names: tuple[str, ...], lower: Array, upper: Array, **ranges: Any) -> None:
+        """`lower` and `upper` are `[agent, width]`, and `ranges` the default settings of its legal lies."""
+        self.names, self.lower, self.upper = names, lower.ravel(), upper.ravel()
+        self.tilt_directions = {"": np.ones(self.width)}
+        self.defaults = {
+            "algorithm": "exchange",
+            "side_blocks": "one",
+            "scale_range": (0.01, 100.0),
+            **ranges,
+        }
+
+    @abstractmethod
+    def public_cost(self, x: Array) -> Array: ...
+
+    @abstractmethod
+    def feasible(self, functions: Functions, x: Array) -> Array:
+        """Each agent's part of `x[row, n]` projected onto the set that it offers; 0 where its scale is 0."""
+
+    @abstractmethod
+    def prox(self, functions: Functions, target: Array, weight: Array, guess: Array) -> Array:
+        """Over the offered sets. With weight 0 it may be any minimiser."""
+
+    @abstractmethod
+    def operator_prox(self, target: Array, weight: Array, members: Array) -> Array:
+        """The y `[row, agent, width]`, 0 for the absent, with the least `g(y) + weight/2 |y - target|^2`."""
+
+    @abstractmethod
+    def clear(self, functions: Functions) -> Clearing:
+        """The exact solve."""
+
+    def solve(self, functions: Functions) -> tuple[Array, Array]:
+        outcomes, prices, floor = self.clear(functions)
+        views = self.views(self.require_feasible(functions, outcomes))
+        values, public = self.values(functions, views), self.public_cost(outcomes)
+        gap = values.sum(1) + public - floor
+        if not (gap <= self.solver_tolerance).all():
+            traded = np.einsum(
+                "raw,raw->r", np.abs(functions.tilt) + np.abs(self.views(prices)), np.abs(views)
+            )
+            rounding = 16 * ROUNDING * (np.abs(values).sum(1) + np.abs(public) + traded)
+            if not (gap <= self.solver_tolerance + rounding).all():
+                raise InputError(
+                    f"The central solve stopped {gap.max():.3g} above its optimum. {TOO_EXTREME}"
+                )
+        return outcomes, prices
+
+    def minimise(self, functions: Functions) -> Array:
+        return self.clear(functions).outcomes
+
+    def lower_bound(self, functions: Functions, over_box: bool) -> Array:
+        """Every outcome is feasible here, so the box does not matter."""
+        return self.clear(functions).floor
+
+    def least_own(self, alone: Functions, agent: int, over_box: bool) -> Array:
+        nowhere = np.zeros(alone.tilt.shape)
+        return self.values(alone, self.prox(alone, nowhere, np.zeros(alone.scale.shape), nowhere))[:, agent]
+
+    def project(self, x: Array) -> Array:
+        rows = x.reshape(-1, self.size)
+        everybody = Functions.true(np.tile(self.types, (len(rows), 1, 1)), self.width)
+        return self.feasible(everybody, rows).reshape(x.shape)
+
+    def can_idle(self, agent: int) -> bool:
+        return not self.views(self.project(np.zeros((1, self.size))))[0, agent].any()
