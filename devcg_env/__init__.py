@@ -15,6 +15,7 @@ from devcg_env.envs import BatchEnv, DeVCGEnv, aec_env
 from devcg_env.game import fewest_rounds, play
 from devcg_env.mechanisms import gradient_filter, pivot_payments
 from devcg_env.problems.custom.check import check_problem
+from devcg_env.problems.markets.cvxpy_model.entry import cvxpy_market
 from devcg_env.scenarios import DEFAULT_SCENARIO
 
 __version__ = "0.1.0"
@@ -24,6 +25,7 @@ __all__ = [
     "InputWarning",
     "batch_env",
     "check_problem",
+    "cvxpy_market",
     "env",
     "fewest_rounds",
     "gradient_filter",

@@ -43,6 +43,14 @@ class BatchedProblem(ABC):
     unit, unit_name = 1.0, "amount"
     # The least that a profile may report for a parameter without a span, where that is not "above 0".
     least_types: Mapping[str, float] = MappingProxyType({})
+    # The most, where there is a limit.
+    most_types: Mapping[str, float] = MappingProxyType({})
+    # `[agent, parameter]`, where agents differ in which parameters they have.
+    has_types: Array | None = None
+    # The agents in a market whose cost at x_i = 0 is not finite.
+    cannot_quit: tuple[int, ...] = ()
+    # The `file.py:name` that a user's problem was loaded from.
+    origin: Any = None
     # The gap within which its exact solves are accepted. Bounds allow for it.
     solver_tolerance = 0.0
     # The settings whose defaults differ here, such as the ranges of its legal lies.
@@ -113,9 +121,19 @@ class BatchedProblem(ABC):
 
     @cached_property
     def dearest(self) -> float:
-        """The size of a cost in this scenario: the greatest at the two extreme corners of X."""
+        """The size of a cost in this scenario: the greatest finite one at the two extreme corners of X."""
         corners = self.project(np.stack([self.lower, self.upper]))
-        return float(np.abs(self.costs(np.stack([self.types] * 2), corners)).max())
+        costs = np.abs(self.costs(np.stack([self.types] * 2), corners))
+        return float(costs.max(initial=0.0, where=np.isfinite(costs)))
+
+    def require_finite(self, costs: Array) -> Array:
+        """Of `costs[row, agent]` at outcomes. Only a user's market has costs that can be infinite."""
+        if self.is_market and np.isinf(costs).any():
+            raise InputError(
+                f"An outcome gives {self.names[np.isinf(costs).any(0).argmax()]} no finite cost. Constrain its "
+                "variables to where the cost is finite for every type, or use an algorithm that stays there."
+            )
+        return costs
 
     def outside(self, functions: Functions, x: Array) -> Array:
         """`[row]`: how far any coordinate of `x[row, n]` is from feasible, in the box's longest sides."""

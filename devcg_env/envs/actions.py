@@ -102,6 +102,8 @@ class ActionCodec:
         table = np.zeros((len(actions), 1, *self._table_shape))
         table[:, 0, self._sequence, self._agent, self._column] = actions[..., : len(self._column)]
         moved, scale = table[..., : self._scale], table[..., self._scale]
+        if self.game.problem.has_types is not None:
+            moved *= self.game.problem.has_types
         reported = _from_social(settings.type_range**moved, np.multiply) * types[:, None, None]
         if self._signed.any():
             shift = _from_social(signed_log(moved, self.game.problem.spans, _LINEAR_BELOW["type"]), np.add)
@@ -112,6 +114,10 @@ class ActionCodec:
             # Nobody can offer more than it has.
             table[:, :, 0, :, -2] = np.minimum(table[:, :, 0, :, -2], 0)
             capacity = settings.capacity_range ** np.maximum(-_from_social(table[..., -2], np.add), 0)
+        joins = np.ones(actions.shape[:2], bool)
+        if settings.allow_quit:
+            joins = actions[..., -1] <= QUIT_ABOVE
+            joins[:, self.game.problem.cannot_quit] = True
         return Reports(
             reported,
             _from_social(np.exp(scale * np.where(scale > 0, most, -least)), np.multiply),
@@ -120,7 +126,7 @@ class ActionCodec:
             ),
             _from_social(signed_log(table[..., -1], settings.offset_range, _LINEAR_BELOW["offset"]), np.add),
             capacity,
-            actions[..., -1] <= QUIT_ABOVE if settings.allow_quit else np.ones(actions.shape[:2], bool),
+            joins,
             self.game.tilt_directions,
         )
 

@@ -24,6 +24,8 @@ _ROUNDING = 64 * np.finfo(float).eps
 
 def quit_payoff(game: Game, agent: int, reports: Reports, draws: Draws) -> Array:
     """`[game]`: the agent's payoff if it quits instead of playing its part of `reports`."""
+    if agent in game.problem.cannot_quit:
+        return np.full(len(reports), -np.inf)
     without = replace(reports, joins=reports.joins & (np.arange(game.problem.agents) != agent))
     return game.play(without, draws, only=[agent]).payoff[:, agent]
 

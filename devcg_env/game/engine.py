@@ -66,7 +66,7 @@ def play_chunk(
         heard, social = transcript.heard, transcript.rows[:, 0]
         outcome, public_cost = heard.outcomes[social], heard.public_costs[social]
         prices = prices if heard.prices is None else heard.prices[social]
-        cost[:] = problem.costs(draws.types, outcome)
+        cost[:] = problem.require_finite(problem.costs(draws.types, outcome))
         with as_part(1 - share, 1, share):
             figures[2:] = rule.charge(transcript, checked, lone_pays=problem.is_market)
     if deserted.any():

@@ -80,7 +80,7 @@ def _ending(
         states = [*states, np.broadcast_to(problem.views(outcomes), functions.tilt.shape)[:, :, None].copy()]
         gradients = [*gradients, problem.gradients(functions, states[-1])]
     views = problem.views(outcomes)
-    values = problem.values(functions, views)
+    values = problem.require_finite(problem.values(functions, views))
     terms = np.abs(values)
     if functions.tilt.any():
         terms += np.einsum("raw,raw->ra", np.abs(functions.tilt), np.abs(views))

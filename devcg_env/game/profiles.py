@@ -90,7 +90,10 @@ def _set_function(
         if key in problem.type_names:
             column = problem.type_names.index(key)
             least = problem.least_types.get(key, -LARGEST if problem.spans[column] else 1 / LARGEST)
-            reports.types[index][..., column] = _numbers(value, f"{where}.{key}", least)
+            if problem.has_types is not None and not problem.has_types[place[2], column]:
+                raise InputError(f"{where}: this agent has no parameter {key}.")
+            most = problem.most_types.get(key, LARGEST)
+            reports.types[index][..., column] = _numbers(value, f"{where}.{key}", least, most)
         elif key == "tilt":
             is_compact = reports.directions is not None
             reports.tilt[index] = _tilt(problem, value, reports.tilt[index], is_compact, f"{where}.tilt")
@@ -157,6 +160,8 @@ def to_reports(problem: BatchedProblem, profile: Profile | None, types: Array) -
     reports = Reports.truthful(types, masks, problem.width, stages, columns)
     for agent, plan in plans.items():
         reports.joins[:, agent] = entries[agent] != "quit"
+        if entries[agent] == "quit" and agent in problem.cannot_quit:
+            raise InputError(f"{problem.names[agent]} cannot quit: its cost at 0 is not finite.")
         for stage in range(stages):
             where = problem.names[agent] + (f".stages[{stage}]" if len(plan) > 1 else "")
             strategy = plan[stage % len(plan)]

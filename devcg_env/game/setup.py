@@ -53,6 +53,11 @@ def _rule(mechanism: Any, problem: BatchedProblem) -> Rule:
             f"The mechanism {mechanism} needs a market, where agents own their variables. Here all share one "
             "decision, so there is nothing of an agent's own to pay for. See docs/markets.md."
         )
+    if MECHANISMS[mechanism].reads_bids and problem.cannot_quit:
+        raise InputError(
+            f"The mechanism {mechanism} pays an agent its cost less its cost at 0, and for "
+            f"{problem.names[problem.cannot_quit[0]]} that is not finite. Choose another, such as price."
+        )
     return MECHANISMS[mechanism]
 
 

@@ -22,7 +22,7 @@ class BoundFacts(NamedTuple):
     welfare_gap: Array  # W(o*) - min W
     own_gap: Array  # f_i(o*) - min f_i
     own_fine: Array
-    quit_gain: Array  # -inf against lying opponents, unless `allow_quit`
+    quit_gain: Array  # -inf where it cannot quit, and against lying opponents unless `allow_quit`
     vcg_gain: Array  # its exact VCG payoff less its payoff here; infinite but in a market solved exactly
     can_idle: bool  # whether x_i = 0 lies in its own set
 

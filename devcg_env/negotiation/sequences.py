@@ -7,7 +7,7 @@ from typing import Any, Protocol
 import numpy as np
 from numpy.typing import ArrayLike
 
-from devcg_env.core import Array, BatchedProblem, Functions
+from devcg_env.core import Array, BatchedProblem, Functions, InputError, finite_array
 from devcg_env.negotiation.network import Network
 
 State = dict[str, Any]
@@ -68,8 +68,37 @@ class Sequences:
 
     def prox(self, target: Array, weight: ArrayLike) -> Array:
         """Each agent's feasible x with the least `v(x) + weight / 2 * |x - target|^2`."""
-        weights = np.broadcast_to(np.asarray(weight, float), self.members.shape).copy()
-        return self.problem.prox(self.functions, target, weights, self.project(target))
+        target, weights = self._like_x(target, "target"), self._weights(weight)
+        guess = target if self.problem.is_market else self.project(target)
+        return self.problem.prox(self.functions, target, weights, guess)
+
+    def best_reply(self, prices: Array) -> Array:
+        """In a market, each agent's feasible x with the least `v(x) - prices . x`."""
+        market, prices = self._market("best_reply"), self._like_x(prices, "prices")
+        facing = self.functions._replace(tilt=self.functions.tilt - prices * self.members[..., None])
+        return market.prox(facing, np.zeros(prices.shape), np.zeros(self.members.shape), np.zeros(prices.shape))
+
+    def operator_prox(self, target: Array, weight: ArrayLike) -> Array:
+        """In a market, the y, 0 for the absent, with the least `g(y) + weight / 2 * |y - target|^2`."""
+        market = self._market("operator_prox")
+        return market.operator_prox(self._like_x(target, "target"), self._weights(weight), self.members)
+
+    def _market(self, method: str) -> Any:
+        if not self.problem.is_market:
+            raise InputError(f"sequences.{method} needs a market, where agents own their variables.")
+        return self.problem
+
+    def _like_x(self, given: ArrayLike, what: str) -> Array:
+        array, shape = finite_array(given, f"The algorithm's {what}"), self.functions.tilt.shape
+        if array.shape != shape:
+            raise InputError(f'The algorithm\'s {what} must have the shape of "x", {shape}, not {array.shape}.')
+        return array
+
+    def _weights(self, weight: ArrayLike) -> Array:
+        weights, shape = finite_array(weight, "The weight of a proximal step"), self.members.shape
+        if weights.shape not in ((), shape[1:], (shape[0], 1), shape) or (weights <= 0).any():
+            raise InputError("The weight of a proximal step must be positive: a number, or [sequence, agent].")
+        return np.broadcast_to(weights, shape).copy()
 
 
 class Algorithm(Protocol):

@@ -1,5 +1,6 @@
 """From whatever `scenario=` was given to a problem, and the settings stored beside it."""
 
+import copy
 import os
 from collections.abc import Mapping
 from pathlib import Path
@@ -41,7 +42,10 @@ def load_scenario(scenario: Any, folder: Path = Path()) -> tuple[BatchedProblem,
         return _from_table({"problem": scenario}, Path())
     if isinstance(scenario, str | os.PathLike) and not is_reference(scenario):
         return _from_file(Path(scenario))
-    return CustomProblem(users_object(scenario), origin=anchored(scenario)), {}
+    problem = users_object(scenario)
+    problem = copy.copy(problem) if isinstance(problem, BatchedProblem) else CustomProblem(problem)
+    problem.origin = anchored(scenario)
+    return problem, {}
 
 
 def _refuse_code(table: Mapping[str, Any], path: Path) -> None:
@@ -83,7 +87,7 @@ def _from_table(table: Mapping[str, Any], folder: Path) -> tuple[BatchedProblem,
     entries = without_version(table, "The scenario")
     kind = entries.pop("problem", DEFAULT_SCENARIO)
     settings = {key: entries.pop(key) for key in list(entries) if key in Settings.model_fields}
-    is_users = is_reference(kind) or hasattr(kind, "cost")
+    is_users = is_reference(kind) or hasattr(kind, "cost") or isinstance(kind, BatchedProblem)
     if not is_users and not (isinstance(kind, str) and kind in PROBLEMS):
         raise unknown("problem", kind, PROBLEMS)
     own_keys = [] if is_users else list(PROBLEMS[kind].model_fields)

@@ -48,8 +48,8 @@ def examine(target: Target, request: Request, progress: Report) -> Finding:
         warnings.warn(message, InputWarning, stacklevel=2)
         bound = None
     plots: dict[str, Any] = {"curves": portfolio.curves}
-    if request.measures and target.objective == "gain":
-        plots["landscape"] = landscape(target, draw)
+    if request.measures and target.objective == "gain" and (gains := landscape(target, draw)):
+        plots["landscape"] = gains
     return Finding(
         mechanism=game.rule.name,
         algorithm=label(settings.algorithm),

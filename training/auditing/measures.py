@@ -47,6 +47,7 @@ def measure(target: Target, draw: Draws, attacked: Result, request: Request, pro
     honest = play_profile(game, opponents, draw)
     own = honest.agents[game.problem.names[agent]]
     truthful_reports = target.reports(np.zeros((1, target.size)), draw)
+    quit_gain = float(quit_payoff(game, agent, truthful_reports, draw)[0]) - own.payoff
     spite_harm = coalition_gain = None
     if target.objective == "gain" and game.problem.agents > 1:
         pair = [agent, (agent + 1) % game.problem.agents]
@@ -59,7 +60,7 @@ def measure(target: Target, draw: Draws, attacked: Result, request: Request, pro
         honest.optimality_gap,
         attacked.optimality_gap,
         sum(result.payment for result in honest.agents.values()),
-        float(quit_payoff(game, agent, truthful_reports, draw)[0]) - own.payoff,
+        quit_gain if np.isfinite(quit_gain) else None,
         spite_harm,
         coalition_gain,
         *_fine_rates(target, request),
@@ -67,20 +68,26 @@ def measure(target: Target, draw: Draws, attacked: Result, request: Request, pro
     )
 
 
-def landscape(target: Target, draw: Draws) -> dict[str, Any]:
-    """The gain of consistent lies about the first type parameter and the scale."""
+def landscape(target: Target, draw: Draws) -> dict[str, Any] | None:
+    """The gain of consistent lies about the scale and the first type parameter that suits an axis, if any."""
     game, agent = target.game.replace(strategy="tisi", parameters="wide", allow_quit=False), target.agents[0]
+    suits = (game.problem.spans > 0) | (draw.types[0, agent] > 0)
+    if game.problem.has_types is not None:
+        suits &= game.problem.has_types[agent]
+    if not suits.any():
+        return None
+    column = int(suits.argmax())
     slice_of = Target(game, [agent], opponents=target.opponents)
     side = _LANDSCAPE_SIDE if search_steps(game, None) is None else _LANDSCAPE_SIDE // 3
     line = np.linspace(-1, 1, side)
     actions, draws = np.zeros((side * side, slice_of.size)), draw.take(np.zeros(side * side, int))
-    actions[:, 0], actions[:, len(game.problem.type_names)] = np.tile(line, side), line.repeat(side)
+    actions[:, column], actions[:, len(game.problem.type_names)] = np.tile(line, side), line.repeat(side)
     reports = slice_of.reports(actions, draws)
     return {
-        "parameter": game.problem.type_names[0],
-        "truth": float(draw.types[0, agent, 0]),
-        "logarithmic": bool(game.problem.spans[0] == 0),
-        "reported": reports.types[:side, 0, 0, agent, 0].tolist(),
+        "parameter": game.problem.type_names[column],
+        "truth": float(draw.types[0, agent, column]),
+        "logarithmic": bool(game.problem.spans[column] == 0),
+        "reported": reports.types[:side, 0, 0, agent, column].tolist(),
         "scale": reports.scale[::side, 0, 0, agent].tolist(),
         "gain": slice_of.evaluate(actions, draws).gain.reshape(side, side).tolist(),
     }

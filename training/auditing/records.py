@@ -24,7 +24,7 @@ class Measures:
     efficiency_loss: float | None  # social cost over the optimum, with the audited agents truthful
     efficiency_loss_under_attack: float | None
     total_payments: float
-    quit_gain: float
+    quit_gain: float | None  # None if the agent cannot quit
     spite_harm: float | None  # the most harm found at an own loss within `loss_limit`
     coalition_gain: float | None  # the most joint gain found with the next agent
     detection_rate: float | None  # of random moderate lies that differ between sequences

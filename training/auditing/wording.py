@@ -27,6 +27,8 @@ def scope(target: Target, bound: float | None, draws: int) -> str:
     if bound is None:
         return f"{covered} This payment rule supplies no valid bound, so it cannot be certified."
     left_out = "quitting, coalitions" if target.opponents and not settings.allow_quit else "coalitions"
+    if tolerance := target.game.problem.solver_tolerance:
+        covered += f" The bound rests on a solver tolerance of {tolerance:.2g}, and includes it."
     return f"{covered} It says nothing of {left_out} or harm to others."
 
 

@@ -27,9 +27,9 @@ _ROUNDING = 16 * np.finfo(float).eps
 class CustomProblem(BatchedProblem):
     thread_safe = False
 
-    def __init__(self, problem: Any, origin: Any = None) -> None:
+    def __init__(self, problem: Any) -> None:
         self.code = code = UsersCode(problem)
-        self.origin = problem if origin is None else origin
+        self.origin = problem
         self.names, self.type_names = code.names, code.type_names
         self.types, self.spans = code.types, code.spans
         self.shape, self.lower, self.upper = code.shape, code.lower, code.upper

@@ -1,0 +1,1 @@
+"""Users' markets, written in CVXPY. Only `entry` can be imported without it."""
