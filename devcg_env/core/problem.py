@@ -19,7 +19,6 @@ from devcg_env.core.reports import Functions
 
 DEFAULT_TYPE_RANGE = 100.0
 TOO_EXTREME = "float64 cannot settle reports that differ so much in size: use less extreme ones."
-_FEASIBLE = 1e-9
 
 
 class BatchedProblem(ABC):
@@ -53,6 +52,8 @@ class BatchedProblem(ABC):
     origin: Any = None
     # The gap within which its exact solves are accepted. Bounds allow for it.
     solver_tolerance = 0.0
+    # How far `outside` X an exact solve may end.
+    set_tolerance = 1e-9
     # The settings whose defaults differ here, such as the ranges of its legal lies.
     defaults: Mapping[str, Any] = MappingProxyType({})
     # Its own forms of the built-in algorithms, by name.
@@ -144,7 +145,7 @@ class BatchedProblem(ABC):
         return self.require_feasible(functions, self.minimise(functions)), None
 
     def require_feasible(self, functions: Functions, x: Array) -> Array:
-        if not np.isfinite(x).all() or (self.outside(functions, x) > _FEASIBLE).any():
+        if not np.isfinite(x).all() or (self.outside(functions, x) > self.set_tolerance).any():
             raise InputError(f"The central solve found no feasible answer. {TOO_EXTREME}")
         return x
 

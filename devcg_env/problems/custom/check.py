@@ -12,7 +12,7 @@ import numpy as np
 from devcg_env.core import DEFAULT_TYPE_RANGE, Array, BatchedProblem, InputError, generator, users_object
 from devcg_env.problems.custom.problem import CustomProblem
 from devcg_env.problems.custom.spectral import dots
-from devcg_env.problems.custom.users_code import UsersCode
+from devcg_env.problems.custom.users_code import SOLVER_ROUNDING, UsersCode
 
 _POINTS = 24  # for each agent, at true and again at misreported types
 _MOST_AXES = 32
@@ -63,17 +63,21 @@ class _Probe:
         """A cost near 0 may be a difference of large terms, so a typical cost counts as well."""
         return _ROUNDING * (np.abs(costs).sum(0) + np.median(np.abs(costs)))
 
+    def solver_room(self) -> float:
+        """What is forgiven a projection that has shown itself to be numerical."""
+        return SOLVER_ROUNDING * float(np.linalg.norm(self.widths)) * (self.code.projection_error > 0)
+
     def place(self, point: int) -> str:
         types = dict(zip(self.code.type_names, self.types[point], strict=True))
         listed = ", ".join(f"{name} = {value:.4g}" for name, value in types.items())
         return f"for {self.code.names[self.agents[point]]} with {listed}, at x = {_show(self.x[point])}"
 
-    def unrepeatable(self, method: str, call: Callable[[Array], Array]) -> str | None:
+    def unrepeatable(self, method: str, call: Callable[[Array], Array], room: float = 0.0) -> str | None:
         """`call(points)` must give each point the same result alone as among the others."""
         together = call(np.arange(len(self.x)))
         for point in self.random.choice(len(self.x), 8):
             alone = call(point[None])[0]
-            if np.abs(alone - together[point]).max() > 1e-9 * np.abs(together).max():
+            if np.abs(alone - together[point]).max() > 1e-9 * np.abs(together).max() + room:
                 cause = "mix the points of a batch, " * self.code.vectorized + "keep state or draw at random"
                 return f"{method} gave two results {self.place(point)}. It must not {cause}."
         return None
@@ -147,10 +151,10 @@ class _Probe:
         project, width = self.code.project, np.linalg.norm(self.widths)
         reach = self.random.choice([0.0, 0.1, 1.0, 10.0], (len(self.x), 1))
         z = self.x + reach * self.zoom * width * self.random.normal(size=self.x.shape)
-        if fault := self.unrepeatable("project", lambda at: project(z[at])):
+        if fault := self.unrepeatable("project", lambda at: project(z[at]), self.solver_room()):
             return fault
         p = project(z)
-        room = 1e-8 * width + _ROUNDING * np.abs(z).max()
+        room = 1e-8 * width + _ROUNDING * np.abs(z).max() + self.solver_room()
         between = (p + p[self.random.permutation(len(p))]) / 2
         for x, meaning in [(p, "its own result"), (between, "halfway between two of its results")]:
             if (moved := np.linalg.norm(project(x) - x, axis=1)).max() > room:
@@ -177,7 +181,7 @@ class _Probe:
         steps = 10 ** self.random.uniform(-2, 2, len(points)) / problem.curvature
         given = self.code.prox(agents, x, types, steps)
         outside = np.linalg.norm(problem.project(given) - given, axis=1)
-        if outside.max() > 1e-8 * width:
+        if outside.max() > 1e-8 * width + self.solver_room():
             return f"prox gives {_show(given[outside.argmax()])}, which lies {outside.max():.3g} outside X."
         found = problem.towards_prox(agents, x, types, steps, problem.project(given))
         theirs, ours = (

@@ -13,7 +13,7 @@ import numpy as np
 from devcg_env.core import Array, BatchedProblem, ConvergenceWarning, Functions
 from devcg_env.problems.custom.bundle import Minimum, Region, minimise_by_bundle
 from devcg_env.problems.custom.spectral import descend, dots
-from devcg_env.problems.custom.users_code import UsersCode
+from devcg_env.problems.custom.users_code import SOLVER_ROUNDING, UsersCode
 
 # Gaps as shares of how much the cost varies: what a solver aims for, and what it warns of.
 _AIM, _ACCEPTABLE = 1e-11, 1e-5
@@ -35,6 +35,15 @@ class CustomProblem(BatchedProblem):
         self.shape, self.lower, self.upper = code.shape, code.lower, code.upper
         self.region = Region(self.lower, self.upper, code.project)
         self.curvature = code.curvature or self._typical_curvature()
+        if code.projection_error:
+            self.set_tolerance = SOLVER_ROUNDING
+            self.solver_tolerance = code.projection_error * self._steepest()
+
+    def _steepest(self) -> float:
+        """A bound on the social cost's slope in the box, roughly: what an error in x can be worth."""
+        agents, middle = np.arange(self.agents), self.project((self.lower + self.upper)[None] / 2)
+        slopes = self.code.subgradient(agents, middle.repeat(self.agents, 0), self.types)
+        return float(np.abs(slopes).sum() + self.agents * self.curvature * (self.upper - self.lower).sum())
 
     def _typical_curvature(self) -> float:
         """Along fixed chords of X at the scenario's types, so that no report can move a step size."""

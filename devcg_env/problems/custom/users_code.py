@@ -6,6 +6,7 @@ whatever they raise or wrongly return becomes an `InputError` that names the met
 
 import reprlib
 from collections.abc import Mapping
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -27,6 +28,8 @@ SIGNATURES = {
     "prox": "prox(agent, x, types, step)",
 }
 _RESERVED = ("scale", "tilt", "offset")
+# A projection may come from a numerical solver. So much of the box's longest side passes for its rounding.
+SOLVER_ROUNDING = 1e-3
 
 
 def _positive_number(value: object, what: str) -> float:
@@ -55,7 +58,8 @@ class UsersCode:
         self.shape, self.lower, self.upper = self._read_box()
         given = getattr(problem, "curvature", None)
         self.curvature = None if given is None else _positive_number(given, f"{self.label}.curvature")
-        self._room = 1e-9 * (np.abs(self.lower) + np.abs(self.upper)).max()
+        self.side = float((self.upper - self.lower).max())
+        self._room = max(SOLVER_ROUNDING * self.side, 1e-9 * (np.abs(self.lower) + np.abs(self.upper)).max())
 
     def _read_types(self) -> tuple[tuple[str, ...], Array]:
         table, where = self.problem.types, f"{self.label}.types"
@@ -134,6 +138,15 @@ class UsersCode:
             nearest = self._call("project", self.shape, list(zip(points)))
         return self._in_box("project", nearest.reshape(x.shape), x)
 
+    @cached_property
+    def projection_error(self) -> float:
+        """How far `project` moves its own results: 0 if by no more than float64 explains, or than a solver."""
+        shape = (16, len(self.lower))
+        points = (self.lower + self.upper) / 2 + self.side * np.random.default_rng(0).uniform(-1, 1, shape)
+        nearest = self.project(points)
+        error = float(np.abs(self.project(nearest) - nearest).max())
+        return error if 1e-12 * np.abs(points).max() < error <= SOLVER_ROUNDING * self.side else 0.0
+
     def _for_agents(
         self, method: str, shape: tuple[int, ...], agents: Array, x: Array, types: Array, *steps: Array
     ) -> Array:
@@ -170,6 +183,11 @@ class UsersCode:
             pass  # the results differ in shape or kind
         for arguments, result in zip(calls, results, strict=True):
             what = f"The result of {self._named(method, arguments)}"
+            if method == "cost" and result.dtype.kind == "f" and np.isposinf(result).any():
+                raise InputError(
+                    f"{what} must be finite. A floor would change the payments: for a cost such as -log(x), "
+                    "where an absent agent gets nothing, use devcg_env.cvxpy_market."
+                )
             if finite_array(result, what).shape != shape:
                 wanted = f"have shape {shape}" if shape else "be one number"
                 raise InputError(f"{what} must {wanted}, but has shape {result.shape}.")
@@ -192,6 +210,7 @@ class UsersCode:
             axis = place[-1]
             raise InputError(
                 f"{self.label}.{method} leaves the box: it gave {x[place]:.6g} in coordinate {axis}, where "
-                f"lower is {self.lower[axis]:g} and upper is {self.upper[axis]:g}. The box must hold X."
+                f"lower is {self.lower[axis]:g} and upper is {self.upper[axis]:g}. That is "
+                f"{abs(x - clipped)[place]:.3g} outside, more than a solver's rounding. The box must hold X."
             )
         return clipped

@@ -1,13 +1,13 @@
 """One agent's cost and proximal step. Points are `x[row, own]`, and types its own entries `[row, entry]`."""
 
 from contextlib import suppress
-from functools import cached_property
 from typing import Any
 
 import numpy as np
 from scipy import sparse
 
 from devcg_env.core import Array
+from devcg_env.problems.markets.cvxpy_model.balancing import balanced
 from devcg_env.problems.markets.cvxpy_model.conic import Conic
 from devcg_env.problems.markets.cvxpy_model.formula import Formula
 from devcg_env.problems.markets.cvxpy_model.own_set import OwnSet
@@ -26,7 +26,9 @@ class Agent:
     def __init__(self, model: AgentModel) -> None:
         self.model, self.name, self.set = model, model.name, OwnSet(model)
         constraints, leaves = [each.constraint for each in model.limits], [*model.variables, *model.parameters]
-        self.conic = Conic(model.cost, constraints, model.variables, model.parameters, self.set.where)
+        self.inner_point = inner = self.set.inner_point()
+        cost = balanced(model.cost, lambda node: Formula([node], leaves)(inner[None], model.types[None])[0])
+        self.conic = Conic(cost, constraints, model.variables, model.parameters, self.set.where)
         self.own = self.conic.own
         self.program = Program(self.own, [(self.conic, np.arange(self.own))])
         self._cost = Formula([model.cost], leaves)
@@ -37,13 +39,6 @@ class Agent:
         costs = self._cost(x, types)[:, 0]
         is_outside = (self._domain(x, types) > _NUDGE * self.set.size).any(1)
         return np.where(np.isfinite(costs) & ~is_outside, costs, np.inf)
-
-    @cached_property
-    def inner_point(self) -> Array:
-        """A point of X that is away from its edges, as a mean of many."""
-        shape, box = (16, self.own), (self.set.lower, self.set.upper)
-        points = np.random.default_rng(0).uniform(*box, shape)
-        return self.set.project(points, *(np.broadcast_to(side, shape) for side in box)).mean(0)
 
     def subgradient(self, types: Array, x: Array) -> Array:
         if self.conic.size == self.own:
@@ -66,7 +61,6 @@ class Agent:
                 shaped = (np.reshape(d, v.shape, order="F") for d, v in zip(dense, variables, strict=True))
                 return np.concatenate([part.ravel() for part in shaped])
         step = _NUDGE * self.set.size
-        points = x + 100 * _NUDGE * (self.inner_point - x) + step * np.concatenate([np.eye(self.own)] * 2)
-        points[self.own :] -= 2 * step * np.eye(self.own)
+        points = x + 100 * _NUDGE * (self.inner_point - x) + step * np.kron([[1], [-1]], np.eye(self.own))
         ahead, behind = self.cost(np.tile(types, (len(points), 1)), points).reshape(2, -1)
         return (ahead - behind) / (2 * step)

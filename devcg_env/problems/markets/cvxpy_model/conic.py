@@ -119,13 +119,14 @@ class Conic:
         self._base, self._slopes = base[kept], slopes[np.flatnonzero(kept)]
         ends = np.searchsorted(places[kept], starts).tolist()
         self._parts = [slice(*pair) for pair in zip(ends, ends[1:], strict=False)]
-        self.rows = int(stays.sum())
+        self.rows, self.equalities = int(stays.sum()), dims.zero
+        self.linear_rows = dims.zero + int((is_inequality & stays).sum())
         self.places_in_p = np.stack(np.divmod(places[in_p], size))
         self.places_in_a = np.stack([stays.cumsum()[row] - 1, column])[:, stays[row]]
         # Each as the name of Clarabel's class, and its arguments.
         self.cones: list[tuple[Any, ...]] = [
             ("ZeroConeT", dims.zero),
-            ("NonnegativeConeT", int((is_inequality & stays).sum())),
+            ("NonnegativeConeT", self.linear_rows - dims.zero),
             *(("SecondOrderConeT", each) for each in dims.soc),
             *(("PSDTriangleConeT", each) for each in dims.psd),
             *[("ExponentialConeT",)] * dims.exp,

@@ -12,7 +12,8 @@ from devcg_env.core import Array, Functions, InputError, InputWarning
 from devcg_env.problems.markets.cvxpy_model.agent import Agent
 from devcg_env.problems.markets.cvxpy_model.conic import Conic, Data
 from devcg_env.problems.markets.cvxpy_model.formula import Formula
-from devcg_env.problems.markets.cvxpy_model.program import Answer, Program, Task, has_ended_well
+from devcg_env.problems.markets.cvxpy_model.program import Answer, Program, Task
+from devcg_env.problems.markets.cvxpy_model.solvers import has_ended_well, solve
 from devcg_env.problems.markets.cvxpy_model.reading import Model
 from devcg_env.problems.markets.cvxpy_model.type_table import TypeTable
 from devcg_env.problems.markets.market import Clearing, Market
@@ -20,7 +21,7 @@ from devcg_env.problems.markets.market import Clearing, Market
 # A central solve is accepted within this share of the money at stake.
 _GAP = 1e-7
 # The penalty on this share of the box counts as money at stake, since solvers miss constraints by rounding.
-_MISSED = 1e-3
+_MISSED = 1e-4
 _PROGRAMS_KEPT = 256
 
 
@@ -158,7 +159,7 @@ class CvxpyMarket(Market):
         bend, cost = weight[:, None].repeat(agent.own, 1), agent.conic.data(offer.types).scaled(offer.scale)
         data = agent.program.joined([cost], offer.tilt - bend * target, bend)
         task = Task(data, *agent.set.offered(offer.capacity))
-        return task, agent.program.solve(task, is_good, f"the best reply of the agent {agent.name}")
+        return task, solve(agent.program, task, is_good, f"the best reply of the agent {agent.name}")
 
     def least_own(self, alone: Functions, agent: int, over_box: bool) -> Array:
         offer, own = self._offer(alone, np.arange(len(alone.scale)), agent), self._agents[agent]
@@ -187,7 +188,7 @@ class CvxpyMarket(Market):
             data = program.joined([self._operators_data(len(rows))], slope, bend)
             chosen = np.repeat(pattern, self._is_real.sum(1))
             box = (np.tile(side[chosen], (len(rows), 1)) for side in (self._operator.lower, self._operator.upper))
-            answer = program.solve(Task(data, *box), lambda *tried: has_ended_well(tried[2]), "the operator's step")
+            answer = solve(program, Task(data, *box), lambda *tried: has_ended_well(tried[2]), "the operator's step")
             y[rows[:, None], used] = answer.z[:, : program.own]
         return y.reshape(target.shape)
 
@@ -216,7 +217,7 @@ class CvxpyMarket(Market):
             inside = [a.set.holds(self.views(outcomes)[:, k, own]) for a, (_, k, own), _ in present]
             return np.isfinite(total) & (np.abs(total - floor) <= _GAP * stake) & np.all(inside, axis=0)
 
-        program.solve(Task(data, *np.concatenate(boxes, 2)), is_good, "the central solve")
+        solve(program, Task(data, *np.concatenate(boxes, 2)), is_good, "the central solve")
 
     def _prices(self, program: Program, answer: Answer) -> Array:
         """Minus the slope of the operator's Lagrangian, whose rows come first in every program."""

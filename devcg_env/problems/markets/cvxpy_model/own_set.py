@@ -8,7 +8,8 @@ import numpy as np
 from devcg_env.core import Array, InputError
 from devcg_env.problems.markets.cvxpy_model.conic import Conic
 from devcg_env.problems.markets.cvxpy_model.formula import Formula
-from devcg_env.problems.markets.cvxpy_model.program import Answer, Program, Task, has_ended_well
+from devcg_env.problems.markets.cvxpy_model.program import Answer, Program, Task
+from devcg_env.problems.markets.cvxpy_model.solvers import attempt, by_clarabel, has_ended_well, solve
 from devcg_env.problems.markets.cvxpy_model.reading import AgentModel
 
 # A constraint may be missed by as much as this share of the box's size moves it.
@@ -38,7 +39,7 @@ class OwnSet:
         is_empty = (lower > upper).any()
         if not (self.is_box or is_empty):
             task = self._task(np.concatenate([np.eye(own), -np.eye(own)]), 0.0, lower, upper)
-            answer = self._program.attempt(partial(self._program.by_clarabel, tol_feas=1e-10), task)
+            answer = attempt(self._program, partial(by_clarabel, tol_feas=1e-10), task)
             is_empty = any("PrimalInfeasible" in status for status in answer.status)
             reached = answer.z[np.arange(2 * own), np.tile(np.arange(own), 2)].reshape(2, own)
             is_known = has_ended_well(answer).reshape(2, own)
@@ -60,9 +61,16 @@ class OwnSet:
         """Each constraint has units of its own, so its slope along some short chords sets its room."""
         random, shape = np.random.default_rng(0), (16, len(self.lower))
         points = random.uniform(self.lower, self.upper, shape)
+        sizes = np.maximum(np.abs(self.lower), np.abs(self.upper)) + 1e-3 * self.size
         with np.errstate(invalid="ignore"):
-            rises = excesses(points + 1e-6 * self.size * random.normal(size=shape)) - excesses(points)
+            rises = excesses(points + 1e-6 * sizes * random.normal(size=shape)) - excesses(points)
         return _ROUNDING * 1e6 * np.median(np.nan_to_num(np.abs(rises), posinf=0.0), axis=0)
+
+    def inner_point(self) -> Array:
+        """A point of X that is away from its edges, as a mean of many."""
+        shape, box = (16, len(self.lower)), (self.lower, self.upper)
+        points = np.random.default_rng(0).uniform(*box, shape)
+        return self.project(points, *(np.broadcast_to(side, shape) for side in box)).mean(0)
 
     def offered(self, capacity: Array) -> tuple[Array, Array]:
         """The box `[row, own]` shrunk towards 0, but never past the point of X that is nearest to 0."""
@@ -84,5 +92,5 @@ class OwnSet:
 
             task = self._task(-x[outside], 1.0, lower[outside], upper[outside])
             what = f"a projection onto the set of {self.where.removeprefix('The ')}"
-            nearest[outside] = self._program.solve(task, is_good, what).z[:, : x.shape[1]]
+            nearest[outside] = solve(self._program, task, is_good, what).z[:, : x.shape[1]]
         return nearest
