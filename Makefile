@@ -19,7 +19,7 @@ lint: .venv/.installed-for-tests
 type: .venv/.installed-for-tests
 	$(BIN)/mypy
 
-bench: .venv/.installed
+bench: .venv/.installed-for-tests
 	$(BIN)/python -m benchmarks.speed $(ARGS)
 
 install: .venv/.installed

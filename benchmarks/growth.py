@@ -25,7 +25,7 @@ CASES = [
 MANY_STEPS = 1_000_000
 
 
-def _peak_megabytes() -> float:
+def peak_megabytes() -> float:
     if sys.platform == "linux":  # There, getrusage would start from the parent's peak.
         return int(Path("/proc/self/status").read_text().split("VmHWM:")[1].split()[0]) / 2**10
     return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 2**20
@@ -45,7 +45,7 @@ def _one_case(vehicles: int, rounds: int, games: int) -> dict[str, float]:
     env, actions = _started(games, scenario={"fleet": fleet}, rounds=rounds)
     start = time.perf_counter()
     env.step(actions)
-    return {"seconds": (time.perf_counter() - start) / games, "megabytes": _peak_megabytes()}
+    return {"seconds": (time.perf_counter() - start) / games, "megabytes": peak_megabytes()}
 
 
 def _many_steps() -> dict[str, float]:
@@ -54,7 +54,7 @@ def _many_steps() -> dict[str, float]:
     peaks = []
     for _ in range(MANY_STEPS // 250):
         env.step(actions)
-        peaks.append(_peak_megabytes())
+        peaks.append(peak_megabytes())
     return {"after_a_tenth": peaks[len(peaks) // 10], "at_the_end": peaks[-1]}
 
 

@@ -55,8 +55,8 @@ def seconds_to_read(write: Callable[[Path], None]) -> float:
         demand = read_demand({"file": "load", "day": CHOSEN_DAY}, Path(folder))
         seconds = time.perf_counter() - start
     expected = sum(POWER_KW[:4]) / 4 + (CHOSEN_DAY - FIRST_DAY).days
-    if not math.isclose(demand.kw[0], expected):
-        raise RuntimeError(f"The first hour was read as {demand.kw[0]} kW, not {expected} kW.")
+    if not math.isclose(demand.values[0], expected):
+        raise RuntimeError(f"The first hour was read as {demand.values[0]} kW, not {expected} kW.")
     return seconds
 
 

@@ -8,7 +8,6 @@ import runpy
 import shutil
 import subprocess
 import sys
-import time
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any
@@ -17,29 +16,12 @@ import numpy as np
 
 import devcg_env
 from agents.vec_env import AttackerVecEnv
-from benchmarks import growth, load_files, yardstick
+from benchmarks import growth, load_files, markets, yardstick
+from benchmarks.timing import Timer, lies, medians, row, timer
 from devcg_env.core.threads import one_thread, thread_count
 from training.terminal import print_table
 
 PASSES = 21
-SECONDS_PER_PASS = 0.2
-Timer = Callable[[], float]
-
-
-def _timer(step: Callable[[], Any], games: int) -> Timer:
-    def seconds_per_game() -> float:
-        start, steps = time.perf_counter(), 0
-        while steps == 0 or time.perf_counter() - start < SECONDS_PER_PASS:
-            step()
-            steps += 1
-        return (time.perf_counter() - start) / (steps * games)
-
-    step()
-    return seconds_per_game
-
-
-def _lies(*shape: int) -> Any:
-    return np.random.default_rng().uniform(-0.3, 0.3, shape)
 
 
 def _batch(games: int, honest: bool = False, threads: bool = True, **settings: Any) -> Timer:
@@ -48,25 +30,21 @@ def _batch(games: int, honest: bool = False, threads: bool = True, **settings: A
 
     def step() -> None:
         with one_thread(not threads):
-            env.step(_lies(games, env.num_agents, *env.single_action_space.shape) * (not honest))
+            env.step(lies(games, env.num_agents, *env.single_action_space.shape) * (not honest))
 
-    return _timer(step, games)
+    return timer(step, games)
 
 
 def _single() -> Timer:
     env = devcg_env.parallel_env()
     size = env.action_space("agent_0").shape
-    return _timer(lambda: env.step({name: _lies(*size) for name in env.reset()[0]}), 1)
+    return timer(lambda: env.step({name: lies(*size) for name in env.reset()[0]}), 1)
 
 
 def _lone(mechanism: str) -> Timer:
     env = AttackerVecEnv(256, strategy="tisi", mechanism=mechanism)
     env.reset()
-    return _timer(lambda: env.step(_lies(256, *env.action_space.shape)), 256)
-
-
-def _row(measure: str, seconds: float, figure: str, target: str, met: bool | None) -> list[str]:
-    return [measure, f"{seconds * 1e3:,.3f}", figure, target, {True: "met", False: "MISSED", None: ""}[met]]
+    return timer(lambda: env.step(lies(256, *env.action_space.shape)), 256)
 
 
 def print_ratios(games_per_second: Callable[[int], float]) -> None:
@@ -79,10 +57,8 @@ def print_ratios(games_per_second: Callable[[int], float]) -> None:
         "cutting-plane": _batch(1, algorithm="cutting-plane"),
         "whole filter": _batch(1, honest=True, filter_start=0),
     }
-    # Passes take turns, so that a busy spell on the machine slows all of them alike.
-    passes = [{name: timer() for name, timer in timers.items()} for _ in range(PASSES)]
-    took = {name: float(np.median([one[name] for one in passes])) for name in timers}
-    rows = [_row("the yardstick", took["yardstick"], "", "", None)]
+    took = medians(timers, PASSES)
+    rows = [row("the yardstick", took["yardstick"])]
     for measure, name, against, target in [
         ("batch_env(256), against the yardstick", "batch", "yardstick", 400),
         ("PettingZoo reset and step, against the yardstick", "single", "yardstick", 60),
@@ -93,13 +69,13 @@ def print_ratios(games_per_second: Callable[[int], float]) -> None:
     ]:
         ratio = took[against] / took[name]
         verdict = (f"{target}x", ratio >= target) if target else ("", None)
-        rows.append(_row(measure, took[name], f"{ratio:,.2f}x faster", *verdict))
+        rows.append(row(measure, took[name], f"{ratio:,.2f}x faster", *verdict))
     for measure, name in [
         ("one cutting-plane game", "cutting-plane"),
         ("filter from step 0, honest", "whole filter"),
     ]:
         ratio = took[name] / took["yardstick"]
-        rows.append(_row(measure, took[name], f"{ratio:.2f} yardsticks", "at most 10", ratio <= 10))
+        rows.append(row(measure, took[name], f"{ratio:.2f} yardsticks", "at most 10", ratio <= 10))
     print_table(["speed", "ms a game", "ratio", "target", ""], rows)
 
 
@@ -123,8 +99,8 @@ def print_start_up() -> None:
     rows = []
     for argument, target in [("--help", 0.5), ("play", 2.0)]:
         command = [Path(sys.executable).with_name("devcg"), argument]
-        timer = _timer(lambda command=command: subprocess.run(command, check=True, capture_output=True), 1)
-        rows.append((f"devcg {argument}", float(np.median([timer() for _ in range(5)])), target))
+        start_up = timer(lambda command=command: subprocess.run(command, check=True, capture_output=True), 1)
+        rows.append((f"devcg {argument}", float(np.median([start_up() for _ in range(5)])), target))
     rows += [
         (f"ten years of 15-minute data, {form}", took, 5.0) for form, took in load_files.measure().items()
     ]
@@ -157,11 +133,13 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--baseline", help="another yardstick: a Python file with games_per_second(repeats)")
     parser.add_argument("--ratios-only", action="store_true")
+    markets.add_arguments(parser)
     arguments = parser.parse_args()
     print_ratios(
         (runpy.run_path(arguments.baseline) if arguments.baseline else vars(yardstick))["games_per_second"]
     )
     if not arguments.ratios_only:
+        markets.print_markets(arguments.case, arguments.site)
         print_growth()
         print_start_up()
         print_disropt()

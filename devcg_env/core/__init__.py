@@ -1,7 +1,7 @@
 """What every layer shares: reports, the transcript, the problem protocol, errors, compiling and threads."""
 
 from devcg_env.core.arrays import Array, finite_array, generator
-from devcg_env.core.blocks import WIDTH
+from devcg_env.core.blocks import LANES, WIDTH
 from devcg_env.core.errors import ConvergenceWarning, InputError, InputWarning, refuse_unknown, unknown
 from devcg_env.core.limits import (
     MAX_FILTER_POINTS,

@@ -10,7 +10,7 @@ from devcg_env.core.limits import MAX_AGENTS
 
 def check_agent_count(count: int, setting: str) -> None:
     if not 1 <= count <= MAX_AGENTS:
-        raise InputError(f"{setting} has {count:,} agents; the limit is from 1 to {MAX_AGENTS}.")
+        raise InputError(f"{setting} has {count:,} agents; the limit is from 1 to {MAX_AGENTS:,}.")
 
 
 def agent_names(given: Sequence[str | None], setting: str) -> list[str]:

@@ -37,6 +37,8 @@ class BatchedProblem(ABC):
     # X as the box and `matrix @ x <= limits`, or None where only `project` describes X.
     inequalities: tuple[Array, Array] | None = None
     thread_safe = True
+    # Its kernels run this many sequences in the time of one.
+    lanes = 1
     # Whether agents own their variables, beside an operator who has a cost and sets prices.
     is_market = False
     # What an agent in a market trades is `unit` times the sum of its variables.
@@ -151,6 +153,14 @@ class BatchedProblem(ABC):
         `weight` is `[row, agent]`, and `guess` may warm-start a solver.
         """
         raise NotImplementedError(f"{type(self).__name__} has no proximal step.")
+
+    def gradients_of(self, agents: Array, functions: Functions, x: Array) -> Array:
+        """`gradients` at `x[row, k, point, width]`, for the agent `agents[k]`."""
+        if len(agents) == self.agents:
+            return self.gradients(functions, x)
+        everybody = np.zeros((len(x), self.agents, *x.shape[2:])) + self.views(self.lower[None])[:, :, None]
+        everybody[:, agents] = x
+        return self.gradients(functions, everybody).take(agents, 1)
 
     @abstractmethod
     def values(self, functions: Functions, x: Array) -> Array:

@@ -97,6 +97,8 @@ class Reports:
         """`[..., agent, direction]` to `[..., agent, width]`."""
         if self.directions is None:
             return tilt
+        if len(self.directions) == 1:  # A view, which costs nothing however long x is.
+            return np.broadcast_to(tilt, (*tilt.shape[:-1], self.directions.shape[1]))
         return tilt.take(self.directions.argmax(0), axis=-1)
 
     def functions(self, stage: int, games: Array, sequences: Array, members: Array) -> Functions:
@@ -118,7 +120,7 @@ class Reports:
             columns = self.column_of(np.arange(other.columns))
             fitted = self.with_fields([field.take(columns, 2) for field in self.fields])
         if other.directions is not self.directions:
-            fitted = replace(fitted, tilt=fitted.in_coordinates(fitted.tilt), directions=None)
+            fitted = replace(fitted, tilt=np.array(fitted.in_coordinates(fitted.tilt)), directions=None)
         return fitted
 
     def with_agents(self, agents: list[int], other: "Reports") -> "Reports":

@@ -36,7 +36,7 @@ class Heard(NamedTuple):
     outcomes: Array  # [row, n]
     prices: Array | None  # [row, n]
     # If the rule reads them. Reports at the outcomes, where it asks for those, are one more point.
-    states: Array | None  # [row, agent, point, width]
+    states: Array | None  # [row, recorded agent, point, width]
     gradients: Array | None
 
 
@@ -52,6 +52,7 @@ class Transcript:
     runs: Array  # [game, sequence]
     rows: Array  # [game, sequence]: where it is in `heard`
     heard: Heard
+    recorded: Array  # the agents whose iterates and gradients it holds: all, for a user's rule
     budgets: Array  # [game, sequence, agent]: tau, the agent's reported value of the outcome
     residues: Array  # like budgets: what adding the offset rounded away
     bids: Array | None  # [game, agent]: in a market, v_i(x_i) - v_i(0) in the social sequence

@@ -26,8 +26,13 @@ class Game(Setup):
         check_game_fits(self)
         self._truthful: dict[tuple[int, ...] | None, Results] = {}
 
-    def play(self, reports: Reports, draws: Draws, only: Sequence[int] | None = None) -> Results:
-        """Play a batch. With `only`, other agents' figures are NaN and work for them is left out."""
+    def play(
+        self, reports: Reports, draws: Draws, only: Sequence[int] | None = None, outcomes: bool = False
+    ) -> Results:
+        """Play a batch. With `only`, other agents' figures are NaN and work for them is left out.
+
+        A large batch's outcomes and prices are then dropped too, unless `outcomes` asks for them.
+        """
         wanted = np.full(self.problem.agents, only is None)
         wanted[list(only or ())] = True
         games = most = len(reports)
@@ -39,21 +44,24 @@ class Game(Setup):
 
         def chunk(index: int) -> Results:
             part = slice(index * most, (index + 1) * most)
-            return play_chunk(self, reports[part], draws.take(part), wanted)[0]
+            results = play_chunk(self, reports[part], draws.take(part), wanted)[0]
+            nothing = np.zeros((len(results.payoff), 0))
+            return results if only is None or outcomes else results._replace(outcome=nothing, prices=nothing)
 
         chunks = share_out(chunk, -(-games // most), threads)
         return Results._make(np.concatenate(parts) for parts in zip(*chunks, strict=True))
 
-    def truthful(self, draws: Draws, only: Sequence[int] | None = None) -> Results:
+    def truthful(self, draws: Draws, only: Sequence[int] | None = None, outcomes: bool = False) -> Results:
         """The same games with everybody telling the truth."""
         if self.settings.is_random:
-            return self.play(self.truthful_reports(draws.types, columns=1), draws, only)
+            return self.play(self.truthful_reports(draws.types, columns=1), draws, only, outcomes)
         # A market may have a thousand agents, whose sequences one agent does not need.
         key = tuple(only) if only and self.problem.is_market else None
         if key not in self._truthful:
             first = self.draw_seeded([0])
             self._truthful[key] = self.play(self.truthful_reports(first.types, columns=1), first, key)
-        return Results._make(part.repeat(len(draws.types), axis=0) for part in self._truthful[key])
+        games = len(draws.types)
+        return Results._make(np.broadcast_to(part, (games, *part.shape[1:])) for part in self._truthful[key])
 
     @property
     def relative_cost(self) -> float:

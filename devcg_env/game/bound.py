@@ -11,6 +11,7 @@ reports stay fixed: it says nothing of coalitions, of harm, or of opponents who 
 """
 
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -35,7 +36,8 @@ def gain_bound(game: Game, agent: int, draws: Draws, others: Reports | None = No
         return None
     honest = game.truthful_reports(draws.types, columns=1)
     reports = honest if others is None else others.with_agents([agent], honest)
-    staying = game.truthful(draws, [agent]) if others is None else game.play(reports, draws, [agent])
+    play = game.truthful if others is None else partial(game.play, reports)
+    staying = play(draws, only=[agent], outcomes=True)
     is_agent, payoff = np.arange(problem.agents) == agent, staying.payoff[:, agent]
     games, may_quit = np.arange(len(reports)), game.settings.allow_quit or others is None
     over_box = not (game.is_exact or rule.reports_at_outcomes)

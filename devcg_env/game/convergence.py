@@ -43,7 +43,7 @@ class Optima:
         self.game, self.reports, self.places = game, reports, np.flatnonzero(transcript.runs[0])
         self.sequences = np.concatenate([[0], transcript.absent + 1])[self.places]
         self.rows = Rows(0 * self.places, self.sequences, transcript.members[0, self.places])
-        pieces, values = self.rows.pieces(rows_per_piece(game, game.rule.without_checks())), []
+        pieces, values = self.rows.pieces(rows_per_piece(game, game.rule.without_checks(), 0)), []
         for index, piece in enumerate(pieces):
             functions = reports.functions(-1, *piece)
             with as_part(index, len(pieces)):
@@ -134,7 +134,7 @@ def fewest_rounds(*, limit: int = 10_000, seed: int = 0, **settings: Any) -> int
     rule, checked = suspects(game, reports, np.ones(game.problem.agents, bool))
     closest, check = np.inf, rule.budget_check
     for rounds, transcript in zip(
-        range(1, limit + 1), transcripts_by_round(game, rule, reports), strict=False
+        range(1, limit + 1), transcripts_by_round(game, rule, reports, checked), strict=False
     ):
         with reporting(silent):
             optima = optima or Optima(game, reports, transcript)

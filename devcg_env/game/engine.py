@@ -62,7 +62,7 @@ def play_chunk(
         rule, checked = suspects(game, reports, wanted)
         share = _filter_share(game, rule, int(draws.filter_start.min()))
         with as_part(0, 1, 1 - share):
-            transcript = hear(game, rule, reports, draws.filter_start, wanted)
+            transcript = hear(game, rule, reports, draws.filter_start, wanted, checked)
         heard, social = transcript.heard, transcript.rows[:, 0]
         outcome, public_cost = heard.outcomes[social], heard.public_costs[social]
         prices = prices if heard.prices is None else heard.prices[social]

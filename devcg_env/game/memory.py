@@ -32,10 +32,12 @@ def _state_bytes(game: Setup) -> int:
     return copies * _iterate_bytes(game)
 
 
-def _sequence_bytes(game: Setup, rule: Rule) -> int:
+def _sequence_bytes(game: Setup, rule: Rule, recorded: int) -> int:
+    """With a history for so many agents, where the algorithm can leave the others out."""
     # Joining stages, or adding the outcomes, holds the record twice for a moment.
     records = 4 if game.settings.strategy == "tv" or rule.reports_at_outcomes else 2
-    return (records * _window(game, rule) + 2) * _iterate_bytes(game) + _state_bytes(game)
+    share = recorded / game.problem.agents if getattr(game.solver, "records_some", False) else 1
+    return int((records * _window(game, rule) * share + 2) * _iterate_bytes(game)) + _state_bytes(game)
 
 
 def _filter_bytes(game: Setup, rule: Rule) -> int:
@@ -43,14 +45,17 @@ def _filter_bytes(game: Setup, rule: Rule) -> int:
     return 8 * points * (points + 5 * game.problem.width)
 
 
-def rows_per_piece(game: Setup, rule: Rule) -> int:
+def rows_per_piece(game: Setup, rule: Rule, recorded: int) -> int:
     """A market's sequences run a few at a time, since its convergence is judged without their outcomes."""
-    return max(2, _PIECE_BYTES // _sequence_bytes(game, rule)) if game.problem.is_market else MAX_GAMES**2
+    if not game.problem.is_market:
+        return MAX_GAMES**2
+    most = max(2, _PIECE_BYTES // _sequence_bytes(game, rule, recorded))
+    return most - most % (2 * game.problem.lanes) or most
 
 
 def _game_bytes(game: Setup) -> int:
-    rule = game.rule
-    return min(game.problem.agents + 1, rows_per_piece(game, rule)) * _sequence_bytes(game, rule)
+    rule, agents = game.rule, game.problem.agents
+    return min(agents + 1, rows_per_piece(game, rule, 1)) * _sequence_bytes(game, rule, 1)
 
 
 def check_game_fits(game: Setup) -> None:
@@ -65,10 +70,11 @@ def check_game_fits(game: Setup) -> None:
     require_memory(_game_bytes(game) + 2 * _filter_bytes(game, game.rule), what, remedy)
 
 
-def check_history_fits(game: Setup, rows: int, first_step: int) -> None:
-    """A market keeps a history only when somebody has to be checked, so that is when it must fit."""
+def check_history_fits(game: Setup, rows: int, recorded: int, first_step: int) -> None:
+    """A market keeps its sequences only when somebody has to be checked, so that is when they must fit."""
     if game.problem.is_market:
-        needed = 4 * rows * (game.settings.rounds + 2 - first_step) * _iterate_bytes(game)
+        problem, points = game.problem, game.settings.rounds + 2 - first_step
+        needed = 4 * 8 * rows * (points * recorded + problem.agents) * problem.width
         require_memory(needed, f"Recording {rows:,} sequences", "Use fewer agents, or a later filter_start.")
 
 
@@ -96,8 +102,11 @@ def games_per_chunk(game: Setup, rule: Rule, wanted: int, games: int, threads: i
     """The size of a chunk, and how many chunks may be played at once, for so many `wanted` agents."""
     _keep_freed_pages()
     sides = {"social": 0, "own": wanted, "all": game.problem.agents}[rule.reads]
-    each = (1 + sides) * _sequence_bytes(game, rule)
+    each = (1 + sides) * _sequence_bytes(game, rule, wanted)
     if (at_once := each + _filter_bytes(game, rule)) > _CHUNK_BYTES:
         threads = max(1, int(min(threads, available_memory() / (2 * at_once))))
     even_share = max(_FEWEST_WORTH_A_THREAD, -(-games // threads))
-    return max(1, min(_CHUNK_GAMES, _CHUNK_BYTES // each, even_share)), threads
+    most, lanes = min(_CHUNK_GAMES, _CHUNK_BYTES // each), game.problem.lanes
+    if lanes > 1 and sides <= 1:  # Fill the lanes, with the side sequence that a lone liar's games share.
+        most = max(lanes, most - most % lanes) - sides
+    return max(1, min(most, even_share)), threads

@@ -16,8 +16,9 @@ def _errors(transcript: Transcript, checked: Array, bases: range, point: int) ->
     views = (views if views.shape[1] == 1 else views[:, agents])[transcript.rows]
     members, roundings = transcript.members[..., agents], transcript.roundings[..., agents]
     reach = ROUNDING * np.abs(np.where(transcript.runs[..., None, None], views, 0.0)).max(1)
+    places = np.searchsorted(transcript.recorded, agents)
     for base in bases:
-        slope = transcript.history[1][transcript.rows[:, base, None], agents, point]
+        slope = transcript.history[1][transcript.rows[:, base, None], places, point]
         doubt = roundings[:, base, None] + roundings + (reach * np.abs(slope)).sum(-1)[:, None]
         forgiven = np.minimum(doubt, transcript.allowance)
         rise = np.einsum("gsaw,gaw->gsa", views - views[:, base, None], slope)

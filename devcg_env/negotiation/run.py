@@ -29,7 +29,8 @@ class Negotiation:
 
     def advance(self, sequences: Sequences, until: int, keep: int, resumed: bool = False) -> Array:
         """Run to round `until`, and return the last `keep` steps as `[sequence, agent, step, n]`."""
-        iterates = np.empty((*sequences.members.shape, keep, sequences.problem.width))
+        agents = sequences.problem.agents if sequences.recorded is None else len(sequences.recorded)
+        iterates = np.empty((len(sequences.members), agents, keep, sequences.problem.width))
         if hasattr(self.algorithm, "advance"):
             self._state = self.algorithm.advance(sequences, self._state, self.round, until, iterates, resumed)
         else:

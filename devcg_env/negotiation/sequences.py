@@ -28,6 +28,7 @@ class Sequences:
     members: Array  # [sequence, agent]
     network: Network
     step_scale: float
+    recorded: Array | None = None  # the only agents whose iterates are wanted, if not all
 
     @cached_property
     def adjacency(self) -> Array:
@@ -80,7 +81,7 @@ class Algorithm(Protocol):
     Built-in algorithms may add `advance`, which does many rounds in one call (see `Negotiation`),
     `copies(problem)`, the size of their state in multiples of `x`, `effort(problem)`, and
     `ending(sequences, state)` for outcomes and prices. With `agrees`, each last iterate is its agent's
-    view of the outcome.
+    view of the outcome. With `records_some`, `advance` writes the iterates of `sequences.recorded` alone.
     """
 
     def start(self, sequences: Sequences) -> State: ...

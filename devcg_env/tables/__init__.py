@@ -1,18 +1,27 @@
-"""Readers for users' files: scenarios and profiles, load curves and fleets, as programs export them.
+"""Readers for users' files, as programs export them.
 
 What a file settles is read without a setting. What it leaves open gets a message naming the setting.
 
-    bytes -> text or workbook -> grid of cells -> table with named columns -> demand or fleet
+    bytes -> text, JSON or workbook -> grid of cells -> table with named columns -> series
 """
 
 from devcg_env.tables.clock import MINUTES_PER_DAY, parse_hour
+from devcg_env.tables.dates import (
+    Calendar,
+    choose_day,
+    midnight,
+    read_calendar,
+    to_local_time,
+    warn_if_day_is_idle,
+)
 from devcg_env.tables.demand import read_demand
 from devcg_env.tables.documents import read_json, read_toml
-from devcg_env.tables.grid import HEAD_ROWS, Cell, Grid, PercentCell
+from devcg_env.tables.grid import HEAD_ROWS, Cell, Grid, PercentCell, warn
 from devcg_env.tables.loading import load_grid
 from devcg_env.tables.numerals import is_missing, is_number, parse_number, read_numbers
-from devcg_env.tables.spec import Spec, locate
-from devcg_env.tables.stamps import Stamp, date_readings, parse_stamp
+from devcg_env.tables.series import Series
+from devcg_env.tables.spec import Entry, Span, Spec, find_zone, locate, parse_day
+from devcg_env.tables.stamps import Stamp, parse_stamp, zone_named
 from devcg_env.tables.table import (
     Column,
     Table,
@@ -24,5 +33,7 @@ from devcg_env.tables.table import (
     name_key,
     name_words,
 )
+from devcg_env.tables.tariff import read_tariff
 from devcg_env.tables.text import read_text
+from devcg_env.tables.time_columns import dated_stamp, plain_number
 from devcg_env.tables.units import UNITS, has_unclear_unit, units_in

@@ -54,4 +54,5 @@ def clock_hours(text: str) -> float | None:
 
 
 def clock_text(minute: int) -> str:
-    return f"{minute // 60:02}:{minute % 60:02}"
+    days, minute = divmod(minute, MINUTES_PER_DAY)
+    return f"{minute // 60:02}:{minute % 60:02}" + (f" (day {days + 1})" if days else "")

@@ -1,117 +1,91 @@
-"""Picking one day's rows out of a load table, and the minute of the day that each belongs to."""
+"""Picking a span's rows out of a series, and the minute that each belongs to."""
 
 import datetime as dt
-import warnings
-from collections import Counter
+from collections import defaultdict
 from dataclasses import dataclass
 
-from devcg_env.core import InputError, InputWarning
+from devcg_env.core import InputError
 from devcg_env.tables.clock import MINUTES_PER_DAY, clock_text
+from devcg_env.tables.dates import (
+    choose_day,
+    local_moment,
+    midnight,
+    read_calendar,
+    to_local_time,
+    warn_if_day_is_idle,
+)
+from devcg_env.tables.grid import warn
 from devcg_env.tables.spec import Spec
-from devcg_env.tables.stamps import DATE_ORDERS, Stamp, date_readings, parse_stamp, read_date
+from devcg_env.tables.stamps import Stamp
 from devcg_env.tables.table import Table
 from devcg_env.tables.time_columns import TimeColumns, plain_number, read_stamps
 
-_ORDER_REMEDY = 'Set date_order in demand to "dmy" (day first), "mdy" (month first) or "ymd".'
-_UNSTAMPED_COUNTS = (24, 48, 96)
+_SUNDAY = 6
 
 
 @dataclass(frozen=True)
 class Day:
-    """`minutes` maps a row to a minute inside its interval: the first, or the last if stamps mark ends."""
+    """`minutes` maps a row to a minute inside its interval: the first, or the last if stamps mark ends.
+
+    They count from the midnight before the span. Without a `label` there is no date, and the day repeats.
+    """
 
     label: str
     minutes: dict[int, int]
-    stamps_mark_ends: bool = False
-    is_utc: bool = False
+    stamps_mark_ends: bool
+    clock: str
 
 
 def select_day(table: Table, columns: TimeColumns, spec: Spec) -> Day:
-    wanted = _wanted_day(spec)
     stamps = read_stamps(table, columns)
-    dates, is_certain = _calendar(table, columns, stamps, wanted, spec)
-    # Minutes since the calendar began. A table without dates lies on day 0.
-    midnights = {text: date.toordinal() * MINUTES_PER_DAY for text, date in dates.items()}
+    first_rows = {stamp.date: row for row, stamp in reversed(stamps.items())}
+    cells = {text: (row, columns.date) for text, row in first_rows.items() if columns.date}
+    dates, is_certain = read_calendar(table, cells, spec)
+    # A table without dates lies on day 0.
+    midnights = {text: midnight(date) for text, date in dates.items()}
     moments = {row: midnights.get(stamp.date, 0) + (stamp.minute or 0) for row, stamp in stamps.items()}
     ends = columns.time is not None and _stamps_mark_ends(table, columns, stamps, moments, spec)
-    shift = 1 if ends else 0
     long_rows = [row for row, stamp in stamps.items() if (stamp.minute or 0) > MINUTES_PER_DAY]
     for row in long_rows:
-        if wanted is None or dates.get(stamps[row].date, wanted) == wanted:
+        if (
+            spec.day is None
+            or 0 <= (dates.get(stamps[row].date, spec.day) - spec.day).days * 24 <= spec.span.hours[-1]
+        ):
             raise InputError(
-                f"{table.place(row, columns.time)}: hour 25 has no place in a 24-hour day. "
-                "Choose a day without a clock change."
+                f"{table.place(row, columns.time)}: hour 25 has no place in a 24-hour day. If the hours "
+                "count on from midnight, call the column Period. Otherwise choose another day."
             )
         del moments[row]
+    # The minute before an end lies in the interval, also when the clocks change at that end.
+    moments = {row: moment - 1 for row, moment in moments.items()} if ends else moments
+    zones = {row: stamps[row].zone for row in moments if columns.time}
+    clock = to_local_time(table, moments, zones, spec, is_certain)
 
-    label = ""
-    if dates:
-        ordinal = _choose_day(table, [moment - shift for moment in moments.values()], wanted)
-        start = ordinal * MINUTES_PER_DAY + shift
-        minutes = {row: m - start for row, m in moments.items() if 0 <= m - start < MINUTES_PER_DAY}
-        label = str(dt.date.fromordinal(ordinal)) if is_certain else stamps[min(minutes)].date
-    else:
-        if wanted:
-            message = f"{table.grid.origin} has no column of dates, so day = {wanted} selects nothing."
-            warnings.warn(message, InputWarning, stacklevel=2)
-        minutes = {
-            row: (m - shift) % MINUTES_PER_DAY for row, m in moments.items() if m - shift < MINUTES_PER_DAY
-        }
     if columns.time is None:
-        minutes = _spread_evenly(table, columns, list(minutes))
-    return Day(label, minutes, ends, all(stamps[row].is_utc for row in minutes))
-
-
-def _wanted_day(spec: Spec) -> dt.date | None:
-    value = spec.values.get("day")
-    if isinstance(value, dt.datetime):
-        return value.date()
-    if value is None or isinstance(value, dt.date):
-        return value
-    stamp = parse_stamp(str(value).strip())
-    order = spec.choice("date_order", DATE_ORDERS)
-    readings = date_readings([stamp.date], order) if stamp and stamp.date else []
-    if stamp is None or len(readings) != 1:
-        raise InputError(f"demand.day must be one date, year first, such as 2026-01-31, not {value!r}.")
-    return readings[0][stamp.date]
-
-
-def _calendar(
-    table: Table, columns: TimeColumns, stamps: dict[int, Stamp], wanted: dt.date | None, spec: Spec
-) -> tuple[dict[str, dt.date], bool]:
-    """The date that each text stands for, and whether the order of day and month is settled."""
-    order = spec.choice("date_order", DATE_ORDERS)
-    if columns.date is None:
-        return {}, True
-    first_rows = {stamp.date: row for row, stamp in reversed(stamps.items())}
-    texts = sorted(first_rows, key=first_rows.__getitem__)
-    readings = date_readings(texts, order)
-    if not readings:
-        order = order or max(("dmy", "mdy"), key=lambda o: sum(bool(read_date(text, o)) for text in texts))
-        misfit = next(text for text in texts if not read_date(text, order))
-        raise InputError(
-            f"{table.place(first_rows[misfit], columns.date)}: {misfit!r} is not a date in the order "
-            f"{order}. Write all dates in one order, and check date_order in demand if it is set."
+        # Until the rows of a date are spread over it, they count as lying in the span.
+        moments = {row: moment + spec.span.start * bool(dates) for row, moment in moments.items()}
+    if not dates:
+        warn_if_day_is_idle(table, spec)
+        minutes = {row: m % MINUTES_PER_DAY for row, m in moments.items() if m < MINUTES_PER_DAY}
+        return Day(
+            "", minutes if columns.time else _spread(table, columns, [*minutes], None, spec), ends, clock
         )
-    if len(readings) == 1 or wanted is None:
-        return readings[0], len(readings) == 1
-
-    def is_unbroken(reading: dict[str, dt.date]) -> bool:
-        days = set(reading.values())
-        return (max(days) - min(days)).days < len(days)
-
-    # With day and month swapped, a run of days falls apart into dates a month from each other.
-    likely = [reading for reading in readings if is_unbroken(reading)] or readings
-    example = next((text for reading in readings for text in texts if reading[text] == wanted), None)
-    if example is None:
-        return likely[0], True
-    holding = [reading for reading in likely if wanted in reading.values()]
-    if len({frozenset(text for text in texts if reading[text] == wanted) for reading in holding}) == 1:
-        return holding[0], True
-    meanings = " or ".join(dict.fromkeys(str(reading[example]) for reading in readings))
-    raise InputError(
-        f"{table.place(first_rows[example], columns.date)}: {example!r} could be {meanings}. {_ORDER_REMEDY}"
-    )
+    # A closing stamp at midnight does not make a second day.
+    day = choose_day(table, moments.values(), spec, fewest=2)
+    origin, hours = midnight(day), spec.span.hours
+    if columns.time is None:
+        rows_on = defaultdict(list)
+        for row, stamp in stamps.items():
+            rows_on[dates[stamp.date]].append(row)
+        moments = {
+            row: midnight(date) + minute
+            for date, rows in rows_on.items()
+            if 0 <= 24 * (date - day).days <= hours[-1]
+            for row, minute in _spread(table, columns, rows, date, spec).items()
+        }
+    first, last = origin + 60 * hours.start, origin + 60 * hours.stop
+    minutes = {row: moment - origin for row, moment in moments.items() if first <= moment < last}
+    return Day(str(day) if is_certain else stamps[min(minutes, default=0)].date, minutes, ends, clock)
 
 
 def _stamps_mark_ends(
@@ -136,55 +110,55 @@ def _stamps_mark_ends(
         return False
     if columns.date is not None and ordered[-1] - ordered[0] < MINUTES_PER_DAY:
         return True
-    warnings.warn(
+    warn(
         f"{table.place(min(moments, key=moments.__getitem__), columns.time)}: the stamps run from "
         f"{clock_text(step)} to midnight, so they may mark the end of each interval. They were read as "
-        'starts. Set stamps = "end" or stamps = "start" in demand.',
-        InputWarning,
-        stacklevel=2,
+        f'starts. Set stamps = "end" or stamps = "start" in {spec.kind}.'
     )
     return False
 
 
-def _choose_day(table: Table, moments: list[int], wanted: dt.date | None) -> int:
-    counts = Counter(moment // MINUTES_PER_DAY for moment in moments)
-    # A closing stamp at midnight does not make a second day.
-    days = sorted([day for day, count in counts.items() if count > 1] or counts)
-    if wanted is None and len(days) == 1:
-        return days[0]
-    if wanted is not None and wanted.toordinal() in counts:
-        return wanted.toordinal()
-    first, last = dt.date.fromordinal(days[0]), dt.date.fromordinal(days[-1])
-    held = f"{len(days)} days, from {first} to {last}" if len(days) > 1 else f"only {first}"
-    if wanted is None:
-        raise InputError(f"{table.grid.origin} holds {held}. Choose one in demand, such as day = {first}.")
-    nearest = dt.date.fromordinal(min(days, key=lambda day: abs(day - wanted.toordinal())))
-    raise InputError(
-        f"{table.grid.origin} has no rows for day = {wanted}. It holds {held}; the nearest is {nearest}."
-    )
-
-
-def _spread_evenly(table: Table, columns: TimeColumns, rows: list[int]) -> dict[int, int]:
-    if len(rows) not in _UNSTAMPED_COUNTS:
-        raise InputError(
-            f"{table.place(rows[0])}: values without times must number 24, 48 or 96, not {len(rows)}. "
-            "Add a column of stamps such as 2026-01-31 17:30, or name it with time_column in demand."
-        )
-    step = MINUTES_PER_DAY // len(rows)
-    if columns.period is not None:
+def _spread(
+    table: Table, columns: TimeColumns, rows: list[int], date: dt.date | None, spec: Spec
+) -> dict[int, int]:
+    """The minutes of one day's rows, from their periods or else their order."""
+    periods = {row: float(position) for position, row in enumerate(rows)}
+    if columns.period:
         periods = {row: plain_number(table.rows[row][columns.period.index]) or 0.0 for row in rows}
-        rows = sorted(rows, key=periods.__getitem__)
-        for position, row in enumerate(rows):
-            if periods[row] != periods[rows[0]] + position:
-                raise InputError(
-                    f"{table.place(row, columns.period)}: the periods skip or repeat here. "
-                    "Number them 1, 2, 3 and so on, or write times such as 17:30."
-                )
-    if len(rows) > 24 and columns.date is None:
-        warnings.warn(
-            f"{table.grid.origin} holds {len(rows)} values without times. They were read as one day in "
-            f"{step}-minute steps. If they are several days, add a column of time stamps.",
-            InputWarning,
-            stacklevel=2,
+    first = min(periods.values())
+    count = round(max(periods.values()) - first) + 1
+    step = next((s for s in (60, 30, 15, spec.span.step) if abs(count * s - MINUTES_PER_DAY) in (0, 60)), 0)
+    minutes = {row: round((period - first) * step) for row, period in periods.items()}
+    extra = count * step - MINUTES_PER_DAY
+    if extra == 0:
+        if count > 24 and date is None:
+            warn(
+                f"{table.grid.origin} holds {count} values without times. They were read as one day in "
+                f"{step}-minute steps. If they are several days, add a column of time stamps."
+            )
+        return minutes
+    if step and date and columns.period and spec.zone:
+        start = dt.datetime.combine(date, dt.time(), spec.zone).astimezone(dt.UTC)
+        shown = {
+            m: local_moment(start + dt.timedelta(minutes=m), spec.zone)
+            for m in (*minutes.values(), count * step)
+        }
+        if shown[count * step] == midnight(date) + MINUTES_PER_DAY:
+            return {row: shown[minute] - midnight(date) for row, minute in minutes.items()}
+    elif step and date and columns.period and date.weekday() == _SUNDAY:
+        # Britain and Ireland settle by the half-hour and change at 01:00. Most others change at 02:00.
+        change = 60 if step == 30 else 120
+        warn(
+            f"{table.grid.origin} has {count} periods on {date}, so the clocks were taken to change in the "
+            f"hour {clock_text(change)}. Set timezone in {spec.kind} to be exact."
         )
-    return {row: position * step for position, row in enumerate(rows)}
+        return {row: m - extra * (m >= change + max(extra, 0)) for row, m in minutes.items()}
+    if columns.period:
+        raise InputError(
+            f"{table.place(rows[0], columns.period)}: the day has {count} periods. It needs 24, 48 or 96, "
+            "or an hour's worth more or less on a date when the clocks change."
+        )
+    raise InputError(
+        f"{table.place(rows[0])}: values without times must number 24, 48 or 96, not {count}. "
+        f"Add a column of stamps such as 2026-01-31 17:30, or name it with time_column in {spec.kind}."
+    )

@@ -9,6 +9,8 @@ from pathlib import Path
 from devcg_env.core import InputError
 from devcg_env.tables.clock import FEWEST_HOURS
 from devcg_env.tables.grid import HEAD_ROWS, Grid, Row, check_size
+from devcg_env.tables.numerals import is_number
+from devcg_env.tables.stamps import parse_stamp
 from devcg_env.tables.text import Decoded
 
 # The comma is last because it also occurs inside numbers and titles.
@@ -51,29 +53,36 @@ def split_rows(decoded: Decoded, path: Path) -> Grid:
 
 def _find_separator(text: str) -> str:
     lines = [line for line in text[:_HEAD_CHARACTERS].split("\n") if line.strip()][:HEAD_ROWS]
-    scores = {separator: _rows_of_equal_width(lines, separator) for separator in _SEPARATORS}
-    best = max(scores.values())
-    separator = next(s for s in _SEPARATORS if scores[s] >= 0.75 * best)
+    scores = {separator: _fit(lines, separator) for separator in _SEPARATORS}
+    best = max(rows for rows, _ in scores.values())
+    separator = next(s for s in _SEPARATORS if scores[s][0] >= 0.75 * best)
+    # A list inside a cell splits the rows evenly too, but not the header, and into fewer numbers and times.
+    for rival, (rows, values) in scores.items():
+        if rows > scores[separator][0] and values > scores[separator][1]:
+            separator = rival
     if best == 0 or (separator == "," and _is_one_column_of_numbers(lines)):
         return _NO_SEPARATOR
     return separator
 
 
-def _rows_of_equal_width(lines: list[str], separator: str) -> int:
+def _fit(lines: list[str], separator: str) -> tuple[int, int]:
+    """How many rows share a width, and how many cells in each are numbers or times."""
     try:
-        widths = Counter(map(len, csv.reader(lines, delimiter=separator, skipinitialspace=True)))
+        rows = [row for row in csv.reader(lines, delimiter=separator, skipinitialspace=True) if row[1:]]
     except csv.Error:
-        return 0
-    return max((count for width, count in widths.items() if width > 1), default=0)
+        return 0, 0
+    width, count = max(Counter(map(len, rows)).items(), key=lambda item: item[1], default=(0, 0))
+    cells = [cell.strip() for row in rows if len(row) == width for cell in row[:30]]
+    return count, sum(bool(is_number(cell) or parse_stamp(cell)) for cell in cells) // max(count - 1, 1)
 
 
 def _is_one_column_of_numbers(lines: list[str]) -> bool:
     """Tells lines of `12,5` (decimal commas) from lines of `hour,value`."""
-    is_number = [bool(_NUMBER_WITH_COMMA.fullmatch(line.strip())) for line in lines]
-    if not any(is_number):
+    matches = [bool(_NUMBER_WITH_COMMA.fullmatch(line.strip())) for line in lines]
+    if not any(matches):
         return False
-    first = is_number.index(True)
-    numbers = [line.strip() for line, number in zip(lines, is_number, strict=True) if number]
+    first = matches.index(True)
+    numbers = [line.strip() for line, number in zip(lines, matches, strict=True) if number]
     if len(numbers) < 0.8 * (len(lines) - first) or (first > 0 and "," in lines[first - 1]):
         return False
     return first > 0 or not _opens_with_hours(numbers, ",")

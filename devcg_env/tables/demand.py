@@ -1,135 +1,93 @@
-"""A site's load on one day, as 24 hourly values in kW."""
+"""A load curve, as the mean power in kW in each step."""
 
-import warnings
-from collections.abc import Mapping
-from dataclasses import dataclass
+import re
 from itertools import pairwise
 from pathlib import Path
-from typing import Any
 
-from devcg_env.core import InputError, InputWarning
-from devcg_env.tables.days import Day, select_day
-from devcg_env.tables.demand_unit import settle_unit, stated_unit
-from devcg_env.tables.grid import HEAD_ROWS, Grid
-from devcg_env.tables.loading import load_grid
-from devcg_env.tables.numerals import Number, is_missing, is_number, read_numbers
-from devcg_env.tables.resampling import hourly_means, interval_minutes
-from devcg_env.tables.series_layout import find_curve, holds_curve
-from devcg_env.tables.spec import Spec
-from devcg_env.tables.table import Column, Table, listing, name_key, name_words
-from devcg_env.tables.time_columns import find_time_columns, plain_number, warn_of_unread_times
-from devcg_env.tables.units import UNITS, Unit, units_in
+from devcg_env.core import InputError
+from devcg_env.tables.grid import warn
+from devcg_env.tables.numerals import Number
+from devcg_env.tables.resampling import interval_minutes, step_means
+from devcg_env.tables.series import PRICE_WORDS, SERIES_KEYS, Series, describe, read_column, titles
+from devcg_env.tables.spec import Entry, Span, Spec
+from devcg_env.tables.table import Column, Table, cell_text, name_words
+from devcg_env.tables.units import UNITS, Unit, has_unclear_unit, units_in
 
-_KEYS = ("column", "day", "peak_kw", "unit", "time_column", "date_order", "stamps")
-_NOT_LOAD_WORDS = {
-    *("id", "index", "row", "no", "nr", "number", "year", "month", "day", "weekday", "week", "minute"),
-    *("status", "quality", "flag", "note", "notes", "comment", "price", "cost", "tariff", "preis"),
-    *("temp", "temperature", "temperatur", "voltage", "frequency", "kvar", "kvarh", "mvar"),
-}
+_ENERGY_WORDS = {"energy", "consumption", "usage", "energie", "verbrauch", "arbeit"}
+_LOAD_WORDS = {"load", "demand", "power", "import", "leistung", "bezug", *_ENERGY_WORDS}
 _REGISTER_WORDS = {"cumulative", "register", "zählerstand"}
+_REMEDY = 'Set unit in demand, such as unit = "kW", or unit = "kWh" for energy per interval.'
 
 
-@dataclass(frozen=True)
-class Demand:
-    """`kw` holds the mean power in each hour from midnight. `source` says in one line what was read."""
-
-    kw: list[float]
-    source: str
-
-
-def read_demand(spec: str | Path | Mapping[str, Any], base: Path) -> Demand:
+def read_demand(entry: Entry, base: Path, span: Span | None = None) -> Series:
     """Read the `demand` entry of a scenario. A relative path starts at the folder `base`."""
-    settings = Spec("demand", spec, base, _KEYS)
-    peak_kw = settings.positive_number("peak_kw")
-    unit_name = settings.choice("unit", [unit.name for unit in UNITS.values()])
-    column_name = settings.text("column")
-
-    table = find_curve(load_grid(settings, lambda grid: _could_be_meant(grid, column_name)))
-    column = table.find(column_name, "demand.column") if column_name else None
-    time_columns = find_time_columns(table, settings, column)
-    column = column or _only_load_column(table, time_columns.all)
-    warn_of_unread_times(table, time_columns, column)
-    day = select_day(table, time_columns, settings)
+    spec = Spec("demand", entry, base, (*SERIES_KEYS, "peak_kw"), span)
+    peak_kw = spec.positive_number("peak_kw")
+    unit_name = spec.choice("unit", [unit.name for unit in UNITS.values()])
+    table, column, day, numbers = read_column(spec, _fit, any_scale=peak_kw is not None)
     interval = interval_minutes(table, day)
-    numbers = read_numbers(table, column, day.minutes, settings, any_scale=peak_kw is not None)
-    if not numbers:
-        raise InputError(f"{table.place(min(day.minutes), column)}: the day has no values.")
-    _refuse_mixed_units(table, column, numbers)
 
-    unit: Unit | None
-    if unit_name:
-        unit = UNITS[unit_name.lower()]
-    elif peak_kw:
-        stated = stated_unit(table, column, numbers)
-        unit = stated[0] if len(stated) == 1 else None
-    else:
-        unit = settle_unit(table, column, numbers, interval)
+    units = [UNITS[unit_name.lower()]] if unit_name else _stated_units(table, column, numbers)
+    if interval == 60 and len({unit.factor for unit in units}) == 1:
+        units = units[:1]
+    if not (unit_name or peak_kw):
+        _check_units(table, column, numbers, units, interval)
+    unit = units[0] if len(units) == 1 else None
     is_energy = unit is not None and unit.is_energy
-    values = {row: number.value for row, number in numbers.items()}
     factor = (unit.factor if unit else 1.0) * (60 / interval if is_energy else 1.0)
-    means = hourly_means(table, column, day, values, interval, is_energy)
+    means = step_means(table, column, day, numbers, interval, spec, is_energy)
     _check_not_a_register(table, column, means, is_energy)
     kw = [factor * mean for mean in means]
 
-    source = _describe(settings, table, column, day, interval, unit, peak_kw is not None)
-    if peak_kw is not None:
-        peak = max(kw)
-        if peak <= 0:
-            raise InputError(
-                f"{table.grid.origin}, column {column} never rises above 0 on that day, "
-                "so it cannot be rescaled. Remove peak_kw from demand."
-            )
-        kw = [value / peak * peak_kw for value in kw]
-        source += f", rescaled to a peak of {peak_kw:g} kW"
-    return Demand(kw, source)
-
-
-def _could_be_meant(grid: Grid, column_name: str | None) -> bool:
-    if column_name is None or column_name.isdigit():
-        return holds_curve(grid)
-    keys = {name_key(cell) for row in grid.rows[:HEAD_ROWS] for cell in row}
-    return holds_curve(grid) and name_key(column_name) in keys
-
-
-def _only_load_column(table: Table, time_columns: list[Column]) -> Column:
-    numeric = [c for c in table.columns if c not in time_columns and _holds_numbers(table, c)]
-    if not numeric:
+    values = "hourly values" if interval == 60 else f"{interval}-minute values"
+    values += f" in {unit.name}" if unit else "" if peak_kw else " without a unit, taken as kW"
+    source = describe(spec, table, column, day, values)
+    if peak_kw is None:
+        return Series(kw, source)
+    if (peak := max(kw)) <= 0:
         raise InputError(
-            f"{table.grid.origin} has no column of load values. Its columns are {listing(table.columns)}."
+            f"{table.grid.origin}, column {column} never rises above 0 on that day, "
+            "so it cannot be rescaled. Remove peak_kw from demand."
         )
-    candidates = [
-        column
-        for column in numeric
-        if units_in(column.heading)
-        or not (name_words(column.heading) & _NOT_LOAD_WORDS or _counts_rows(table, column, len(numeric)))
-    ]
-    if len(candidates) != 1:
-        candidates = candidates or numeric
-        raise InputError(
-            f"{table.grid.origin} does not say which column holds the load: it has numbers in "
-            f"{listing(candidates)}. Choose one in demand, such as column = {candidates[0]}."
-        )
-    return candidates[0]
+    return Series([value / peak * peak_kw for value in kw], f"{source}, rescaled to a peak of {peak_kw:g} kW")
 
 
-def _holds_numbers(table: Table, column: Column) -> bool:
-    cells = [cell for cell in table.sample(column) if not is_missing(cell)]
-    # A load column full of faults must still count, or its neighbour would be read in its place.
-    return sum(map(is_number, cells)) > (0 if units_in(column.heading) else len(cells) / 2)
+def _fit(column: Column) -> int:
+    words = name_words(column.heading)
+    if units_in(column.heading):
+        return 2 + bool(words & _LOAD_WORDS)
+    is_load = words & _LOAD_WORDS and (words <= _LOAD_WORDS or has_unclear_unit(column.heading))
+    return -1 if words & PRICE_WORDS else int(bool(is_load))
 
 
-def _counts_rows(table: Table, column: Column, numeric_columns: int) -> bool:
-    """The unnamed index that data-frame libraries write first."""
-    numbers = [plain_number(row[column.index]) for row in table.rows[:24]]
-    counts = None not in numbers and all(b == (a or 0) + 1 for a, b in pairwise(numbers))
-    return numeric_columns > 1 and column.index == 0 and not column.name and counts
+def _stated_units(table: Table, column: Column, numbers: dict[int, Number]) -> list[Unit]:
+    """The units beside the values, or else in the header, a column of units, or the lines above."""
+    if beside := [UNITS[number.suffix] for number in numbers.values() if number.suffix in UNITS]:
+        return beside[:1]
+    if in_header := units_in(column.unit_label) or units_in(column.name):
+        return in_header
+    cells = dict.fromkeys(cell_text(cell) for row in numbers for cell in table.rows[row])
+    labels = [cell for cell in cells if re.fullmatch(r"(?i)[kmg] ?w ?h?|wh|.*[(\[]\D*[)\]]", cell)]
+    # As in a header, (W) may be the western one.
+    labels = [cell for cell in labels if units_in(cell) != [UNITS["w"]] or name_words(cell) & _LOAD_WORDS]
+    if not any(map(units_in, labels)):
+        labels = [] if has_unclear_unit(column.heading) else titles(table)
+    return list(dict.fromkeys(unit for label in labels for unit in units_in(label)))
 
 
-def _refuse_mixed_units(table: Table, column: Column, numbers: dict[int, Number]) -> None:
-    rows = {number.suffix: row for row, number in numbers.items() if number.suffix}
-    if len(rows) > 1:
-        row = list(rows.values())[-1]
-        raise InputError(f"{table.place(row, column)}: the cells have different units. Write all in one.")
+def _check_units(
+    table: Table, column: Column, numbers: dict[int, Number], units: list[Unit], interval: int
+) -> None:
+    place = table.place(min(numbers), column)
+    if len(units) > 1:
+        raise InputError(f"{place}: the file names {' and '.join(unit.name for unit in units)}. {_REMEDY}")
+    if not units and (has_unclear_unit(column.heading) or any(n.suffix for n in numbers.values())):
+        raise InputError(f"{place}: the unit is not clearly one of real power or energy. {_REMEDY}")
+    if not units and interval < 60:
+        doubt = f"{place}: no unit says whether the values are kW, or kWh per {interval} minutes"
+        if name_words(column.name) & _ENERGY_WORDS:
+            raise InputError(f"{doubt}. {_REMEDY}")
+        warn(f"{doubt}. They were read as kW. {_REMEDY}")
 
 
 def _check_not_a_register(table: Table, column: Column, means: list[float], is_energy: bool) -> None:
@@ -144,24 +102,4 @@ def _check_not_a_register(table: Table, column: Column, means: list[float], is_e
     if name_words(column.name) & _REGISTER_WORDS:
         raise InputError(message)
     if is_energy and means[0] > rise:
-        warnings.warn(message, InputWarning, stacklevel=2)
-
-
-def _describe(
-    spec: Spec, table: Table, column: Column, day: Day, interval: int, unit: Unit | None, is_rescaled: bool
-) -> str:
-    values = "hourly values" if interval == 60 else f"{interval}-minute values"
-    if unit:
-        values += f" in {unit.name}"
-    elif not is_rescaled:
-        values += " without a unit, taken as kW"
-    parts = (
-        spec.path.name,
-        table.grid.sheet and f"sheet {table.grid.sheet!r}",
-        f"column {column}",
-        day.label and f"day {day.label}",
-        day.is_utc and "times in UTC",
-        values,
-        day.stamps_mark_ends and "stamped at their end",
-    )
-    return ", ".join(part for part in parts if part)
+        warn(message)

@@ -1,9 +1,10 @@
 """The cells of a text file or worksheet, before any row is known to be the header."""
 
+import warnings
 from dataclasses import dataclass
 from pathlib import Path
 
-from devcg_env.core import InputError
+from devcg_env.core import InputError, InputWarning
 
 MAX_ROWS = 2_000_000
 MAX_CELLS = 10_000_000
@@ -30,6 +31,10 @@ class Grid:
     separator: str | None = None
     sheet: str | None = None
     guessed_encoding: str | None = None
+
+
+def warn(message: str) -> None:
+    warnings.warn(message, InputWarning, stacklevel=3)
 
 
 def check_size(path: Path, rows: int, cells: int) -> None:

@@ -7,12 +7,11 @@ column, from any cell that can be read in only one way.
 import math
 import re
 import unicodedata
-import warnings
 from collections.abc import Iterable
 from dataclasses import dataclass
 
-from devcg_env.core import InputError, InputWarning
-from devcg_env.tables.grid import HEAD_ROWS, Cell
+from devcg_env.core import InputError
+from devcg_env.tables.grid import HEAD_ROWS, Cell, warn
 from devcg_env.tables.spec import Spec
 from devcg_env.tables.table import Column, Table
 
@@ -116,5 +115,5 @@ def _decimal_mark(table: Table, column: Column, cells: dict[int, Cell], spec: Sp
     dotted_dates = any(re.match(r"\d\d?\.\d\d?\.\d\d", str(cell)) for cell in head)
     if written == "," or table.grid.separator == ";" or dotted_dates:
         raise InputError(f"{doubt}. {remedy}")
-    warnings.warn(f"{doubt}, and was read as a decimal point. {remedy}", InputWarning, stacklevel=2)
+    warn(f"{doubt}, and was read as a decimal point. {remedy}")
     return "."

@@ -1,16 +1,20 @@
-"""From a day's readings to 24 hourly means, through clock changes and small gaps."""
+"""From readings to the mean in each step, through clock changes and small gaps."""
 
-import warnings
+import math
 from collections import Counter, defaultdict
 from itertools import pairwise
-from statistics import fmean
+from statistics import fmean, mean
 
 import numpy as np
 
-from devcg_env.core import InputError, InputWarning
-from devcg_env.tables.clock import MAX_FILLED_HOURS, clock_text
+from devcg_env.core import InputError
+from devcg_env.tables.clock import MAX_FILLED_HOURS, MINUTES_PER_DAY, clock_text
 from devcg_env.tables.days import Day
-from devcg_env.tables.table import Column, Table
+from devcg_env.tables.grid import warn
+from devcg_env.tables.numerals import Number
+from devcg_env.tables.spec import Spec
+from devcg_env.tables.stamps import parse_stamp
+from devcg_env.tables.table import Column, Table, cell_text
 
 # Clocks go back around midnight or in the small hours.
 _CLOCK_CHANGE_HOURS = {23, 0, 1, 2, 3}
@@ -30,17 +34,24 @@ def interval_minutes(table: Table, day: Day) -> int:
     return interval
 
 
-def hourly_means(
-    table: Table, column: Column, day: Day, values: dict[int, float], interval: int, is_energy: bool
+def step_means(
+    table: Table,
+    column: Column,
+    day: Day,
+    numbers: dict[int, Number],
+    interval: int,
+    spec: Spec,
+    is_energy: bool = False,
 ) -> list[float]:
-    """`values` maps each row that has a reading to its value."""
+    """A reading holds for its interval. In an hour that lacks some, the hour's mean does."""
     subject = f"{_subject(table, day)}, column {column},"
     by_hour = defaultdict(list)
-    readings = _merge_repeats(table, day, values)
-    for minute, value in readings.items():
+    for minute, value in _merge_repeats(table, day, numbers, spec).items():
         by_hour[minute // 60].append(value)
 
-    missing = [hour for hour in range(24) if hour not in by_hour]
+    span = spec.span
+    hours = [hour if day.label else hour % 24 for hour in span.hours]
+    missing = sorted({*hours} - {*by_hour})
     if len(missing) > MAX_FILLED_HOURS:
         raise InputError(
             f"{subject} has no reading for {_hours(missing)}. At most {MAX_FILLED_HOURS} hours are "
@@ -55,38 +66,78 @@ def hourly_means(
             "into power. Export the day at one interval."
         )
     if uneven:
-        _warn(
+        warn(
             f"{subject} does not have {60 // interval} readings in {_hours(uneven)}. "
             "The readings that are there were averaged."
         )
     if missing:
-        _warn(
+        warn(
             f"{subject} has no reading for {_hours(missing)} (a clock change or a gap). "
             "The neighbouring hours were used to fill it."
         )
     known = sorted(by_hour)
-    return [float(v) for v in np.interp(range(24), known, [fmean(by_hour[hour]) for hour in known])]
+    means = np.interp(hours, known, [fmean(by_hour[hour]) for hour in known])
+    # Pieces of this many minutes make up both the readings and the steps.
+    piece = math.gcd(interval, span.step, span.start)
+    pieces: list[float] = []
+    for hour, whole in zip(hours, means, strict=True):
+        values = [whole] if hour in missing or hour in uneven else by_hour[hour]
+        pieces.extend(np.repeat(values, 60 // piece // len(values)))
+    inside = pieces[span.start % 60 // piece :][: span.minutes // piece]
+    return [fmean(step) for step in np.reshape(inside, (-1, span.step // piece))]
 
 
-def _merge_repeats(table: Table, day: Day, values: dict[int, float]) -> dict[int, float]:
+def held_means(table: Table, day: Day, numbers: dict[int, Number], spec: Spec) -> list[float]:
+    """For a list of the times of day at which the value changes. The last holds on past midnight."""
+    if lacking := day.minutes.keys() - numbers.keys():
+        raise InputError(f"{table.place(min(lacking))} has no value.")
+    # In a list of bands, each must end where another begins.
+    edges = {(minute + day.stamps_mark_ends) % MINUTES_PER_DAY for minute in day.minutes.values()}
+    for row in numbers:
+        for stamp in filter(None, map(parse_stamp, table.rows[row])):
+            if (
+                stamp.minute
+                and not {stamp.minute % MINUTES_PER_DAY, (stamp.minute + 1) % MINUTES_PER_DAY} & edges
+            ):
+                raise InputError(
+                    f"{table.place(row)} ends at {clock_text(stamp.minute)}, where no row begins."
+                )
+    changes, span = _merge_repeats(table, day, numbers, spec), spec.span
+    minutes = (span.start + np.arange(span.minutes)) % MINUTES_PER_DAY
+    latest = np.searchsorted([*changes], minutes - day.stamps_mark_ends, "right") - (not day.stamps_mark_ends)
+    return [
+        mean(step)
+        for step in np.take([*changes.values()], latest, mode="wrap").reshape(-1, span.step).tolist()
+    ]
+
+
+def _merge_repeats(table: Table, day: Day, numbers: dict[int, Number], spec: Spec) -> dict[int, float]:
+    """The value at each minute, in order."""
+    values = {row: number.value for row, number in numbers.items()}
     rows_at = defaultdict(list)
-    for row in values:
+    for row in sorted(values, key=day.minutes.__getitem__):
         rows_at[day.minutes[row]].append(row)
-    repeated = {minute: rows for minute, rows in sorted(rows_at.items()) if len(rows) > 1}
+    repeated = {minute: rows for minute, rows in rows_at.items() if len(rows) > 1}
     differing = {minute: rows for minute, rows in repeated.items() if len({values[r] for r in rows}) > 1}
     hours = {minute // 60 for minute in differing}
     is_clock_change = (
-        len(hours) == 1 and hours <= _CLOCK_CHANGE_HOURS and max(map(len, differing.values())) == 2
+        len(hours) == 1 and min(hours) % 24 in _CLOCK_CHANGE_HOURS and max(map(len, differing.values())) == 2
     )
     if differing and not is_clock_change:
         minute, rows = next(iter(differing.items()))
-        numbers = " and ".join(str(table.row_numbers[row]) for row in rows[:3])
+        places = " and ".join(str(table.row_numbers[row]) for row in rows[:3])
+        remedy = "Keep one meter and one reading for each time."
+        for column, one, other in zip(table.columns, table.rows[rows[0]], table.rows[rows[1]], strict=True):
+            # A column that tells meters apart has about as many values as there are rows for one time.
+            if one != other and len({*table.sample(column)}) <= len(rows):
+                options = " or ".join(repr(cell_text(cell)) for cell in (one, other))
+                remedy = f"Pick rows in {spec.kind} with where = {{ {column} = ... }}, such as {options}."
         raise InputError(
             f"{_subject(table, day)} has different readings for {clock_text(minute + day.stamps_mark_ends)} "
-            f"in rows {numbers}. Keep one meter and one reading for each time."
+            f"in rows {places}. {remedy}"
         )
     if repeated:
-        _warn(
+        warn(
             f"{_subject(table, day)} repeats {_hours(sorted({minute // 60 for minute in repeated}))} "
             "(a clock change or copied rows). The repeated readings were averaged."
         )
@@ -99,7 +150,3 @@ def _subject(table: Table, day: Day) -> str:
 
 def _hours(hours: list[int]) -> str:
     return ("the hour " if len(hours) == 1 else "the hours ") + ", ".join(clock_text(60 * h) for h in hours)
-
-
-def _warn(message: str) -> None:
-    warnings.warn(message, InputWarning, stacklevel=3)

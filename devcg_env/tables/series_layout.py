@@ -1,4 +1,4 @@
-"""Where a load curve lies in its file: under titles, without a header, or one day to a row."""
+"""Where a series lies in its file: under titles, without a header, or one day to a row."""
 
 import re
 from collections import Counter
@@ -7,6 +7,7 @@ from devcg_env.core import InputError
 from devcg_env.tables.clock import FEWEST_HOURS
 from devcg_env.tables.grid import HEAD_ROWS, Grid, Row
 from devcg_env.tables.numerals import is_number
+from devcg_env.tables.spec import Spec
 from devcg_env.tables.stamps import parse_stamp
 from devcg_env.tables.table import Column, Table, cell_text, ends_in_totals, is_units_row, make_table
 from devcg_env.tables.units import units_in
@@ -17,14 +18,14 @@ def holds_curve(grid: Grid) -> bool:
     return any(count * len(shape) >= FEWEST_HOURS for shape, count in shapes.items())
 
 
-def find_curve(grid: Grid) -> Table:
+def find_curve(grid: Grid, spec: Spec) -> Table:
     """A table with one reading to a row."""
     first_data = _first_data_row(grid)
     table = make_table(grid, _header_row(grid, first_data), first_data)
     while len(table.rows) > 1 and (_is_note(table.rows[-1]) or ends_in_totals(table.rows)):
         table.rows.pop()
         table.row_numbers.pop()
-    return _one_reading_to_a_row(table)
+    return _one_reading_to_a_row(table.where(spec))
 
 
 def _shape(row: Row) -> frozenset[tuple[bool, int]]:

@@ -1,21 +1,44 @@
-"""The `demand` or `fleet` entry of a scenario: a bare path, or a table of keys."""
+"""A scenario's entry for a file: a bare path, or a table of keys."""
 
+import datetime as dt
 import math
 import unicodedata
 from collections.abc import Collection, Mapping
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
+from zoneinfo import ZoneInfo
 
 from devcg_env.core import InputError, unknown
+from devcg_env.tables.clock import MINUTES_PER_DAY
+from devcg_env.tables.stamps import DATE_ORDERS, date_readings, parse_stamp
 
-_FILE_KEYS = ("file", "sheet", "encoding", "decimal")
+Entry = str | Path | Mapping[str, Any]
+
+_FILE_KEYS = ("file", "sheet", "encoding", "decimal", "day", "where", "timezone", "date_order")
+
+
+@dataclass(frozen=True)
+class Span:
+    """The time to read, in minutes from a midnight. `day` and `timezone` serve entries that set none."""
+
+    start: int = 0
+    minutes: int = MINUTES_PER_DAY
+    step: int = 60
+    day: dt.date | None = None
+    timezone: str | None = None
+
+    @property
+    def hours(self) -> range:
+        """The hours of the clock that it touches, counted on past 24."""
+        return range(self.start // 60, math.ceil((self.start + self.minutes) / 60))
 
 
 class Spec:
     """Typed access to the keys. Each accessor returns None for a key that is left out."""
 
     def __init__(
-        self, kind: str, spec: str | Path | Mapping[str, Any], base: Path, own_keys: Collection[str]
+        self, kind: str, spec: Entry, base: Path, own_keys: Collection[str], span: Span | None = None
     ) -> None:
         if isinstance(spec, str | Path):
             spec = {"file": spec}
@@ -34,6 +57,11 @@ class Spec:
         self.encoding = self.text("encoding")
         self.decimal = self.choice("decimal", (".", ","))
         self.sheet = self.text("sheet")
+        self.span = span or Span()
+        self.date_order = self.choice("date_order", DATE_ORDERS)
+        self.day = parse_day(spec.get("day"), f"{kind}.day", self.date_order) or self.span.day
+        zone = self.text("timezone") or self.span.timezone
+        self.zone = find_zone(zone, f"{kind}.timezone") if zone else None
 
     def text(self, key: str) -> str | None:
         value = self.values.get(key)
@@ -61,14 +89,34 @@ class Spec:
             raise InputError(f"{self.kind}.{key} must be a number above 0, not {value!r}.")
         return float(value)
 
-    def table(self, key: str, known: Collection[str]) -> Mapping[str, Any]:
+    def table(self, key: str, known: Collection[str] | None = None) -> Mapping[str, Any]:
         value = self.values.get(key, {})
         if not isinstance(value, Mapping):
-            raise InputError(f"{self.kind}.{key} must be a table, such as {{ alpha = ... }}, not {value!r}.")
+            raise InputError(f"{self.kind}.{key} must be a table, such as {{ name = ... }}, not {value!r}.")
         for name in value:
-            if name not in known:
+            if known and name not in known:
                 raise unknown(f"{self.kind}.{key} key", name, known)
         return value
+
+
+def parse_day(value: object, setting: str, order: str | None = None) -> dt.date | None:
+    if value is None or isinstance(value, dt.date):
+        return value.date() if isinstance(value, dt.datetime) else value
+    stamp = parse_stamp(str(value).strip())
+    readings = date_readings([stamp.date], order) if stamp and stamp.date else []
+    if stamp is None or len(readings) != 1:
+        raise InputError(f"{setting} must be one date, year first, such as 2026-01-31, not {value!r}.")
+    return readings[0][stamp.date]
+
+
+def find_zone(name: str, setting: str) -> ZoneInfo:
+    try:
+        return ZoneInfo(name)
+    except (KeyError, ValueError, OSError):
+        raise InputError(
+            f'{setting}: unknown time zone {name!r}. Write a name such as "Europe/Berlin". '
+            "A system without a list of zones needs: pip install tzdata."
+        ) from None
 
 
 def locate(file: str, base: Path) -> Path:

@@ -1,4 +1,4 @@
-"""Dates and time stamps, as written. Time zones are never converted.
+"""Dates and time stamps, as written.
 
 `01/02/2026` alone could be either of two days, so a column's dates are read together, in every
 order of day and month that fits them all.
@@ -36,12 +36,15 @@ _UNIX_EPOCH = dt.datetime(1970, 1, 1)
 
 
 class Stamp(NamedTuple):
-    """`date` is still text, empty for a bare time. `minute` counts from midnight, None for a bare date."""
+    """`date` is still text, empty for a bare time. `minute` counts from midnight, None for a bare date.
+
+    `zone` is "UTC", an offset such as "+01:00", an abbreviation, or empty.
+    """
 
     date: str
     minute: int | None
     is_range: bool = False
-    is_utc: bool = False
+    zone: str = ""
 
 
 def parse_stamp(cell: Cell) -> Stamp | None:
@@ -71,7 +74,15 @@ def numeric_stamp(value: float) -> Stamp | None:
     else:
         return None
     moment = epoch + dt.timedelta(minutes=round(minutes))
-    return Stamp(moment.date().isoformat(), 60 * moment.hour + moment.minute, is_utc=epoch is _UNIX_EPOCH)
+    return Stamp(
+        moment.date().isoformat(), 60 * moment.hour + moment.minute, zone="UTC" * (epoch is _UNIX_EPOCH)
+    )
+
+
+def zone_named(header: str) -> str:
+    """The zone of a column called `Time (UTC)` or `Start GMT+1`."""
+    named = re.search(r"(?:(?<![A-Za-z])(?i:utc|gmt)|U(?:TC|tc)|GMT)(?![a-z]) ?([-+]\d[\d:]*)?", header)
+    return (named[1] or "UTC") if named else ""
 
 
 def read_date(text: str, order: str) -> dt.date | None:
@@ -99,20 +110,21 @@ def _customary_orders(texts: Collection[str]) -> list[str]:
 @lru_cache(maxsize=16384)
 def _date_text(before_clock: str) -> str | None:
     """Cached, so that a day's stamps share one string."""
-    text = before_clock.rstrip("T ,_")
+    text = unicodedata.normalize("NFKC", before_clock).rstrip("T ,_")
     return text if not text or _date_candidates(text) else None
 
 
 @lru_cache(maxsize=4096)
-def _parse_time(text: str, has_date: bool) -> tuple[int, bool, bool] | None:
+def _parse_time(text: str, has_date: bool) -> tuple[int, bool, str] | None:
     parts = _CLOCK_AND_REST.fullmatch(unicodedata.normalize("NFKC", text))
     hours = clock_hours(parts["clock"]) if parts else None
     if parts is None or hours is None:
         return None
     # After a date, -05:00 is an offset from UTC. Without one it ends a range.
-    is_range = bool(parts["end"] or (parts["offset"] and not has_date))
-    is_utc = (parts["zone"] or "").strip("()").upper() in ("Z", "UTC", "GMT") and not parts["offset"]
-    return round(60 * hours), is_range, is_utc
+    is_range = bool(parts["end"] or (parts["offset"] and not has_date and not parts["zone"]))
+    name = (parts["zone"] or "").strip("()").upper()
+    offset = (parts["offset"] or "").strip() if has_date or name else ""
+    return round(60 * hours), is_range, offset or ("UTC" if name in ("Z", "GMT") else name)
 
 
 @lru_cache(maxsize=16384)

@@ -3,10 +3,11 @@
 import re
 import unicodedata
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from devcg_env.core import InputError, unknown
 from devcg_env.tables.grid import HEAD_ROWS, Cell, Grid, Row
+from devcg_env.tables.spec import Spec
 from devcg_env.tables.units import UNITS
 
 _UNIT_CELL = re.compile(r"[(\[].*[)\]]|[-%°/]\w?|h|hours?|utc|[ymdhs:./ -]{5,}|[km]?va?r?h?|a|eur|usd|text")
@@ -70,6 +71,25 @@ class Table:
         """Non-empty cells from the top and from all the way down."""
         spread = self.rows[HEAD_ROWS :: max(1, len(self.rows) // HEAD_ROWS)]
         return [row[column.index] for row in self.rows[:HEAD_ROWS] + spread if row[column.index] != ""]
+
+    def keep(self, rows: list[int]) -> "Table":
+        return replace(
+            self, rows=[self.rows[r] for r in rows], row_numbers=[self.row_numbers[r] for r in rows]
+        )
+
+    def where(self, spec: Spec) -> "Table":
+        """The rows whose cells have the value, or one of the values, that the key `where` asks for."""
+        table = self
+        for name, wanted in spec.table("where").items():
+            column = self.find(str(name), f"{spec.kind}.where")
+            values = wanted if isinstance(wanted, list | tuple) else [wanted]
+            texts = {str(cell_text(v) if isinstance(v, float) else v).strip().casefold() for v in values}
+            cells = [cell_text(row[column.index]) for row in table.rows]
+            table = table.keep([row for row, cell in enumerate(cells) if cell.casefold() in texts])
+            if not table.rows:
+                error = unknown("value", wanted, dict.fromkeys(cells[: 10 * HEAD_ROWS]))
+                raise InputError(f"{self.grid.origin}, column {column}, {spec.kind}.where: {error}")
+        return table
 
     def find(self, name: str, setting: str) -> Column:
         """The column with that name, or else at that position, counted from 1."""

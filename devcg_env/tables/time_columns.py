@@ -1,16 +1,15 @@
-"""Which columns of a load table say when: a stamp, a date and a time, an hour number, or none."""
+"""Which columns of a series say when: a stamp, a date and a time, an hour number, or none."""
 
 import re
-import warnings
 from collections.abc import Callable
 from dataclasses import dataclass
 
-from devcg_env.core import InputError, InputWarning
+from devcg_env.core import InputError
 from devcg_env.tables.clock import FEWEST_HOURS
-from devcg_env.tables.grid import Cell
+from devcg_env.tables.grid import Cell, warn
 from devcg_env.tables.numerals import is_missing, is_number, parse_number
 from devcg_env.tables.spec import Spec
-from devcg_env.tables.stamps import Stamp, numeric_stamp, parse_stamp
+from devcg_env.tables.stamps import Stamp, numeric_stamp, parse_stamp, zone_named
 from devcg_env.tables.table import Column, Table, listing, name_words
 from devcg_env.tables.units import units_in
 
@@ -41,11 +40,11 @@ class TimeColumns:
 def find_time_columns(table: Table, spec: Spec, value_column: Column | None) -> TimeColumns:
     names = spec.values.get("time_column")
     names = [] if names is None else names if isinstance(names, list | tuple) else [names]
-    chosen = [table.find(str(name), "demand.time_column") for name in names]
+    chosen = [table.find(str(name), f"{spec.kind}.time_column") for name in names]
     kinds = {c: kind for c in table.columns if c != value_column and (kind := _kind(table, c, c in chosen))}
     for column in chosen:
         if column not in kinds:
-            raise InputError(f"{table.place(0, column)}: demand.time_column must hold dates or times.")
+            raise InputError(f"{table.place(0, column)}: {spec.kind}.time_column must hold dates or times.")
 
     def pick(*wanted: str) -> Column | None:
         found = [column for column, kind in kinds.items() if kind in wanted]
@@ -59,7 +58,7 @@ def find_time_columns(table: Table, spec: Spec, value_column: Column | None) -> 
         if len(found) > 1:
             raise InputError(
                 f"{table.grid.origin} has several columns of times: {listing(found)}. "
-                f"Choose one in demand, such as time_column = {found[0]}."
+                f"Choose one in {spec.kind}, such as time_column = {found[0]}."
             )
         return found[0] if found else None
 
@@ -80,11 +79,9 @@ def warn_of_unread_times(table: Table, columns: TimeColumns, value_column: Colum
         is_named_so = name_words(column.name) & (_DATE_WORDS | _HOUR_WORDS)
         could_say_when = len(cells) >= FEWEST_HOURS and (is_named_so or not any(map(is_number, cells)))
         if could_say_when and column not in (value_column, *columns.all):
-            warnings.warn(
+            warn(
                 f"{table.place(0, column)}: {table.rows[0][column.index]!r} was not understood as a time, "
-                "so the rows were read in their order from midnight. Write times as 2026-01-31 17:30.",
-                InputWarning,
-                stacklevel=2,
+                "so the rows were read in their order from midnight. Write times as 2026-01-31 17:30."
             )
             return
 
@@ -92,17 +89,20 @@ def warn_of_unread_times(table: Table, columns: TimeColumns, value_column: Colum
 def read_stamps(table: Table, columns: TimeColumns) -> dict[int, Stamp]:
     """The stamp of each row. Its minute is None in a table without times."""
     date, time = columns.date, columns.time
+    zone = zone_named(time.heading) if time else ""
+    in_days = time is not None and time is not date and _kind(table, time, True) == "clock"
     stamps = {}
     for row in range(len(table.rows)):
-        stamp = _read_stamp(table, row, date, _dated) if date else Stamp("", None)
+        stamp = _read_stamp(table, row, date, dated_stamp) if date else Stamp("", None)
         if time is None:
             stamp = Stamp(stamp.date, None)
         elif time is not date:
-            stamp = Stamp(stamp.date, *_read_stamp(table, row, time, _time_of_day)[1:])
+            clock = _read_stamp(table, row, time, lambda cell: _time_of_day(cell, in_days))
+            stamp = Stamp(stamp.date, *clock[1:])
         elif stamp.minute is None:
             # Spreadsheets drop the time from midnight's stamp.
             stamp = Stamp(stamp.date, 0)
-        stamps[row] = stamp
+        stamps[row] = Stamp(*stamp[:3], zone) if zone and time and not stamp.zone else stamp
     return stamps
 
 
@@ -118,18 +118,18 @@ def _named_edge(column: Column) -> str | None:
     return "end" if words & _END_WORDS or _CLOSING_TO.search(column.name) else None
 
 
-def _dated(cell: Cell) -> Stamp | None:
+def dated_stamp(cell: Cell) -> Stamp | None:
     stamp = parse_stamp(cell)
     if stamp is None and (number := plain_number(cell)) is not None:
         stamp = numeric_stamp(number)
     return stamp if stamp and stamp.date else None
 
 
-def _time_of_day(cell: Cell) -> Stamp | None:
+def _time_of_day(cell: Cell, in_days: bool) -> Stamp | None:
     stamp = parse_stamp(cell)
     # Hour 25 closes the long day of a clock change.
     if stamp is None and (hour := plain_number(cell)) is not None and 0 <= hour <= 25:
-        stamp = Stamp("", round(60 * hour))
+        stamp = Stamp("", round(60 * hour * (24 if in_days and hour <= 1 else 1)))
     return stamp if stamp and stamp.minute is not None else None
 
 
@@ -145,6 +145,20 @@ def _kind(table: Table, column: Column, is_chosen: bool) -> str | None:
     stamps = [stamp for number in numbers if (stamp := numeric_stamp(number))]
     if len(stamps) == len(numbers) and (is_chosen or words & _DATE_WORDS):
         return _kind_of_stamps(stamps)
+    # A spreadsheet's times are fractions of a day.
+    if (
+        (is_chosen or words & _HOUR_WORDS)
+        and 0 <= min(numbers) < 0.05
+        and 0.95 < max(numbers) <= 1 < len({*numbers}) - 1
+    ):
+        return "clock"
+    if (
+        words & _PERIOD_WORDS
+        and not words & _HOUR_WORDS
+        and min(numbers) in (0, 1)
+        and all(n.is_integer() for n in numbers)
+    ):
+        return "period"
     counts_hours = column.index == 0 and len(table.columns) > 1 and not column.name and _are_hours(numbers)
     # "Load per hour" has the word too, but not the round values.
     named_hours = words & _HOUR_WORDS and all((4 * number).is_integer() for number in numbers)

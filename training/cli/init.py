@@ -8,12 +8,18 @@ import typer
 from training.cli.options import Json
 
 
-def init(folder: Annotated[Path, typer.Argument(metavar="DIR")], json: Json = False) -> None:
+def init(
+    folder: Annotated[Path, typer.Argument(metavar="DIR")],
+    problem: Annotated[
+        str | None, typer.Option(help="Which problem (default: the paper's). A real site is a charging-site.")
+    ] = None,
+    json: Json = False,
+) -> None:
     """Write a commented scenario, with sample files to edit."""
     from devcg_env.scenarios import DEFAULT_SCENARIO, starter_files
     from training.storage import output_folder, refuse_foreign, to_json, write_text
 
-    samples = {folder / file.name: file for file in starter_files(DEFAULT_SCENARIO)}
+    samples = {folder / file.name: file for file in starter_files(problem or DEFAULT_SCENARIO)}
     refuse_foreign(folder, [path.name for path in samples])
     output_folder(folder)
     for path, sample in samples.items():

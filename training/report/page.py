@@ -1,7 +1,5 @@
 """The HTML report: one file with its pictures inside, no script and no request to anywhere."""
 
-import base64
-import io
 from collections import Counter
 from typing import Any
 
@@ -15,9 +13,7 @@ _MOST_SMALL_PLOTS = 12
 
 
 def _picture(figure: Figure, description: str) -> dict[str, str]:
-    image = io.BytesIO()
-    figure.savefig(image, format="png", dpi=130)
-    return {"data": base64.b64encode(image.getvalue()).decode(), "description": description}
+    return {"data": plots.as_png(figure), "description": description}
 
 
 def _name(line: Line) -> str:
@@ -47,6 +43,17 @@ def _landscapes(lines: list[Line]) -> list[dict[str, str]]:
         pictures.append(
             _picture(plots.payoff_landscape(title, row["plots"]["landscape"]), f"Gain of {title}")
         )
+    return pictures
+
+
+def _outcomes(lines: list[Line]) -> list[dict[str, str]]:
+    drawn = [(line, [row for row in line.rows if "outcome" in row["plots"]]) for line in lines]
+    # One picture of an honest outcome is enough, and none is needed beside an attack.
+    attacked = [line for line, own in drawn if own and line.verdict == "violated"]
+    pictures = []
+    for line in _spread(attacked or [line for line, own in drawn if own][:1]):
+        row = max((row for row in line.rows if "outcome" in row["plots"]), key=rows.achieved)
+        pictures.append({"data": row["plots"]["outcome"], "description": f"{_name(line)}: {row['summary']}"})
     return pictures
 
 
@@ -92,6 +99,7 @@ def to_html(title: str, table: list[rows.Row]) -> str:
         ],
         "attack_tables": attack_tables(lines),
         "measured": [(line, row) for line in lines for row in line.rows if row["measures"]],
+        "outcomes": _outcomes(lines),
         "landscapes": _landscapes(lines),
         "curves": _curves(lines),
         "show": rows,

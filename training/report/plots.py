@@ -1,6 +1,9 @@
 """The report's figures. They use no global Matplotlib state, so a user's backend is left alone."""
 
+import base64
+import io
 import textwrap
+import warnings
 from typing import Any
 
 import numpy as np
@@ -23,6 +26,16 @@ _COLOURS = {
     "devcg-strict": "#cc79a7",
 }
 _MARKERS = "ovsD^P"
+
+
+def as_png(figure: Figure) -> str:
+    """In Base64."""
+    image = io.BytesIO()
+    with warnings.catch_warnings():
+        # A name in a script that the plots' font lacks is still right everywhere else on the page.
+        warnings.filterwarnings("ignore", "Glyph .* missing")
+        figure.savefig(image, format="png", dpi=130)
+    return base64.b64encode(image.getvalue()).decode()
 
 
 def _figure(title: str, size: tuple[float, float]) -> tuple[Figure, Any]:

@@ -35,6 +35,8 @@ _SHOWN_IF_VARIED = (
         "tilt_range",
         "tilt_basis",
         "all_quit_charge",
+        "side_blocks",
+        "capacity_range",
     ),
 )
 

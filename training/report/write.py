@@ -3,7 +3,6 @@
 import tomllib
 import warnings
 from collections.abc import Iterable
-from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
@@ -14,6 +13,7 @@ from devcg_env.game import Game
 from training.auditing.records import Audit
 from training.auditing.replay import scenario_file
 from training.auditing.request import Request
+from training.report.outcomes import findings_as_rows
 from training.report.page import headline_groups, to_html
 from training.report.plots import gain_against_rounds
 from training.report.rows import Row, finished, result_rows
@@ -112,7 +112,7 @@ def write_audit(folder: Path, audit: Audit, game: Game, scenario: Any, request: 
     for name in check_audit_folder(folder, game, request):
         (folder / name).unlink()
     write_document(folder / _AUDIT_RECORD, audit.to_dict() | {"versions": package_versions()})
-    results = [asdict(finding) for finding in audit.results]
+    results = findings_as_rows(audit, game)
     for name, profile in _profile_files(results).items():
         write_document(folder / name, profile)
     rows = result_rows(results, audit.settings, dict(request), scenario)

@@ -27,6 +27,7 @@ from devcg_env.game import read_profile
 from devcg_env.scenarios import DEFAULT_SCENARIO, PROBLEMS, load_scenario
 from training.auditing.request import listed
 from training.auditing.run import prepare, run_audit
+from training.report.outcomes import findings_as_rows
 from training.storage import PLUGGABLE, stored_settings
 
 _NAMES_CODE = (*PLUGGABLE, "attacker")
@@ -122,8 +123,9 @@ def run_cell(cell: Cell, all_cores: bool = False, progress: Report = silent) -> 
         ):
             warnings.simplefilter("default", UserWarning)
             arguments = _with_local_code(cell, Path(scratch))
-            audit = run_audit(*prepare(arguments.pop("scenario"), arguments), progress)
-        results = json.loads(json.dumps([asdict(finding) for finding in audit.results], allow_nan=False))
+            game, request = prepare(arguments.pop("scenario"), arguments)
+            findings = findings_as_rows(run_audit(game, request, progress), game)
+        results = json.loads(json.dumps(findings, allow_nan=False))
     except Exception as error:
         return {"error": f"{type(error).__name__}: {error}", "traceback": traceback.format_exc()}
     ours = {str(warning.message) for warning in caught if warning.category.__module__.startswith("devcg_env")}

@@ -61,11 +61,13 @@ def filter_errors(transcript: Transcript, checked: Array) -> Array:
     At each step the social sequence comes first, then the others by agent index.
     """
     (states, gradients), errors = transcript.history, np.zeros(checked.shape)
-    _, agents, points, width = states.shape
+    (_, recorded, points, width), agents = states.shape, checked.shape[1]
     games, owners = np.nonzero(checked)
     if len(games):
         # [series, point, sequence]
-        holder = transcript.rows[games, None] * agents + owners[:, None, None]
+        holder = (
+            transcript.rows[games, None] * recorded + transcript.recorded.searchsorted(owners)[:, None, None]
+        )
         watched = np.arange(points) + transcript.first_step >= transcript.filter_start[games, None]
         heard = transcript.members[games, :, owners][:, None] & watched[..., None]
         order = np.where(heard, holder * points + np.arange(points)[:, None], -1).reshape(len(games), -1)

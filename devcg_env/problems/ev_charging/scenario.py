@@ -1,28 +1,15 @@
 """The scenario shape of `ev-charging`. Whatever it leaves out is as in the paper's example."""
 
-import warnings
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Annotated, Any, Self
+from typing import Any
 
 import numpy as np
-from pydantic import BeforeValidator, Field, model_validator
 
-from devcg_env.core import (
-    LARGEST,
-    InputError,
-    InputWarning,
-    Model,
-    NonNegative,
-    Positive,
-    agent_names,
-    check_agent_count,
-    finite_array,
-    validated,
-)
+from devcg_env.core import LARGEST, InputError, Model, NonNegative, finite_array
 from devcg_env.problems.ev_charging.problem import HOURS, EVCharging
-from devcg_env.problems.fleets.reader import read_fleet
-from devcg_env.tables import parse_hour, read_demand
+from devcg_env.problems.fleets.vehicle import resolve_fleet, some_of, warn_if_nobody_charges
+from devcg_env.tables import read_demand, warn
 
 # kW: the BDEW H25 household profile on a January working day, for 50 homes of 3,500 kWh a year.
 DEMAND = (
@@ -34,40 +21,6 @@ FLEET = tuple(
     for alpha, charge in [(10, 0.1), (4, 0.15), (8, 0.23), (7, 0.14)]
 )
 
-_Hour = Annotated[float, BeforeValidator(parse_hour)]
-_Fraction = Annotated[NonNegative, Field(le=1)]
-
-
-class Vehicle(Model):
-    name: str | None = None
-    alpha: Positive
-    energy_kwh: NonNegative | None = None
-    capacity_kwh: Positive | None = None
-    initial_soc: _Fraction | None = None
-    target_soc: _Fraction | None = None
-    arrival: _Hour | None = None
-    departure: _Hour | None = None
-    max_kw: NonNegative | None = None
-
-    @model_validator(mode="after")
-    def _is_complete(self) -> Self:
-        battery = [self.capacity_kwh, self.initial_soc, self.target_soc]
-        if battery.count(None) != (0 if self.energy_kwh is None else 3):
-            raise ValueError("give either energy_kwh, or all of capacity_kwh, initial_soc and target_soc")
-        if (self.target_soc or 0) < (self.initial_soc or 0):
-            raise ValueError("target_soc lies below initial_soc")
-        return self
-
-    def resolved(self, name: str) -> dict[str, Any]:
-        fields = self.model_dump(exclude_none=True)
-        if self.energy_kwh is None:
-            fields["energy_kwh"] = fields.pop("capacity_kwh") * (
-                fields.pop("target_soc") - fields.pop("initial_soc")
-            )
-        return {"name": name} | {
-            key: fields[key] for key in Vehicle.model_fields if key in fields and key != "name"
-        }
-
 
 class ChargingScenario(Model):
     beta: NonNegative = 0.005
@@ -75,29 +28,40 @@ class ChargingScenario(Model):
     fleet: Any = FLEET
 
     def build(self, folder: Path) -> EVCharging:
-        demand, fleet, sources = self.demand, self.fleet, []
+        demand, sources = self.demand, []
         if isinstance(demand, str | Path | Mapping):
             curve = read_demand(demand, folder)
-            demand = curve.kw
+            demand = curve.values
             sources.append(f"Demand read from {curve.source}")
-        if isinstance(fleet, str | Path | Mapping):
-            table = read_fleet(fleet, folder)
-            fleet = table.vehicles
-            sources.append(f"Fleet read from {table.source}")
         demand = finite_array(demand, "demand")
         if demand.shape != (HOURS,):
             raise InputError(f"demand must be a file or {HOURS} hourly values in kW, not {demand.size}.")
         if np.abs(demand).max() > LARGEST:
             raise InputError(f"demand must stay within {LARGEST:g} kW.")
-        if not isinstance(fleet, list | tuple):
-            raise InputError(f"fleet must be a file or a list of vehicles, not {fleet!r}.")
-        check_agent_count(len(fleet), "fleet")
-        vehicles = [validated(Vehicle, entry, "key", f"fleet[{index}]") for index, entry in enumerate(fleet)]
-        names = agent_names([vehicle.name for vehicle in vehicles], "fleet")
-        resolved = [vehicle.resolved(name) for vehicle, name in zip(vehicles, names, strict=True)]
-        problem = EVCharging(resolved, demand.tolist(), self.beta, sources)
-        for name, need, limit in zip(names, problem.need, problem.limits, strict=True):
-            if need > 0 and not limit.any():
-                message = f"{name} can never charge: max_kw is 0, or no hour t has arrival <= t < departure."
-                warnings.warn(message, InputWarning, stacklevel=2)
+        vehicles, fleet_sources = resolve_fleet(self.fleet, folder)
+        problem = EVCharging(vehicles, demand.tolist(), self.beta, sources + fleet_sources)
+        _warn_of_windows(problem)
+        causes = "the unit and size of demand, which peak_kw rescales"
+        warn_if_nobody_charges(
+            problem.types[:, 0], problem.need, problem.limits > 0, 2 * self.beta * demand, causes
+        )
         return problem
+
+
+def _warn_of_windows(problem: EVCharging) -> None:
+    """Whole hours can give a short stay more energy than its minutes would, or none."""
+    exact = np.zeros(problem.agents)
+    for index, vehicle in enumerate(problem.vehicles):
+        stay = vehicle.get("departure", HOURS) - vehicle.get("arrival", 0)
+        if hours := stay + HOURS * (stay < 0):
+            exact[index] = min(vehicle["energy_kwh"], hours * vehicle.get("max_kw", np.inf))
+    rounded = np.minimum(problem.need, problem.limits.sum(1))
+    if (idle := (problem.need > 0) & (exact == 0)).any():
+        warn(f"{some_of(problem.names, idle)} can never charge: max_kw is 0, or arrival equals departure.")
+    if (changed := ~np.isclose(rounded, exact)).any():
+        first = changed.argmax()
+        warn(
+            "ev-charging counts whole hours, which changes the energy that can go to "
+            f"{some_of(problem.names, changed)}: {problem.names[first]} gets up to {rounded[first]:.3g} kWh "
+            f'in place of {exact[first]:.3g}. Set problem = "charging-site" to count minutes.'
+        )

@@ -1,69 +1,126 @@
 """A fleet's arrivals and departures: hours, clock times, or the stamps of a charger's log."""
 
 import re
-import warnings
 from collections.abc import Mapping
+from dataclasses import dataclass
 
-from devcg_env.core import InputError, InputWarning
+from devcg_env.core import InputError
 from devcg_env.tables import (
     MINUTES_PER_DAY,
+    Calendar,
     Column,
+    Spec,
     Stamp,
     Table,
-    date_readings,
+    dated_stamp,
     is_missing,
+    midnight,
     parse_hour,
-    parse_number,
     parse_stamp,
+    plain_number,
+    read_calendar,
+    to_local_time,
+    warn,
+    zone_named,
 )
 
 TIME_FIELDS = ("arrival", "departure")
 
+_Key = tuple[str, int]
 
-def read_plug_times(table: Table, columns: Mapping[str, Column]) -> dict[str, dict[int, float]]:
-    """Each field's hour by row. A stay of a day or more becomes 0 to 24."""
-    hours: dict[str, dict[int, float]] = {field: {} for field in TIME_FIELDS if field in columns}
-    stamps: dict[tuple[str, int], Stamp] = {}
-    plain: dict[tuple[str, int], str] = {}
-    for field in hours:
+
+@dataclass(frozen=True)
+class Visit:
+    """`hours` has the times of day that the row gives. With a date, it begins at the moment `arrived`."""
+
+    hours: dict[str, float]
+    arrived: int | None
+    minutes: int | None
+
+
+def read_visits(
+    table: Table, columns: Mapping[str, Column], defaults: Mapping[str, float], spec: Spec
+) -> tuple[list[Visit], str]:
+    """Each row's visit on the local clock, and a note on that clock."""
+    hours, stamps = _read_cells(table, columns)
+    rows = [row for row in range(len(table.rows)) if stamps["arrival", row].date]
+    both = [row for row in rows if stamps["departure", row].date]
+    cells = {
+        stamps[field, row].date: (row, columns.get(f"{field}_date") or columns[field])
+        for field, dated in (("departure", both), ("arrival", rows))
+        for row in reversed(dated)
+    }
+
+    # With day and month swapped, a night's stay would last a month.
+    def total_days(dates: Calendar) -> int:
+        return sum(
+            abs(dates[stamps["departure", r].date] - dates[stamps["arrival", r].date]).days for r in both
+        )
+
+    dates, is_certain = read_calendar(table, cells, spec, total_days)
+    moments = {key: round(60 * hour) for key, hour in hours.items()}
+    for row in rows:
+        start, end = ("arrival", row), ("departure", row)
+        day = midnight(dates[stamps[start].date])
+        moments[start] = day + moments.get(start, round(60 * defaults.get("arrival", 0)))
+        moments[end] = moments.get(end, round(60 * defaults.get("departure", 24)))
+        if stamps[end].date:
+            moments[end] += midnight(dates[stamps[end].date])
+        else:
+            moments[end] += day + MINUTES_PER_DAY * (day + moments[end] < moments[start])
+    written = dict(moments)
+    clock = to_local_time(table, moments, {key: stamps[key].zone for key in hours}, spec, is_certain)
+    hours |= {key: moments[key] % MINUTES_PER_DAY / 60 for key in hours if moments[key] != written[key]}
+
+    visits = []
+    for row in range(len(table.rows)):
+        arrived = moments["arrival", row] if stamps["arrival", row].date else None
+        minutes = None if arrived is None else moments["departure", row] - arrived
+        visits.append(Visit({f: hours[f, row] for f in TIME_FIELDS if (f, row) in hours}, arrived, minutes))
+    return visits, clock
+
+
+def _read_cells(table: Table, columns: Mapping[str, Column]) -> tuple[dict[_Key, float], dict[_Key, Stamp]]:
+    """The hours that are given, and for every field and row a stamp with what it has of date and zone."""
+    hours, stamps, plain = {}, {}, {}
+    for field in TIME_FIELDS:
+        column, date_column = columns.get(field), columns.get(f"{field}_date")
+        zone = zone_named(column.heading) if column else ""
         for row, cells in enumerate(table.rows):
-            cell = cells[columns[field].index]
-            if is_missing(cell):
-                continue
-            stamp = parse_stamp(cell)
-            if stamp and stamp.date and stamp.minute is not None:
-                stamps[field, row] = stamp
-                hours[field][row] = stamp.minute / 60
-                continue
-            number = parse_number(cell, "." if "." in str(cell) else ",")
-            is_plain = number is not None and number.suffix in ("", "h")
-            try:
-                hours[field][row] = parse_hour(number.value if number and is_plain else cell)
-            except InputError as error:
-                raise InputError(f"{table.place(row, columns[field])}: {error}") from None
-            if is_plain:
-                plain[field, row] = str(cell)
+            cell = cells[column.index] if column else ""
+            stamp = dated_stamp(cell) or parse_stamp(cell) or Stamp("", None)
+            if stamp.minute is not None and (stamp.date or stamp.zone):
+                hours[field, row] = stamp.minute / 60
+            elif not is_missing(cell):
+                number = plain_number(cell)
+                try:
+                    hours[field, row] = parse_hour(cell if number is None else number)
+                except InputError as error:
+                    raise InputError(f"{table.place(row, column)}: {error}") from None
+                if number is not None:
+                    plain[field, row] = str(cell)
+            date = stamp.date
+            if date_column and not is_missing(cell := cells[date_column.index]):
+                if (dated := dated_stamp(cell)) is None:
+                    raise InputError(
+                        f"{table.place(row, date_column)}: {cell!r} is not a date like 2026-01-31."
+                    )
+                date = dated.date
+            stamps[field, row] = Stamp(date, None, zone=stamp.zone or zone)
     _check_plain_hours(table, columns, hours, plain)
-    for row in _stays_of_a_day_or_more(table, stamps):
-        message = f"{table.place(row)}: the stay lasts a day or more, so the vehicle is plugged in all day."
-        warnings.warn(message, InputWarning, stacklevel=2)
-        hours["arrival"][row], hours["departure"][row] = 0.0, 24.0
-    return hours
+    return hours, stamps
 
 
 def _check_plain_hours(
-    table: Table,
-    columns: Mapping[str, Column],
-    hours: dict[str, dict[int, float]],
-    plain: dict[tuple[str, int], str],
+    table: Table, columns: Mapping[str, Column], hours: dict[_Key, float], plain: dict[_Key, str]
 ) -> None:
     """Two other ways to write a time look like decimal hours: 0.73 of a day, and 17.30."""
-    fractional = [(field, row) for field, row in plain if not hours[field][row].is_integer()]
+    fractional = [key for key in plain if not hours[key].is_integer()]
     if not fractional:
         return
     field, row = fractional[0]
     place = f"{table.place(row, columns[field])}: {plain[field, row]}"
-    if all(hour <= 1 for by_row in hours.values() for hour in by_row.values()):
+    if max(hours.values()) <= 1:
         raise InputError(
             f"{place} and the other times look like fractions of a day. Write clock times such as 17:30, "
             "or format the cells as times."
@@ -71,32 +128,4 @@ def _check_plain_hours(
     texts = [plain[key] for key in fractional]
     quarters_only = all(re.search(r"[.,](25|50)$", text) for text in texts)
     if not quarters_only and all(re.fullmatch(r"\d\d?[.,][0-5][05]", text) for text in texts):
-        warnings.warn(
-            f"{place} was read as decimal hours. If it is hours and minutes, write it with a colon.",
-            InputWarning,
-            stacklevel=2,
-        )
-
-
-def _stays_of_a_day_or_more(table: Table, stamps: dict[tuple[str, int], Stamp]) -> list[int]:
-    rows = [row for field, row in stamps if field == "arrival" and ("departure", row) in stamps]
-    if not rows:
-        return []
-    readings = date_readings({stamp.date for stamp in stamps.values()})
-    if not readings:
-        raise InputError(
-            f"{table.grid.origin} mixes day-first and month-first dates. Write them in one order."
-        )
-    options = []
-    for dates in readings:
-        moments = {
-            key: dates[stamp.date].toordinal() * MINUTES_PER_DAY + (stamp.minute or 0)
-            for key, stamp in stamps.items()
-        }
-        options.append({row: moments["departure", row] - moments["arrival", row] for row in rows})
-    # With day and month swapped, a night's stay would last a month.
-    stays = min(options, key=lambda option: sum(map(abs, option.values())))
-    for row, minutes in stays.items():
-        if minutes < 0:
-            raise InputError(f"{table.place(row)}: the departure comes before the arrival.")
-    return [row for row, minutes in stays.items() if minutes >= MINUTES_PER_DAY]
+        warn(f"{place} was read as decimal hours. If it is hours and minutes, write it with a colon.")

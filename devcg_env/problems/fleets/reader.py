@@ -3,25 +3,28 @@
 import math
 import re
 import unicodedata
-import warnings
 from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from devcg_env.core import InputError, InputWarning
+from devcg_env.core import InputError
 from devcg_env.problems.fleets.charge_levels import SOC_FIELDS, read_charge_levels
 from devcg_env.problems.fleets.columns import (
     FIELDS,
+    column_names,
     find_fleet,
     header_row,
     unused_columns,
     warn_of_near_misses,
 )
-from devcg_env.problems.fleets.plug_times import TIME_FIELDS, read_plug_times
+from devcg_env.problems.fleets.plug_times import TIME_FIELDS, read_visits
+from devcg_env.problems.fleets.selection import select_visits
 from devcg_env.tables import (
     UNITS,
     Column,
+    Entry,
+    Span,
     Spec,
     Table,
     cell_text,
@@ -33,9 +36,8 @@ from devcg_env.tables import (
     parse_number,
     read_numbers,
     units_in,
+    warn,
 )
-
-MAX_VEHICLE_ROWS = 100_000
 
 _KEYS = ("columns", "defaults", "soc_unit")
 _AMOUNT_UNITS = {
@@ -50,38 +52,44 @@ _TERMINAL_COLOUR = re.compile(r"\x1b\[[\d;]*m")
 
 @dataclass(frozen=True)
 class Fleet:
-    """Each vehicle has `alpha` and `energy_kwh`, and may have `name`, `arrival`, `departure` and `max_kw`."""
+    """Each vehicle has `alpha` and `energy_kwh`, and may have `name`, `max_kw` and its times."""
 
     vehicles: list[dict[str, Any]]
     source: str
 
 
-def read_fleet(spec: str | Path | Mapping[str, Any], base: Path) -> Fleet:
-    """Read the `fleet` entry of a scenario. A relative path starts at the folder `base`."""
-    settings = Spec("fleet", spec, base, _KEYS)
-    mapping = {field: str(name) for field, name in settings.table("columns", FIELDS).items()}
-    defaults = {field: _default(field, value) for field, value in settings.table("defaults", FIELDS).items()}
+def read_fleet(entry: Entry, base: Path, span: Span | None = None) -> Fleet:
+    """Read the `fleet` entry of a scenario. With a `span`, dated visits have a `stay` in its hours."""
+    spec = Spec("fleet", entry, base, _KEYS, span)
+    mapping = column_names(spec)
+    defaults = {field: _default(field, value) for field, value in spec.table("defaults", FIELDS).items()}
 
-    grid = load_grid(settings, lambda head: header_row(head, mapping) is not None)
-    if len(grid.rows) > MAX_VEHICLE_ROWS:
-        raise InputError(f"{grid.origin} is over the limit of {MAX_VEHICLE_ROWS:,} rows for a fleet.")
-    table, columns = find_fleet(grid, mapping)
+    grid = load_grid(spec, lambda head: header_row(head, mapping) is not None)
+    table, columns = find_fleet(grid, mapping, spec)
     _check_required_fields(table, columns, defaults)
     warn_of_near_misses(table, columns)
+    visits, clock = read_visits(table, columns, defaults, spec)
+    times, day = select_visits(table, columns, visits, defaults, spec, wraps=span is None)
+    table = table.keep(list(times))
 
     values: dict[str, Mapping[int, Any]] = {
-        **{f: _read_amounts(table, columns[f], f, settings) for f in _AMOUNT_UNITS if f in columns},
-        **read_charge_levels(table, columns, settings),
-        **read_plug_times(table, columns),
+        **{f: _read_amounts(table, columns[f], f, spec) for f in _AMOUNT_UNITS if f in columns},
+        **read_charge_levels(table, columns, spec),
+        **{
+            f: {new: visits[old].hours[f] for new, old in enumerate(times) if f in visits[old].hours}
+            for f in TIME_FIELDS
+            if f in columns
+        },
     }
     if "name" in columns:
         values["name"] = _read_names(table, columns["name"])
     vehicles = []
-    for row in range(len(table.rows)):
+    for row, own_times in enumerate(times.values()):
         given = {field: by_row[row] for field, by_row in values.items() if row in by_row}
-        vehicles.append(_vehicle(table, columns, row, given, defaults))
+        vehicle = _vehicle(table, columns, row, given, defaults) | own_times
+        vehicles.append({k: v for k, v in vehicle.items() if not ("stay" in vehicle and k in TIME_FIELDS)})
     _warn_of_placeholders(table, columns, values)
-    return Fleet(vehicles, _describe(settings, table, columns, values, defaults))
+    return Fleet(vehicles, _describe(spec, table, columns, values, defaults, [day, clock]))
 
 
 def _default(field: str, value: Any) -> Any:
@@ -115,9 +123,12 @@ def _check_required_fields(table: Table, columns: Mapping[str, Column], defaults
         field, need = "energy_kwh", ""
     else:
         return
+    unit = _AMOUNT_UNITS.get(field)
+    likely = [c for c in unused_columns(table, columns) if unit and units_in(c.heading) == [unit]]
+    example = likely[0] if len(likely) == 1 else '"..."'
     raise InputError(
         f"{table.grid.origin} has no column for {field}.{need} Its columns are {listing(table.columns)}. "
-        f'In fleet, name one with columns = {{ {field} = "..." }} or set defaults = {{ {field} = ... }}.'
+        f"In fleet, name one with columns = {{ {field} = {example} }} or set defaults = {{ {field} = ... }}."
     )
 
 
@@ -158,12 +169,10 @@ def _read_names(table: Table, column: Column) -> dict[int, str]:
             names[row] = name
     accented = next((row for row, name in names.items() if not name.isascii()), None)
     if table.grid.guessed_encoding and accented is not None:
-        warnings.warn(
+        warn(
             f"{table.place(accented, column)}: the file is not UTF-8. It was read as "
             f"{table.grid.guessed_encoding}, which gives the name {names[accented]!r}. "
-            'Name its code page in fleet, such as encoding = "cp1252".',
-            InputWarning,
-            stacklevel=2,
+            'Name its code page in fleet, such as encoding = "cp1252".'
         )
     return names
 
@@ -180,8 +189,7 @@ def _vehicle(
     # With enough defaults, a note under the table would pass for a vehicle.
     is_blank = given.keys() <= {"name"} and not columns.keys() <= {"name"}
     if is_blank and {"alpha", "energy_kwh"} <= defaults.keys():
-        message = f"{table.place(row)} has no numbers. It was read as a vehicle made of defaults."
-        warnings.warn(message, InputWarning, stacklevel=2)
+        warn(f"{table.place(row)} has no numbers. It was read as a vehicle made of defaults.")
     fields = {**defaults, **given}
     has_battery = all(field in fields for field in _BATTERY_FIELDS)
     # The row's own battery outranks a default energy.
@@ -199,15 +207,6 @@ def _vehicle(
         )
     if "alpha" not in fields:
         raise lacks("alpha")
-    for field, other in (TIME_FIELDS, TIME_FIELDS[::-1]):
-        if field in columns and field not in fields and other in fields:
-            raise lacks(field)
-    if "arrival" in fields and fields.get("departure") in (fields["arrival"], fields["arrival"] - 24):
-        raise InputError(
-            f"{table.place(row, columns.get('departure'))}: arrival and departure are both "
-            f"{fields['arrival']:g}, which could mean no time or all day. Give the minutes, "
-            "or write 0 and 24 for all day."
-        )
     return {field: fields[field] for field in FIELDS if field in fields and field not in _BATTERY_FIELDS}
 
 
@@ -215,12 +214,11 @@ def _warn_of_placeholders(
     table: Table, columns: Mapping[str, Column], values: Mapping[str, Mapping[int, Any]]
 ) -> None:
     """An empty cell asks for the default, but n/a or #REF! may hide a lost value."""
-    for field, column in columns.items():
+    for field in values:
         for row, cells in enumerate(table.rows):
-            cell = cells[column.index]
+            cell = cells[columns[field].index]
             if row not in values[field] and cell not in ("", "-") and is_missing(cell):
-                message = f"{table.place(row, column)}: {cell!r} was read as an empty cell."
-                warnings.warn(message, InputWarning, stacklevel=2)
+                warn(f"{table.place(row, columns[field])}: {cell!r} was read as an empty cell.")
                 break
 
 
@@ -230,9 +228,13 @@ def _describe(
     columns: Mapping[str, Column],
     values: Mapping[str, Mapping[int, Any]],
     defaults: Mapping[str, Any],
+    notes: list[str],
 ) -> str:
     count = len(table.rows)
-    read = [f if columns[f].name == f else f"{f} from {columns[f]}" for f in FIELDS if f in columns]
+    read = [
+        f if columns[f].name == f else f"{f} from {columns[f]}"
+        for f in sorted(columns, key=lambda f: FIELDS.index(f.removesuffix("_date")))
+    ]
     applied = [
         f"{field} = {cell_text(v)}" for field, v in defaults.items() if len(values.get(field, ())) < count
     ]
@@ -240,6 +242,7 @@ def _describe(
     sheet = f", sheet {table.grid.sheet!r}" if table.grid.sheet else ""
     parts = (
         f"{spec.path.name}{sheet}, {count} vehicle{'s' * (count != 1)}: {', '.join(read)}",
+        *notes,
         applied and f"defaults {', '.join(applied)}",
         unused and f"not used: {listing(unused)}",
     )

@@ -27,7 +27,7 @@ def stepped(minutes, first_minute=0):
 def test_the_chosen_day_is_taken_from_rows_in_any_order(demand):
     rows = hourly("2026-01-11", [5] * 24) + hourly() + hourly("2026-01-13", [9] * 24)
     read = demand(["Time,kW", *rows[::-2], *rows[::2]], day=dt.date(2026, 1, 12))
-    assert read.kw == CURVE
+    assert read.values == CURVE
     assert read.source == "data.csv, column 'kW', day 2026-01-12, hourly values in kW"
 
 
@@ -49,16 +49,16 @@ def test_a_missing_or_wrong_key_is_named(demand, keys, message):
 
 @pytest.mark.parametrize("minutes", [5, 15, 30])
 def test_power_is_averaged_and_energy_is_summed(demand, minutes):
-    assert demand(["Time,kW", *stepped(minutes)]).kw == approx(CURVE)
-    assert demand(["Time,kWh", *stepped(minutes)]).kw == approx([v * 60 / minutes for v in CURVE])
+    assert demand(["Time,kW", *stepped(minutes)]).values == approx(CURVE)
+    assert demand(["Time,kWh", *stepped(minutes)]).values == approx([v * 60 / minutes for v in CURVE])
 
 
 def test_short_intervals_without_a_unit_are_not_read_in_silence(demand):
     with pytest.warns(InputWarning, match="kW, or kWh per 15 minutes"):
-        assert demand(["Time,Load", *stepped(15)]).kw == approx(CURVE)
+        assert demand(["Time,Load", *stepped(15)]).values == approx(CURVE)
     with pytest.raises(InputError, match=r"row 2, column 'Usage'.*Set unit"):
         demand(["Time,Usage", *stepped(15)])
-    assert demand(["Time,Usage", *stepped(15)], unit="kwh").kw == approx([4 * v for v in CURVE])
+    assert demand(["Time,Usage", *stepped(15)], unit="kwh").values == approx([4 * v for v in CURVE])
 
 
 @pytest.mark.parametrize(
@@ -73,34 +73,64 @@ def test_short_intervals_without_a_unit_are_not_read_in_silence(demand):
     ],
 )
 def test_a_stated_unit_is_converted(demand, header, factor):
-    assert demand([header, *hourly()]).kw == approx([factor * value for value in CURVE])
+    assert demand([header, *hourly()]).values == approx([factor * value for value in CURVE])
 
 
-@pytest.mark.parametrize("name", ["Feeder 2 MW", "Load W", "Load (kVA)", "Load (A)", "Load (kW x 1000)"])
+@pytest.mark.parametrize(
+    ("spellings", "factor"),
+    [
+        ("K W|k-W|kilo watts|Kilo-Watt|kWe|kWh/h|kWh per hour|\u33be|千瓦", 1),
+        ("K Wh|k W h|kW h|kW-h|kW·h|kW.h|KWHr|kWhrs|kilowatt-hours|Kilo Watt Hour|Kilowattstunden|千瓦时", 4),
+        ("M W|MWel|mega watt", 1e3),
+        ("M Wh|Mega Wh|MW-hr", 4e3),
+        ("Gigawatt", 1e6),
+        ("W h|watt hours|Wattstunden", 4e-3),
+    ],
+)
+def test_spellings_of_a_unit(demand, spellings, factor):
+    for spelling in spellings.split("|"):
+        read = demand([f"Time,Load ({spelling})", *stepped(15)]).values
+        assert read == approx([factor * value for value in CURVE]), spelling
+
+
+@pytest.mark.parametrize(
+    "name", ["Thousand Oaks (kW)", "Building 1000 (kW)", "Megastore", "Wing (NW)", "kW/h"]
+)
+def test_a_name_is_not_taken_for_a_scale(demand, name):
+    assert demand([f"Time,{name}", *hourly()]).values == CURVE
+
+
+ODD_UNITS = "kVA|k VA|A|kW x 1000|mW|mWh|TWh|MJ|BTU|hp|kWp"
+ODD_UNITS += "|kWh/day|000 kW|1000 kWh|thousand kWh|10³ kW|万kW|kilovatios"
+
+
+@pytest.mark.parametrize("name", ["Feeder 2 MW", "Load W", *(f"Load ({u})" for u in ODD_UNITS.split("|"))])
 def test_an_unclear_unit_needs_the_setting(demand, name):
     with pytest.raises(InputError, match=r"row 2, column .* Set unit"):
         demand([f"Time,{name}", *hourly()])
-    assert demand([f"Time,{name}", *hourly()], unit="MW").kw[0] == 100_000
+    assert demand([f"Time,{name}", *hourly()], unit="MW").values[0] == 100_000
 
 
 def test_the_peak_applies_to_the_hourly_curve(demand):
-    assert demand(["Time,MW", *stepped(15)], peak_kw=30).kw == approx([30 * v / max(CURVE) for v in CURVE])
+    assert demand(["Time,MW", *stepped(15)], peak_kw=30).values == approx(
+        [30 * v / max(CURVE) for v in CURVE]
+    )
 
 
 def test_negative_demand_is_kept_but_cannot_be_the_peak(demand):
     rows = ["Time,kW", *hourly(curve=[-value for value in CURVE])]
-    assert demand(rows).kw == [-value for value in CURVE]
+    assert demand(rows).values == [-value for value in CURVE]
     with pytest.raises(InputError, match="Remove peak_kw"):
         demand(rows, peak_kw=30)
 
 
 def test_a_column_is_needed_only_among_several_loads(demand):
     rows = [f"{row},{hour % 5}" for hour, row in enumerate(hourly())]
-    assert demand(["Time,Load,Price EUR/MWh", *rows]).kw == CURVE
+    assert demand(["Time,Load,Price EUR/MWh", *rows]).values == CURVE
     with pytest.raises(InputError, match="column = 'Site kW'"):
         demand(["Time,Site kW,Solar kW", *rows])
-    assert demand(["Time,Site kW,Solar kW", *rows], column="SITE_KW").kw == CURVE
-    assert demand(["Time,Site kW,Solar kW", *rows], column=3).kw[:3] == [0, 1, 2]
+    assert demand(["Time,Site kW,Solar kW", *rows], column="SITE_KW").values == CURVE
+    assert demand(["Time,Site kW,Solar kW", *rows], column=3).values[:3] == [0, 1, 2]
 
 
 def test_a_faulty_load_column_is_not_replaced_by_its_neighbour(demand):
@@ -113,13 +143,13 @@ def test_a_skipped_hour_is_interpolated(demand):
     rows = hourly()
     del rows[2]
     with pytest.warns(InputWarning, match="no reading for the hour 02:00"):
-        assert demand(["Time,kW", *rows]).kw == [*CURVE[:2], (CURVE[1] + CURVE[3]) / 2, *CURVE[3:]]
+        assert demand(["Time,kW", *rows]).values == [*CURVE[:2], (CURVE[1] + CURVE[3]) / 2, *CURVE[3:]]
 
 
 def test_the_repeated_hour_of_a_clock_change_is_averaged_not_summed(demand):
     again = [f"2026-01-12 02:{minute:02},{CURVE[2] + 10}" for minute in (0, 15, 30, 45)]
     with pytest.warns(InputWarning, match="repeats the hour 02:00"):
-        assert demand(["Time,kWh", *stepped(15), *again]).kw[2] == approx(4 * (CURVE[2] + 5))
+        assert demand(["Time,kWh", *stepped(15), *again]).values[2] == approx(4 * (CURVE[2] + 5))
 
 
 @pytest.mark.parametrize(
@@ -149,41 +179,86 @@ def test_a_meter_register_is_not_taken_for_load(demand):
 @pytest.mark.parametrize("name", ["Time", "Interval end", "Valid to"])
 def test_stamps_may_mark_the_end_of_their_interval(demand, name):
     read = demand([f"{name},kW", *stepped(15, first_minute=15)])
-    assert read.kw == approx(CURVE)
+    assert read.values == approx(CURVE)
     assert "stamped at their end" in read.source
 
 
 def test_the_word_to_does_not_always_name_an_end(demand):
-    assert demand(["Time (converted to local),kW", *hourly()]).kw == CURVE
+    assert demand(["Time (converted to local),kW", *hourly()]).values == CURVE
 
 
 def test_stamps_that_may_mark_ends_over_several_days_warn(demand):
     rows = ["Time,kW", *hourly("2026-01-11")[1:], *hourly(), "2026-01-13 00:00,1"]
     with pytest.warns(InputWarning, match='stamps = "end"'):
-        assert demand(rows, day="2026-01-12").kw == CURVE
-    assert demand(rows, day="2026-01-12", stamps="end").kw == [*CURVE[1:], 1]
+        assert demand(rows, day="2026-01-12").values == CURVE
+    assert demand(rows, day="2026-01-12", stamps="end").values == [*CURVE[1:], 1]
 
 
 def test_days_that_swap_with_their_month_need_date_order(demand):
     rows = ["Time,kW", *hourly("01/02/2026"), *hourly("02/01/2026", [5] * 24)]
     with pytest.raises(InputError, match=r"row 2, column 'Time': '01/02/2026' could be .*date_order"):
         demand(rows, day="2026-02-01")
-    assert demand(rows, day="2026-02-01", date_order="dmy").kw == CURVE
-    assert demand(rows, day="2026-02-01", date_order="mdy").kw == [5] * 24
+    assert demand(rows, day="2026-02-01", date_order="dmy").values == CURVE
+    assert demand(rows, day="2026-02-01", date_order="mdy").values == [5] * 24
 
 
 def test_another_row_can_settle_the_date_order(demand):
     rows = ["Time,kW", *hourly("1/2/2026"), *hourly("2/1/2026", [5] * 24), *hourly("1/13/2026", [9] * 24)]
-    assert demand(rows, day="2026-01-02").kw == CURVE
+    assert demand(rows, day="2026-01-02").values == CURVE
 
 
 def test_times_in_an_unknown_form_are_not_ignored_in_silence(demand):
     with pytest.warns(InputWarning, match="row 2, column 'Time'.*read in their order"):
-        assert demand(["Time,kW", *hourly("12 févr. 2026")]).kw == CURVE
+        assert demand(["Time,kW", *hourly("12 févr. 2026")]).values == CURVE
 
 
 def test_two_time_columns_need_time_column(demand):
     rows = ["UTC,Local,kW", *(f"2026-01-12 {(h + 1) % 24}:00,{row}" for h, row in enumerate(hourly()))]
     with pytest.raises(InputError, match="time_column = 'UTC'"):
         demand(rows)
-    assert demand(rows, time_column="Local").kw == CURVE
+    assert demand(rows, time_column="Local").values == CURVE
+
+
+def test_where_picks_one_of_several_meters(demand):
+    kinds = {"In (kWh)": stepped(30), "Out (kWh)": [row.split(",")[0] + ",0" for row in stepped(30)]}
+    rows = ["Meter,Time,Value,Kind", *(f"40001234567,{row},{kind}" for kind in kinds for row in kinds[kind])]
+    with pytest.raises(InputError, match=r"where = \{ 'Kind' = ... \}, such as 'In"):
+        demand(rows)
+    with pytest.raises(InputError, match=r"Did you mean 'In \(kWh\)'"):
+        demand(rows, where={"kind": "In (kW)"})
+    read = demand(rows, where={"kind": "in (kwh)", "Meter": [40001234567, 7]})
+    assert read.values == approx([2 * value for value in CURVE])
+
+
+def test_the_suggested_column_is_the_likeliest(demand):
+    with pytest.raises(InputError, match="column = 'Import kW'"):
+        demand(["Time,Phase,Export kW,Import kW", *(f"{row},2,3" for row in hourly())])
+
+
+def periods(date, count):
+    return ["Date,Settlement period,kW", *(f"{date},{period},{period}" for period in range(1, count + 1))]
+
+
+@pytest.mark.parametrize(
+    ("date", "count", "zone", "first_hours"),
+    [
+        ("2026-03-29", 46, None, [1.5, 2.5, 3.5, 5.5]),
+        ("2026-03-29", 46, "Europe/London", [1.5, 2.5, 3.5, 5.5]),
+        ("2026-10-25", 50, None, [1.5, 4.5, 7.5, 9.5]),
+        ("2026-10-25", 50, "Europe/London", [1.5, 4.5, 7.5, 9.5]),
+        ("2026-03-29", 92, None, [2.5, 6.5, 8.5, 10.5]),
+        ("2026-10-25", 25, None, [1, 2, 3.5, 5]),
+        ("2026-11-01", 25, "America/Chicago", [1, 2.5, 4, 5]),
+    ],
+)
+def test_periods_on_the_day_of_a_clock_change(demand, date, count, zone, first_hours):
+    with pytest.warns(InputWarning, match="clock"):
+        read = demand(periods(date, count), timezone=zone, time_column=["Date", "Settlement period"])
+    assert read.values[:4] == first_hours
+    assert read.values[-1] == count - (round(count / 24) - 1) / 2
+
+
+@pytest.mark.parametrize(("date", "zone"), [("2026-03-30", None), ("2026-03-22", "Europe/London")])
+def test_a_short_day_is_not_a_clock_change_on_any_date(demand, date, zone):
+    with pytest.raises(InputError, match="has 46 periods"):
+        demand(periods(date, 46), timezone=zone)

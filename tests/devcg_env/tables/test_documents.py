@@ -8,9 +8,8 @@ import tomli_w
 from devcg_env.core.errors import InputError, InputWarning
 from devcg_env.core.validation import parse_json_text
 from devcg_env.problems.fleets.reader import read_fleet
+from devcg_env.tables import read_json, read_text, read_toml
 from devcg_env.tables.demand import read_demand
-from devcg_env.tables.documents import read_json, read_toml
-from devcg_env.tables.text import read_text
 
 pytestmark = pytest.mark.filterwarnings("error::devcg_env.InputWarning")
 
@@ -55,7 +54,7 @@ def test_a_key_may_recur_in_another_object(write):
 def test_the_starter_files_read_without_a_warning():
     folder = Path(str(files("devcg_env.problems.ev_charging") / "starter"))
     scenario = read_toml(folder / "scenario.toml")
-    assert max(read_demand(scenario["demand"], folder).kw) == 29.1
+    assert max(read_demand(scenario["demand"], folder).values) == 29.1
     assert [v["energy_kwh"] for v in read_fleet(scenario["fleet"], folder).vehicles] == [24, 14.5, 20, 9]
 
 

@@ -50,7 +50,11 @@ class DispatchScenario(Model):
             if inline:
                 raise InputError(f"case holds the whole system, so {inline[0]} cannot be given beside it.")
             path = locate(str(self.case), folder)
-            return Dispatch(read_case(path), self.penalty, f"Read from {path}")
+            grid = read_case(path)
+            try:
+                return Dispatch(grid, self.penalty, f"Read from {path}")
+            except InputError as error:
+                raise InputError(f"{path}: {error}") from None
         if not inline:
             return Dispatch(
                 self.model_copy(update=_PJM).grid(), self.penalty, "The PJM five-bus system (Li and Bo, 2010)"

@@ -3,7 +3,7 @@ import datetime as dt
 import pytest
 from pytest import approx
 
-from devcg_env.core.errors import InputError, InputWarning
+from devcg_env.core import InputError, InputWarning
 from devcg_env.tables.clock import parse_hour
 
 pytestmark = pytest.mark.filterwarnings("error::devcg_env.InputWarning")
@@ -78,7 +78,7 @@ def test_charge_that_could_be_fraction_or_percent_needs_soc_unit(fleet, text, en
         (BATTERY + "8,60,20,120", "outside 0 to 100%"),
         (HEADER + "Van,8,5,17,17,3", "both 17"),
         (HEADER + "Van,8,5,24,0,3", "no time or all day"),
-        (HEADER + "Van,8,5,17,,3", "departure has no value"),
+        (HEADER + "Van,8,5,17,,3", "row 2: 1 visit was empty or unfinished"),
         (HEADER + "Van,8,5,25:00,7,3", "row 2, column 'arrival': '25:00' is not a time"),
         (HEADER + "Van,8,5,0.729,0.29,3", "fractions of a day"),
         (HEADER + "Van,8,5,2026-01-13 17:00,2026-01-13 07:00,3", "departure comes before"),

@@ -1,0 +1,1 @@
+"""A site whose vehicles charge under a tariff and a connection limit."""

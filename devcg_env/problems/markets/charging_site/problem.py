@@ -1,0 +1,154 @@
+"""A charging site as a market. `x[car, step]` is power in kW, and the model stands in `site.py`."""
+
+from types import MappingProxyType
+from typing import Any
+
+import numpy as np
+
+from devcg_env.core import LANES, ROUNDING, Array, Functions
+from devcg_env.problems.markets.charging_site import rounds
+from devcg_env.problems.markets.charging_site.clearing import clear
+from devcg_env.problems.markets.charging_site.negotiation import SiteExchange, packed_bids, to_lanes
+from devcg_env.problems.markets.charging_site.picture import draw_site
+from devcg_env.problems.markets.charging_site.replies import Bids, Slots
+from devcg_env.problems.markets.charging_site.site import Site
+from devcg_env.problems.markets.market import Clearing, Market
+
+# Of the size of the costs: the gap within which an exact solve is accepted.
+_TOLERANCE = 1e-9
+# Without wear the problem is nearly linear, and rounding limits the solve.
+_TOLERANCE_IF_FLAT = 1e-7
+
+
+class ChargingSite(Market):
+    type_names = ("alpha",)
+    spans = np.zeros(1)
+    algorithms = MappingProxyType({**Market.algorithms, "exchange": SiteExchange})
+    unit_name = "kWh"
+    lanes = LANES
+
+    def __init__(self, site: Site) -> None:
+        self.site, self.unit, hours = site, site.step_hours, site.step_hours
+        most = site.share * site.max_kw[:, None]
+        limit, penalty = (np.inf, 0.0) if site.limit_kw is None else (site.limit_kw, site.penalty)
+        usual_kw = float(most[most > 0].mean()) if most.any() else 1.0
+        margin = np.abs(site.tariff) + 2 * site.beta * (np.abs(site.demand) + most.mean(0))
+        usual_price = float(margin.mean()) + 2 * site.wear * usual_kw + 0.1 * penalty or 1.0
+        super().__init__(site.names, 0 * most, most, tilt_range=100 * hours * usual_price)
+        self.shape, self.types, self.plugged = most.shape, site.alpha[:, None], (most > 0).astype(float)
+        self.slot_car, steps = np.nonzero(most)
+        self.slots = Slots(
+            np.searchsorted(self.slot_car, range(self.agents + 1)), steps.copy(), most[most > 0]
+        )
+        self.connection = rounds.Connection(
+            site.demand, hours * site.tariff, 2 * hours * site.beta, hours * penalty, float(limit)
+        )
+        self.curvature = hours * usual_price / usual_kw
+        self.stiffness = np.full(self.agents, self.curvature)
+        # Public, like everything that a liar could otherwise move.
+        energy = site.need.sum() + hours * np.abs(site.demand).sum()
+        tolerance = _TOLERANCE if site.wear * usual_kw > 1e-5 * usual_price else _TOLERANCE_IF_FLAT
+        self.solver_tolerance = tolerance * (usual_price + penalty) * float(energy)
+
+    def bids(self, functions: Functions) -> Bids:
+        """By row, where the kernels take them in lanes."""
+        (types, scale, tilt, capacity), hours, is_member = functions, self.unit, functions.scale > 0
+        markup, tilts = tilt[..., 0], np.zeros((len(scale), 0))
+        if tilt.strides[-1] and (tilt != markup[..., None]).any():
+            tilts = tilt[:, self.slot_car, self.slots.step] - markup[:, self.slot_car]
+        bend, urge = 2 * hours * self.site.wear * scale, 2 * hours**2 * scale * types[..., 0]
+        return Bids(bend, urge, is_member * self.site.need / hours, markup, is_member * capacity, tilts)
+
+    def spread(self, packed: Array, rows: int) -> Array:
+        """From slots in lanes to `[row, car, step]`."""
+        out = np.empty((rows, self.agents, 1, self.width))
+        rounds.spread(self.slots, packed, np.arange(self.agents), out)
+        return out[:, :, 0]
+
+    def values(self, functions: Functions, x: Array) -> Array:
+        site, tilt, drawn = self.site, functions.tilt, np.einsum("rat->ra", x)
+        own = site.wear * self.unit * np.einsum("rat,rat->ra", x, x)
+        own += functions.types[..., 0] * (self.unit * drawn - site.need) ** 2
+        tilted = np.einsum("rat,rat->ra", tilt, x) if tilt.strides[-1] else tilt[..., 0] * drawn
+        return functions.scale * own + tilted
+
+    def gradients(self, functions: Functions, x: Array) -> Array:
+        return self.gradients_of(np.arange(self.agents), functions, x)
+
+    def gradients_of(self, agents: Array, functions: Functions, x: Array) -> Array:
+        """0 outside a car's window, where its function has no variable."""
+        types, scale, tilt, _ = (part[:, agents, None] for part in functions)
+        unmet = self.unit * x.sum(-1, keepdims=True) - self.site.need[agents, None, None]
+        own = 2 * self.unit * scale[..., None] * (self.site.wear * x + types * unmet)
+        return (own + tilt) * self.plugged[agents, None]
+
+    def cost_of_load(self, load: Array) -> Array:
+        """By step."""
+        _, tariff, bend, penalty, limit = self.connection
+        return (tariff + bend / 2 * load) * load + penalty * np.maximum(load - limit, 0.0)
+
+    def public_cost(self, x: Array) -> Array:
+        return self.cost_of_load(self.site.demand + np.einsum("rat->rt", self.views(x))).sum(1)
+
+    def feasible(self, functions: Functions, x: Array) -> Array:
+        most = self.upper.reshape(self.shape) * (functions.capacity * (functions.scale > 0))[..., None]
+        nearest = np.minimum(np.maximum(self.views(x), 0.0), most)
+        if (is_over := self.unit * nearest.sum(-1) > (1 + ROUNDING) * self.site.need).any():
+            slight = functions._replace(
+                scale=1e-150 * (functions.scale > 0), tilt=0 * functions.tilt[..., :1]
+            )
+            nearest[is_over] = self.prox(slight, self.views(x), np.ones(is_over.shape), x)[is_over]
+        return nearest.reshape(x.shape)
+
+    def prox(self, functions: Functions, target: Array, weight: Array, guess: Array) -> Array:
+        x = to_lanes(target[:, self.slot_car, self.slots.step])
+        rounds.proximal_steps(self.slots, packed_bids(self, functions), to_lanes(weight), x)
+        return self.spread(x, len(target))
+
+    def operator_prox(self, target: Array, weight: Array, members: Array) -> Array:
+        demand, tariff, bend, penalty, limit = self.connection
+        is_free = members[..., None] * self.plugged
+        gives = is_free / weight[..., None]
+        load, give = demand + (target * is_free).sum(1), np.maximum(gives.sum(1), 1e-200)
+        within = (tariff + bend * load) / (1 + bend * give)
+        margin = np.clip((load - limit) / give, within, within + penalty / (1 + bend * give))
+        return target * is_free - gives * margin[:, None]
+
+    def clear(self, functions: Functions) -> Clearing:
+        return clear(self, functions)
+
+    def can_idle(self, agent: int) -> bool:
+        return True
+
+    def shown_prices(self, prices: Array) -> Array:
+        """What a kWh costs."""
+        return 0.0 - prices.reshape(self.shape) / self.unit
+
+    def effort(self, central: bool) -> float:
+        return (len(self.slots.step) + 20 * self.agents + 10 * self.width) * (1000 if central else 1)
+
+    def public_features(self) -> Array:
+        site, plugged = self.site, self.plugged
+        arrival, stay = plugged.argmax(1) / self.width, plugged.mean(1)
+        return np.column_stack(
+            [site.need / (site.need.max() or 1), site.max_kw / (site.max_kw.max() or 1), arrival, stay]
+        )
+
+    def draw(self, panel: Any, outcome: Array | None, prices: Array | None = None) -> None:
+        power = np.zeros(self.shape) if outcome is None else outcome.reshape(self.shape)
+        draw_site(
+            panel, self.site, power, None if prices is None or not len(prices) else self.shown_prices(prices)
+        )
+
+    def describe(self) -> list[str]:
+        site = self.site
+        limit = "no limit" if site.limit_kw is None else f"a limit of {site.limit_kw:,g} kW"
+        return [
+            f"Charging site: {self.agents:,} cars ask for {site.need.sum():,.1f} kWh in {self.width} steps "
+            f"of {site.step_minutes} minutes, beside a load of up to {site.demand.max():,.1f} kW, "
+            f"with {limit} and a tariff from {site.tariff.min():g} to {site.tariff.max():g}",
+            *site.sources,
+        ]
+
+    def to_scenario(self) -> dict[str, Any]:
+        return self.site.to_scenario()
