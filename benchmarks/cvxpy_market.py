@@ -44,7 +44,7 @@ def main() -> None:
         bids = (told.scale * told.types[..., 0] + told.tilt[..., 0])[:, 0, 0]
 
         def play() -> np.ndarray:
-            return game.play(codec.decode(actions, draws.types), draws, [LIAR]).outcome
+            return game.play(codec.decode(actions, draws.types), draws, [LIAR], outcomes=True).outcome
 
         return play, bids, told.capacity[:, 0, 0] * pjm.upper
 

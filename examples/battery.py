@@ -1,4 +1,7 @@
-"""A battery and a factory share a 10 kW connection. At the clearing price, the battery gains by holding back."""
+"""A battery and a factory share a 10 kW connection.
+
+At the clearing price, the battery gains by holding back. Under VCG payments it cannot.
+"""
 
 import cvxpy as cp
 import numpy as np

@@ -28,6 +28,7 @@ class Sequences:
     members: Array  # [sequence, agent]
     network: Network
     step_scale: float
+    recorded: Array | None = None  # the only agents whose iterates are wanted, if not all
 
     @cached_property
     def adjacency(self) -> Array:
@@ -76,7 +77,9 @@ class Sequences:
         """In a market, each agent's feasible x with the least `v(x) - prices . x`."""
         market, prices = self._market("best_reply"), self._like_x(prices, "prices")
         facing = self.functions._replace(tilt=self.functions.tilt - prices * self.members[..., None])
-        return market.prox(facing, np.zeros(prices.shape), np.zeros(self.members.shape), np.zeros(prices.shape))
+        return market.prox(
+            facing, np.zeros(prices.shape), np.zeros(self.members.shape), np.zeros(prices.shape)
+        )
 
     def operator_prox(self, target: Array, weight: ArrayLike) -> Array:
         """In a market, the y, 0 for the absent, with the least `g(y) + weight / 2 * |y - target|^2`."""
@@ -91,13 +94,17 @@ class Sequences:
     def _like_x(self, given: ArrayLike, what: str) -> Array:
         array, shape = finite_array(given, f"The algorithm's {what}"), self.functions.tilt.shape
         if array.shape != shape:
-            raise InputError(f'The algorithm\'s {what} must have the shape of "x", {shape}, not {array.shape}.')
+            raise InputError(
+                f'The algorithm\'s {what} must have the shape of "x", {shape}, not {array.shape}.'
+            )
         return array
 
     def _weights(self, weight: ArrayLike) -> Array:
         weights, shape = finite_array(weight, "The weight of a proximal step"), self.members.shape
         if weights.shape not in ((), shape[1:], (shape[0], 1), shape) or (weights <= 0).any():
-            raise InputError("The weight of a proximal step must be positive: a number, or [sequence, agent].")
+            raise InputError(
+                "The weight of a proximal step must be positive: a number, or [sequence, agent]."
+            )
         return np.broadcast_to(weights, shape).copy()
 
 
@@ -109,7 +116,7 @@ class Algorithm(Protocol):
     Built-in algorithms may add `advance`, which does many rounds in one call (see `Negotiation`),
     `copies(problem)`, the size of their state in multiples of `x`, `effort(problem)`, and
     `ending(sequences, state)` for outcomes and prices. With `agrees`, each last iterate is its agent's
-    view of the outcome.
+    view of the outcome. With `records_some`, `advance` writes the iterates of `sequences.recorded` alone.
     """
 
     def start(self, sequences: Sequences) -> State: ...

@@ -140,7 +140,7 @@ class UsersCode:
 
     @cached_property
     def projection_error(self) -> float:
-        """How far `project` moves its own results: 0 if by no more than float64 explains, or than a solver."""
+        """How far `project` moves its own results: 0 if float64 explains that, or if no solver would."""
         shape = (16, len(self.lower))
         points = (self.lower + self.upper) / 2 + self.side * np.random.default_rng(0).uniform(-1, 1, shape)
         nearest = self.project(points)

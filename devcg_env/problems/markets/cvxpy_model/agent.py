@@ -25,7 +25,10 @@ def _assign(leaves: list[Any], entries: Array) -> None:
 class Agent:
     def __init__(self, model: AgentModel) -> None:
         self.model, self.name, self.set = model, model.name, OwnSet(model)
-        constraints, leaves = [each.constraint for each in model.limits], [*model.variables, *model.parameters]
+        constraints, leaves = (
+            [each.constraint for each in model.limits],
+            [*model.variables, *model.parameters],
+        )
         self.inner_point = inner = self.set.inner_point()
         cost = balanced(model.cost, lambda node: Formula([node], leaves)(inner[None], model.types[None])[0])
         self.conic = Conic(cost, constraints, model.variables, model.parameters, self.set.where)

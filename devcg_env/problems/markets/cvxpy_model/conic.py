@@ -7,6 +7,7 @@ The first `own` entries of z are the model's variables, and the rest are CVXPY's
 
 import warnings
 from collections.abc import Sequence
+from itertools import pairwise
 from typing import Any, NamedTuple
 
 import cvxpy as cp
@@ -40,7 +41,7 @@ class Data(NamedTuple):
 def _flat(data: dict[str, Any], offset: float, order: Array) -> Any:
     """P, q, r, A and b in one sparse column, with z in the given order."""
     size = len(order)
-    curvature = sparse.csc_array(data["P"] if "P" in data else (size, size))[order][:, order]
+    curvature = sparse.csc_array(data.get("P", (size, size)))[order][:, order]
     parts = [curvature, [data["c"][order]], [[float(offset)]], sparse.csc_array(data["A"])[:, order]]
     parts.append([np.minimum(data["b"], NO_LIMIT)])
     blocks = [sparse.coo_array(part) for part in parts]
@@ -88,7 +89,12 @@ class Conic:
     """Constant limits on single variables are kept apart, in `lower` and `upper`."""
 
     def __init__(
-        self, cost: Any, constraints: list[Any], variables: Sequence[Any], parameters: Sequence[Any], where: str
+        self,
+        cost: Any,
+        constraints: list[Any],
+        variables: Sequence[Any],
+        parameters: Sequence[Any],
+        where: str,
     ) -> None:
         lifted = Lifted(cost)
         probes, signs, dims, (rows, size) = _probe(lifted, constraints, variables, where)
@@ -103,7 +109,9 @@ class Conic:
             return np.bincount(np.searchsorted(places, probe[0]), probe[1], len(places))
 
         base = entries(probes[0])
-        changes = [sparse.csr_array([(entries(p) - base) * s]) for p, s in zip(probes[1:], signs, strict=True)]
+        changes = [
+            sparse.csr_array([(entries(p) - base) * s]) for p, s in zip(probes[1:], signs, strict=True)
+        ]
         slopes = sparse.vstack([sparse.csr_array((0, len(places))), *changes]).T.tocsr()
         is_fixed = np.diff(slopes.indptr) == 0
         _, in_p, _, _, in_a, in_b = np.split(np.arange(len(places)), np.searchsorted(places, starts[:-1]))
@@ -118,7 +126,7 @@ class Conic:
         kept[in_a], kept[in_b] = stays[row], stays
         self._base, self._slopes = base[kept], slopes[np.flatnonzero(kept)]
         ends = np.searchsorted(places[kept], starts).tolist()
-        self._parts = [slice(*pair) for pair in zip(ends, ends[1:], strict=False)]
+        self._parts = [slice(*pair) for pair in pairwise(ends)]
         self.rows, self.equalities = int(stays.sum()), dims.zero
         self.linear_rows = dims.zero + int((is_inequality & stays).sum())
         self.places_in_p = np.stack(np.divmod(places[in_p], size))

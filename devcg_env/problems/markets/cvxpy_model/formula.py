@@ -41,7 +41,8 @@ def _linear(matrix: Any, offset: Array, steps: list[_Step], points: Array) -> Ar
 
 def _numeric(node: Any, varying: list[int], entries: Sequence[Array]) -> Array:
     given = {k: part.reshape(node.args[k].shape) for k, part in zip(varying, entries, strict=True)}
-    return _dense(node.numeric([given[k] if k in given else a.value for k, a in enumerate(node.args)])).ravel()
+    fixed = {k: argument.value for k, argument in enumerate(node.args) if k not in given}
+    return _dense(node.numeric([value for _, value in sorted((given | fixed).items())])).ravel()
 
 
 def _point_by_point(node: Any, varying: list[int], steps: list[_Step], points: Array) -> Array:

@@ -43,6 +43,10 @@ class Lifted:
             return node.copy([self._without_slots(argument) for argument in node.args])
         stand_in = cp.Variable(node.shape, **_sign(node))
         self.constraints.append(
-            stand_in == node if node.is_affine() else node <= stand_in if node.is_convex() else stand_in <= node
+            stand_in == node
+            if node.is_affine()
+            else node <= stand_in
+            if node.is_convex()
+            else stand_in <= node
         )
         return stand_in

@@ -13,8 +13,8 @@ from devcg_env.problems.markets.cvxpy_model.agent import Agent
 from devcg_env.problems.markets.cvxpy_model.conic import Conic, Data
 from devcg_env.problems.markets.cvxpy_model.formula import Formula
 from devcg_env.problems.markets.cvxpy_model.program import Answer, Program, Task
-from devcg_env.problems.markets.cvxpy_model.solvers import has_ended_well, solve
 from devcg_env.problems.markets.cvxpy_model.reading import Model
+from devcg_env.problems.markets.cvxpy_model.solvers import has_ended_well, solve
 from devcg_env.problems.markets.cvxpy_model.type_table import TypeTable
 from devcg_env.problems.markets.market import Clearing, Market
 
@@ -67,8 +67,12 @@ class CvxpyMarket(Market):
         zeros = np.zeros((1, self.size))
         self.cannot_quit = tuple(np.flatnonzero(np.isinf(self.costs(self.types[None], zeros)[0])).tolist())
         outcome = self._take_measure()
-        missed = [Formula([each.violation], variables)(self._variables(outcome)).sum() for each in model.shared]
-        self._missed = {k: by for k, by in enumerate(missed) if by * self.penalty > 10 * self.solver_tolerance}
+        missed = [
+            Formula([each.violation], variables)(self._variables(outcome)).sum() for each in model.shared
+        ]
+        self._missed = {
+            k: by for k, by in enumerate(missed) if by * self.penalty > 10 * self.solver_tolerance
+        }
         if self._missed:
             warnings.warn(self.describe()[-1], InputWarning, stacklevel=3)
 
@@ -77,8 +81,8 @@ class CvxpyMarket(Market):
         x, operator = self._variables(corners), self._operator
         if not np.isfinite(self._public_cost(x)).all() or ((x < operator.lower) | (x > operator.upper)).any():
             raise InputError(
-                "public_cost and the shared constraints must be finite wherever the agents' variables can be, "
-                "and at 0, where an absent agent's are. Move a term such as log(x) to an agent's objective."
+                "public_cost and the shared constraints must be finite wherever the agents' variables can "
+                "be, and at 0, where an absent agent's are. Move a term such as log(x) to an agent's cost."
             )
 
     def _take_measure(self) -> Array:
@@ -111,7 +115,9 @@ class CvxpyMarket(Market):
 
     def _offer(self, functions: Functions, rows: Array, index: int) -> _Offer:
         types, scale, tilt, capacity = (part[rows, index] for part in functions)
-        return _Offer(types[:, self._table.columns[index]], scale, tilt[:, : self._agents[index].own], capacity)
+        return _Offer(
+            types[:, self._table.columns[index]], scale, tilt[:, : self._agents[index].own], capacity
+        )
 
     def _present(self, functions: Functions) -> Iterator[tuple[Agent, tuple[Any, ...], _Offer]]:
         """Each agent, its places in `[row, agent, width]` and its offer there. The absent cost nothing."""
@@ -127,12 +133,17 @@ class CvxpyMarket(Market):
         return values
 
     def gradients(self, functions: Functions, x: Array) -> Array:
+        return self.gradients_of(np.arange(self.agents), functions, x)
+
+    def gradients_of(self, agents: Array, functions: Functions, x: Array) -> Array:
         slopes = np.zeros(x.shape)
-        for agent, (rows, index, own), offer in self._present(functions):
-            points = x[rows, index, :, own]
-            true = agent.subgradient(offer.types.repeat(x.shape[2], 0), points.reshape(-1, agent.own))
-            scaled = offer.scale[:, None, None] * true.reshape(points.shape)
-            slopes[rows, index, :, own] = scaled + offer.tilt[:, None]
+        for place, index in enumerate(agents):
+            agent, rows = self._agents[index], np.flatnonzero(functions.scale[:, index])
+            offer, points = self._offer(functions, rows, index), x[rows, place, :, : agent.own]
+            if points.size:
+                true = agent.subgradient(offer.types.repeat(x.shape[2], 0), points.reshape(-1, agent.own))
+                scaled = offer.scale[:, None, None] * true.reshape(points.shape)
+                slopes[rows, place, :, : agent.own] = scaled + offer.tilt[:, None]
         return slopes
 
     def public_cost(self, x: Array) -> Array:
@@ -170,7 +181,9 @@ class CvxpyMarket(Market):
         used, key = self._is_real & members[:, None], (members.tobytes(), with_agents)
         if key not in self._programs:
             places = np.where(used, used.cumsum().reshape(used.shape) - 1, -1)
-            agents = [(self._agents[k].conic, places[k, used[k]]) for k in np.flatnonzero(members & with_agents)]
+            agents = [
+                (self._agents[k].conic, places[k, used[k]]) for k in np.flatnonzero(members & with_agents)
+            ]
             if len(self._programs) == _PROGRAMS_KEPT:
                 self._programs.clear()
             self._programs[key] = Program(int(used.sum()), [(self._operator, places[self._is_real]), *agents])
@@ -187,8 +200,12 @@ class CvxpyMarket(Market):
             slope = -bend * target[rows].reshape(len(rows), -1)[:, used]
             data = program.joined([self._operators_data(len(rows))], slope, bend)
             chosen = np.repeat(pattern, self._is_real.sum(1))
-            box = (np.tile(side[chosen], (len(rows), 1)) for side in (self._operator.lower, self._operator.upper))
-            answer = solve(program, Task(data, *box), lambda *tried: has_ended_well(tried[2]), "the operator's step")
+            box = (
+                np.tile(side[chosen], (len(rows), 1)) for side in (self._operator.lower, self._operator.upper)
+            )
+            answer = solve(
+                program, Task(data, *box), lambda *tried: has_ended_well(tried[2]), "the operator's step"
+            )
             y[rows[:, None], used] = answer.z[:, : program.own]
         return y.reshape(target.shape)
 
@@ -242,7 +259,9 @@ class CvxpyMarket(Market):
     def effort(self, central: bool) -> float:
         everybody = np.ones(self.agents, bool)
         programs = [self._program(everybody, central)[0], *(a.program for a in self._agents if not central)]
-        costs = (0.1 if p.is_separable else (1 if p.is_small_qp else 15) * (p.size + p.rows) for p in programs)
+        costs = (
+            0.1 if p.is_separable else (1 if p.is_small_qp else 15) * (p.size + p.rows) for p in programs
+        )
         return sum(costs) * (2000.0 if central else 50.0)
 
     def public_features(self) -> Array:

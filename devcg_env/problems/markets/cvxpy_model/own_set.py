@@ -9,8 +9,8 @@ from devcg_env.core import Array, InputError
 from devcg_env.problems.markets.cvxpy_model.conic import Conic
 from devcg_env.problems.markets.cvxpy_model.formula import Formula
 from devcg_env.problems.markets.cvxpy_model.program import Answer, Program, Task
-from devcg_env.problems.markets.cvxpy_model.solvers import attempt, by_clarabel, has_ended_well, solve
 from devcg_env.problems.markets.cvxpy_model.reading import AgentModel
+from devcg_env.problems.markets.cvxpy_model.solvers import attempt, by_clarabel, has_ended_well, solve
 
 # A constraint may be missed by as much as this share of the box's size moves it.
 _ROUNDING = 1e-8
@@ -27,7 +27,9 @@ class OwnSet:
         self.lower, self.upper = self._box([v.name() for v in model.variables for _ in range(v.size)])
         self.size = float(np.abs([self.lower, self.upper]).max()) or 1.0
         self._violations = Formula([limit.violation for limit in model.limits], model.variables)
-        self._room = self._allowed_violations(Formula([each.excess for each in model.limits], model.variables))
+        self._room = self._allowed_violations(
+            Formula([each.excess for each in model.limits], model.variables)
+        )
         self.nearest_zero = self.project(np.zeros((1, conic.own)), self.lower[None], self.upper[None])[0]
 
     def _task(self, slope: Array, bend: float, lower: Array, upper: Array) -> Task:

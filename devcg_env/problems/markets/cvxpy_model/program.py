@@ -112,4 +112,3 @@ class Program:
         implied = np.divide(beside, np.abs(task.data.A), out=np.zeros(beside.shape), where=task.data.A != 0)
         units[:, self.own :] = _largest(implied, self.a_column, self.size)[:, self.own :]
         return power_of_two(units)
-

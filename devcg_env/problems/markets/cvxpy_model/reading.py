@@ -145,7 +145,9 @@ def _agent(name: str, problem: Any, copies: dict[int, Any]) -> AgentModel:
         )
     constraints = [*problem.constraints, *(each for variable in originals for each in variable.domain)]
     limits = [_limit(each, copies, where) for each in constraints]
-    for parameter in {id(p): p for each in constraints for p in each.parameters() if id(p) in with_types}.values():
+    for parameter in {
+        id(p): p for each in constraints for p in each.parameters() if id(p) in with_types
+    }.values():
         message = (
             f"{where}: {parameter.name()} is in its constraints too. Those are public, so there it keeps "
             "its value whatever is drawn or reported."

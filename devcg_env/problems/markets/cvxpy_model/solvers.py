@@ -52,6 +52,7 @@ def solve(program: Program, task: Task, is_good: Callable[[Array, Task, Answer],
         f"Rescale the model, or lower `penalty`. If agents lie, {TOO_EXTREME}"
     )
 
+
 def attempt(program: Program, solver: _Solver, task: Task) -> Answer:
     """Solvers see an objective of order 1, since some of their tolerances are absolute."""
     size = power_of_two(np.abs(np.concatenate(task.data[:2], 1)).max(1, initial=0.0))
@@ -61,8 +62,12 @@ def attempt(program: Program, solver: _Solver, task: Task) -> Answer:
     answer.z[:, : program.own] = answer.z[:, : program.own].clip(task.lower, task.upper)
     return answer._replace(duals=answer.duals * size[:, None])
 
+
 def _blank(program: Program, count: int) -> Answer:
-    return Answer(np.zeros((count, program.size)), np.zeros((count, program.rows)), np.full(count, "", object))
+    return Answer(
+        np.zeros((count, program.size)), np.zeros((count, program.rows)), np.full(count, "", object)
+    )
+
 
 def _attempts(program: Program) -> Iterator[_Solver]:
     if program.is_separable:
@@ -72,6 +77,7 @@ def _attempts(program: Program) -> Iterator[_Solver]:
     for settings in _CLARABEL_SETTINGS:
         yield partial(_in_box_units, partial(by_clarabel, **settings))
         yield partial(by_clarabel, **settings)
+
 
 def _in_box_units(solver: _Solver, program: Program, task: Task, answer: Answer) -> None:
     """Clarabel's own scaling reaches a factor of 1e4, which is too little for bits or watts."""
@@ -83,8 +89,10 @@ def _in_box_units(solver: _Solver, program: Program, task: Task, answer: Answer)
     inner = attempt(program, solver, Task(data, task.lower / units[:, :own], task.upper / units[:, :own]))
     answer.z[:], answer.duals[:], answer.status[:] = inner.z * units, inner.duals * rows, inner.status
 
+
 def _in_closed_form(program: Program, task: Task, answer: Answer) -> None:
     answer.z[:] = -task.data.q / np.maximum(task.data.P, 1e-200)
+
 
 def _by_daqp(program: Program, task: Task, answer: Answer) -> None:
     data, own, is_equality = task.data, program.own, program.is_equality
@@ -92,7 +100,10 @@ def _by_daqp(program: Program, task: Task, answer: Answer) -> None:
     upper = np.concatenate([np.minimum(task.upper, NO_LIMIT), data.b], 1)
     lower = np.concatenate([np.maximum(task.lower, -NO_LIMIT), np.where(is_equality, data.b, -NO_LIMIT)], 1)
     curvature, matrix = np.zeros((program.size, program.size)), np.zeros((program.rows, program.size))
-    in_p, in_a = program.p_row * program.size + program.p_column, program.a_row * program.size + program.a_column
+    in_p, in_a = (
+        program.p_row * program.size + program.p_column,
+        program.a_row * program.size + program.a_column,
+    )
     for row, slope in enumerate(np.ascontiguousarray(data.q)):
         curvature.put(in_p, data.P[row])
         matrix.put(in_a, data.A[row])
@@ -100,6 +111,7 @@ def _by_daqp(program: Program, task: Task, answer: Answer) -> None:
         z, _, flag, info = daqp.solve(curvature, slope, matrix, *limits, primal_tol=1e-10)
         answer.z[row], answer.duals[row] = z if flag > 0 else np.nan, info["lam"][own:]
     np.maximum(answer.duals, np.where(is_equality, -np.inf, 0.0), out=answer.duals)
+
 
 def by_clarabel(program: Program, task: Task, answer: Answer, **changes: Any) -> None:
     settings, data = clarabel.DefaultSettings(), task.data
@@ -124,8 +136,7 @@ def by_clarabel(program: Program, task: Task, answer: Answer, **changes: Any) ->
         answer.z[k] = np.nan if "Infeasible" in answer.status[k] else solution.x
         answer.duals[k] = solution.z[: program.rows]
 
+
 def _pattern(program: Program, rows: Array, columns: Array, height: int) -> Any:
     starts = np.searchsorted(columns, np.arange(program.size + 1))
     return sparse.csc_matrix((np.ones(len(rows)), rows, starts), (height, program.size))
-
-

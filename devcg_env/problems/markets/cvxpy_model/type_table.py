@@ -48,7 +48,8 @@ class TypeTable:
         for index, (agent, columns) in enumerate(zip(agents, self.columns, strict=True)):
             self.values[index, columns], self.has[index, columns] = agent.types, True
         self.least, self.most = (
-            {name: _RANGES[signs[parameter][0]][end] for name, parameter in parameter_of.items()} for end in (0, 1)
+            {name: _RANGES[signs[parameter][0]][end] for name, parameter in parameter_of.items()}
+            for end in (0, 1)
         )
 
         unsigned = [name for name, (sign, _) in signs.items() if sign == "unsigned"]
@@ -58,7 +59,9 @@ class TypeTable:
         self.spans = np.zeros(len(places))
         for name in unsigned:
             entries = np.array([each == name for each in parameter_of.values()])
-            span = finite_array(spans.get(name, np.abs(self.values[:, entries]).max() or 1), f"spans[{name!r}]")
+            span = finite_array(
+                spans.get(name, np.abs(self.values[:, entries]).max() or 1), f"spans[{name!r}]"
+            )
             if span.shape or span <= 0:
                 raise InputError(f"spans[{name!r}] must be one positive number, not {spans[name]!r}.")
             self.spans[entries] = span
