@@ -27,5 +27,5 @@ class DualDecomposition:
 
 if __name__ == "__main__":
     kelly = f"{Path(__file__).with_name('kelly.py')}:market"
-    rounds = devcg_env.fewest_rounds(scenario=kelly, algorithm=DualDecomposition(), tolerance=1e-4)
-    print(f"Dual decomposition comes within 1e-4 of the optimum in {rounds} rounds")
+    rounds = devcg_env.fewest_rounds(scenario=kelly, algorithm=DualDecomposition(), tolerance=1e-3)
+    print(f"Dual decomposition comes within 1e-3 of the optimum in {rounds} rounds")

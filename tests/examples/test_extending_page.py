@@ -44,9 +44,10 @@ def test_listed_members_have_the_listed_shapes():
 
     class Looking:
         def start(self, sequences):
-            scope = {"sequences": sequences, "x": sequences.starting_point()}
+            scope = {"sequences": sequences, "x": sequences.starting_point(), "weight": 1.0}
+            scope["prices"] = 0 * scope["x"]
             shapes.update({name: np.shape(eval(f"sequences.{name}", scope)) for name in listed("sequences")})
-            return {"x": scope["x"]}
+            return {"x": scope["x"], "prices": scope["prices"]}
 
         def step(self, sequences, state):
             return state
@@ -56,14 +57,15 @@ def test_listed_members_have_the_listed_shapes():
             shapes.update({f".{m}": np.shape(eval(f"transcript.{m}", scope)) for m in listed("transcript")})
             return np.zeros(transcript.joins.shape)
 
-    devcg_env.play(scenario="rendezvous", algorithm=Looking, mechanism=Looking, rounds=9, tolerance=1e9)
+    devcg_env.play(scenario="dispatch", algorithm=Looking, mechanism=Looking, rounds=9, tolerance=1e9)
+    steps = ["prox(x, weight)", "operator_prox(x, weight)", "best_reply(prices)"]
     assert shapes == {
-        **dict.fromkeys(["starting_point()", "gradient(x)", "project(x)"], (5, 4, 2)),
-        **dict.fromkeys(["value(x)", "members"], (5, 4)),
-        **dict.fromkeys(["adjacency", "mixing"], (5, 4, 4)),
+        **dict.fromkeys(["starting_point()", "gradient(x)", "project(x)", *steps], (6, 5, 1)),
+        **dict.fromkeys(["value(x)", "members"], (6, 5)),
+        **dict.fromkeys(["adjacency", "mixing"], (6, 5, 5)),
         **dict.fromkeys(["problem.curvature", "step_scale", ".rounds"], ()),
-        **dict.fromkeys([".members", ".budgets"], (1, 5, 4)),
-        **dict.fromkeys([".states(step)", ".gradients(step)"], (1, 5, 4, 2)),
-        **{".joins": (1, 4), ".outcomes": (1, 5, 2), ".filter_start": (1,)},
+        **dict.fromkeys([".members", ".budgets", ".outcomes", ".prices"], (1, 6, 5)),
+        **dict.fromkeys([".states(step)", ".gradients(step)"], (1, 6, 5, 1)),
+        **{".joins": (1, 5), ".bids": (1, 5), ".public_costs": (1, 6), ".filter_start": (1,)},
     }
     assert set(listed("facts")) <= set(BoundFacts._fields)

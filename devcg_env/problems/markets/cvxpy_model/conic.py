@@ -35,7 +35,8 @@ class Data(NamedTuple):
 
     def scaled(self, factor: Array) -> "Data":
         """With the objective times `factor[row]`."""
-        return Data(*(part * factor[:, None] for part in self[:3]), self.A, self.b)
+        P, q, r = (part * factor[:, None] for part in self[:3])
+        return Data(P, q, r, self.A, self.b)
 
 
 def _flat(data: dict[str, Any], offset: float, order: Array) -> Any:
@@ -55,7 +56,7 @@ def _probe(lifted: Lifted, constraints: list[Any], variables: Sequence[Any], whe
     x = cp.hstack([cp.reshape(variable, (variable.size,), order="C") for variable in variables])
     marker = cp.Parameter(x.size, value=np.zeros(x.size))
     problem = cp.Problem(cp.Minimize(lifted.cost + marker @ x), [*constraints, *lifted.constraints])
-    if not problem.is_dcp(dpp=True):
+    if not problem.is_dpp():
         raise InputError(
             f"{where}: CVXPY cannot compile this cost once for all values of its parameters (DPP). "
             "Let them enter through sums, products and quotients, or write them as plain numbers."

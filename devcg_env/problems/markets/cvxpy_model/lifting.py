@@ -10,7 +10,8 @@ import cvxpy as cp
 from cvxpy.atoms.affine.binary_operators import DivExpression, MulExpression
 
 
-def _sign(expression: Any) -> dict[str, bool]:
+def sign_of(expression: Any) -> dict[str, Any]:
+    """As the arguments that give a new leaf the same."""
     return {"nonneg": True} if expression.is_nonneg() else {"nonpos": expression.is_nonpos()}
 
 
@@ -26,7 +27,7 @@ class Lifted:
             return node
         if not node.variables():
             self.formulas.append(node)
-            self.slots.append(cp.Parameter(node.shape, **_sign(node)))
+            self.slots.append(cp.Parameter(node.shape, **sign_of(node)))
             return self.slots[-1]
         if isinstance(node, DivExpression) and node.args[1].parameters():
             return self._lift(cp.multiply(1 / node.args[1], node.args[0]))
@@ -41,7 +42,7 @@ class Lifted:
         # Going inside keeps a square a square, and so the problem a QP.
         if not node.is_affine() and all(each.variables() or not each.parameters() for each in node.args):
             return node.copy([self._without_slots(argument) for argument in node.args])
-        stand_in = cp.Variable(node.shape, **_sign(node))
+        stand_in = cp.Variable(node.shape, **sign_of(node))
         self.constraints.append(
             stand_in == node
             if node.is_affine()

@@ -220,7 +220,10 @@ class CvxpyMarket(Market):
         (program, used), count = self._program(members, with_agents=True), len(into)
         present = list(self._present(functions))
         parts = [agent.conic.data(offer.types).scaled(offer.scale) for agent, _, offer in present]
-        boxes = [np.zeros((2, count, 0)), *(agent.set.offered(offer.capacity) for agent, _, offer in present)]
+        boxes: list[Any] = [
+            np.zeros((2, count, 0)),
+            *(agent.set.offered(offer.capacity) for agent, _, offer in present),
+        ]
         tilt = functions.tilt.reshape(count, -1)[:, used]
         data = program.joined([self._operators_data(count), *parts], tilt, 0 * tilt)
 

@@ -38,7 +38,7 @@ class OwnSet:
 
     def _box(self, labels: list[str]) -> tuple[Array, Array]:
         lower, upper, own = self._conic.lower, self._conic.upper, self._conic.own
-        is_empty = (lower > upper).any()
+        is_empty = bool((lower > upper).any())
         if not (self.is_box or is_empty):
             task = self._task(np.concatenate([np.eye(own), -np.eye(own)]), 0.0, lower, upper)
             answer = attempt(self._program, partial(by_clarabel, tol_feas=1e-10), task)
@@ -82,7 +82,7 @@ class OwnSet:
 
     def holds(self, x: Array) -> Array:
         """`[row]`, for points `x[row, own]` of the box."""
-        return np.ones(len(x), bool) if self.is_box else (self._violations(x) <= self._room).all(1)
+        return np.ones(len(x), bool) if self.is_box else np.all(self._violations(x) <= self._room, axis=1)
 
     def project(self, x: Array, lower: Array, upper: Array) -> Array:
         """Onto the part of X in a box. A point that misses it only by rounding stays where it is."""

@@ -34,9 +34,9 @@ def power_of_two(sizes: Array) -> Array:
 
 
 def _largest(entries: Array, targets: Array, size: int) -> Array:
-    largest = np.zeros((len(entries), size))
-    np.maximum.at(largest, (slice(None), targets), entries)
-    return largest
+    largest = np.zeros((size, len(entries)))
+    np.maximum.at(largest, targets, entries.T)
+    return largest.T
 
 
 def _adder(targets: Array, size: int) -> Any:

@@ -10,6 +10,7 @@ import numpy as np
 from cvxpy.constraints import SOC, Equality, Inequality, NonNeg, Zero
 
 from devcg_env.core import Array, InputError, InputWarning, agent_names, finite_array
+from devcg_env.problems.markets.cvxpy_model.lifting import sign_of
 
 _RESERVED = ("scale", "tilt", "capacity", "offset")
 _SIGNS = ("nonneg", "pos", "nonpos", "neg")
@@ -105,8 +106,7 @@ def _variable(original: Any, where: str) -> Any:
         is_discrete = other[0] in ("boolean", "integer")
         fault = "not convex. Relax it to an interval" if is_discrete else "not supported. Use a plain one"
         raise InputError(f"{where}: the variable {original.name()} is {other[0]}, which is {fault}.")
-    sign = {"nonneg": True} if original.is_nonneg() else {"nonpos": original.is_nonpos()}
-    return cp.Variable(original.shape, name=original.name(), **sign)
+    return cp.Variable(original.shape, name=original.name(), **sign_of(original))
 
 
 def _parameter(original: Any, index: int, where: str) -> Any:
