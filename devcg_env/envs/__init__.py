@@ -5,4 +5,5 @@ from devcg_env.envs.batch import BatchEnv
 from devcg_env.envs.episodes import Episodes
 from devcg_env.envs.opponents import Opponents, is_policy, seat_opponents
 from devcg_env.envs.parallel import DeVCGEnv, aec_env
+from devcg_env.envs.rewards import RewardScale
 from devcg_env.envs.stages import SUMMARY

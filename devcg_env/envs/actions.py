@@ -2,7 +2,8 @@
 
 An action is a social block, then under TISD one block per other agent in index order or one for them
 all, then the quit entry if allowed. A side block holds differences from the social one: factors for
-positive parameters, the scale and the capacity, and amounts for everything else.
+positive parameters, the scale and the capacity, and amounts for everything else. Its entries
+are zero throughout the `dead_zone`, and cover their whole range in the rest of the box.
 """
 
 from collections.abc import Callable
@@ -71,6 +72,7 @@ class ActionCodec:
         other = np.array([-1 if other is None else other for other, _ in cells])
         self._sequence = other + 1 + (other >= self._agent) * (not self._pooled)
         self._column = np.array([column for _, column in cells])
+        self._dead_zone = settings.dead_zone * (other >= 0)
         self._table_shape = (game.columns, agents, len(block))
         self._scale, self._tilt = parameters, slice(parameters + 1, -1 - problem.is_market)
         self._signed = problem.spans > 0
@@ -96,11 +98,18 @@ class ActionCodec:
             raise InputError(f"{what} must have shape {shape}, not {array.shape}.")
         return np.minimum(np.maximum(array, -1.0), 1.0)
 
+    def _past_dead_zone(self, actions: Array) -> Array:
+        """All entries but `quit`, as they would be without a dead zone."""
+        moves, zone = actions[..., : len(self._column)], self._dead_zone
+        if not self.game.settings.dead_zone:
+            return moves
+        return (moves - np.minimum(np.maximum(moves, -zone), zone)) / (1 - zone)
+
     def decode(self, actions: Array, types: Array) -> Reports:
         """From `actions[game, agent, entry]`, for agents of true `types[game, agent, parameter]`."""
         settings = self.game.settings
         table = np.zeros((len(actions), 1, *self._table_shape))
-        table[:, 0, self._sequence, self._agent, self._column] = actions[..., : len(self._column)]
+        table[:, 0, self._sequence, self._agent, self._column] = self._past_dead_zone(actions)
         moved, scale = table[..., : self._scale], table[..., self._scale]
         reported = _from_social(settings.type_range**moved, np.multiply) * types[:, None, None]
         if self._signed.any():
@@ -157,9 +166,8 @@ class ActionCodec:
         is_first_absent = self._pooled and wanted.columns > 2 and self._agent == 0
         sequence = self._sequence + (self._sequence > 0) * is_first_absent
         actions = np.ones((wanted.stages, problem.agents, self.size)) * ~wanted.joins[0, :, None]
-        actions[..., : len(self._column)] = np.concatenate(columns, -1)[0][
-            :, sequence, self._agent, self._column
-        ]
+        moves = np.concatenate(columns, -1)[0][:, sequence, self._agent, self._column]
+        actions[..., : len(self._column)] = np.sign(moves) * self._dead_zone + moves * (1 - self._dead_zone)
         actions = np.clip(actions, -1, 1)
         self._check_reached(asked, self.decode_stages(actions[None], types[None]))
         return actions

@@ -9,6 +9,7 @@ from gymnasium.spaces import Box
 
 from devcg_env.core import Array, InputError, Reports, generator
 from devcg_env.envs.actions import ActionCodec
+from devcg_env.envs.rewards import RewardScale
 from devcg_env.envs.stages import StagedNegotiation, view_size
 from devcg_env.game import AGENT_FIELDS, Draws, Game, Results, check_batch_fits
 
@@ -33,6 +34,7 @@ class Episodes:
         self.game, self.codec = game, ActionCodec(game)
         problem, settings = game.problem, game.settings
         self._only = None if settings.spite else only
+        self._scale = RewardScale(game) if settings.reward == "scaled" else None
         self._public = np.column_stack([np.eye(problem.agents), problem.public_features()])
         widths = {
             "type": len(problem.type_names),
@@ -114,12 +116,15 @@ class Episodes:
             reports = Reports.of_stages([*self._staged.played, reports])
         results = game.play(reports, self.draws, self._only)
         info = dict(zip(AGENT_FIELDS, results, strict=False))
-        if settings.reward == "gain" or settings.spite:
-            info["gain"] = results.payoff - game.truthful(self.draws, self._only).payoff
-        rewards = info[settings.reward].copy()
+        if settings.reward != "payoff" or settings.spite:
+            truthful = game.truthful(self.draws, self._only)
+            info["gain"] = results.payoff - truthful.payoff
+        rewards = info["payoff" if settings.reward == "payoff" else "gain"].copy()
         if settings.spite:
             others = 1 - np.eye(game.problem.agents)
             rewards -= settings.spite * (info["gain"] @ others) / max(game.problem.agents - 1, 1)
+        if self._scale is not None:
+            rewards = self._scale(rewards, np.abs(truthful.cost) + np.abs(truthful.payment))
         self.last, self._finished = results, self._finished + 1
         self.running = self._finished < settings.episode_length
         if self.running:

@@ -23,7 +23,8 @@ class Settings(Model):
     stages: Annotated[Whole, Field(ge=1, le=MAX_STAGES)] = 10
     parameters: Any = "wide"
     side_blocks: Literal["each", "one"] = "each"
-    reward: Literal["payoff", "gain"] = "payoff"
+    dead_zone: Annotated[NonNegative, Field(le=0.99)] = 0.0
+    reward: Literal["payoff", "gain", "scaled"] = "payoff"
     spite: NonNegative = 0.0
     allow_quit: bool = False
     all_quit_charge: Positive | None = None
