@@ -8,8 +8,7 @@ from gymnasium.spaces import Space
 from stable_baselines3.common.vec_env import VecEnv
 
 from devcg_env.core import Array
-from devcg_env.envs import Episodes, Opponents
-from devcg_env.game import Game
+from devcg_env.envs import Learners, env_game
 
 
 class BatchVecEnv(VecEnv):
@@ -52,19 +51,24 @@ class BatchVecEnv(VecEnv):
 
 
 class AttackerVecEnv(BatchVecEnv):
-    """`num_envs` copies of `DeVCG-Attacker-v0`, stepped in one call."""
+    """`num_envs` copies of `DeVCG-Attacker-v0`, stepped in one call.
+
+    With a list of agents, each of them in each game is an env, with its own observation and reward.
+    One policy then learns all those seats.
+    """
 
     def __init__(
-        self, num_envs: int = 64, agent: str | int = 0, opponents: Any = None, **settings: Any
+        self,
+        num_envs: int = 64,
+        agent: str | int | Sequence[str | int] = 0,
+        opponents: Any = None,
+        **settings: Any,
     ) -> None:
-        game = Game(**settings)
-        self._agent = game.problem.agent_index(agent)
-        self._episodes = Episodes(game, num_envs, only=[self._agent])
-        self._opponents = Opponents(opponents, self._episodes, [self._agent])
+        agents: Any = agent if isinstance(agent, list | tuple | range) else [agent]
+        self._learners = Learners(env_game(settings), num_envs, agents, opponents)
+        self._episodes = episodes = self._learners.episodes
         self._next_seed: int | None = None
-        super().__init__(
-            self._episodes.games, self._episodes.observation_space(), self._episodes.codec.space()
-        )
+        super().__init__(self._learners.rows, episodes.observation_space(), episodes.codec.space())
 
     def seed(self, seed: int | None = None) -> Sequence[int | None]:
         seeds = super().seed(seed)
@@ -72,26 +76,26 @@ class AttackerVecEnv(BatchVecEnv):
         return seeds
 
     def reset(self) -> Array:
-        self._episodes.reset(self._next_seed)
+        """A game takes the options of its first env."""
+        self._learners.reset(self._next_seed, self._options[:: len(self._learners.seats)])
         self._next_seed = None
-        return self._observe()
-
-    def _observe(self) -> Array:
-        return self._episodes.observe()[:, self._agent]
+        self._reset_options()
+        return self._learners.observe()
 
     def step_async(self, actions: Array) -> None:
         self._actions = self._episodes.codec.checked(actions, (self.num_envs,), "actions")
 
     def step_wait(self) -> tuple[Array, Array, Array, list[dict[str, Any]]]:
-        rewards, over, info = self._episodes.step(self._opponents.around(self._actions[:, None]))
-        columns: dict[str, Any] = {name: figures[:, self._agent].tolist() for name, figures in info.items()}
+        rewards, over, info = self._learners.step(self._actions)
+        columns: dict[str, Any] = {name: figures.tolist() for name, figures in info.items()}
         if over:
-            columns["terminal_observation"] = self._observe()
-            self._episodes.reset()
+            columns["terminal_observation"] = self._learners.observe()
+            self._learners.reset()
         columns["TimeLimit.truncated"] = [False] * self.num_envs
         infos = [dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True)]
-        return self._observe(), rewards[:, self._agent], np.full(self.num_envs, over), infos
+        return self._learners.observe(), rewards, np.full(self.num_envs, over), infos
 
     def state(self) -> Array:
         """`[env, feature]`: all agents' observations side by side, for centralised critics."""
-        return self._episodes.observe().reshape(self.num_envs, -1)
+        games = self._episodes.observe().reshape(self._episodes.games, -1)
+        return games.repeat(len(self._learners.seats), axis=0)

@@ -11,7 +11,7 @@ import gymnasium
 import pettingzoo
 
 from devcg_env.core import ConvergenceWarning, InputError, InputWarning
-from devcg_env.envs import BatchEnv, DeVCGEnv, aec_env
+from devcg_env.envs import BatchEnv, DeVCGEnv, DeVCGEnvV1, aec_env, aec_env_v1
 from devcg_env.game import fewest_rounds, play
 from devcg_env.mechanisms import gradient_filter, pivot_payments
 from devcg_env.problems.custom.check import check_problem
@@ -57,3 +57,10 @@ def batch_env(num_envs: int = 256, **settings: Any) -> BatchEnv:
 gymnasium.register("DeVCG-Attacker-v0", "devcg_env.envs.attacker:AttackerEnv")
 pettingzoo.register("parallel", "DeVCG-v0", parallel_env)
 pettingzoo.register("aec", "DeVCG-v0", env)
+gymnasium.register(
+    "DeVCG-Attacker-v1",
+    "devcg_env.envs.attacker:AttackerEnvV1",
+    vector_entry_point="devcg_env.envs.vector:AttackerVectorEnv",
+)
+pettingzoo.register("parallel", "DeVCG-v1", DeVCGEnvV1)
+pettingzoo.register("aec", "DeVCG-v1", aec_env_v1)

@@ -25,7 +25,11 @@ FEATURE_LIMIT = 5.0
 
 def entry_labels(codec: ActionCodec) -> tuple[str, ...]:
     """Tilts go by position, since their names can be the agents', which differ from game to game."""
-    return tuple(f"{other}.{field}.{'' if field == 'tilt' else name}" for other, field, name in codec.entries)
+    zone = f" past {codec.game.settings.dead_zone:g}" * (codec.game.settings.dead_zone > 0)
+    return tuple(
+        f"{other}.{field}.{'' if field == 'tilt' else name}{zone * (other is not None)}"
+        for other, field, name in codec.entries
+    )
 
 
 @dataclass(frozen=True, eq=False)
@@ -80,7 +84,7 @@ class Policy:
         if entry_labels(codec) != self.entries:
             raise InputError(
                 "The policy's actions are not this game's. It needs the problem, agent count, `strategy`, "
-                "`parameters`, `tilt_basis` and `allow_quit` that it was trained with."
+                "`parameters`, `tilt_basis`, `dead_zone` and `allow_quit` that it was trained with."
             )
 
     def bind(self, episodes: Episodes, agent: int) -> Callable[[Array], Array]:

@@ -16,6 +16,7 @@ import numpy as np
 from devcg_env.core.arrays import Array
 from devcg_env.core.errors import InputError, unknown
 from devcg_env.core.reports import Functions
+from devcg_env.core.validation import LARGEST
 
 DEFAULT_TYPE_RANGE = 100.0
 TOO_EXTREME = "float64 cannot settle reports that differ so much in size: use less extreme ones."
@@ -82,6 +83,12 @@ class BatchedProblem(ABC):
         if not isinstance(agent, str) or agent not in self._indices:
             raise unknown("agent", agent, self.names)
         return self._indices[agent]
+
+    def least_type(self, name: str) -> float:
+        """The least value that a type parameter may have, or be reported to have."""
+        return self.least_types.get(
+            name, -LARGEST if self.spans[self.type_names.index(name)] else 1 / LARGEST
+        )
 
     def views(self, x: Array) -> Array:
         """From decisions `[row, n]` to `[row, agent, width]`, or to `[row, 1, n]` where all see the whole."""

@@ -3,7 +3,9 @@
 from devcg_env.envs.actions import ActionCodec
 from devcg_env.envs.batch import BatchEnv
 from devcg_env.envs.episodes import Episodes
+from devcg_env.envs.learners import Learners
 from devcg_env.envs.opponents import Opponents, is_policy, seat_opponents
-from devcg_env.envs.parallel import DeVCGEnv, aec_env
+from devcg_env.envs.parallel import DeVCGEnv, DeVCGEnvV1, aec_env, aec_env_v1
 from devcg_env.envs.rewards import RewardScale
 from devcg_env.envs.stages import SUMMARY
+from devcg_env.envs.versions import env_game

@@ -18,6 +18,8 @@ from devcg_env.game import Game, Profile, to_profile, to_reports
 QUIT_ABOVE = 0.5
 # A signed log scale turns linear below this share of its range.
 _LINEAR_BELOW = {"type": 1e-3, "tilt": 1e-7, "offset": 1e-7}
+# From so many action entries on, it pays to find the truthful agents and decode only the rest.
+_WORTH_SORTING_OUT = 1024
 
 
 def signed_log(action: Array, limit: Any, linear_below: float) -> Array:
@@ -73,7 +75,7 @@ class ActionCodec:
         self._sequence = other + 1 + (other >= self._agent) * (not self._pooled)
         self._column = np.array([column for _, column in cells])
         self._dead_zone = settings.dead_zone * (other >= 0)
-        self._table_shape = (game.columns, agents, len(block))
+        self._block_size = len(block)
         self._scale, self._tilt = parameters, slice(parameters + 1, -1 - problem.is_market)
         self._signed = problem.spans > 0
 
@@ -107,9 +109,24 @@ class ActionCodec:
 
     def decode(self, actions: Array, types: Array) -> Reports:
         """From `actions[game, agent, entry]`, for agents of true `types[game, agent, parameter]`."""
-        settings = self.game.settings
-        table = np.zeros((len(actions), 1, *self._table_shape))
-        table[:, 0, self._sequence, self._agent, self._column] = self._past_dead_zone(actions)
+        if actions.size < _WORTH_SORTING_OUT:
+            return self._decode(actions, types, self._agent[:, 0])
+        liars = np.flatnonzero(actions.any(0).any(1))
+        if 2 * len(liars) > len(self._agent):
+            return self._decode(actions, types, self._agent[:, 0])
+        lies = self._decode(actions[:, liars], types[:, liars], liars)
+        every_type = np.broadcast_to(types, (len(actions), *types.shape[1:]))
+        reports = self.game.truthful_reports(every_type, columns=self.game.columns)
+        for field, lie in zip(reports.fields, lies.fields, strict=True):
+            field[:, :, :, liars] = lie
+        reports.joins[:, liars] = lies.joins
+        return reports
+
+    def _decode(self, actions: Array, types: Array, agents: Array) -> Reports:
+        """The reports of some `agents` alone, from their own actions and types."""
+        settings, seats = self.game.settings, self._agent[: len(agents)]
+        table = np.zeros((len(actions), 1, self.game.columns, len(agents), self._block_size))
+        table[:, 0, self._sequence[agents], seats, self._column] = self._past_dead_zone(actions)
         moved, scale = table[..., : self._scale], table[..., self._scale]
         reported = _from_social(settings.type_range**moved, np.multiply) * types[:, None, None]
         if self._signed.any():

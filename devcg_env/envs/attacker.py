@@ -4,40 +4,38 @@ from typing import Any
 
 import gymnasium
 
-from devcg_env.core import Array, generator
-from devcg_env.envs.episodes import Episodes, agent_info
-from devcg_env.envs.opponents import Opponents
+from devcg_env.core import Array
+from devcg_env.envs.learners import Learners
 from devcg_env.envs.render import RENDER_MODES, checked_mode, render
-from devcg_env.game import Game
+from devcg_env.envs.versions import env_game
 
 
 class AttackerEnv(gymnasium.Env[Array, Array]):
     metadata = {"render_modes": RENDER_MODES, "render_fps": 2}  # noqa: RUF012
+    version = 0
 
     def __init__(
         self, agent: str | int = 0, opponents: Any = None, render_mode: str | None = None, **settings: Any
     ) -> None:
         self.render_mode = checked_mode(render_mode)
-        game = Game(**settings)
-        self._agent = game.problem.agent_index(agent)
-        self._episodes = Episodes(game, 1, only=None if render_mode else [self._agent])
-        self._opponents = Opponents(opponents, self._episodes, [self._agent])
+        game = env_game(settings, self.version)
+        self._learner = Learners(game, 1, [agent], opponents, self.version, rendered=bool(render_mode))
+        self._episodes = self._learner.episodes
+        self.np_random = self._episodes.random
         self.action_space = self._episodes.codec.space()
         self.observation_space = self._episodes.observation_space()
 
+    def _info(self, info: dict[str, Array]) -> dict[str, Any]:
+        # TorchRL asks each value for its dtype, which NumPy's floats have.
+        return {name: figures[0] if self.version else figures.item() for name, figures in info.items()}
+
     def reset(self, *, seed: int | None = None, options: Any = None) -> tuple[Array, dict[str, Any]]:
-        if seed is not None:
-            generator(seed)  # refuses a bad seed in our words
-            super().reset(seed=int(seed))
-        self._episodes.random = self.np_random
-        self._episodes.reset()
-        return self._episodes.observe()[0, self._agent], {}
+        info = self._learner.reset_for(self, seed, options)
+        return self._learner.observe()[0], self._info(info)
 
     def step(self, action: Array) -> tuple[Array, float, bool, bool, dict[str, Any]]:
-        own = self._episodes.codec.checked(action, (), "The action")
-        rewards, over, info = self._episodes.step(self._opponents.around(own))
-        seen = self._episodes.observe()[0, self._agent]
-        return seen, rewards.item(0, self._agent), over, False, agent_info(info, 0, self._agent)
+        rewards, over, info = self._learner.step(self._episodes.codec.checked(action, (), "The action"))
+        return self._learner.observe()[0], rewards.item(), over, False, self._info(info)
 
     def state(self) -> Array:
         """All agents' observations side by side, for centralised critics."""
@@ -45,3 +43,7 @@ class AttackerEnv(gymnasium.Env[Array, Array]):
 
     def render(self) -> Any:
         return render(self._episodes, self.render_mode)
+
+
+class AttackerEnvV1(AttackerEnv):
+    version = 1

@@ -7,7 +7,7 @@ from numpy.typing import ArrayLike
 
 from devcg_env.core import Array
 from devcg_env.envs.episodes import Episodes
-from devcg_env.game import Game
+from devcg_env.envs.versions import env_game
 
 
 class BatchEnv:
@@ -18,7 +18,7 @@ class BatchEnv:
     """
 
     def __init__(self, num_envs: int = 256, **settings: Any) -> None:
-        self._episodes = Episodes(Game(**settings), num_envs)
+        self._episodes = Episodes(env_game(settings), num_envs)
         self.num_envs = self._episodes.games
         self.possible_agents = list(self._episodes.game.problem.names)
         self.agents, self.num_agents = list(self.possible_agents), len(self.possible_agents)
@@ -26,7 +26,7 @@ class BatchEnv:
         self.single_observation_space = self._episodes.observation_space()
 
     def reset(self, seed: int | None = None, options: Any = None) -> tuple[Array, dict[str, Array]]:
-        self._episodes.reset(seed)
+        self._episodes.reset(seed, options=options)
         return self._episodes.observe(), {}
 
     def step(self, actions: ArrayLike) -> tuple[Array, Array, Array, Array, dict[str, Array]]:

@@ -74,9 +74,7 @@ class Opponents:
         episodes.require_running()
         actions = np.zeros((episodes.games, problem.agents, episodes.codec.size))
         actions[:, self.learners] = own
-        if self.policies:
-            seen = episodes.observe()
-            for agent, policy in self.policies.items():
-                what = f"The actions of {problem.names[agent]}"
-                actions[:, agent] = episodes.codec.checked(policy(seen[:, agent]), (episodes.games,), what)
+        for agent, policy in self.policies.items():
+            chosen, what = policy(episodes.observe([agent])[:, 0]), f"The actions of {problem.names[agent]}"
+            actions[:, agent] = episodes.codec.checked(chosen, (episodes.games,), what)
         return actions

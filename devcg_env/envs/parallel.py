@@ -9,22 +9,33 @@ from pettingzoo import AECEnv, ParallelEnv
 from pettingzoo.utils.conversions import parallel_to_aec_wrapper
 
 from devcg_env.core import Array, InputError, unknown
-from devcg_env.envs.episodes import Episodes, agent_info
+from devcg_env.envs.episodes import Episodes
 from devcg_env.envs.render import RENDER_MODES, checked_mode, render
-from devcg_env.game import Game, Profile
+from devcg_env.envs.versions import env_game
+from devcg_env.game import Profile
 
 
 class DeVCGEnv(ParallelEnv):
     metadata = {"name": "devcg_v0", "render_modes": RENDER_MODES, "is_parallelizable": True}  # noqa: RUF012
+    version = 0
 
     def __init__(self, render_mode: str | None = None, **settings: Any) -> None:
         self.render_mode = checked_mode(render_mode)
-        self._episodes = episodes = Episodes(Game(**settings), 1)
+        self._episodes = episodes = Episodes(env_game(settings, self.version), 1, version=self.version)
         self.possible_agents = list(episodes.game.problem.names)
         self.agents: list[str] = []
         self.action_spaces = {name: episodes.codec.space() for name in self.possible_agents}
         self.observation_spaces = {name: episodes.observation_space() for name in self.possible_agents}
         self.state_space = episodes.observation_space(len(self.possible_agents))
+
+    @property
+    def np_random(self) -> np.random.Generator:
+        """What the types are drawn from. Some of SuperSuit's wrappers draw from it too."""
+        return self._episodes.random
+
+    @np_random.setter
+    def np_random(self, random: np.random.Generator) -> None:
+        self._episodes.random = random
 
     def _known(self, agent: str) -> str:
         if agent not in self.action_spaces:
@@ -38,9 +49,9 @@ class DeVCGEnv(ParallelEnv):
         return self.observation_spaces[self._known(agent)]
 
     def reset(self, seed: int | None = None, options: Any = None) -> tuple[dict[str, Array], dict[str, Any]]:
-        self._episodes.reset(seed)
+        info = self._episodes.reset(seed, options=options)
         self.agents = list(self.possible_agents)
-        return self._by_name(self._episodes.observe()[0]), {name: {} for name in self.agents}
+        return self._by_name(self._episodes.observe()[0]), self._infos(info)
 
     def step(self, actions: Mapping[str, Any]) -> tuple[Any, Any, Any, Any, Any]:
         self._episodes.require_running()
@@ -53,7 +64,7 @@ class DeVCGEnv(ParallelEnv):
             self._by_name(rewards[0].tolist()),
             dict.fromkeys(names, over),
             dict.fromkeys(names, False),
-            {name: agent_info(info, 0, agent) for agent, name in enumerate(names)},
+            self._infos(info),
         )
 
     def state(self) -> Array:
@@ -97,6 +108,17 @@ class DeVCGEnv(ParallelEnv):
     def _by_name(self, values: Any) -> dict[str, Any]:
         return dict(zip(self.possible_agents, values, strict=True))
 
+    def _infos(self, info: dict[str, Array]) -> dict[str, dict[str, float]]:
+        return {
+            name: {key: figures.item(0, agent) for key, figures in info.items()}
+            for agent, name in enumerate(self.possible_agents)
+        }
+
+
+class DeVCGEnvV1(DeVCGEnv):
+    metadata = DeVCGEnv.metadata | {"name": "devcg_v1"}
+    version = 1
+
 
 class _TurnByTurn(parallel_to_aec_wrapper):
     """Refuses a bad action at its own turn. Otherwise it would be stored, and fail the last agent's."""
@@ -112,3 +134,7 @@ class _TurnByTurn(parallel_to_aec_wrapper):
 
 def aec_env(**settings: Any) -> AECEnv:
     return _TurnByTurn(DeVCGEnv(**settings))
+
+
+def aec_env_v1(**settings: Any) -> AECEnv:
+    return _TurnByTurn(DeVCGEnvV1(**settings))

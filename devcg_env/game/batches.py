@@ -46,7 +46,7 @@ class Game(Setup):
 
     def truthful(self, draws: Draws, only: Sequence[int] | None = None) -> Results:
         """The same games with everybody telling the truth."""
-        if self.settings.is_random:
+        if self.settings.is_random or (draws.types != self.problem.types).any():
             return self.play(self.truthful_reports(draws.types, columns=1), draws, only)
         # A market may have a thousand agents, whose sequences one agent does not need.
         key = tuple(only) if only and self.problem.is_market else None

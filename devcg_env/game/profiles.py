@@ -89,8 +89,7 @@ def _set_function(
     for key, value in _table(entry, where, problem.lies).items():
         if key in problem.type_names:
             column = problem.type_names.index(key)
-            least = problem.least_types.get(key, -LARGEST if problem.spans[column] else 1 / LARGEST)
-            reports.types[index][..., column] = _numbers(value, f"{where}.{key}", least)
+            reports.types[index][..., column] = _numbers(value, f"{where}.{key}", problem.least_type(key))
         elif key == "tilt":
             is_compact = reports.directions is not None
             reports.tilt[index] = _tilt(problem, value, reports.tilt[index], is_compact, f"{where}.tilt")

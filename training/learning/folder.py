@@ -10,7 +10,7 @@ from filelock import FileLock, Timeout
 
 from devcg_env.core import InputError, refuse_stand_in, validated
 from devcg_env.game import Game
-from devcg_env.scenarios import without_code
+from devcg_env.scenarios import Settings, without_code
 from training.learning.curve import event_files
 from training.learning.plan import Plan
 from training.storage import PLUGGABLE, own_record, read_document, refuse_foreign
@@ -36,7 +36,8 @@ class Record(NamedTuple):
 
     def fixed(self) -> dict[str, Any]:
         """What may not change when a run resumes. Users' code goes by its name, so its file may move."""
-        settings = without_code(self.settings, Path(RECORD))
+        # A setting that is newer than the record had, in effect, its default.
+        settings = without_code(Settings().model_dump(mode="json") | self.settings, Path(RECORD))
         return {**settings, **self.plan.model_dump(exclude={"steps"}), "opponents": self.opponents}
 
     def game(self, changes: dict[str, Any]) -> Game:

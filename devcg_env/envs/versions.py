@@ -1,0 +1,25 @@
+"""The game behind each version of the envs. Version 1 has defaults that standard learners can learn."""
+
+from typing import Any
+
+from devcg_env.core import InputError, unknown
+from devcg_env.game import Game
+from devcg_env.scenarios import Settings
+
+_DEFAULTS: tuple[dict[str, Any], ...] = ({}, {"reward": "scaled", "dead_zone": 0.5})
+
+
+class UnexpectedKeywordError(InputError, TypeError):
+    """In Python's own words too, since TorchRL reads them to learn which arguments an env takes."""
+
+
+def env_game(settings: dict[str, Any], version: int = 0) -> Game:
+    """A version's defaults give way to arguments, and to the settings that a scenario holds."""
+    known = ["scenario", *Settings.model_fields]
+    for name in settings:
+        if name not in known:
+            advice = unknown("setting", name, known)
+            raise UnexpectedKeywordError(f"The env got an unexpected keyword argument {name!r}. {advice}")
+    game = Game(**settings)
+    defaults = {name: value for name, value in _DEFAULTS[version].items() if name not in game.given}
+    return game.replace(**defaults) if defaults else game
