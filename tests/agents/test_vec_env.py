@@ -8,7 +8,11 @@ from stable_baselines3 import PPO
 from stable_baselines3.common.env_checker import check_env
 from stable_baselines3.common.vec_env import DummyVecEnv, SubprocVecEnv, VecMonitor, VecNormalize
 
+import devcg_env
+from agents.learning.learner import Learner
+from agents.target import Target
 from agents.vec_env import AttackerVecEnv
+from devcg_env.game import Game
 
 SETTINGS = {
     "agent": "agent_2",
@@ -71,3 +75,34 @@ def test_a_seed_holds_for_one_reset_and_means_the_same_in_the_single_env():
     first = native.reset()
     assert (first == single.reset(seed=np.int64(7))[0]).all() and single.unwrapped.np_random_seed == 7
     assert (native.reset() != first).any()
+
+
+def test_a_list_of_agents_gives_each_seat_of_the_batch_an_env():
+    settings, seats = {"rounds": 6, "type_spread": 0.3, "reward": "scaled"}, [3, 1]
+    env, batch = AttackerVecEnv(2, agent=seats, **settings), devcg_env.batch_env(2, **settings)
+    env.seed(0)
+    assert (env.reset() == batch.reset(seed=0)[0][:, seats].reshape(4, -1)).all()
+    assert (env.state()[::2] == batch.state()).all()
+    actions = np.zeros((2, 4, 28))
+    actions[:, seats] = np.random.default_rng(0).uniform(-0.5, 0.5, (2, 2, 28))
+    assert env.step(actions[:, seats].reshape(4, 28))[1] == pytest.approx(
+        batch.step(actions)[1][:, seats].ravel()
+    )
+    for agents in ([], [0, "agent_0"]):
+        with pytest.raises(devcg_env.InputError, match="each once"):
+            AttackerVecEnv(2, agent=agents)
+
+
+def test_options_set_the_types_of_each_env_for_one_reset():
+    env = AttackerVecEnv(2, rounds=6)
+    usual = env.reset()[0, 0]
+    env.set_options([{}, {"types": {"agent_0": {"alpha": 3}}}])
+    assert env.reset()[:, 0] == pytest.approx([usual, np.log(3)])
+    assert (env.reset()[:, 0] == usual).all()
+
+
+def test_a_trained_opponent_is_refused_where_a_dead_zone_would_change_its_lie():
+    opponents = {1: Learner("ppo", [Target(Game(rounds=6), [1])], 0).policy()}
+    AttackerVecEnv(1, opponents=opponents, rounds=6)
+    with pytest.raises(devcg_env.InputError, match="`dead_zone`"):
+        AttackerVecEnv(1, opponents=opponents, rounds=6, dead_zone=0.5)

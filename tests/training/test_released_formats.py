@@ -68,3 +68,10 @@ def test_a_stored_benchmark_finishes_with_the_same_verdicts_and_loses_nothing(fo
     assert all((out / path.relative_to(stored)).exists() for path in stored.rglob("*"))
     cells = sorted((stored / "cells").iterdir())
     assert cells and all((out / "cells" / cell.name).read_bytes() == cell.read_bytes() for cell in cells)
+
+
+@versions
+def test_a_stored_run_does_not_resume_with_a_newer_setting_changed(folder, tmp_path):
+    run = shutil.copytree(folder / "ppo-run", tmp_path / "run")
+    with pytest.raises(devcg_env.InputError, match=r"0\.0, not 0\.5, for `dead_zone`"):
+        training.train(out=run, resume=True, dead_zone=0.5)

@@ -34,6 +34,7 @@ _SHOWN_IF_VARIED = (
         "offset_range",
         "tilt_range",
         "tilt_basis",
+        "dead_zone",
         "all_quit_charge",
     ),
 )
