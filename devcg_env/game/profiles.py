@@ -89,10 +89,9 @@ def _set_function(
     for key, value in _table(entry, where, problem.lies).items():
         if key in problem.type_names:
             column = problem.type_names.index(key)
-            least = problem.least_types.get(key, -LARGEST if problem.spans[column] else 1 / LARGEST)
             if problem.has_types is not None and not problem.has_types[place[2], column]:
                 raise InputError(f"{where}: this agent has no parameter {key}.")
-            most = problem.most_types.get(key, LARGEST)
+            least, most = problem.least_type(key), problem.most_types.get(key, LARGEST)
             reports.types[index][..., column] = _numbers(value, f"{where}.{key}", least, most)
         elif key == "tilt":
             is_compact = reports.directions is not None
