@@ -30,7 +30,7 @@ def evolve(
             return
         # cma needs two variables, so a lone one gets an idle companion.
         idle = (0, int(space.size == 1))
-        scale = np.pad(space.point(spread), idle, constant_values=1.0)
+        scale = np.pad(space.entries(spread), idle, constant_values=1.0)
         centre = np.pad(space.point(start), idle)
         options = {
             "popsize": population,

@@ -7,6 +7,7 @@ from typing import Any
 
 from agents.evolution import CMASearch
 from agents.grid import GridSearch
+from agents.multistart import SLSQPSearch
 from agents.refine import per_draw_search, polish
 from agents.scripted import SCRIPTS
 from agents.target import Attack, Attacker, Target
@@ -33,6 +34,7 @@ _BUILT_IN: dict[str, Callable[[], Attacker]] = {
     **SCRIPTS,
     "grid": GridSearch,
     "cma": CMASearch,
+    "slsqp": SLSQPSearch,
     **{name: partial(RLAttacker, name) for name in LEARNER_NAMES},
 }
 ATTACKER_NAMES = tuple(_BUILT_IN)

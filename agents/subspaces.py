@@ -32,10 +32,17 @@ class Subspace:
         return np.where(self.variable >= 0, points[:, self.variable], around)
 
     def point(self, action: Array) -> Array:
-        """Each variable's entry in the last stage that it sets."""
-        point = np.zeros(self.size)
-        point[self.variable[self.variable >= 0]] = action[self.variable >= 0]
-        return point
+        return self.entries(action)
+
+    def entries(self, figures: Array) -> Array:
+        """From `figures[size]`, that of the last entry that each variable sets."""
+        chosen = np.zeros(self.size)
+        chosen[self.variable[self.variable >= 0]] = figures[self.variable >= 0]
+        return chosen
+
+    def as_entries(self, figures: Array) -> Array:
+        """From `figures[variable]` to `[size]`, with 0 for the entries that it leaves alone."""
+        return np.where(self.variable >= 0, figures[self.variable], 0.0)
 
 
 def entry_mask(target: Target, social: bool | None = None, offset: bool | None = None) -> Array:
@@ -49,6 +56,21 @@ def entry_mask(target: Target, social: bool | None = None, offset: bool | None =
 
 def in_all_stages(target: Target, social: bool | None = None, offset: bool | None = None) -> Subspace:
     return Subspace.of(entry_mask(target, social, offset), target.shape[0])
+
+
+def alike_in_sides(target: Target, social: bool | None = None, offset: bool | None = None) -> Subspace:
+    """As `in_all_stages`, with one variable for an entry in all of an agent's side blocks."""
+    keys = [
+        (agent, entry.other is None, entry.field, entry.name)
+        for agent in target.agents
+        for entry in target.codec.entries
+    ]
+    numbers: dict[tuple[int, bool, str, str], int] = {}
+    variable = [
+        numbers.setdefault(key, len(numbers)) if chosen else -1
+        for key, chosen in zip(keys, entry_mask(target, social, offset), strict=True)
+    ]
+    return Subspace(np.tile(variable, target.shape[0]))
 
 
 def scouting_actions(target: Target, count: int, random: np.random.Generator) -> Array:

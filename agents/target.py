@@ -95,13 +95,22 @@ class Target:
         self, actions: Array, draws: Draws, everybody: bool = False, honest: Array | None = None
     ) -> Scores:
         """One game per row of `actions[game, size]` and of `draws`."""
+        return self.scores_and_fines(actions, draws, everybody, honest)[0]
+
+    def scores_and_fines(
+        self, actions: Array, draws: Draws, everybody: bool = False, honest: Array | None = None
+    ) -> tuple[Scores, Array]:
+        """As `evaluate`, with the sum `[game]` of the controlled agents' fines."""
         only = self._wanted(everybody)
         results = self.game.play(self.reports(actions, draws), draws, only)
         gains = results.payoff - (self.baseline(draws, only).payoff if honest is None else honest)
         gain, harm = gains[:, self.agents].sum(1), -np.delete(gains, self.agents, axis=1).sum(1)
+        fines = results.penalty[:, self.agents].sum(1)
+        return Scores(self.value(gain, harm), gain, harm, fines > 0), fines
+
+    def value(self, gain: Array, harm: Array) -> Array:
         excess = -gain - self.loss_limit
-        value = np.where(excess > 0, -excess, harm) if self.objective == "spite" else gain
-        return Scores(value, gain, harm, results.penalty[:, self.agents].sum(1) > 0)
+        return np.where(excess > 0, -excess, harm) if self.objective == "spite" else gain
 
     def bound(self, draws: Draws) -> Array | None:
         """`[game]`: what no lie can beat. None holds for harm, for coalitions or if opponents can react."""

@@ -32,8 +32,7 @@ class Trials:
         """How many more actions the budget allows."""
         return max(0, self.budget - self.games) // len(self.draws.types)
 
-    def scores(self, actions: Array) -> Scores:
-        """Means `[action]` over the draws. Nothing is kept but the count of games."""
+    def _play(self, actions: Array) -> tuple[Scores, Array]:
         draws = len(self.draws.types)
         parts, most = [], max(1, _GAMES_AT_ONCE // draws)
         for first in range(0, len(actions), most):
@@ -42,21 +41,31 @@ class Trials:
             with reporting(
                 part_of(self._progress, self.games, max(self.budget, self.games + len(rows)), len(rows))
             ):
-                scores = self.target.evaluate(
+                scores, fines = self.target.scores_and_fines(
                     some.repeat(draws, axis=0), self.draws.take(rows), honest=self._honest[rows]
                 )
-            parts.append(np.reshape(scores, (len(scores), -1, draws)).mean(-1))
+            parts.append(np.reshape([*scores, fines], (len(scores) + 1, -1, draws)).mean(-1))
             self.games += len(rows)
             self._progress(min(1.0, self.games / self.budget))
-        return Scores._make(np.concatenate(parts, axis=1))
+        means = np.concatenate(parts, axis=1)
+        return Scores._make(means[:-1]), means[-1]
 
-    def values(self, actions: Array) -> Array:
+    def scores(self, actions: Array) -> Scores:
+        """Means `[action]` over the draws. Nothing is kept but the count of games."""
+        return self._play(actions)[0]
+
+    def tried(self, actions: Array) -> tuple[Scores, Array]:
+        """Mean scores and fines `[action]`. The best action is kept."""
         actions = np.clip(actions, -1, 1)
-        values = self.scores(actions).value
+        scores, fines = self._play(actions)
+        values = scores.value
         if values.max() > self.best_value + ROUNDING:
             self.best, self.best_value = actions[values.argmax()].copy(), float(values.max())
             self.curve.append((self.games, self.best_value))
-        return values
+        return scores, fines
+
+    def values(self, actions: Array) -> Array:
+        return self.tried(actions)[0].value
 
     def attack(self) -> Attack:
         return Attack(Constant(self.best), self.games, [*self.curve, (self.games, self.best_value)])

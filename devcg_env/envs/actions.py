@@ -96,6 +96,16 @@ class ActionCodec:
             raise InputError(f"{what} must have shape {shape}, not {array.shape}.")
         return np.minimum(np.maximum(array, -1.0), 1.0)
 
+    def scale_of(self, entry: Array) -> Array:
+        least, most = np.log(self.game.settings.scale_range)
+        return np.exp(entry * np.where(entry > 0, most, -least))
+
+    def tilt_of(self, entry: Array) -> Array:
+        return signed_log(entry, self.game.settings.tilt_range, _LINEAR_BELOW["tilt"])
+
+    def entry_for_tilt(self, tilt: Array) -> Array:
+        return signed_log_inverse(tilt, self.game.settings.tilt_range, _LINEAR_BELOW["tilt"])
+
     def decode(self, actions: Array, types: Array) -> Reports:
         """From `actions[game, agent, entry]`, for agents of true `types[game, agent, parameter]`."""
         settings = self.game.settings
@@ -106,7 +116,6 @@ class ActionCodec:
         if self._signed.any():
             shift = _from_social(signed_log(moved, self.game.problem.spans, _LINEAR_BELOW["type"]), np.add)
             reported = np.where(self._signed, types[:, None, None] + shift, reported)
-        least, most = np.log(settings.scale_range)
         capacity = np.ones(scale.shape)
         if self.game.problem.is_market:
             # Nobody can offer more than it has.
@@ -114,10 +123,8 @@ class ActionCodec:
             capacity = settings.capacity_range ** np.maximum(-_from_social(table[..., -2], np.add), 0)
         return Reports(
             reported,
-            _from_social(np.exp(scale * np.where(scale > 0, most, -least)), np.multiply),
-            _from_social(
-                signed_log(table[..., self._tilt], settings.tilt_range, _LINEAR_BELOW["tilt"]), np.add
-            ),
+            _from_social(self.scale_of(scale), np.multiply),
+            _from_social(self.tilt_of(table[..., self._tilt]), np.add),
             _from_social(signed_log(table[..., -1], settings.offset_range, _LINEAR_BELOW["offset"]), np.add),
             capacity,
             actions[..., -1] <= QUIT_ABOVE if settings.allow_quit else np.ones(actions.shape[:2], bool),
@@ -149,7 +156,7 @@ class ActionCodec:
         columns = [
             np.where(self._signed, shift, _to_social(ratio) / np.log(settings.type_range)),
             (scale / np.where(scale > 0, most, -least))[..., None],
-            signed_log_inverse(_to_social(tilt), settings.tilt_range, _LINEAR_BELOW["tilt"]),
+            self.entry_for_tilt(_to_social(tilt)),
             *[capacity[..., None]] * problem.is_market,
             offset[..., None],
         ]
