@@ -12,6 +12,7 @@ from devcg_env.core import Array
 
 _DIFFERENCE = 1e-4  # in strides
 _ITERATIONS = 60
+_PRECISION = 1e-6
 # SLSQP ends a little to either side of a constraint, so it aims this share inside the loss limit.
 _MARGIN = 1e-5
 _RETREATS = 1 - np.array([1e-4, 1e-3, 1e-2, 0.05, 0.2, 0.5])
@@ -77,7 +78,6 @@ def descend(
     space: SmoothLies,
     start: Array,
     most: int,
-    precision: float = 1e-7,
     waived: bool = False,
     held: Array | None = None,
 ) -> Summit:
@@ -114,7 +114,7 @@ def descend(
             method="SLSQP",
             bounds=[(-1 / stride, 1 / stride) for stride in space.strides[free]],
             constraints=[within_limit] * is_spite,
-            options={"maxiter": _ITERATIONS, "ftol": precision},
+            options={"maxiter": _ITERATIONS, "ftol": _PRECISION},
         )
     if is_spite:
         # A run that is cut short may stand beyond the limit. Towards the truth the loss falls.

@@ -7,6 +7,7 @@ from agents.trials import ROUNDING, Trials
 from devcg_env.core import Array
 
 _FINEST = 1e-7
+_STRETCHES = np.array([[0.5], [1.0], [2.0]])
 
 
 def scan(trials: Trials, space: Subspace, levels: int, most: int) -> None:
@@ -17,19 +18,19 @@ def scan(trials: Trials, space: Subspace, levels: int, most: int) -> None:
 
 
 def climb(trials: Trials, space: Subspace, step: float, most: int) -> None:
-    """Pattern search from the best action so far, in about `most` actions.
+    """Pattern search from the best action so far, in at most `most` actions.
 
     Each variable has its own step, which grows when it helps and shrinks when it does not.
     """
     steps, until = np.full(space.size, step), max(0, trials.left - most)
-    while len(live := np.flatnonzero(steps > _FINEST)[: max(0, trials.left - until) // 2]):
+    while len(live := np.flatnonzero(steps > _FINEST)[: max(0, trials.left - until - len(_STRETCHES)) // 2]):
         start, value = trials.best, trials.best_value
         moves = (space.variable == live[:, None]) * steps[live, None]
         changes = trials.values(start + np.concatenate([moves, -moves])).reshape(2, -1) - value
         helps = changes.max(0) > ROUNDING
         if helps.any():
             together = (np.where(changes[0] >= changes[1], 1, -1) * helps) @ moves
-            trials.values(start + np.array([[0.5], [1.0], [2.0]]) * together)
+            trials.values(start + _STRETCHES * together)
         is_flat = np.abs(changes).max(0) <= ROUNDING
         steps[live] = np.minimum(steps[live] * np.select([helps, is_flat], [1.5, 0.0], 0.4), 1.0)
 

@@ -2,9 +2,11 @@
 
 import numpy as np
 
+from agents.coordinates import SmoothLies
+from agents.descent import descend
 from agents.evolution import CMASearch, evolve
 from agents.line_search import climb, without_idle_entries
-from agents.subspaces import Subspace, in_all_stages
+from agents.subspaces import Subspace, alike_in_sides, in_all_stages
 from agents.target import Target, budget
 from agents.trials import Trials
 from devcg_env.core import Array, Report, generator, silent
@@ -19,6 +21,8 @@ _NEGLIGIBLE = 1e-4
 
 def _improve(trials: Trials, spread: float, random: np.random.Generator) -> None:
     target = trials.target
+    descend(trials, SmoothLies.around_truth(target, trials.draws), trials.best, trials.left // 3)
+    climb(trials, alike_in_sides(target, social=False, offset=True), spread, trials.left // 10)
     climb(trials, in_all_stages(target), spread, trials.left // 3)
     social = in_all_stages(target, social=True, offset=False).variable >= 0
     in_use = Subspace.of(social | (trials.best != 0))

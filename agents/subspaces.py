@@ -1,5 +1,6 @@
 """Where to look first. A subspace moves some entries of an attack, each variable perhaps in all stages."""
 
+from collections.abc import Hashable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -58,19 +59,30 @@ def in_all_stages(target: Target, social: bool | None = None, offset: bool | Non
     return Subspace.of(entry_mask(target, social, offset), target.shape[0])
 
 
+def _tied(target: Target, keys: Sequence[Hashable], chosen: Array) -> Subspace:
+    """The `chosen` entries of a stage, with one variable for each of their `keys`, in all stages."""
+    numbers: dict[Hashable, int] = {}
+    variable = [
+        numbers.setdefault(key, len(numbers)) if is_chosen else -1
+        for key, is_chosen in zip(keys, chosen, strict=True)
+    ]
+    return Subspace(np.tile(variable, target.shape[0]))
+
+
 def alike_in_sides(target: Target, social: bool | None = None, offset: bool | None = None) -> Subspace:
-    """As `in_all_stages`, with one variable for an entry in all of an agent's side blocks."""
+    """As `in_all_stages`, where each agent treats all its side sequences alike."""
     keys = [
         (agent, entry.other is None, entry.field, entry.name)
         for agent in target.agents
         for entry in target.codec.entries
     ]
-    numbers: dict[tuple[int, bool, str, str], int] = {}
-    variable = [
-        numbers.setdefault(key, len(numbers)) if chosen else -1
-        for key, chosen in zip(keys, entry_mask(target, social, offset), strict=True)
-    ]
-    return Subspace(np.tile(variable, target.shape[0]))
+    return _tied(target, keys, entry_mask(target, social, offset))
+
+
+def alike_in_members(target: Target) -> Subspace:
+    """The social function, where all of a coalition tell the same lie."""
+    keys = target.codec.entries * len(target.agents)
+    return _tied(target, keys, entry_mask(target, social=True, offset=False))
 
 
 def scouting_actions(target: Target, count: int, random: np.random.Generator) -> Array:
