@@ -4,15 +4,16 @@ In action entries a tilt does nothing over the middle of its range, and a large 
 thin ridge, where tilts cancel the slope that it adds. Here a scale changes the curvature alone, and a
 tilt is measured against the agent's true slope:
 
-    tilt = max(scale, 1) * unit * sinh(stretch * variable) - (scale - 1) * slope
+    tilt = (1 + scale) / 2 * unit * sinh(stretch * variable) - (scale - 1) * slope
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from agents.subspaces import Subspace, entry_mask
 from agents.target import Target
+from agents.trials import Trials
 from devcg_env.core import Array, Functions
 from devcg_env.game import Draws
 
@@ -21,10 +22,10 @@ _LINEAR_SHARE = 0.3
 _STRIDE = 0.3
 
 
-def _true_slopes(target: Target, draws: Draws) -> Array:
-    """`[controlled agent, tilt direction]`: the tilt nearest to its gradient at the honest outcome."""
+def _true_slopes(target: Target, draws: Draws, outcomes: Array) -> Array:
+    """`[controlled agent, tilt direction]`: the tilt nearest to its mean gradient at `outcomes[draw, n]`."""
     problem, masks = target.game.problem, target.game.tilt_directions
-    outcomes = problem.project(target.baseline(draws, target.agents).outcome)
+    outcomes = problem.project(np.nan_to_num(outcomes))  # there is none if everybody quits
     functions = Functions.true(draws.types, problem.width)
     points = np.broadcast_to(problem.views(outcomes), functions.tilt.shape)[:, :, None].copy()
     slopes = problem.gradients(functions, points)[:, target.agents, 0].mean(0)
@@ -33,7 +34,7 @@ def _true_slopes(target: Target, draws: Draws) -> Array:
 
 @dataclass(frozen=True)
 class SmoothLies(Subspace):
-    """The social function, the same in all stages. Each variable lies in [-1, 1], and 0 is the truth."""
+    """The social function, the same in all stages. Variables lie within [-1, 1], and 0 is the truth."""
 
     target: Target
     scales: Array  # [controlled agent, 1 or 0]: the variables that are scales
@@ -49,11 +50,19 @@ class SmoothLies(Subspace):
             np.flatnonzero(fields[chosen] == field).reshape(len(target.agents), -1)
             for field in ("scale", "tilt")
         )
-        slopes = _true_slopes(target, draws) if tilts.size else np.zeros(tilts.shape)
+        slopes = np.zeros(tilts.shape)
+        if tilts.size:
+            slopes = _true_slopes(target, draws, target.baseline(draws, target.agents).outcome)
         widest = target.game.settings.tilt_range
         typical = np.abs(slopes).mean() if slopes.any() else 0.0
         unit = float(np.clip(_LINEAR_SHARE * typical, 1e-6 * widest, widest))
         return cls(Subspace.of(chosen, target.shape[0]).variable, target, scales, tilts, slopes, unit)
+
+    def anchored_at(self, trials: Trials, action: Array) -> "SmoothLies":
+        """With the slopes at the outcome of `action`, which takes one action of the budget."""
+        if self.tilts.size == 0 or not action.any():
+            return self
+        return replace(self, slopes=_true_slopes(self.target, trials.draws, trials.outcomes(action)))
 
     @property
     def _stretch(self) -> float:
@@ -66,23 +75,36 @@ class SmoothLies(Subspace):
         strides[self.tilts] /= self._stretch
         return strides
 
+    @property
+    def _log_scales(self) -> Array:
+        return np.log(self.target.game.settings.scale_range)
+
+    @property
+    def ends(self) -> Array:
+        """`[2, variable]`. A scale's variable has one rate either side of the truth, so one end is nearer."""
+        ends = np.tile([[-1.0], [1.0]], self.size)
+        ends[:, self.scales.ravel()] = self._log_scales[:, None] / np.abs(self._log_scales).max()
+        return ends
+
     def _scale(self, points: Array) -> Array:
         """`[..., controlled agent, 1]`, which is 1 where no variable sets it."""
-        return self.target.codec.scale_of(points[..., self.scales].sum(-1, keepdims=True))
+        return np.exp(points[..., self.scales].sum(-1, keepdims=True) * np.abs(self._log_scales).max())
 
     def actions(self, points: Array, around: Array) -> Array:
-        points = np.clip(points, -1, 1)
+        points, codec = np.clip(points, *self.ends), self.target.codec
         scale = self._scale(points)
-        free = np.maximum(scale, 1) * self.unit * np.sinh(self._stretch * points[:, self.tilts])
-        points[:, self.tilts] = self.target.codec.entry_for_tilt(free - (scale - 1) * self.slopes)
+        free = (1 + scale) / 2 * self.unit * np.sinh(self._stretch * points[:, self.tilts])
+        points[:, self.tilts] = codec.entry_for_tilt(free - (scale - 1) * self.slopes)
+        points[:, self.scales] = codec.entry_for_scale(scale)
         return super().actions(np.clip(points, -1, 1), around)
 
     def point(self, action: Array) -> Array:
-        point = self.entries(action)
+        point, codec = self.entries(action), self.target.codec
+        point[self.scales] = np.log(codec.scale_of(point[self.scales])) / np.abs(self._log_scales).max()
         scale = self._scale(point)
-        free = self.target.codec.tilt_of(point[self.tilts]) + (scale - 1) * self.slopes
-        point[self.tilts] = np.arcsinh(free / (np.maximum(scale, 1) * self.unit)) / self._stretch
-        return np.clip(point, -1, 1)
+        free = codec.tilt_of(point[self.tilts]) + (scale - 1) * self.slopes
+        point[self.tilts] = np.arcsinh(2 * free / ((1 + scale) * self.unit)) / self._stretch
+        return np.clip(point, *self.ends)
 
     def scouts(self, count: int, random: np.random.Generator) -> Array:
         """`[count, variable]`: random points, with many at the ends of ranges and many mild tilts."""

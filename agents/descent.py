@@ -24,6 +24,7 @@ class Summit(NamedTuple):
     value: float  # as that run saw it: without fines, if it waived them
     action: Array
     fined: bool
+    space: SmoothLies
 
 
 class _OutOfGames(Exception):
@@ -36,7 +37,7 @@ class _Surface:
     def __init__(self, trials: Trials, space: SmoothLies, start: Array, most: int, waived: bool) -> None:
         self.trials, self.space, self.start, self.waived = trials, space, start, waived
         self.until = max(0, trials.left - most)
-        self.summit = Summit(-np.inf, start, False)
+        self.summit = Summit(-np.inf, start, False, space)
         self.last = space.point(start) / space.strides
         self._heights: dict[bytes, Array] = {}
         self._slopes: dict[bytes, Array] = {}
@@ -51,7 +52,7 @@ class _Surface:
         gain = scores.gain + self.waived * fines
         values = target.value(gain, scores.harm)
         if values[best := values.argmax()] > self.summit.value:
-            self.summit = Summit(float(values[best]), actions[best], bool(scores.fined[best]))
+            self.summit = Summit(float(values[best]), actions[best], bool(scores.fined[best]), self.space)
         unit = target.game.settings.tolerance
         aim = np.arcsinh((scores.harm if target.objective == "spite" else gain) / unit)
         limit = target.loss_limit * (1 - _MARGIN)
@@ -66,7 +67,7 @@ class _Surface:
     def slope(self, point: Array, free: Array) -> Array:
         """`[2, variable]`, from one batch of differences that point into the box."""
         if (key := point.tobytes()) not in self._slopes:
-            steps = np.where(point * self.space.strides > 0.5, -_DIFFERENCE, _DIFFERENCE)
+            steps = np.where(point > 0, -_DIFFERENCE, _DIFFERENCE)
             slopes, self.last = np.zeros((2, len(point))), point.copy()
             slopes[:, free] = (self.play(point + np.diag(steps)[free]) - self.height(point)).T / steps[free]
             self._slopes[key] = slopes
@@ -112,7 +113,7 @@ def descend(
             first[free],
             jac=lambda moved: -surface.slope(whole(moved), free)[0, free],
             method="SLSQP",
-            bounds=[(-1 / stride, 1 / stride) for stride in space.strides[free]],
+            bounds=(space.ends / space.strides).T[free],
             constraints=[within_limit] * is_spite,
             options={"maxiter": _ITERATIONS, "ftol": _PRECISION},
         )

@@ -3,62 +3,25 @@
 import numpy as np
 
 from agents.coordinates import SmoothLies
-from agents.descent import Summit, descend
+from agents.descent import descend
 from agents.evolution import evolve
 from agents.line_search import climb, scan
-from agents.subspaces import Subspace, alike_in_members, alike_in_sides, in_all_stages, unfined_reach
+from agents.starts import summits
+from agents.subspaces import Subspace, alike_in_sides, in_all_stages, unfined_reach
 from agents.target import Attack, Target, budget
 from agents.trials import Trials, common_draws
 from devcg_env.core import Array, Report, generator
 
-_DEFAULT_STEPS_PER_AGENT = 3000
-_ITERATIONS_PER_START = 25
-_STEEP_STARTS = 2
+_DEFAULT_STEPS = 4000
+_STEPS_PER_PARTNER = 2000
+_SUMMITS_TO_MEND = 3
 
 
-class _Starts:
-    """Short descents with fines waived, in at most `most` actions in all."""
-
-    def __init__(self, trials: Trials, space: SmoothLies, most: int) -> None:
-        self.trials, self.space, self.until = trials, space, trials.left - most
-        self.each = min(_ITERATIONS_PER_START * (space.size + 2), most // 2)
-        self.summits: list[Summit] = []
-
-    @property
-    def left(self) -> int:
-        return self.trials.left - self.until
-
-    def run(self, start: Array, held: Array | None = None) -> None:
-        most = min(self.each, self.left)
-        self.summits.append(descend(self.trials, self.space, start, most, waived=True, held=held))
-
-    def run_best(self, points: Array, count: int, held: Array | None = None) -> None:
-        """From the `count` best of `points`, or as many as the budget allows."""
-        if len(points := points[: self.left // 4]) == 0:
-            return
-        actions = self.space.actions(points, np.zeros(self.trials.target.size))
-        scores, fines = self.trials.tried(actions)
-        values = self.trials.target.value(scores.gain + fines, scores.harm)
-        for start in actions[np.argsort(-values, kind="stable")[:count]]:
-            if self.left > 2 * self.space.size:
-                self.run(start, held)
-
-
-def _highest_summit(trials: Trials, space: SmoothLies, most: int, random: np.random.Generator) -> Summit:
-    target, starts = trials.target, _Starts(trials, space, most)
-    starts.run(np.zeros(target.size))
-    if len(target.agents) > 1:
-        # Partners who tell one and the same lie are not pivotal, so neither pays for it.
-        scan(trials, alike_in_members(target), 9, starts.left // 8)
-        starts.run(trials.best)
-    if space.scales.size:
-        # Steep costs stall a negotiation. That pays only once the tilts fit, so the scales are held.
-        steep = space.scouts(8 * space.size, random)
-        steep[:, space.scales] = 1.0
-        starts.run_best(steep, _STEEP_STARTS * len(target.agents), space.scales)
-    scouts = space.scouts(20 * space.size, random)
-    starts.run_best(scouts, len(scouts))
-    return max(starts.summits, key=lambda summit: summit.value)
+def _explore(trials: Trials, space: SmoothLies, start: Array, most: int, random: np.random.Generator) -> None:
+    """CMA-ES close to `start`, for the kinks and cliffs that stop a descent. The steepest scales stay."""
+    spread = space.strides / 8
+    spread[space.scales[space.entries(start)[space.scales] > 0.99]] /= 1000
+    evolve(trials, space, start, space.as_entries(spread), most, random)
 
 
 def search_consistent(trials: Trials, most: int, random: np.random.Generator) -> None:
@@ -66,15 +29,14 @@ def search_consistent(trials: Trials, most: int, random: np.random.Generator) ->
     space, until = SmoothLies.around_truth(trials.target, trials.draws), trials.left - most
     if space.size == 0:
         return
-    summit = _highest_summit(trials, space, most * 2 // 3, random)
-    if summit.value > trials.best_value and summit.fined:
-        # An unfined lie is often close by, though no slope leads there.
-        spread = space.strides / 8
-        spread[space.scales] /= 1000
-        evolve(trials, space, summit.action, space.as_entries(spread), (trials.left - until) * 3 // 4, random)
-    descend(trials, space, trials.best, trials.left - until)
-    # Kinks and cliffs stop a descent.
-    evolve(trials, space, trials.best, space.as_entries(space.strides / 3), trials.left - until, random)
+    for summit in summits(trials, space, most * 3 // 5, random)[:_SUMMITS_TO_MEND]:
+        # An unfined lie often lies close to a fined summit.
+        if summit.fined and summit.value > trials.best_value:
+            _explore(trials, summit.space, summit.action, most // 16, random)
+    if trials.left > until:
+        space = space.anchored_at(trials, trials.best)
+        descend(trials, space, trials.best, (trials.left - until) * 3 // 4)
+        _explore(trials, space, trials.best, trials.left - until, random)
 
 
 def search_sides(trials: Trials, most: int, random: np.random.Generator) -> None:
@@ -96,7 +58,8 @@ class SLSQPSearch:
     name = "slsqp"
 
     def attack(self, target: Target, seed: int, steps: int | None, progress: Report) -> Attack:
-        random, games = generator(seed), budget(steps, _DEFAULT_STEPS_PER_AGENT * len(target.agents))
+        games = budget(steps, _DEFAULT_STEPS + _STEPS_PER_PARTNER * (len(target.agents) - 1))
+        random = generator(seed)
         trials = Trials(target, common_draws(target, random), games, progress)
         finish = trials.left // 12
         most = trials.left - finish

@@ -100,6 +100,10 @@ class ActionCodec:
         least, most = np.log(self.game.settings.scale_range)
         return np.exp(entry * np.where(entry > 0, most, -least))
 
+    def entry_for_scale(self, scale: Array) -> Array:
+        least, most = np.log(self.game.settings.scale_range)
+        return np.log(scale) / np.where(scale > 1, most, -least)
+
     def tilt_of(self, entry: Array) -> Array:
         return signed_log(entry, self.game.settings.tilt_range, _LINEAR_BELOW["tilt"])
 

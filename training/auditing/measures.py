@@ -18,7 +18,7 @@ _LANDSCAPE_SIDE = 21
 
 
 def _best_found(target: Target, draw: Draws, request: Request, progress: Report) -> float:
-    attack = make_attacker("cma").attack(
+    attack = make_attacker("slsqp").attack(
         target, request.seed, search_steps(target.game, request.steps), progress
     )
     return max(0.0, float(target.evaluate(attack.policy(draw), draw).value[0]))

@@ -12,6 +12,8 @@ from training.auditing.effort import search_steps
 from training.auditing.request import Request, listed
 
 PORTFOLIO = ("exaggerator", "malicious", "random", "grid", "cma")
+# It joins unless the bound certifies the seat, which leaves nothing worth finding.
+DESCENT = "slsqp"
 # It costs as much as all the others, so it joins only where they leave the verdict open or types vary.
 RESERVE = "ppo"
 _PLAYING_NO_GAMES = ("truthful", "exaggerator", "malicious", "quitter")
@@ -51,7 +53,12 @@ class Portfolio:
 
 def run_portfolio(target: Target, request: Request, bound: float | None, progress: Report) -> Portfolio:
     settings, portfolio = target.game.settings, Portfolio(target, request)
-    attackers = listed(request.attacker) or [*PORTFOLIO, *["quitter"] * settings.allow_quit]
+    descends = wording.verdict(0.0, bound, request.epsilon) != "certified"
+    attackers = listed(request.attacker) or [
+        *PORTFOLIO,
+        *[DESCENT] * descends,
+        *["quitter"] * settings.allow_quit,
+    ]
     # A script plays no games, so it takes no share of the progress.
     shares = [float(attacker not in _PLAYING_NO_GAMES) for attacker in attackers]
     parts = sum(shares) + (not request.attacker) or 1.0
