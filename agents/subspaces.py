@@ -1,5 +1,6 @@
 """Where to look first. A subspace moves some entries of an attack, each variable perhaps in all stages."""
 
+from collections.abc import Hashable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -32,10 +33,17 @@ class Subspace:
         return np.where(self.variable >= 0, points[:, self.variable], around)
 
     def point(self, action: Array) -> Array:
-        """Each variable's entry in the last stage that it sets."""
-        point = np.zeros(self.size)
-        point[self.variable[self.variable >= 0]] = action[self.variable >= 0]
-        return point
+        return self.entries(action)
+
+    def entries(self, figures: Array) -> Array:
+        """From `figures[size]`, that of the last entry that each variable sets."""
+        chosen = np.zeros(self.size)
+        chosen[self.variable[self.variable >= 0]] = figures[self.variable >= 0]
+        return chosen
+
+    def as_entries(self, figures: Array) -> Array:
+        """From `figures[variable]` to `[size]`, with 0 for the entries that it leaves alone."""
+        return np.where(self.variable >= 0, figures[self.variable], 0.0)
 
 
 def entry_mask(target: Target, social: bool | None = None, offset: bool | None = None) -> Array:
@@ -49,6 +57,32 @@ def entry_mask(target: Target, social: bool | None = None, offset: bool | None =
 
 def in_all_stages(target: Target, social: bool | None = None, offset: bool | None = None) -> Subspace:
     return Subspace.of(entry_mask(target, social, offset), target.shape[0])
+
+
+def _tied(target: Target, keys: Sequence[Hashable], chosen: Array) -> Subspace:
+    """The `chosen` entries of a stage, with one variable for each of their `keys`, in all stages."""
+    numbers: dict[Hashable, int] = {}
+    variable = [
+        numbers.setdefault(key, len(numbers)) if is_chosen else -1
+        for key, is_chosen in zip(keys, chosen, strict=True)
+    ]
+    return Subspace(np.tile(variable, target.shape[0]))
+
+
+def alike_in_sides(target: Target, social: bool | None = None, offset: bool | None = None) -> Subspace:
+    """As `in_all_stages`, where each agent treats all its side sequences alike."""
+    keys = [
+        (agent, entry.other is None, entry.field, entry.name)
+        for agent in target.agents
+        for entry in target.codec.entries
+    ]
+    return _tied(target, keys, entry_mask(target, social, offset))
+
+
+def alike_in_members(target: Target) -> Subspace:
+    """The social function, where all of a coalition tell the same lie."""
+    keys = target.codec.entries * len(target.agents)
+    return _tied(target, keys, entry_mask(target, social=True, offset=False))
 
 
 def scouting_actions(target: Target, count: int, random: np.random.Generator) -> Array:

@@ -1,0 +1,74 @@
+"""Descents from many consistent lies, and then the side sequences."""
+
+import numpy as np
+
+from agents.coordinates import SmoothLies
+from agents.descent import descend
+from agents.evolution import evolve
+from agents.line_search import climb, scan
+from agents.starts import summits
+from agents.subspaces import Subspace, alike_in_sides, in_all_stages, unfined_reach
+from agents.target import Attack, Target, budget
+from agents.trials import Trials, common_draws
+from devcg_env.core import Array, Report, generator
+
+_DEFAULT_STEPS = 4000
+_STEPS_PER_PARTNER = 2000
+_SUMMITS_TO_MEND = 3
+
+
+def _explore(trials: Trials, space: SmoothLies, start: Array, most: int, random: np.random.Generator) -> None:
+    """CMA-ES close to `start`, for the kinks and cliffs that stop a descent. The steepest scales stay."""
+    spread = space.strides / 8
+    spread[space.scales[space.entries(start)[space.scales] > 0.99]] /= 1000
+    evolve(trials, space, start, space.as_entries(spread), most, random)
+
+
+def search_consistent(trials: Trials, most: int, random: np.random.Generator) -> None:
+    """Lies that use one function in all sequences, in at most `most` actions."""
+    space, until = SmoothLies.around_truth(trials.target, trials.draws), trials.left - most
+    if space.size == 0:
+        return
+    for summit in summits(trials, space, most * 3 // 5, random)[:_SUMMITS_TO_MEND]:
+        # An unfined lie often lies close to a fined summit.
+        if summit.fined and summit.value > trials.best_value:
+            _explore(trials, summit.space, summit.action, most // 16, random)
+    if trials.left > until:
+        space = space.anchored_at(trials, trials.best)
+        descend(trials, space, trials.best, (trials.left - until) * 3 // 4)
+        _explore(trials, space, trials.best, trials.left - until, random)
+
+
+def search_sides(trials: Trials, most: int, random: np.random.Generator) -> None:
+    """From the best action: all side sequences alike, since checks compare them, and then each alone."""
+    target, until = trials.target, trials.left - most
+    offsets = alike_in_sides(target, social=False, offset=True)
+    scan(trials, offsets, 21, most // 20)
+    climb(trials, offsets, 0.05, most // 20)
+    reach = np.tile(unfined_reach(trials), target.shape[0])
+    evolve(trials, alike_in_sides(target), trials.best, reach, (trials.left - until) // 3, random)
+    scan(trials, in_all_stages(target), 11, (trials.left - until) // 3)
+    whole = Subspace.of(np.ones(target.size, bool))
+    evolve(trials, whole, trials.best, reach / 3, trials.left - until, random)
+
+
+class SLSQPSearch:
+    """Consistent lies come first: they are few, and their payoffs are smooth."""
+
+    name = "slsqp"
+
+    def attack(self, target: Target, seed: int, steps: int | None, progress: Report) -> Attack:
+        games = budget(steps, _DEFAULT_STEPS + _STEPS_PER_PARTNER * (len(target.agents) - 1))
+        random = generator(seed)
+        trials = Trials(target, common_draws(target, random), games, progress)
+        finish = trials.left // 12
+        most = trials.left - finish
+        if in_all_stages(target, social=False).size:
+            social = in_all_stages(target, social=True, offset=False)
+            search_consistent(trials, min(most * 3 // 5, 400 * social.size), random)
+            search_sides(trials, trials.left - finish, random)
+        else:
+            search_consistent(trials, most, random)
+            scan(trials, in_all_stages(target), 5, trials.left // 2)
+        climb(trials, in_all_stages(target), 0.01, trials.left)
+        return trials.attack()
