@@ -14,6 +14,7 @@ _HOMES = {
     "benchmark": "suites.run",
     "reproduce": "paper.run",
     "load_run": "learning.saved",
+    "nash_conv": "learning.equilibrium",
     "train": "learning.run",
 }
 __all__ = sorted(_HOMES)

@@ -11,7 +11,10 @@ import numpy as np
 import torch
 from stable_baselines3 import PPO, SAC, TD3
 from stable_baselines3.common.noise import NormalActionNoise
+from stable_baselines3.common.utils import ConstantSchedule
 from torch import nn
+
+from devcg_env.core import Array
 
 _OFF_POLICY_NOISE = 0.4
 
@@ -29,8 +32,31 @@ class Algorithm:
     stride: float
     zoom: float  # how fast the window's radius adapts; too fast, and it closes before the policy arrives
 
-    def layers(self, model: Any) -> list[nn.Linear]:
+    def _layers(self, model: Any) -> list[nn.Linear]:
         return [module for module in self.actor(model) if isinstance(module, nn.Linear)]
+
+    def weights(self, model: Any) -> tuple[Array, ...]:
+        """The actor's, as a `Policy` holds them."""
+        stacked = (torch.vstack([layer.weight.T, layer.bias]) for layer in self._layers(model))
+        return tuple(each.detach().numpy().astype(float) for each in stacked)
+
+    @torch.no_grad()
+    def begin_lesson(self, model: Any, pace: float) -> None:
+        """Back to the window's middle and the standard noise. The window holds what has been learned.
+
+        `pace` is a share of the learning rate.
+        """
+        model.lr_schedule = ConstantSchedule(pace * model.learning_rate)
+        for parameter in self._layers(model)[-1].parameters():
+            parameter.zero_()
+        if isinstance(model, PPO):
+            model.policy.log_std.zero_()
+            return
+        model.replay_buffer.reset()
+        if isinstance(model, SAC):
+            log_std: Any = model.actor.log_std
+            log_std.weight.zero_()
+            log_std.bias.fill_(np.log(1.2 * _OFF_POLICY_NOISE))
 
 
 def _network(**adam: float) -> dict[str, Any]:
@@ -51,7 +77,7 @@ def _ppo(games: int, stages: int, entries: int) -> dict[str, Any]:
 
 
 def _off_policy(games: int, stages: int) -> dict[str, Any]:
-    """Ranks hold only within a lesson, so the replay buffer holds one."""
+    """Rewards and actions hold only within a lesson, so the replay buffer holds one."""
     return {
         "buffer_size": games * stages,
         "learning_starts": 0,
@@ -95,16 +121,3 @@ ALGORITHMS = {
     "sac": Algorithm(SAC, _sac, lambda model: [*model.actor.latent_pi, model.actor.mu], **_OFF_POLICY),
     "td3": Algorithm(TD3, _td3, lambda model: list(model.actor.mu), **_OFF_POLICY),
 }
-
-
-@torch.no_grad()
-def restart_exploration(model: Any) -> None:
-    """Back to the standard noise. The window's radius holds what has been learned about its size."""
-    if isinstance(model, PPO):
-        model.policy.log_std.zero_()
-        return
-    model.replay_buffer.reset()
-    if isinstance(model, SAC):
-        log_std: Any = model.actor.log_std
-        log_std.weight.zero_()
-        log_std.bias.fill_(np.log(1.2 * _OFF_POLICY_NOISE))

@@ -1,15 +1,15 @@
 """An RL attacker, trained a lesson at a time: one batch of games, then SB3's update.
 
-The network acts in a window of the action box, which starts at the truthful action and stops short of
-the fine. After each lesson the window is centred on the policy, and each entry's radius follows how far
-the best games strayed in it. So the same network can cross the box and settle beside a cliff.
+The network acts in a window about the policy, which starts truthful, and the window stops short of the
+fine. After each lesson the policy takes the network's move, and each entry's radius follows how far the
+best tries strayed in it. So the same network can cross the box and settle beside a cliff.
 Once it has settled, the window opens again about the best of a batch of random social functions.
 """
 
 import random as python_random
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from functools import partial
 from typing import IO, Any, NamedTuple
 
@@ -17,9 +17,12 @@ import numpy as np
 import torch
 from stable_baselines3.common.logger import Logger
 
-from agents.learning.algorithms import ALGORITHMS, restart_exploration
-from agents.learning.lesson_env import GROUP, LessonEnv
-from agents.learning.policy import Policy, Scaling, entry_labels
+from agents.learning.algorithms import ALGORITHMS
+from agents.learning.chance import even_draws
+from agents.learning.lesson_env import LessonEnv
+from agents.learning.migration import CHECKPOINT_VERSION, migrate
+from agents.learning.policy import Policy, Scaling
+from agents.learning.window import Window, blend
 from agents.rollout import Rollout
 from agents.subspaces import scouting_actions, unfined_reach
 from agents.target import Attack, Target, budget
@@ -27,7 +30,12 @@ from agents.trials import ROUNDING, Trials
 from devcg_env.core import Array, Report, generator
 
 _PILOT_GAMES = 64
-_VALIDATION_GAMES = 32
+_VALIDATION_GAMES = 32  # for each repeat
+_SEAT_MULTIPLE = 16  # a seat's tries in a lesson are a multiple of this
+# Where games are random, each try's repeats double about this often, in lessons.
+_DOUBLING, _MOST_REPEATS = 20, 16
+_MOST_REPEATS_TO_RESTART = 2
+_RECENCY = 2  # the mean policy weights the one after n games by n ** (this - 1)
 _UNSQUASHED_LIMIT = 10.0
 _SPREAD_LIMITS = (1e-9, 0.5)
 _PROBE_BUDGET = 100_000
@@ -47,7 +55,7 @@ class Lesson(NamedTuple):
 class Memory:
     """All that a learner knows beside its SB3 model."""
 
-    scaling: Scaling
+    window: Window
     first_radius: Array
     games: int
     lessons: list[Lesson] = field(default_factory=list)
@@ -57,6 +65,10 @@ class Memory:
     best_value: float = 0.0
     best_seen: Array | None = None
     best_seen_value: float = 0.0
+    best_window: Window | None = None
+    mean: Policy | None = None
+    repeats: int = 1
+    format_version: int = CHECKPOINT_VERSION
 
 
 @contextmanager
@@ -95,8 +107,9 @@ def _first_memory(targets: Sequence[Target], noise: float, random: np.random.Gen
     messages = rollout.layout["negotiation"].stop - rollout.layout["negotiation"].start - 1
     if messages > 0:
         weight.reshape(len(targets[0].agents), -1)[:, -messages:] /= np.sqrt(messages)
-    scaling = Scaling(observations.mean(0), weight, np.zeros(len(reach)), reach / noise)
-    return Memory(scaling, scaling.radius, probe.games)
+    scaling = Scaling(observations.mean(0), weight, np.zeros(len(reach)), np.ones(len(reach)))
+    window = Window.first(targets[0], scaling, scaling.inputs(observations), reach / noise, random)
+    return Memory(window, window.radius, probe.games, best=window.policy)
 
 
 class Learner:
@@ -105,28 +118,34 @@ class Learner:
     """
 
     def __init__(
-        self, name: str, targets: Sequence[Target], seed: int, saved: IO[bytes] | None = None
+        self,
+        name: str,
+        targets: Sequence[Target],
+        seed: int,
+        saved: IO[bytes] | None = None,
+        start: Array | None = None,
     ) -> None:
+        """A new one begins at the action `start[entry]`, or at the truth."""
         self.algorithm, self.targets = ALGORITHMS[name], targets
-        random = generator(seed)
+        random, algorithm = generator(seed), self.algorithm
         self._seed = int(random.integers(2**31))
-        game, algorithm = targets[0].game, self.algorithm
-        self._validation = game.draw(random, _VALIDATION_GAMES if game.settings.is_random else 1)
-        games = GROUP * len(targets) * -(-algorithm.games_per_lesson // (GROUP * len(targets)))
+        multiple = _SEAT_MULTIPLE * len(targets)
+        tries = multiple * -(-algorithm.games_per_lesson // multiple)
         limit = 1.0 if algorithm.squashed else _UNSQUASHED_LIMIT
         with _seeded_alone(self._seed):
             if saved is not None:
                 self.model = algorithm.model.load(saved, device="cpu")
                 self.memory: Memory = self.model.devcg_memory
-                self._env = LessonEnv(games, self.memory.scaling, limit)
+                migrate(self.memory, algorithm.weights(self.model))
+                self._env = LessonEnv(tries, self.memory.window, limit)
             else:
-                self.memory = _first_memory(targets, algorithm.noise, random)
-                self._env = LessonEnv(games, self.memory.scaling, limit)
-                options = algorithm.options(games, targets[0].shape[0], len(self.memory.scaling.centre))
+                self.memory = memory = _first_memory(targets, algorithm.noise, random)
+                if start is not None:
+                    memory.window = memory.window.about(start, memory.first_radius)
+                self._env = LessonEnv(tries, memory.window, limit)
+                options = algorithm.options(tries, targets[0].shape[0], len(memory.first_radius))
                 self.model = algorithm.model("MlpPolicy", self._env, gamma=1.0, device="cpu", **options)
-                self.model.devcg_memory = self.memory  # SB3 saves a model's attributes with it
-                self._rescale_output(np.zeros(1), np.zeros(1))
-                self.memory.best = self.policy()
+                self.model.devcg_memory = memory  # SB3 saves a model's attributes with it
         self.model.set_logger(Logger(None, []))
 
     def save(self, file: IO[bytes]) -> None:
@@ -134,35 +153,54 @@ class Learner:
 
     def policy(self) -> Policy:
         """The current one."""
-        layers = tuple(
-            torch.vstack([layer.weight.T, layer.bias]).detach().numpy().astype(float)
-            for layer in self.algorithm.layers(self.model)
-        )
-        agents, entries = tuple(self.targets[0].agents), entry_labels(self.targets[0].codec)
-        return Policy(agents, entries, self.memory.scaling, layers, self.algorithm.squashed)
+        return self.memory.window.policy
+
+    def mean_policy(self) -> Policy:
+        """Of the recent ones where games are random, since learners then circle an equilibrium."""
+        return self.memory.mean or self.policy()
 
     def best_policy(self) -> Policy:
         """The best so far on the validation draws. At first that is the truthful one."""
         assert self.memory.best is not None
         return self.memory.best
 
-    def lesson(self, may_restart: bool = True) -> Lesson:
+    def lesson(self, is_alone: bool = True) -> Lesson:
+        """Only a learner whose opponents stay the same restarts, or goes back to its best."""
         memory, env = self.memory, self._env
         random = np.random.default_rng([self._seed, len(memory.lessons)])
-        if may_restart and self._has_stalled():
+        self._set_repeats(is_alone)
+        if is_alone and memory.repeats <= _MOST_REPEATS_TO_RESTART and self._has_stalled():
             self._restart(random)
-        env.prepare(self.targets, memory.scaling, random)
-        before = self.policy()
+        env.prepare(self.targets, memory.window, memory.repeats, random)
         with _seeded_alone(int(random.integers(2**31))):
-            restart_exploration(self.model)
+            self.algorithm.begin_lesson(self.model, memory.repeats**-0.5)
             self.model.set_env(env, force_reset=True)
             steps = env.num_envs * self.targets[0].shape[0]
             self.model.learn(steps, reset_num_timesteps=False, log_interval=None)
-            self._move_window(before)
-        memory.games += env.num_envs
+            self._move_window()
+        memory.games += env.num_envs * memory.repeats
         value = self._keep_the_best()
+        if not is_alone and memory.repeats > 1:
+            share = _RECENCY * (1 - memory.lessons[-1].games / memory.games)
+            memory.mean = blend(self.mean_policy(), self.policy(), min(1.0, share))
         memory.lessons.append(Lesson(memory.games, float(np.median(env.values)), value, memory.best_value))
         return memory.lessons[-1]
+
+    def _set_repeats(self, is_alone: bool) -> None:
+        """Rough lessons find the region and exact ones the policy. The budget has no say, as it may grow."""
+        memory, settings = self.memory, self.targets[0].game.settings
+        # Under `tv` the learner sees the others' messages, so no two draws look alike.
+        if not settings.is_random or settings.strategy == "tv" or memory.repeats == _MOST_REPEATS:
+            return
+        if memory.games < 2 * memory.repeats * _DOUBLING * self._env.num_envs:
+            return
+        if is_alone and memory.repeats == _MOST_REPEATS_TO_RESTART and memory.best_window is not None:
+            memory.window = memory.best_window
+        memory.repeats *= 2
+        memory.best_value = self._validate(self.best_policy())
+        if memory.best_value < 0:
+            truth = memory.window.about(np.zeros_like(memory.first_radius), memory.first_radius)
+            memory.best, memory.best_value = truth.policy, 0.0
 
     def _has_stalled(self) -> bool:
         memory = self.memory
@@ -177,43 +215,37 @@ class Learner:
         actions = scouting_actions(target, self._env.num_envs, random)
         values = Trials(target, target.game.draw(random, 1), len(actions)).scores(actions).value
         centre = actions[values.argmax(), : len(memory.first_radius)]
-        memory.scaling = replace(memory.scaling, centre=centre, radius=memory.first_radius / 2)
+        memory.window = memory.window.about(centre, memory.first_radius / 2)
         memory.games += len(actions)
         memory.attempt_value, memory.idle_lessons = -np.inf, 0
-        self._rescale_output(np.zeros(1), np.zeros(1))
 
-    @torch.no_grad()
-    def _rescale_output(self, shift: Array, factor: Array) -> None:
-        last: Any = self.algorithm.layers(self.model)[-1]
-        last.bias.sub_(torch.as_tensor(shift)).mul_(torch.as_tensor(factor))
-        last.weight.mul_(torch.as_tensor(factor)[:, None])
-
-    def _move_window(self, before: Policy) -> None:
-        env, scaling, now = self._env, self.memory.scaling, self.policy()
+    def _move_window(self) -> None:
+        env, window, algorithm = self._env, self.memory.window, self.algorithm
+        strayed = np.square(env.outputs, dtype=float).mean(0)
+        best_tries = env.rewards >= np.quantile(env.rewards, 0.75)
+        growth = (strayed[best_tries].mean(0) / strayed.mean(0)) ** (algorithm.zoom / 2)
+        radius = np.clip(window.radius * growth, *np.divide(_SPREAD_LIMITS, algorithm.noise))
         inputs = np.concatenate(env.inputs)
-        strayed = (np.concatenate(env.outputs) - before.outputs(inputs)) ** 2
-        strayed = strayed.reshape(-1, env.num_envs, len(scaling.centre)).mean(0)
-        best_games = env.rewards >= np.quantile(env.rewards, 0.75)
-        growth = (strayed[best_games].mean(0) / strayed.mean(0)) ** (self.algorithm.zoom / 2)
-        unsquashed = now.unsquashed(inputs)
-        if now.squashed:
-            # The window must keep room for what the policy does with different observations.
-            growth = np.maximum(growth, np.minimum(1.5 * unsquashed.std(0), 1.2))
-        radius = np.clip(scaling.radius * growth, *np.divide(_SPREAD_LIMITS, self.algorithm.noise))
-        centre = scaling.actions(self.algorithm.stride * now.outputs(inputs).mean(0))
-        self._rescale_output(unsquashed.mean(0), scaling.radius / radius)
-        self.memory.scaling = replace(scaling, centre=centre, radius=radius)
+        outputs = self.model.predict(window.view(inputs), deterministic=True)[0]
+        self.memory.window = window.moved(inputs, algorithm.stride * outputs, radius)
+
+    def _validate(self, policy: Policy) -> float:
+        """On draws that change only with the repeats."""
+        game, repeats = self.targets[0].game, self.memory.repeats
+        games = _VALIDATION_GAMES * repeats if game.settings.is_random else 1
+        draws = even_draws(game, np.random.default_rng([self._seed, 0, repeats]), games)
+        values = [target.evaluate(policy.roll_out(target, draws), draws).value for target in self.targets]
+        self.memory.games += int(np.size(values))
+        return float(np.mean(values))
 
     def _keep_the_best(self) -> float:
-        memory, env, policy, draws = self.memory, self._env, self.policy(), self._validation
-        values = [target.evaluate(policy.roll_out(target, draws), draws).value for target in self.targets]
-        memory.games += int(np.size(values))
-        value = float(np.mean(values))
+        memory, env, policy = self.memory, self._env, self.policy()
+        value = self._validate(policy)
         memory.idle_lessons += 1
         if value - _PROGRESS * abs(value) > memory.attempt_value + ROUNDING:
             memory.attempt_value, memory.idle_lessons = value, 0
         if value > memory.best_value + ROUNDING:
-            memory.best, memory.best_value = policy, value
+            memory.best, memory.best_value, memory.best_window = policy, value, memory.window
         # Where games differ by chance, the highest single value says more of the draw than of the action.
         if not self.targets[0].game.settings.is_random and env.values.max() > memory.best_seen_value:
             memory.best_seen, memory.best_seen_value = env.actions[env.values.argmax()], env.values.max()

@@ -32,8 +32,11 @@ def train(
     ] = None,
     learners: Annotated[str | None, Option(help="one (default), independent, or self-play.")] = None,
     opponents: Opponents = None,
+    start: Annotated[
+        str | None, Option(help="The lie that learners begin with: a profile, or one entry for them all.")
+    ] = None,
     steps: Annotated[
-        int | None, Option(help="Games for each learner (default 10000; 5000 a seat for many).")
+        int | None, Option(help="Games for each learner (default 10000; 5000 a seat for many; more for cheap random types).")
     ] = None,
     resume: Annotated[
         bool, Option("--resume", help="Continue from the checkpoint, a pickle: only one that you trust.")
@@ -51,7 +54,7 @@ def train(
 
     options: dict[str, Any] = {
         **{"attacker": attacker, "agent": agent, "objective": objective, "loss_limit": loss_limit},
-        **{"learners": learners, "opponents": opponents, "steps": steps, "seed": seed},
+        **{"learners": learners, "opponents": opponents, "start": start, "steps": steps, "seed": seed},
         **{"resume": resume, "overwrite": overwrite, "tensorboard": tensorboard},
     }
     try:

@@ -17,6 +17,7 @@ from training.storage import PLUGGABLE, own_record, read_document, refuse_foreig
 
 RECORD, CHECKPOINT, SCENARIO = "run.json", "checkpoint.zip", "scenario.toml"
 AT_THE_END = ("result.json", "profile.json", "curve.png")
+POLICY_PLOT = "policy-by-type.png"  # with random types
 
 
 def opponent_file(agent: int | str) -> str:
@@ -52,6 +53,7 @@ class Record(NamedTuple):
         ]
         return [
             *(CHECKPOINT, *AT_THE_END, "curve.csv", *self.plan.policy_files()),
+            *([POLICY_PLOT] if self.settings.get("type_spread") else []),
             *([SCENARIO] if isinstance(self.settings["scenario"], dict) else []),
             *(opponent_file(name.removeprefix("agent_")) for name in trained),
         ]

@@ -1,13 +1,33 @@
 """What a run is asked, beside the game's settings and the opponents."""
 
+import json
 from typing import Annotated, Any, Literal
 
+import numpy as np
 from pydantic import Field
 
 from agents.target import DEFAULT_LOSS_LIMIT, Target
-from devcg_env.core import InputError, Model, NonNegative, Whole
-from devcg_env.game import Game
+from devcg_env.core import Array, InputError, Model, NonNegative, Whole
+from devcg_env.envs import ActionCodec
+from devcg_env.game import Game, by_agent, read_profile
 from training.auditing.request import listed
+
+
+def _start_profile(start: Any, game: Game, agents: list[int]) -> dict[str, Any] | None:
+    """From a profile, or from one entry of a profile for all `agents`."""
+    if start is None:
+        return None
+    profile = read_profile(start)
+    if any(part in profile and part not in game.problem.names for part in ("social", "sides", "without")):
+        profile = dict.fromkeys(agents, profile)
+    entries = by_agent(game.problem, profile, "start")
+    if others := [agent for agent in entries if agent not in agents]:
+        raise InputError(f"start includes {game.problem.names[others[0]]}, who does not learn.")
+    plain = {f"agent_{agent}": entry for agent, entry in sorted(entries.items())}
+    try:
+        return json.loads(json.dumps(plain, default=lambda array: array.tolist()))
+    except (AttributeError, TypeError):
+        raise InputError(f"start must be a profile of plain numbers, not {start!r}.") from None
 
 
 class Plan(Model):
@@ -16,11 +36,12 @@ class Plan(Model):
     objective: Literal["gain", "spite", "coalition"] = "gain"
     loss_limit: NonNegative = DEFAULT_LOSS_LIMIT
     learners: Literal["one", "independent", "self-play"] = "one"
+    start: Any = None
     steps: Annotated[Whole, Field(ge=1)] | None = None
     seed: Annotated[Whole, Field(ge=0)] = 0
 
     def seated(self, game: Game) -> "Plan":
-        """With `agent` as the list of the indices that learn."""
+        """With `agent` as the list of the indices that learn, and `start` as a plain profile by seat."""
         problem, is_coalition = game.problem, self.objective == "coalition"
         if is_coalition and self.learners != "one":
             raise InputError(f"A coalition is one learner, so it cannot use learners {self.learners!r}.")
@@ -33,7 +54,21 @@ class Plan(Model):
             raise InputError(
                 "Several agents need the objective 'coalition', or learners 'independent' or 'self-play'."
             )
-        return self.model_copy(update={"agent": agents})
+        return self.model_copy(update={"agent": agents, "start": _start_profile(self.start, game, agents)})
+
+    def starts(self, game: Game) -> list[Array | None]:
+        """The action that each learner begins with."""
+        if self.start is None:
+            return [None] * len(self.policy_files())
+        try:
+            stages = ActionCodec(game).from_profile(self.start, game.problem.types)[:, self.agent]
+        except InputError as error:
+            raise InputError(f"start: {error}") from None
+        if len(stages) > 1:
+            raise InputError("start must be one lie for all stages.")
+        if self.learners == "self-play" and np.ptp(stages[0], axis=0).any():
+            raise InputError("In self-play all share one policy, so start must be one lie for all seats.")
+        return [stages[0].ravel()] if self.learners == "one" else list(stages[0, : len(self.policy_files())])
 
     def targets(self, game: Game, opponents: dict[int, Any], policies: dict[int, Any]) -> list[Target]:
         """One for each seat that decides alone, facing the other learners' `policies` and the opponents."""

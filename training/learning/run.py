@@ -19,6 +19,7 @@ from training.learning.evaluation import measure
 from training.learning.folder import (
     AT_THE_END,
     CHECKPOINT,
+    POLICY_PLOT,
     RECORD,
     SCENARIO,
     Record,
@@ -29,6 +30,7 @@ from training.learning.folder import (
 )
 from training.learning.opponents import describe_opponents, load_opponents, restore_opponents
 from training.learning.plan import Plan
+from training.learning.policy_plot import write_policy_plot
 from training.learning.saved import Run, load_run
 from training.progress import progress_bar
 from training.storage import (
@@ -57,6 +59,7 @@ class _Job(NamedTuple):
         target = self.plan.targets(self.game, self.opponents, {})[0]
         draws = self.game.draw_seeded([self.plan.seed])
         target.evaluate(np.zeros((1, target.size)), draws)
+        self.plan.starts(self.game)
         play_profile(self.game, {}, draws, warn=True)
         if self.game.settings.spite:
             message = "`spite` weights an env's rewards, and training ignores it. Use the objective 'spite'."
@@ -136,7 +139,7 @@ def _learn(folder: Path, job: _Job, tensorboard: bool, progress: Report) -> list
         log(curves)
 
     if team.games < steps:
-        for outdated in AT_THE_END:
+        for outdated in [*AT_THE_END, *[POLICY_PLOT] * (job.game.settings.type_spread > 0)]:
             (folder / outdated).unlink(missing_ok=True)
     with curve.tensorboard_log(folder / "tensorboard", tensorboard) as log:
         while team.games < steps:
@@ -148,6 +151,10 @@ def _learn(folder: Path, job: _Job, tensorboard: bool, progress: Report) -> list
         save(is_last=True)
     with _unless_held():
         curve.write_plot(folder / "curve.png", curves, plan, job.game.rule.name)
+    if job.game.settings.type_spread > 0:
+        policies = plan.by_seat(team.policies())
+        with _unless_held():
+            write_policy_plot(folder / POLICY_PLOT, plan.targets(job.game, job.opponents, policies), policies)
     return team.policies()
 
 
@@ -165,7 +172,7 @@ def train(
     """Train an RL attacker, or several at once, and keep the run in the folder `out`.
 
     Options are the game's settings and: `attacker`, `agent` (one or a list), `objective`,
-    `loss_limit`, `learners`, `steps` and `seed`. The scenario is the default unless given or resumed.
+    `loss_limit`, `learners`, `start`, `steps` and `seed`. The scenario is the default unless given or resumed.
     """
     known = ["scenario", "opponents", "resume", "overwrite", *Plan.model_fields, *Settings.model_fields]
     refuse_unknown("setting", options, known)

@@ -10,6 +10,7 @@ from typing import Any
 
 import numpy as np
 
+from agents.learning.chance import wants_many_draws
 from agents.learning.learner import Learner
 from agents.learning.policy import Policy
 from devcg_env.core import InputError
@@ -18,6 +19,8 @@ from training.learning.plan import Plan
 
 # Half a lone learner's default, since these learners never restart.
 _STEPS_PER_SEAT = 5000
+# Where draws are cheap, a policy of the type gets this many times the games.
+_MANY_DRAWS = 40
 
 
 def _member(index: int) -> str:
@@ -30,7 +33,10 @@ class Team:
         seats = self._seats({})
         seeds = [plan.seed, *np.random.default_rng(plan.seed).integers(2**31, size=len(seats) - 1).tolist()]
         if checkpoint is None:
-            self.learners = [Learner(plan.attacker, *each) for each in zip(seats, seeds, strict=True)]
+            self.learners = [
+                Learner(plan.attacker, targets, seed, start=start)
+                for targets, seed, start in zip(seats, seeds, plan.starts(game), strict=True)
+            ]
             return
         try:
             with zipfile.ZipFile(checkpoint) as archive:
@@ -52,24 +58,22 @@ class Team:
     @property
     def default_steps(self) -> int:
         first = self.learners[0]
-        return (
-            first.algorithm.default_steps
-            if self.plan.learners == "one"
-            else _STEPS_PER_SEAT * len(first.targets)
-        )
+        is_alone = self.plan.learners == "one"
+        steps = first.algorithm.default_steps if is_alone else _STEPS_PER_SEAT * len(first.targets)
+        return steps * (_MANY_DRAWS if wants_many_draws(self.game) else 1)
 
     def policies(self) -> list[Policy]:
-        """One per learner: a lone one's best, or else the latest, since the best met other opponents."""
+        """One per learner: a lone one's best, or else a recent one, since the best met other opponents."""
         if self.plan.learners == "one":
             return [self.learners[0].best_policy()]
-        return [learner.policy() for learner in self.learners]
+        return [learner.mean_policy() for learner in self.learners]
 
     def lesson(self) -> None:
         is_alone = self.plan.learners == "one"
         for index, learner in enumerate(self.learners):
             if not is_alone:
-                learner.targets = self._seats(self.plan.by_seat(self.policies()))[index]
-            learner.lesson(may_restart=is_alone)
+                learner.targets = self._seats(self.plan.by_seat([each.policy() for each in self.learners]))[index]
+            learner.lesson(is_alone)
 
     def save(self, path: Path) -> None:
         with zipfile.ZipFile(path, "w") as archive:

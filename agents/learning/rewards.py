@@ -1,0 +1,25 @@
+"""From values `[group, try]` to rewards of size about 1, with mean 0 in each group."""
+
+import numpy as np
+from scipy.stats import rankdata
+
+from agents.trials import ROUNDING
+from devcg_env.core import Array
+
+
+def rank_rewards(values: Array) -> Array:
+    """For games without chance. The top counts most, so a rare find is followed."""
+    ranks = rankdata(np.round(values / ROUNDING), axis=1) / values.shape[1]
+    return 3 * (ranks**2 - (ranks**2).mean(1, keepdims=True))
+
+
+def linear_rewards(values: Array, fined: Array) -> Array:
+    """For games of chance, where ranks would prefer a likely small gain to a better gamble.
+
+    Only what a fine takes below the truth and every unfined try is compressed, so that it drowns nothing.
+    """
+    floor = values[~fined].min(initial=0.0)
+    width = max(values.max() - floor, ROUNDING)
+    kept = np.maximum(values, floor) - width * np.log1p(np.maximum(floor - values, 0) / width)
+    kept -= kept.mean(1, keepdims=True)
+    return kept / kept.std() if kept.std() > ROUNDING else np.zeros_like(kept)

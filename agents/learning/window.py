@@ -1,0 +1,90 @@
+"""Where a learner explores: a band about its policy. SB3's network only says where in the band to go.
+
+    action = clip(policy(observation) + radius * network(view(observation)))
+
+The policy is linear in fixed features, so what the network learned can be added to it after each lesson.
+The band can then be narrow while the policy spans the box.
+"""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from agents.learning.policy import FEATURE_LIMIT, Policy, Scaling, entry_labels
+from agents.target import Target
+from devcg_env.core import Array
+
+_FEATURES = 64
+_RIDGE = 1e-2  # as a share of a feature's mean variance
+_VIEWED = 16
+# As a share of the features' total variance. With less, learners chase fine detail and unsettle each other.
+_WHITENING_FLOOR = 2e-2
+
+
+def _features(hidden: Array, inputs: Array) -> Array:
+    return np.maximum(inputs @ hidden[:-1] + hidden[-1], 0)
+
+
+def _whitening(features: Array) -> Array:
+    """A layer that gives the main components of `features` a like size, and ends in a constant 1."""
+    variances, components = (part[..., -_VIEWED:] for part in np.linalg.eigh(np.cov(features.T)))
+    weights = components / np.sqrt(variances + _WHITENING_FLOOR * variances.sum())
+    return np.column_stack([np.vstack([weights, -features.mean(0) @ weights]), np.eye(len(weights) + 1)[-1]])
+
+
+def blend(old: Policy, new: Policy, share: float) -> Policy:
+    """Between two policies of one window, which have the same features."""
+    centre = (1 - share) * old.scaling.centre + share * new.scaling.centre
+    last = (1 - share) * old.layers[1] + share * new.layers[1]
+    return replace(new, scaling=replace(new.scaling, centre=centre), layers=(new.layers[0], last))
+
+
+@dataclass(frozen=True, eq=False)
+class Window:
+    policy: Policy  # two layers, unsquashed, and its own radius is 1
+    radius: Array  # [entry]
+    # On raw inputs a network learns a policy's level and slope long before its shape.
+    whitening: Array | None = None
+
+    @classmethod
+    def first(
+        cls, target: Target, scaling: Scaling, inputs: Array, radius: Array, random: np.random.Generator
+    ) -> "Window":
+        """About the centre of `scaling`, for games that show the likes of `inputs`."""
+        hidden = random.standard_normal((inputs.shape[1] + 1, _FEATURES))
+        layers = hidden, np.zeros((_FEATURES + 1, len(radius)))
+        policy = Policy(tuple(target.agents), entry_labels(target.codec), scaling, layers, squashed=False)
+        return cls(policy, radius, _whitening(_features(hidden, inputs)) if inputs.shape[1] > 1 else None)
+
+    def view(self, inputs: Array) -> Array:
+        """What the network sees."""
+        if self.whitening is None:
+            return inputs
+        seen = _features(self.policy.layers[0], inputs) @ self.whitening[:-1] + self.whitening[-1]
+        return np.clip(seen, -FEATURE_LIMIT, FEATURE_LIMIT).astype(np.float32)
+
+    def actions(self, inputs: Array, outputs: Array) -> Array:
+        return np.clip(self.policy.scaling.actions(self.policy.outputs(inputs)) + self.radius * outputs, -1, 1)
+
+    def about(self, action: Array, radius: Array) -> "Window":
+        """About one action for all observations."""
+        hidden, last = self.policy.layers
+        scaling = replace(self.policy.scaling, centre=action)
+        policy = replace(self.policy, scaling=scaling, layers=(hidden, np.zeros_like(last)))
+        return replace(self, policy=policy, radius=radius)
+
+    def moved(self, inputs: Array, outputs: Array, radius: Array) -> "Window":
+        """About a policy that plays, as nearly as its features allow, what `outputs` meant in this one."""
+        policy = self.policy
+        hidden, last = policy.layers
+        move = self.actions(inputs, outputs) - policy.scaling.centre - policy.outputs(inputs)
+        features = _features(hidden, inputs)
+        mean = features.mean(0)
+        slopes = np.zeros_like(last[:-1])
+        if np.ptp(inputs, axis=0).any():
+            gram = (features - mean).T @ (features - mean)
+            ridge = (_RIDGE * gram.diagonal().mean() + 1e-12) * np.eye(len(gram))
+            slopes = np.linalg.solve(gram + ridge, (features - mean).T @ (move - move.mean(0)))
+        scaling = replace(policy.scaling, centre=policy.scaling.centre + move.mean(0))
+        layers = hidden, last + np.vstack([slopes, -mean @ slopes])
+        return replace(self, policy=replace(policy, scaling=scaling, layers=layers), radius=radius)

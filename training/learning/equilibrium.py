@@ -1,0 +1,96 @@
+"""`nash_conv`: how far anybody's policies are from an equilibrium."""
+
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from agents.rollout import Rollout
+from agents.target import Target
+from devcg_env.core import Array, InputError, Report, generator, part_of
+from devcg_env.envs import Episodes, Opponents
+from devcg_env.game import Draws, Game
+from training.learning.opponents import load_opponents
+from training.learning.replies import fresh_draws, reply_gain
+from training.progress import progress_bar
+
+
+class _Seated:
+    """Whatever the envs take as an opponent, as a policy for batches."""
+
+    def __init__(self, policy: Any) -> None:
+        self.policy = getattr(policy, "repeatable", policy)
+        self._last: tuple[Array, Array] | None = None
+
+    def bind(self, episodes: Episodes, agent: int) -> Callable[[Array], Array]:
+        act = Opponents({agent: self.policy}, episodes, []).policies[agent]
+        if hasattr(self.policy, "bind") or not callable(self.policy):
+            return act
+        return partial(self._sparingly, act, episodes.game.problem.names[agent])
+
+    def _sparingly(self, act: Callable[[Array], Array], name: str, observations: Array) -> Array:
+        """Users' functions take one observation at a time, and a search repeats most of them."""
+        if self._last is None or not np.array_equal(self._last[0], observations):
+            distinct, row_of = np.unique(observations, axis=0, return_inverse=True)
+            actions = act(distinct)
+            if not np.allclose(act(distinct[:1]), actions[:1], atol=1e-6):
+                raise InputError(
+                    f"The policy of {name} gave two actions for one observation. "
+                    "It must be deterministic, as SB3's is with `deterministic=True`."
+                )
+            self._last = observations, actions[row_of]
+        return self._last[1]
+
+
+def _play(target: Target, policy: Any, draws: Draws) -> Array:
+    if policy is None:
+        return np.zeros((len(draws.types), target.size))
+    rollout, (agent,) = Rollout(target.seats, draws), target.agents
+    act = policy.bind(rollout, agent)
+    while not rollout.over:
+        rollout.take(target.codec.checked(act(rollout.observe()[:, agent]), (rollout.games,), "The actions"))
+    return rollout.own_actions()
+
+
+def regrets(
+    targets: list[Target], policies: dict[int, Any], draws: Draws, seed: int, progress: Report
+) -> dict[str, Any]:
+    """Each target is one agent against the others' `policies`. An agent without one is truthful."""
+    game = targets[0].game
+    plays = [partial(_play, target, policies.get(target.agents[0])) for target in targets]
+    played = game.play(targets[0].reports(plays[0](draws), draws), draws)
+    truthful, agents = game.truthful(draws), {}
+    for index, (target, play) in enumerate(zip(targets, plays, strict=True)):
+        (agent,), report = target.agents, part_of(progress, index, len(targets))
+        agents[game.problem.names[agent]] = {
+            "payoff": float(played.payoff[:, agent].mean()),
+            "truthful_payoff": float(truthful.payoff[:, agent].mean()),
+            "fined": float((played.penalty[:, agent] > 0).mean()),
+            "best_response_gain": reply_gain(target, play, draws, seed, report),
+        }
+    return {"agents": agents, "nash_conv": sum(each["best_response_gain"] for each in agents.values())}
+
+
+def nash_conv(policies: Any, *, seed: int = 0, progress: bool = False, **settings: Any) -> dict[str, Any]:
+    """What each agent gains by the best reply found to the others' policies, and the sum, `nash_conv`.
+
+    `policies` is one for all seats, a list with one for each, or a dict by agent whose gaps are truthful.
+    Each is a deterministic function from an observation to an action, or any opponent that `train` takes.
+    A reply may depend on the agent's own type. `settings` are the game's, with its `scenario`.
+    """
+    generator(seed)
+    game = Game(**settings)
+    everybody = range(game.problem.agents)
+    if isinstance(policies, list | tuple):
+        if len(policies) != len(everybody):
+            raise InputError(f"policies lists {len(policies)}, but the game has {len(everybody)} agents.")
+        policies = dict(enumerate(policies))
+    seats = {agent: _Seated(policy) for agent, policy in load_opponents(policies, game, []).items()}
+    targets = [
+        Target(game, [agent], opponents={other: each for other, each in seats.items() if other != agent})
+        for agent in everybody
+    ]
+    draws = fresh_draws(game, int(seed or 0))
+    with progress_bar("Searching for replies", progress) as report:
+        return regrets(targets, seats, draws, int(seed or 0), report) | {"draws": len(draws.types)}
