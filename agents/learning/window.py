@@ -15,7 +15,8 @@ from agents.target import Target
 from devcg_env.core import Array
 
 _FEATURES = 64
-_RIDGE = 1e-2  # as a share of a feature's mean variance
+_FADING = 10.0
+_RIDGE = 3e-2  # as a share of a feature's mean variance
 _VIEWED = 16
 # As a share of the features' total variance. With less, learners chase fine detail and unsettle each other.
 _WHITENING_FLOOR = 2e-2
@@ -84,7 +85,8 @@ class Window:
         if np.ptp(inputs, axis=0).any():
             gram = (features - mean).T @ (features - mean)
             ridge = (_RIDGE * gram.diagonal().mean() + 1e-12) * np.eye(len(gram))
-            slopes = np.linalg.solve(gram + ridge, (features - mean).T @ (move - move.mean(0)))
+            fading = ridge @ last[:-1] * np.minimum(_FADING * self.radius, 1)
+            slopes = np.linalg.solve(gram + ridge, (features - mean).T @ (move - move.mean(0)) - fading)
         scaling = replace(policy.scaling, centre=policy.scaling.centre + move.mean(0))
         layers = hidden, last + np.vstack([slopes, -mean @ slopes])
         return replace(self, policy=replace(policy, scaling=scaling, layers=layers), radius=radius)
