@@ -11,7 +11,6 @@ import numpy as np
 import torch
 from stable_baselines3 import PPO, SAC, TD3
 from stable_baselines3.common.noise import NormalActionNoise
-from stable_baselines3.common.utils import ConstantSchedule
 from torch import nn
 
 from devcg_env.core import Array
@@ -41,12 +40,8 @@ class Algorithm:
         return tuple(each.detach().numpy().astype(float) for each in stacked)
 
     @torch.no_grad()
-    def begin_lesson(self, model: Any, pace: float) -> None:
-        """Back to the window's middle and the standard noise. The window holds what has been learned.
-
-        `pace` is a share of the learning rate.
-        """
-        model.lr_schedule = ConstantSchedule(pace * model.learning_rate)
+    def begin_lesson(self, model: Any) -> None:
+        """Back to the window's middle and the standard noise. The window holds what has been learned."""
         for parameter in self._layers(model)[-1].parameters():
             parameter.zero_()
         if isinstance(model, PPO):

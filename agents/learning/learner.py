@@ -11,7 +11,7 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from functools import partial
-from typing import IO, Any, NamedTuple
+from typing import IO, NamedTuple
 
 import numpy as np
 import torch
@@ -136,7 +136,8 @@ class Learner:
             if saved is not None:
                 self.model = algorithm.model.load(saved, device="cpu")
                 self.memory: Memory = self.model.devcg_memory
-                migrate(self.memory, algorithm.weights(self.model))
+                if migrate(self.memory, algorithm.weights(self.model)) and targets[0].game.settings.is_random:
+                    self._revalue_the_best()
                 self._env = LessonEnv(tries, self.memory.window, limit)
             else:
                 self.memory = memory = _first_memory(targets, algorithm.noise, random)
@@ -173,7 +174,7 @@ class Learner:
             self._restart(random)
         env.prepare(self.targets, memory.window, memory.repeats, random)
         with _seeded_alone(int(random.integers(2**31))):
-            self.algorithm.begin_lesson(self.model, memory.repeats**-0.5)
+            self.algorithm.begin_lesson(self.model)
             self.model.set_env(env, force_reset=True)
             steps = env.num_envs * self.targets[0].shape[0]
             self.model.learn(steps, reset_num_timesteps=False, log_interval=None)
@@ -197,6 +198,11 @@ class Learner:
         if is_alone and memory.repeats == _MOST_REPEATS_TO_RESTART and memory.best_window is not None:
             memory.window = memory.best_window
         memory.repeats *= 2
+        self._revalue_the_best()
+
+    def _revalue_the_best(self) -> None:
+        """Values on other validation draws do not compare."""
+        memory = self.memory
         memory.best_value = self._validate(self.best_policy())
         if memory.best_value < 0:
             truth = memory.window.about(np.zeros_like(memory.first_radius), memory.first_radius)

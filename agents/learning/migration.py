@@ -11,8 +11,8 @@ from devcg_env.core import Array, InputError
 CHECKPOINT_VERSION = 2
 
 
-def migrate(memory: Any, layers: tuple[Array, ...]) -> None:
-    """In place. `layers` are those of the saved model's actor."""
+def migrate(memory: Any, layers: tuple[Array, ...]) -> bool:
+    """In place, and whether it was needed. `layers` are those of the saved model's actor."""
     version = vars(memory).get("format_version", 1)
     if version > CHECKPOINT_VERSION:
         raise InputError(
@@ -30,3 +30,4 @@ def migrate(memory: Any, layers: tuple[Array, ...]) -> None:
         )
         memory.window = Window(policy, scaling.radius)
     memory.format_version = CHECKPOINT_VERSION
+    return version < CHECKPOINT_VERSION

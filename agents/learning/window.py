@@ -15,6 +15,7 @@ from agents.target import Target
 from devcg_env.core import Array
 
 _FEATURES = 64
+# Slopes that the rewards do not keep up fade, the faster the wider the window.
 _FADING = 10.0
 _RIDGE = 3e-2  # as a share of a feature's mean variance
 _VIEWED = 16
@@ -65,7 +66,9 @@ class Window:
         return np.clip(seen, -FEATURE_LIMIT, FEATURE_LIMIT).astype(np.float32)
 
     def actions(self, inputs: Array, outputs: Array) -> Array:
-        return np.clip(self.policy.scaling.actions(self.policy.outputs(inputs)) + self.radius * outputs, -1, 1)
+        return np.clip(
+            self.policy.scaling.actions(self.policy.outputs(inputs)) + self.radius * outputs, -1, 1
+        )
 
     def about(self, action: Array, radius: Array) -> "Window":
         """About one action for all observations."""

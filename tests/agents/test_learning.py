@@ -7,8 +7,9 @@ import torch
 
 import devcg_env
 from agents import Malicious
+from agents.learning.chance import even_draws
 from agents.learning.learner import Learner
-from agents.learning.lesson_env import rank_rewards
+from agents.learning.rewards import linear_rewards, rank_rewards
 from agents.registry import LEARNER_NAMES, make_attacker
 from agents.target import Target
 from devcg_env.core.progress import silent
@@ -78,15 +79,37 @@ def test_a_time_varying_learner_changes_its_lie_between_stages():
 
 
 @pytest.mark.parametrize("name", LEARNER_NAMES)
-def test_the_plain_policy_is_sb3s_and_a_saved_learner_goes_on_alike(name):
+def test_a_saved_learner_goes_on_alike(name):
     targets = [Target(Game(**EARLY, type_spread=0.3), [0])]
     learner, saved = Learner(name, targets, 0), io.BytesIO()
     learner.lesson()
-    inputs = np.random.default_rng(0).normal(size=(5, *learner.model.observation_space.shape))
-    expected = learner.model.predict(inputs, deterministic=True)[0]
-    assert learner.policy().outputs(inputs) == pytest.approx(expected, abs=1e-5) and expected.any()
     learner.save(saved)
     assert Learner(name, targets, 0, saved).lesson() == learner.lesson()
+
+
+def test_a_checkpoint_of_a_later_release_is_refused():
+    targets = [Target(Game(**EARLY), [0])]
+    learner, saved = Learner("ppo", targets, 0), io.BytesIO()
+    learner.memory.format_version = 99
+    learner.save(saved)
+    with pytest.raises(devcg_env.InputError, match=r"format_version 99.*Upgrade"):
+        Learner("ppo", targets, 0, saved)
+
+
+def test_the_policy_takes_up_a_move_that_depends_on_the_type():
+    window = Learner("ppo", [Target(Game(**EARLY, type_spread=0.3), [0])], 0).memory.window
+    window = window.about(np.zeros_like(window.radius), np.full_like(window.radius, 0.01))
+    inputs = np.column_stack([np.linspace(-1.7, 1.7, 64), np.ones(64)])
+    outputs = np.tile(np.abs(inputs[:, :1]), len(window.radius))
+    moved = window.moved(inputs, outputs, window.radius)
+    assert moved.actions(inputs, 0 * outputs) == pytest.approx(0.01 * outputs, abs=2e-3)
+
+
+def test_even_draws_put_one_type_in_each_slice_of_the_range():
+    game = Game(**EARLY, type_spread=0.3)
+    types = even_draws(game, np.random.default_rng(0), 32).types
+    slices = np.floor(16 * (np.log(types / game.problem.types) / 0.3 + 1))
+    assert (np.arange(32) == np.sort(slices, axis=0).T).all()
 
 
 def test_training_leaves_the_global_generators_and_threads_alone():
@@ -113,6 +136,16 @@ def test_rewards_ignore_the_size_of_gains_and_rounding():
     assert np.array_equal(rank_rewards(1e-3 * values), rank_rewards(1e3 * values))
     assert rank_rewards(values)[0].argsort().tolist() == [1, 3, 2, 0]
     assert not rank_rewards(np.array([[0, 1e-13, -1e-13, 0]])).any()
+
+
+def test_with_chance_a_gamble_is_worth_its_mean_and_a_fine_drowns_nothing():
+    # The first try wins 9 in one draw of four, and the second always wins 2.
+    values = np.array([[9.0, 2], [0, 2], [0, 2], [0, 2]])
+    gamble, sure = linear_rewards(values, np.zeros(values.shape, bool)).mean(0)
+    assert gamble > sure
+    values = np.array([[1.0, 0], [-1e9, 0]])
+    rewards = linear_rewards(values, values < 0)
+    assert rewards[1, 1] > rewards[0, 0] > 0.05
 
 
 @pytest.mark.parametrize("name", LEARNER_NAMES)

@@ -4,10 +4,14 @@ import csv
 import shutil
 from pathlib import Path
 
+import numpy as np
 import pytest
 
 import devcg_env
 import training
+from devcg_env.game import Game
+from training.learning.folder import read_record
+from training.learning.team import Team
 from training.storage import read_document
 
 versions = pytest.mark.parametrize(
@@ -43,7 +47,7 @@ def lessons(run):
 
 
 @versions
-@pytest.mark.parametrize("name", ["ppo-run", "td3-run"])
+@pytest.mark.parametrize("name", ["ppo-run", "td3-run", "random-types-run"])
 def test_a_stored_checkpoint_resumes(folder, name, tmp_path, monkeypatch):
     run = shutil.copytree(folder / name, tmp_path / name)
     (run / "curve.csv").unlink()  # so the earlier lessons can only come from the checkpoint
@@ -55,6 +59,18 @@ def test_a_stored_checkpoint_resumes(folder, name, tmp_path, monkeypatch):
         assert now[learner][: len(before)] == before
         assert before[-1][0] < 700 <= now[learner][-1][0]
     assert sum(each[-1][1] for each in now.values()) > sum(each[-1][1] for each in stored.values())
+
+
+@versions
+@pytest.mark.parametrize("name", ["td3-run", "random-types-run"])
+def test_a_migrated_learner_plays_what_it_had_learned(folder, name):
+    run = training.load_run(folder / name)
+    team = Team(Game(**run.settings), read_record(run.folder).plan, {}, run.folder / "checkpoint.zip")
+    for learner, stored in zip(team.learners, run.policies.values(), strict=True):
+        seen = stored.scaling.mean + np.linspace(-0.3, 0.3, 5)[:, None]
+        assert learner.policy()(seen) == pytest.approx(stored(seen), abs=1e-6)
+        assert np.array_equal(learner.memory.window.radius, stored.scaling.radius)
+        assert np.ptp(stored(seen), axis=0).any() == (name == "random-types-run")
 
 
 @versions

@@ -1,6 +1,6 @@
 """`nash_conv`: how far anybody's policies are from an equilibrium."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from functools import partial
 from typing import Any
 
@@ -9,8 +9,8 @@ import numpy as np
 from agents.rollout import Rollout
 from agents.target import Target
 from devcg_env.core import Array, InputError, Report, generator, part_of
-from devcg_env.envs import Episodes, Opponents
-from devcg_env.game import Draws, Game
+from devcg_env.envs import Episodes, Opponents, is_policy
+from devcg_env.game import Draws, Game, by_agent, read_profile
 from training.learning.opponents import load_opponents
 from training.learning.replies import fresh_draws, reply_gain
 from training.progress import progress_bar
@@ -19,24 +19,29 @@ from training.progress import progress_bar
 class _Seated:
     """Whatever the envs take as an opponent, as a policy for batches."""
 
-    def __init__(self, policy: Any) -> None:
-        self.policy = getattr(policy, "repeatable", policy)
+    def __init__(self, policy: Any, name: str) -> None:
+        if not (is_policy(policy) or isinstance(policy, Mapping | str)):
+            raise InputError(
+                f"The policy of {name} must be a function from an observation to an action, a run, a script "
+                f"or a profile's entry, not {type(policy).__name__}."
+            )
+        self.policy, self.name = getattr(policy, "repeatable", policy), name
         self._last: tuple[Array, Array] | None = None
 
     def bind(self, episodes: Episodes, agent: int) -> Callable[[Array], Array]:
         act = Opponents({agent: self.policy}, episodes, []).policies[agent]
         if hasattr(self.policy, "bind") or not callable(self.policy):
             return act
-        return partial(self._sparingly, act, episodes.game.problem.names[agent])
+        return partial(self._sparingly, act)
 
-    def _sparingly(self, act: Callable[[Array], Array], name: str, observations: Array) -> Array:
+    def _sparingly(self, act: Callable[[Array], Array], observations: Array) -> Array:
         """Users' functions take one observation at a time, and a search repeats most of them."""
         if self._last is None or not np.array_equal(self._last[0], observations):
             distinct, row_of = np.unique(observations, axis=0, return_inverse=True)
             actions = act(distinct)
             if not np.allclose(act(distinct[:1]), actions[:1], atol=1e-6):
                 raise InputError(
-                    f"The policy of {name} gave two actions for one observation. "
+                    f"The policy of {self.name} gave two actions for one observation. "
                     "It must be deterministic, as SB3's is with `deterministic=True`."
                 )
             self._last = observations, actions[row_of]
@@ -86,7 +91,12 @@ def nash_conv(policies: Any, *, seed: int = 0, progress: bool = False, **setting
         if len(policies) != len(everybody):
             raise InputError(f"policies lists {len(policies)}, but the game has {len(everybody)} agents.")
         policies = dict(enumerate(policies))
-    seats = {agent: _Seated(policy) for agent, policy in load_opponents(policies, game, []).items()}
+    if isinstance(policies, Mapping):
+        policies = by_agent(game.problem, read_profile(policies), "policies")
+    seats = {
+        agent: _Seated(policy, game.problem.names[agent])
+        for agent, policy in load_opponents(policies, game, []).items()
+    }
     targets = [
         Target(game, [agent], opponents={other: each for other, each in seats.items() if other != agent})
         for agent in everybody

@@ -1,4 +1,4 @@
-"""What an agent could gain by leaving its policy. Replies are chosen on other draws than they are scored on."""
+"""What an agent could gain by leaving its policy. Replies are chosen and scored on different draws."""
 
 from collections.abc import Callable
 

@@ -171,8 +171,8 @@ def train(
 ) -> Run:
     """Train an RL attacker, or several at once, and keep the run in the folder `out`.
 
-    Options are the game's settings and: `attacker`, `agent` (one or a list), `objective`,
-    `loss_limit`, `learners`, `start`, `steps` and `seed`. The scenario is the default unless given or resumed.
+    Options are the game's settings and: `attacker`, `agent` (one or a list), `objective`, `loss_limit`,
+    `learners`, `start`, `steps` and `seed`. The scenario is the default unless given or resumed.
     """
     known = ["scenario", "opponents", "resume", "overwrite", *Plan.model_fields, *Settings.model_fields]
     refuse_unknown("setting", options, known)

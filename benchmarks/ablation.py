@@ -1,0 +1,83 @@
+"""Which parts do the learners need? `python -m benchmarks.ablation [FOLDER]`
+
+`ppo` runs with one part taken out at a time, and each cell is the worst of three seeds. Finished runs are
+kept in the folder (by default runs/ablation).
+"""
+
+import sys
+import warnings
+from collections.abc import Callable
+from contextlib import nullcontext
+from dataclasses import replace
+from functools import partial
+from pathlib import Path
+from typing import Any
+from unittest.mock import patch
+
+import numpy as np
+
+import devcg_env
+from agents.learning import learner, lesson_env, window
+from agents.learning.algorithms import ALGORITHMS
+from agents.learning.rewards import linear_rewards, rank_rewards
+from agents.subspaces import WIDEST_REACH
+from benchmarks.attackers import HOLES, Figures, Notebook, attack
+from benchmarks.equilibria import ROWS, Row, learned_scales
+from devcg_env.game import Game
+from training.learning.plan import Plan
+from training.learning.team import Team
+from training.terminal import print_table
+
+SEEDS = range(3)
+WHOLE = {"nothing": nullcontext()}
+RESTARTS = {"restarts": patch.object(learner.Learner, "_has_stalled", lambda _: False)}
+WITHOUT_CHANCE = {
+    "ranks": patch.object(lesson_env, "rank_rewards", lambda values: linear_rewards(values, values < 0)),
+    "probe": patch.object(learner, "unfined_reach", lambda probe: np.full(probe.target.size, WIDEST_REACH)),
+    "zoom": patch.dict(ALGORITHMS, ppo=replace(ALGORITHMS["ppo"], zoom=0)),
+}
+WITH_CHANCE = {
+    "linear rewards": patch.object(lesson_env, "linear_rewards", lambda values, _: rank_rewards(values)),
+    "fading": patch.object(window, "_FADING", 0),
+    "whitening": patch.object(window, "_whitening", lambda _: None),
+    "averaging": patch.object(learner.Learner, "mean_policy", learner.Learner.policy),
+}
+
+
+def trained(row: Row, seed: int) -> Figures:
+    """As `train` does, without its search for replies."""
+    asked = {key: value for key, value in row.options.items() if key in Plan.model_fields}
+    game = Game(**{key: value for key, value in row.options.items() if key not in asked})
+    plan = Plan(seed=seed, **asked).seated(game)
+    team = Team(game, plan, {}, None)
+    while team.games < team.default_steps:
+        team.lesson()
+    return {"value": float(row.score(learned_scales(game, plan.by_seat(team.policies()))))}
+
+
+def compare(
+    notebook: Notebook, name: str, run: Callable[[int], Figures], parts: dict[str, Any], worst: Any = min
+) -> None:
+    rows = []
+    for part, removed in (WHOLE | parts).items():
+        with removed:
+            values = [notebook.kept(f"{name} {part} {seed}", partial(run, seed))["value"] for seed in SEEDS]
+        rows.append([part, f"{worst(values):.4g}", f"{np.median(values):.4g}"])
+    print_table([f"{name}, without", "worst", "median"], rows)
+    print(flush=True)
+
+
+def main() -> None:
+    warnings.simplefilter("ignore", devcg_env.ConvergenceWarning)
+    notebook = Notebook(Path(sys.argv[1] if len(sys.argv) > 1 else "runs/ablation"))
+    holes, rows = ({each.name: each for each in table} for table in (HOLES, ROWS))
+    for name in ("devcg 20 rounds", "devcg-g spite paper", "devcg-g spite wide"):
+        compare(notebook, name, partial(attack, holes[name].target(), "ppo"), WITHOUT_CHANCE | RESTARTS)
+    name = "devcg 10 rounds"
+    compare(notebook, name, partial(attack, holes[name].target(), "ppo"), RESTARTS)
+    name = "pay-as-bid self-play"
+    compare(notebook, name, partial(trained, rows[name]), WITH_CHANCE, max)
+
+
+if __name__ == "__main__":
+    main()
