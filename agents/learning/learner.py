@@ -65,7 +65,6 @@ class Memory:
     best_value: float = 0.0
     best_seen: Array | None = None
     best_seen_value: float = 0.0
-    best_window: Window | None = None
     mean: Policy | None = None
     repeats: int = 1
     format_version: int = CHECKPOINT_VERSION
@@ -166,10 +165,10 @@ class Learner:
         return self.memory.best
 
     def lesson(self, is_alone: bool = True) -> Lesson:
-        """Only a learner whose opponents stay the same restarts, or goes back to its best."""
+        """Only a learner whose opponents stay the same restarts. The others keep a mean policy."""
         memory, env = self.memory, self._env
         random = np.random.default_rng([self._seed, len(memory.lessons)])
-        self._set_repeats(is_alone)
+        self._set_repeats()
         if is_alone and memory.repeats <= _MOST_REPEATS_TO_RESTART and self._has_stalled():
             self._restart(random)
         env.prepare(self.targets, memory.window, memory.repeats, random)
@@ -187,7 +186,7 @@ class Learner:
         memory.lessons.append(Lesson(memory.games, float(np.median(env.values)), value, memory.best_value))
         return memory.lessons[-1]
 
-    def _set_repeats(self, is_alone: bool) -> None:
+    def _set_repeats(self) -> None:
         """Rough lessons find the region and exact ones the policy. The budget has no say, as it may grow."""
         memory, settings = self.memory, self.targets[0].game.settings
         # Under `tv` the learner sees the others' messages, so no two draws look alike.
@@ -195,8 +194,6 @@ class Learner:
             return
         if memory.games < 2 * memory.repeats * _DOUBLING * self._env.num_envs:
             return
-        if is_alone and memory.repeats == _MOST_REPEATS_TO_RESTART and memory.best_window is not None:
-            memory.window = memory.best_window
         memory.repeats *= 2
         self._revalue_the_best()
 
@@ -251,7 +248,7 @@ class Learner:
         if value - _PROGRESS * abs(value) > memory.attempt_value + ROUNDING:
             memory.attempt_value, memory.idle_lessons = value, 0
         if value > memory.best_value + ROUNDING:
-            memory.best, memory.best_value, memory.best_window = policy, value, memory.window
+            memory.best, memory.best_value = policy, value
         # Where games differ by chance, the highest single value says more of the draw than of the action.
         if not self.targets[0].game.settings.is_random and env.values.max() > memory.best_seen_value:
             memory.best_seen, memory.best_seen_value = env.actions[env.values.argmax()], env.values.max()
