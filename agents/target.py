@@ -11,12 +11,9 @@ from typing import Any, NamedTuple, Protocol
 import numpy as np
 
 from agents.rollout import Rollout, Seats
-from devcg_env.core import Array, InputError, Report, Reports, unknown
-from devcg_env.envs import ActionCodec
+from devcg_env.core import Array, InputError, Report, Reports
+from devcg_env.envs import DEFAULT_LOSS_LIMIT, ActionCodec, check_objective, gain_and_harm, objective_value
 from devcg_env.game import Draws, Game, Results, gain_bound, to_profile
-
-OBJECTIVES = ("gain", "spite", "coalition")
-DEFAULT_LOSS_LIMIT = 0.05
 
 
 class Scores(NamedTuple):
@@ -44,12 +41,8 @@ class Target:
         loss_limit: float = DEFAULT_LOSS_LIMIT,
         opponents: Mapping[Any, Any] | None = None,
     ) -> None:
-        if objective not in OBJECTIVES:
-            raise unknown("objective", objective, OBJECTIVES)
         self.agents = [game.problem.agent_index(agent) for agent in agents]
-        if len(set(self.agents)) != len(self.agents) or (len(self.agents) > 1) != (objective == "coalition"):
-            wanted = "two or more different agents" if objective == "coalition" else "exactly one agent"
-            raise InputError(f"The objective {objective!r} takes {wanted}, not {list(agents)}.")
+        check_objective(objective, self.agents, agents)
         if not 0 <= loss_limit < np.inf:
             raise InputError(f"loss_limit must be a finite number from 0 on, not {loss_limit!r}.")
         self.game, self.objective, self.loss_limit = game, objective, loss_limit
@@ -104,13 +97,12 @@ class Target:
         only = self._wanted(everybody)
         results = self.game.play(self.reports(actions, draws), draws, only)
         gains = results.payoff - (self.baseline(draws, only).payoff if honest is None else honest)
-        gain, harm = gains[:, self.agents].sum(1), -np.delete(gains, self.agents, axis=1).sum(1)
+        gain, harm = gain_and_harm(gains, self.agents)
         fines = results.penalty[:, self.agents].sum(1)
         return Scores(self.value(gain, harm), gain, harm, fines > 0), fines
 
     def value(self, gain: Array, harm: Array) -> Array:
-        excess = -gain - self.loss_limit
-        return np.where(excess > 0, -excess, harm) if self.objective == "spite" else gain
+        return objective_value(self.objective, gain, harm, self.loss_limit)
 
     def bound(self, draws: Draws) -> Array | None:
         """`[game]`: what no lie can beat. None holds for harm, for coalitions or if opponents can react."""

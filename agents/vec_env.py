@@ -8,7 +8,7 @@ from gymnasium.spaces import Space
 from stable_baselines3.common.vec_env import VecEnv
 
 from devcg_env.core import Array
-from devcg_env.envs import Learners, env_game
+from devcg_env.envs import Learners
 
 
 class BatchVecEnv(VecEnv):
@@ -54,21 +54,22 @@ class AttackerVecEnv(BatchVecEnv):
     """`num_envs` copies of `DeVCG-Attacker-v0`, stepped in one call.
 
     With a list of agents, each of them in each game is an env, with its own observation and reward.
-    One policy then learns all those seats.
+    One policy then learns all those seats. Under the objective "coalition" they are one env instead.
     """
 
     def __init__(
         self,
         num_envs: int = 64,
-        agent: str | int | Sequence[str | int] = 0,
+        agent: str | int | Sequence[str | int] | None = None,
         opponents: Any = None,
+        *,
+        objective: str | None = None,
         **settings: Any,
     ) -> None:
-        agents: Any = agent if isinstance(agent, list | tuple | range) else [agent]
-        self._learners = Learners(env_game(settings), num_envs, agents, opponents)
-        self._episodes = episodes = self._learners.episodes
+        self._learners = learners = Learners(settings, num_envs, agent, opponents, objective)
+        self._episodes = learners.episodes
         self._next_seed: int | None = None
-        super().__init__(self._learners.rows, episodes.observation_space(), episodes.codec.space())
+        super().__init__(learners.rows, learners.observation_space, learners.action_space)
 
     def seed(self, seed: int | None = None) -> Sequence[int | None]:
         seeds = super().seed(seed)
@@ -77,13 +78,13 @@ class AttackerVecEnv(BatchVecEnv):
 
     def reset(self) -> Array:
         """A game takes the options of its first env."""
-        self._learners.reset(self._next_seed, self._options[:: len(self._learners.seats)])
+        self._learners.reset(self._next_seed, self._options[:: self._learners.per_game])
         self._next_seed = None
         self._reset_options()
         return self._learners.observe()
 
     def step_async(self, actions: Array) -> None:
-        self._actions = self._episodes.codec.checked(actions, (self.num_envs,), "actions")
+        self._actions = self._learners.checked(actions, (self.num_envs,), "actions")
 
     def step_wait(self) -> tuple[Array, Array, Array, list[dict[str, Any]]]:
         rewards, over, info = self._learners.step(self._actions)
@@ -98,4 +99,4 @@ class AttackerVecEnv(BatchVecEnv):
     def state(self) -> Array:
         """`[env, feature]`: all agents' observations side by side, for centralised critics."""
         games = self._episodes.observe().reshape(self._episodes.games, -1)
-        return games.repeat(len(self._learners.seats), axis=0)
+        return games.repeat(self._learners.per_game, axis=0)

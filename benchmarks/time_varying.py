@@ -19,8 +19,8 @@ from devcg_env.envs.episodes import Episodes
 from devcg_env.envs.opponents import Opponents
 from devcg_env.game.batches import Game
 from training.progress import progress_bar
-from training.report.rows import number, share
-from training.terminal import print_table
+from training.report.rows import share
+from training.terminal import number, print_table
 
 STAGES, POPULATION, GENERATIONS = 10, 32, 40
 HONEST_FROM = 8  # the stage from which an early liar tells the truth

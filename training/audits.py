@@ -21,7 +21,7 @@ def audit(
     """Attack each agent's seat, and bound what any lone lie could gain.
 
     Options are the game's settings and: `agent`, `attacker` (each one or a list), `epsilon`,
-    `objective`, `loss_limit`, `opponents`, `samples`, `draws`, `steps`, `measures` and `seed`.
+    `objective`, `loss_limit`, `opponents`, `witnesses`, `samples`, `draws`, `steps`, `measures` and `seed`.
 
     >>> audit(mechanism="none", agent="agent_0", attacker="grid", measures=False).results[0].verdict
     'violated'

@@ -11,10 +11,10 @@ from devcg_env.game import Game
 from devcg_env.scenarios import DEFAULT_SCENARIO
 from training.auditing.run import prepare, run_audit
 from training.progress import progress_bar
-from training.report.rows import number, result_rows
+from training.report.rows import result_rows
 from training.report.write import check_report_folder, is_page, write_report
 from training.storage import output_folder
-from training.terminal import print_table
+from training.terminal import number, print_table
 
 GAMES = [(mechanism, rounds) for rounds in (300, 20) for mechanism in ("none", "devcg", "devcg-g")]
 TITLE = "What can agent_0 gain by lying?"

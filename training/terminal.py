@@ -10,6 +10,12 @@ from rich.text import Text
 _UNLIMITED_WIDTH = 10_000
 
 
+def number(value: float | None) -> str:
+    if value is None:
+        return "-"
+    return f"{value:,.0f}" if 1e3 <= abs(value) < 1e7 else f"{value + 0.0:.3g}"
+
+
 def print_table(
     headers: Sequence[str], rows: Iterable[Sequence[str]], text_columns: Sequence[int] = (0,)
 ) -> None:

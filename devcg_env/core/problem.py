@@ -125,6 +125,10 @@ class BatchedProblem(ABC):
         """Whether an agent who takes part may be given what an absent one gets."""
         return False
 
+    def with_penalty(self, factor: float) -> "BatchedProblem | None":
+        """The same market with the penalty on its shared limits multiplied. None if there is none."""
+        return None
+
     def shown_prices(self, prices: Array) -> Array:
         """`prices[n]` as users read them, by agent."""
         return prices.reshape(self.shape)

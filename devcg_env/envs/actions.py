@@ -93,9 +93,9 @@ class ActionCodec:
             for other, field, name in self.entries
         ]
 
-    def checked(self, actions: object, leading: tuple[int, ...], what: str) -> Array:
-        """As float64 of shape `[*leading, size]`, clipped to the box."""
-        array, shape = finite_array(actions, what), (*leading, self.size)
+    def checked(self, actions: object, leading: tuple[int, ...], what: str, agents: int = 1) -> Array:
+        """As float64 of shape `[*leading, agents * size]`, clipped to the box."""
+        array, shape = finite_array(actions, what), (*leading, agents * self.size)
         if array.shape != shape:
             raise InputError(f"{what} must have shape {shape}, not {array.shape}.")
         return np.minimum(np.maximum(array, -1.0), 1.0)
@@ -125,7 +125,7 @@ class ActionCodec:
         """From `actions[game, agent, entry]`, for agents of true `types[game, agent, parameter]`."""
         if actions.size < _WORTH_SORTING_OUT:
             return self._decode(actions, types, self._agent[:, 0])
-        liars = np.flatnonzero(actions.any(0).any(1))
+        liars = np.flatnonzero(actions.any((0, 2)))
         if 2 * len(liars) > len(self._agent):
             return self._decode(actions, types, self._agent[:, 0])
         lies = self._decode(actions[:, liars], types[:, liars], liars)

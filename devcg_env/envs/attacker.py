@@ -7,7 +7,6 @@ import gymnasium
 from devcg_env.core import Array
 from devcg_env.envs.learners import Learners
 from devcg_env.envs.render import RENDER_MODES, checked_mode, render
-from devcg_env.envs.versions import env_game
 
 
 class AttackerEnv(gymnasium.Env[Array, Array]):
@@ -15,15 +14,21 @@ class AttackerEnv(gymnasium.Env[Array, Array]):
     version = 0
 
     def __init__(
-        self, agent: str | int = 0, opponents: Any = None, render_mode: str | None = None, **settings: Any
+        self,
+        agent: Any = None,
+        opponents: Any = None,
+        render_mode: str | None = None,
+        *,
+        objective: str | None = None,
+        **settings: Any,
     ) -> None:
         self.render_mode = checked_mode(render_mode)
-        game = env_game(settings, self.version)
-        self._learner = Learners(game, 1, [agent], opponents, self.version, rendered=bool(render_mode))
+        self._learner = Learners(settings, 1, agent, opponents, objective, self.version, bool(render_mode))
+        self._learner.require_one()
         self._episodes = self._learner.episodes
         self.np_random = self._episodes.random
-        self.action_space = self._episodes.codec.space()
-        self.observation_space = self._episodes.observation_space()
+        self.action_space = self._learner.action_space
+        self.observation_space = self._learner.observation_space
 
     def _info(self, info: dict[str, Array]) -> dict[str, Any]:
         # TorchRL asks each value for its dtype, which NumPy's floats have.
@@ -34,7 +39,7 @@ class AttackerEnv(gymnasium.Env[Array, Array]):
         return self._learner.observe()[0], self._info(info)
 
     def step(self, action: Array) -> tuple[Array, float, bool, bool, dict[str, Any]]:
-        rewards, over, info = self._learner.step(self._episodes.codec.checked(action, (), "The action"))
+        rewards, over, info = self._learner.step(self._learner.checked(action, (), "The action"))
         return self._learner.observe()[0], rewards.item(), over, False, self._info(info)
 
     def state(self) -> Array:

@@ -40,7 +40,7 @@ class Episodes:
         problem, settings = game.problem, game.settings
         self._only = None if settings.spite else only
         self._needs_gain = settings.reward != "payoff" or settings.spite > 0
-        self._scale = RewardScale(game) if settings.reward == "scaled" else None
+        self.scale = RewardScale(game) if settings.reward == "scaled" else None
         self._public = problem.public_features()
         widths = {
             "type": len(problem.type_names),
@@ -167,9 +167,9 @@ class Episodes:
         rewards = (info["payoff"] if settings.reward == "payoff" else gain).copy()
         if settings.spite:
             rewards -= settings.spite * _sum_of_others(gain) / max(gain.shape[1] - 1, 1)
-        if self._scale is not None:
+        if self.scale is not None:
             own = np.s_[:, slice(None) if self._only is None else self._only]
-            rewards[own] = self._scale(
+            rewards[own] = self.scale(
                 rewards[own], np.abs(truthful.cost[own]) + np.abs(truthful.payment[own])
             )
         return rewards

@@ -8,7 +8,6 @@ from gymnasium.vector.utils import batch_space
 
 from devcg_env.core import Array, InputError, unknown
 from devcg_env.envs.learners import Learners
-from devcg_env.envs.versions import env_game
 
 
 class AttackerVectorEnv(VectorEnv):
@@ -21,10 +20,12 @@ class AttackerVectorEnv(VectorEnv):
     def __init__(
         self,
         num_envs: int = 64,
-        agent: str | int = 0,
+        agent: Any = None,
         opponents: Any = None,
         autoreset_mode: AutoresetMode | str = AutoresetMode.SAME_STEP,
         render_mode: None = None,
+        *,
+        objective: str | None = None,
         **settings: Any,
     ) -> None:
         if render_mode is not None:
@@ -34,12 +35,13 @@ class AttackerVectorEnv(VectorEnv):
         except ValueError:
             raise unknown("autoreset_mode", autoreset_mode, (mode.value for mode in AutoresetMode)) from None
         self.metadata = {"autoreset_mode": self.autoreset_mode, "render_modes": []}
-        self._learner = Learners(env_game(settings, 1), num_envs, [agent], opponents, 1)
+        self._learner = Learners(settings, num_envs, agent, opponents, objective, 1)
+        self._learner.require_one()
         self._episodes = self._learner.episodes
         self.np_random = self._episodes.random
         self.num_envs = self._learner.rows
-        self.single_action_space = self._episodes.codec.space()
-        self.single_observation_space = self._episodes.observation_space()
+        self.single_action_space = self._learner.action_space
+        self.single_observation_space = self._learner.observation_space
         self.action_space = batch_space(self.single_action_space, self.num_envs)
         self.observation_space = batch_space(self.single_observation_space, self.num_envs)
 
@@ -58,7 +60,7 @@ class AttackerVectorEnv(VectorEnv):
 
     def step(self, actions: Array) -> tuple[Array, Array, Array, Array, dict[str, Any]]:
         episodes, learner = self._episodes, self._learner
-        own = episodes.codec.checked(actions, (self.num_envs,), "actions")
+        own = learner.checked(actions, (self.num_envs,), "actions")
         if (
             self.autoreset_mode is AutoresetMode.NEXT_STEP
             and episodes.last is not None

@@ -8,4 +8,5 @@ from devcg_env.game.memory import check_batch_fits
 from devcg_env.game.profiles import Profile, by_agent, read_profile, to_profile, to_reports
 from devcg_env.game.setup import Draws
 from devcg_env.game.single import Result, play, play_profile
+from devcg_env.mechanisms import MECHANISMS
 from devcg_env.negotiation.built_in import ALGORITHMS

@@ -25,6 +25,7 @@ from devcg_env.core import (
 from devcg_env.problems.custom.problem import CustomProblem
 from devcg_env.scenarios.built_in import DEFAULT_SCENARIO, PROBLEMS
 from devcg_env.scenarios.settings import Settings
+from devcg_env.scenarios.tasks import TASKS
 from devcg_env.tables import read_json, read_toml
 
 
@@ -40,6 +41,8 @@ def load_scenario(scenario: Any, folder: Path = Path()) -> tuple[BatchedProblem,
         return _from_table(scenario, folder)
     if isinstance(scenario, str) and scenario in PROBLEMS:
         return _from_table({"problem": scenario}, Path())
+    if isinstance(scenario, str) and scenario in TASKS:
+        return _from_table(TASKS[scenario].scenario, Path())
     if isinstance(scenario, str | os.PathLike) and not is_reference(scenario):
         return _from_file(Path(scenario))
     problem = users_object(scenario)
@@ -72,7 +75,11 @@ def without_code(stored: Mapping[str, Any], path: Path) -> dict[str, Any]:
 
 def _from_file(path: Path) -> tuple[BatchedProblem, dict[str, Any]]:
     if not path.suffix and len(path.parts) <= 1 and not os.path.lexists(path):
-        raise InputError(f"{unknown('scenario', str(path), PROBLEMS)} Or give the path of a TOML file.")
+        raise InputError(
+            f"{unknown('scenario', str(path), [*PROBLEMS, *TASKS])} Or give the path of a TOML file."
+        )
+    if path.suffix.lower() == ".m":
+        return _from_table({"problem": "dispatch", "case": path}, Path())
     table = read_json(path) if path.suffix.lower() == ".json" else read_toml(path)
     if not isinstance(table, dict):
         raise InputError(f"{path} must hold a table of settings.")

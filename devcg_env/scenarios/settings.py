@@ -10,7 +10,7 @@ from pydantic import Field, field_validator, model_validator
 from devcg_env.core import DEFAULT_TYPE_RANGE, MAX_ROUNDS, MAX_STAGES, Model, NonNegative, Positive, Whole
 
 FAMILIES = ("wide", "paper")
-_WIDEST_RANGE = 1e12
+WIDEST_RANGE = 1e12
 
 
 class Settings(Model):
@@ -32,11 +32,11 @@ class Settings(Model):
     episode_length: Annotated[Whole, Field(ge=1)] = 1
     tolerance: Positive = 0.1
     step_scale: Annotated[Positive, Field(ge=1e-9, le=1e9)] = 1.0
-    type_range: Annotated[Positive, Field(gt=1, le=_WIDEST_RANGE)] = DEFAULT_TYPE_RANGE
+    type_range: Annotated[Positive, Field(gt=1, le=WIDEST_RANGE)] = DEFAULT_TYPE_RANGE
     scale_range: tuple[Positive, Positive] = (1e-2, 1e4)
-    offset_range: Annotated[Positive, Field(le=_WIDEST_RANGE)] = 1e4
-    tilt_range: Annotated[Positive, Field(le=_WIDEST_RANGE)] = 1e3
-    capacity_range: Annotated[Positive, Field(ge=1 / _WIDEST_RANGE, lt=1)] = 0.01
+    offset_range: Annotated[Positive, Field(le=WIDEST_RANGE)] = 1e4
+    tilt_range: Annotated[Positive, Field(le=WIDEST_RANGE)] = 1e3
+    capacity_range: Annotated[Positive, Field(ge=1 / WIDEST_RANGE, lt=1)] = 0.01
     tilt_basis: Literal["compact", "full"] = "compact"
 
     @field_validator("network")
@@ -75,7 +75,7 @@ class Settings(Model):
     @field_validator("scale_range")
     @classmethod
     def _around_one(cls, ends: tuple[float, float]) -> tuple[float, float]:
-        if not 1 / _WIDEST_RANGE <= ends[0] < 1 < ends[1] <= _WIDEST_RANGE:
+        if not 1 / WIDEST_RANGE <= ends[0] < 1 < ends[1] <= WIDEST_RANGE:
             raise ValueError(
                 "expected the least and the greatest scale, below and above 1 and within 1e12 of it"
             )

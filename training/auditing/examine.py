@@ -4,22 +4,25 @@ import warnings
 from typing import Any
 
 from agents.target import Target
-from devcg_env.core import InputWarning, Report, label, part_of
+from devcg_env.core import InputWarning, Report, label, part_of, silent
 from devcg_env.game import play_profile
 from training.auditing import wording
+from training.auditing.causes import split
+from training.auditing.growth import Growth, growth
 from training.auditing.intervals import gain_statistics
 from training.auditing.measures import landscape, measure
 from training.auditing.portfolio import run_portfolio
 from training.auditing.records import Finding
 from training.auditing.replay import replay_command
 from training.auditing.request import Request
-from training.auditing.witness import Worth, best_lie
+from training.auditing.standing import Standings
+from training.auditing.witness import Worth, best_lie, judging_games, polishing_games
 from training.storage import stored_settings
 
 _ROUNDING = 1e-9
 
 
-def examine(target: Target, request: Request, progress: Report) -> Finding:
+def examine(target: Target, request: Request, standings: Standings, progress: Report) -> Finding:
     game, settings = target.game, target.game.settings
     names = [game.problem.names[agent] for agent in target.agents]
     seeds = (
@@ -27,8 +30,10 @@ def examine(target: Target, request: Request, progress: Report) -> Finding:
     )
     fresh = game.draw_seeded(seeds)
     bound = None if (bounds := target.bound(fresh)) is None else float(bounds.max())
-    parts = 5 + 4 * request.measures
+    parts = 6 + 4 * request.measures
     portfolio = run_portfolio(target, request, bound, part_of(progress, 0, parts, 4))
+    if request.witnesses:
+        portfolio.run(request.known_lies(), silent)
 
     actions = portfolio.attacks[portfolio.winner].policy(fresh)
     scores = target.evaluate(actions, fresh)
@@ -47,6 +52,14 @@ def examine(target: Target, request: Request, progress: Report) -> Finding:
         message = f"The bound of {game.rule.name}, {bound:.3g}, does not hold: an attack gained {gain:.3g}."
         warnings.warn(message, InputWarning, stacklevel=2)
         bound = None
+    found = worth.harm if target.objective == "spite" else worth.gain
+    verdict, standing = wording.verdict(found, bound, request.epsilon), standings.of(target, seeds[worst])
+    parts_by_cause, grows = None, Growth(None, None)
+    if verdict == "violated":
+        parts_by_cause = split(target, action, judging_games(target, draw, request), found)
+        games, report = polishing_games(target, draw, request), part_of(progress, 5, parts)
+        grows = growth(target, action, games, found, request.seed, portfolio.steps, report)
+    payment = abs(standing.truthful_payment)
     plots: dict[str, Any] = {"curves": portfolio.curves}
     if request.measures and target.objective == "gain" and (gains := landscape(target, draw)):
         plots["landscape"] = gains
@@ -61,11 +74,10 @@ def examine(target: Target, request: Request, progress: Report) -> Finding:
         epsilon=request.epsilon,
         gain_found=worth.gain,
         gain_bound=bound,
-        verdict=wording.verdict(
-            worth.harm if target.objective == "spite" else worth.gain, bound, request.epsilon
-        ),
+        verdict=verdict,
         scope=wording.scope(target, bound, len(seeds)),
-        summary=wording.summary(target, witness, draw, *worth),
+        summary=wording.summary(target, witness, draw, *worth)
+        + wording.explanation(parts_by_cause, *grows, standing.pivotal),
         harm=worth.harm,
         witness=witness,
         witness_gain=gain,
@@ -74,8 +86,14 @@ def examine(target: Target, request: Request, progress: Report) -> Finding:
         replay=replay_command(stored_settings(game), witness, opponents, seeds[worst], in_folder=False),
         attempts=portfolio.values,
         statistics=gain_statistics(scores.gain) if settings.is_random else None,
-        measures=measure(target, draw, played, request, part_of(progress, 5, parts, 4))
+        measures=measure(target, draw, standing, played, request, part_of(progress, 6, parts, 4))
         if request.measures
         else None,
+        standing=standing,
+        relative_gain=worth.gain / payment if payment > game.allowance else None,
+        cause=max(parts_by_cause, key=parts_by_cause.__getitem__) if parts_by_cause else None,
+        split=parts_by_cause,
+        grows_with_range=grows.with_range,
+        grows_with_penalty=grows.with_penalty,
         plots=plots,
     )

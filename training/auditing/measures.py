@@ -8,9 +8,9 @@ from agents.registry import make_attacker
 from agents.target import Target
 from devcg_env.core import Array, Report, part_of
 from devcg_env.envs import ActionCodec
-from devcg_env.game import Draws, Result, play_profile, quit_payoff
+from devcg_env.game import Draws, Result
 from training.auditing.effort import search_steps
-from training.auditing.records import Measures
+from training.auditing.records import Measures, Standing
 from training.auditing.request import MODERATE_LIE, Request
 
 _RATE_GAMES = 200
@@ -42,12 +42,10 @@ def _fine_rates(target: Target, request: Request) -> tuple[float | None, float |
     return share_fined(lies * is_agent), share_fined(lies * ~is_agent * is_social)
 
 
-def measure(target: Target, draw: Draws, attacked: Result, request: Request, progress: Report) -> Measures:
+def measure(
+    target: Target, draw: Draws, standing: Standing, attacked: Result, request: Request, progress: Report
+) -> Measures:
     game, agent, opponents = target.game, target.agents[0], target.opponents or {}
-    honest = play_profile(game, opponents, draw)
-    own = honest.agents[game.problem.names[agent]]
-    truthful_reports = target.reports(np.zeros((1, target.size)), draw)
-    quit_gain = float(quit_payoff(game, agent, truthful_reports, draw)[0]) - own.payoff
     spite_harm = coalition_gain = None
     if target.objective == "gain" and game.problem.agents > 1:
         pair = [agent, (agent + 1) % game.problem.agents]
@@ -57,14 +55,14 @@ def measure(target: Target, draw: Draws, attacked: Result, request: Request, pro
         spite_harm = _best_found(spite, draw, request, part_of(progress, 0, 2))
         coalition_gain = _best_found(coalition, draw, request, part_of(progress, 1, 2))
     return Measures(
-        honest.optimality_gap,
+        standing.efficiency_loss,
         attacked.optimality_gap,
-        sum(result.payment for result in honest.agents.values()),
-        quit_gain if np.isfinite(quit_gain) else None,
+        standing.total_payments,
+        standing.quit_gain,
         spite_harm,
         coalition_gain,
         *_fine_rates(target, request),
-        own.penalty,
+        standing.honest_fines.get(game.problem.names[agent], 0.0),
     )
 
 

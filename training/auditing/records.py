@@ -33,6 +33,20 @@ class Measures:
 
 
 @dataclass(frozen=True)
+class Standing:
+    """The game with the audited agents truthful, on the witness's draw."""
+
+    quit_gain: float | None  # above 0, the outside option beats joining; None if the agent cannot quit
+    truthful_payment: float
+    total_payments: float  # above 0 the budget has a surplus, and below 0 a deficit
+    payments_at_prices: float | None  # in a market: the total under `price` with an exact solve
+    payments_grow_with_penalty: bool
+    pivotal: list[str]  # the agents whose VCG payment is set by the market's penalty
+    efficiency_loss: float | None
+    honest_fines: dict[str, float]  # of every truthful agent that is fined
+
+
+@dataclass(frozen=True)
 class Finding:
     """One agent, or one coalition, against one set of opponents."""
 
@@ -58,6 +72,13 @@ class Finding:
     attempts: dict[str, float]  # the objective's value by attacker, before polishing
     statistics: GainStatistics | None
     measures: Measures | None
+    standing: Standing
+    relative_gain: float | None  # `gain_found` over the size of the truthful payment, if there is one
+    # The rest explain a violation. They are None without one, or where float64 cannot settle the replay.
+    cause: str | None  # the largest part of `split`
+    split: dict[str, float] | None  # the gain, or spite's harm, by rule, negotiation and fine
+    grows_with_range: bool | None
+    grows_with_penalty: bool | None
     plots: dict[str, Any] = field(repr=False)
 
     def to_dict(self) -> dict[str, Any]:

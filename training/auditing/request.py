@@ -10,6 +10,7 @@ from agents.target import DEFAULT_LOSS_LIMIT, Target
 from devcg_env.core import BatchedProblem, InputError, Model, NonNegative, Whole
 from devcg_env.envs import ActionCodec
 from devcg_env.game import Game, read_profile, to_reports
+from training.auditing.known_lies import KnownLies
 
 # Random lies stay within this part of the action box, where negotiations still converge.
 MODERATE_LIE = 0.3
@@ -27,6 +28,7 @@ class Request(Model):
     objective: Literal["gain", "spite", "coalition"] = "gain"
     loss_limit: NonNegative = DEFAULT_LOSS_LIMIT
     opponents: Any = None
+    witnesses: Any = None
     samples: Annotated[Whole, Field(ge=1, le=1_000)] = 3
     draws: Annotated[Whole, Field(ge=2, le=100_000)] = 100
     steps: Annotated[Whole, Field(ge=1)] | None = None
@@ -54,6 +56,9 @@ class Request(Model):
             for profile in self._opponent_profiles(game)
             for group in groups
         ]
+
+    def known_lies(self) -> KnownLies:
+        return KnownLies([read_profile(profile) for profile in listed(self.witnesses)])
 
     def _opponent_profiles(self, game: Game) -> list[dict[str, Any]]:
         problem = game.problem

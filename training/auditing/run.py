@@ -4,13 +4,14 @@ import warnings
 from typing import Any
 
 from agents.registry import make_attacker
-from devcg_env.core import InputWarning, Report, part_of, refuse_unknown, reporting, validated
+from devcg_env.core import InputError, InputWarning, Report, part_of, refuse_unknown, reporting, validated
 from devcg_env.game import Game, play_profile
-from devcg_env.scenarios import Settings
+from devcg_env.scenarios import Settings, with_task
 from training.auditing.effort import search_steps
 from training.auditing.examine import examine
 from training.auditing.records import Audit
 from training.auditing.request import Request, listed
+from training.auditing.standing import Standings
 from training.storage import stored_settings
 
 _GAMES_PER_STEP, _USUAL_STEPS = 5, 4000
@@ -19,9 +20,14 @@ _GAMES_PER_STEP, _USUAL_STEPS = 5, 4000
 def prepare(scenario: Any, arguments: dict[str, Any]) -> tuple[Game, Request]:
     """Check everything that can be checked before the work begins."""
     refuse_unknown("setting", arguments, ["scenario", *Request.model_fields, *Settings.model_fields])
+    arguments = with_task(scenario, arguments)
     request = validated(Request, {key: arguments[key] for key in arguments if key in Request.model_fields})
     game = Game(scenario, **{key: arguments[key] for key in arguments if key in Settings.model_fields})
-    request.targets(game)
+    for target in request.targets(game):
+        try:
+            request.known_lies().actions(target)
+        except InputError as error:
+            raise InputError(f"witnesses: {error}") from None
     for attacker in listed(request.attacker):
         make_attacker(attacker)
     return game, request
@@ -39,8 +45,9 @@ def run_audit(game: Game, request: Request, progress: Report) -> Audit:
     for opponents in {repr(target.opponents): target.opponents or {} for target in targets}.values():
         with reporting(part_of(progress, 0, 1, lead)):
             play_profile(game, opponents, draws, opponents, warn=True)
+    standings = Standings(game)
     findings = [
-        examine(target, request, part_of(part_of(progress, lead, 1, 1 - lead), k, len(targets)))
+        examine(target, request, standings, part_of(part_of(progress, lead, 1, 1 - lead), k, len(targets)))
         for k, target in enumerate(targets)
     ]
     return Audit(findings, stored_settings(game))

@@ -29,9 +29,22 @@ def _with_new_starts(target: Target, draw: Draws, count: int, random: np.random.
     return Draws(draw.types.repeat(count, axis=0), target.game.draw(random, count).filter_start)
 
 
+def polishing_games(target: Target, draw: Draws, request: Request) -> Draws:
+    """The draw, or where the filter's start is hidden a few with its types."""
+    if not start_is_hidden(target):
+        return draw
+    return _with_new_starts(target, draw, _STARTS_FOR_POLISHING, request.random("polishing starts"))
+
+
+def judging_games(target: Target, draw: Draws, request: Request) -> Draws:
+    if not start_is_hidden(target):
+        return draw
+    return _with_new_starts(target, draw, request.draws, request.random("judging starts"))
+
+
 def _worth_over_starts(target: Target, action: Array, draw: Draws, request: Request) -> Worth | None:
     """One lucky start proves nothing: what counts is the mean, and only as far as it is sure."""
-    starts = _with_new_starts(target, draw, request.draws, request.random("judging starts"))
+    starts = judging_games(target, draw, request)
     scores = target.evaluate(np.tile(action, (request.draws, 1)), starts, everybody=True)
     gain, harm = gain_statistics(scores.gain), gain_statistics(scores.harm)
     if target.objective == "spite":
@@ -48,11 +61,12 @@ def best_lie(
     Its worth comes with it where the start is hidden. Elsewhere a replay on the draw gives that.
     """
     target, request = portfolio.target, portfolio.request
-    hidden, random = start_is_hidden(target), request.random("polishing starts")
+    hidden = start_is_hidden(target)
     if portfolio.winner != "truthful":
-        games = _with_new_starts(target, draw, _STARTS_FOR_POLISHING, random) if hidden else draw
         steps = portfolio.steps and max(1, portfolio.steps // 2)
-        action = polish(target, action, games, request.seed, steps, progress)
+        action = polish(target, action, polishing_games(target, draw, request), request.seed, steps, progress)
     worth = _worth_over_starts(target, action, draw, request) if hidden else None
-    pays = worth is not None if hidden else target.evaluate(action[None], draw).value[0] > 0
+    # Less than a solver's tolerance is its rounding.
+    least = min(target.game.problem.solver_tolerance, request.epsilon)
+    pays = worth is not None if hidden else target.evaluate(action[None], draw).value[0] > least
     return (action if pays else np.zeros(target.size)), worth

@@ -21,11 +21,17 @@ def audit(
         list[str] | None, Option(help="Who attacks; repeatable (default: a portfolio).")
     ] = None,
     epsilon: Annotated[float, Option(help="The gain above which a verdict is violated.")] = 0.1,
-    objective: Annotated[str, Option(help="gain, spite, or coalition (of the --agent names).")] = "gain",
+    objective: Annotated[
+        str | None, Option(help="gain (default), spite, or coalition (of the --agent names).")
+    ] = None,
     loss_limit: Annotated[
         float | None, Option(help="The own loss that spite accepts (default 0.05).")
     ] = None,
     opponents: Annotated[str, Option(help="truthful, sampled, or a profile's file.")] = "truthful",
+    witnesses: Annotated[
+        list[str] | None,
+        Option("--witness", help="A known lie to try and polish too, as a profile; repeatable."),
+    ] = None,
     samples: Annotated[int, Option(help="How many sets of opponents to sample.")] = 3,
     draws: Annotated[int, Option(help="Fresh draws, where types or the filter start are random.")] = 100,
     steps: Annotated[
@@ -47,7 +53,7 @@ def audit(
     options = {
         **{"agent": agent, "attacker": attacker, "epsilon": epsilon, "objective": objective},
         **{"loss_limit": loss_limit, "opponents": opponents, "samples": samples, "draws": draws},
-        **{"steps": steps, "measures": measures, "seed": seed},
+        **{"steps": steps, "measures": measures, "seed": seed, "witnesses": witnesses},
     }
     given = {name: value for name, value in options.items() if value is not None}
     with prints_to_stderr():

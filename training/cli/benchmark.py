@@ -15,12 +15,19 @@ CELLS_FAILED = 3
 @with_settings
 def benchmark(
     suite: Annotated[
-        str, typer.Argument(metavar="[SUITE]", help="quick, standard, or a TOML file.")
+        str, typer.Argument(metavar="[SUITE]", help="quick, standard, leaderboard, or a TOML file.")
     ] = "quick",
     *,
     out: Annotated[Path, Option(metavar="DIR", help="Cells and the report. A rerun does what is missing.")],
     jobs: Annotated[int | None, Option(min=1, help="Local processes (default 1, using all cores).")] = None,
     scheduler: Annotated[str | None, Option(metavar="ADDRESS", help="Run on this Dask cluster.")] = None,
+    rule: Annotated[
+        list[str] | None,
+        Option(metavar="FILE.py:NAME", help="Add your own rule to the leaderboard; repeatable."),
+    ] = None,
+    case: Annotated[
+        list[str] | None, Option(metavar="FILE", help="Add a MATPOWER case or a scenario to it; repeatable.")
+    ] = None,
     fail_on_violation: FailOnViolation = False,
     seed: Annotated[int | None, Option(min=0, help="Added to each of the suite's seeds.")] = None,
     json: Json = False,
@@ -33,7 +40,15 @@ def benchmark(
 
     with prints_to_stderr():
         document = run(
-            suite, out=out, jobs=jobs, scheduler=scheduler, seed=seed or 0, progress=True, **settings
+            suite,
+            out=out,
+            jobs=jobs,
+            scheduler=scheduler,
+            seed=seed or 0,
+            progress=True,
+            rule=rule,
+            case=case,
+            **settings,
         )
     if json:
         print(to_json(document))

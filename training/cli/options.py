@@ -13,7 +13,7 @@ Scenario = Annotated[
     str | None,
     typer.Argument(
         metavar="[SCENARIO]",
-        help="A built-in name (default: the paper's example), a TOML file, or file.py:name.",
+        help="A built-in name (default: the paper's example), a TOML or MATPOWER file, or file.py:name.",
     ),
 ]
 Seed = Annotated[int, typer.Option(min=0, help="Fixes every random choice.")]

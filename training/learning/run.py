@@ -13,7 +13,7 @@ import numpy as np
 from agents.learning.policy import Policy
 from devcg_env.core import InputError, InputWarning, Report, refuse_unknown, validated
 from devcg_env.game import Game, play_profile
-from devcg_env.scenarios import Settings
+from devcg_env.scenarios import Settings, with_task
 from training.learning import curve
 from training.learning.evaluation import measure
 from training.learning.folder import (
@@ -68,6 +68,8 @@ class _Job(NamedTuple):
 
 def _new_job(settings: dict[str, Any], asked: dict[str, Any], opponents: Any) -> _Job:
     game = Game(**settings)
+    if asked.get("learners", "one") == "one":
+        asked = with_task(settings.get("scenario"), asked)
     plan = validated(Plan, asked).seated(game)
     return _Job(game, plan, load_opponents(opponents, game, plan.agent))
 

@@ -6,8 +6,10 @@ from typing import Any
 from jinja2 import Environment, PackageLoader, StrictUndefined
 from matplotlib.figure import Figure
 
-from training.report import plots, rows
+from training.auditing.wording import remarks
+from training.report import board, plots, rows
 from training.report.summary import AIMS, Line, attack_tables, verdict_lines
+from training.report.trade_off import trade_off
 
 _MOST_SMALL_PLOTS = 12
 
@@ -17,7 +19,7 @@ def _picture(figure: Figure, description: str) -> dict[str, str]:
 
 
 def _name(line: Line) -> str:
-    return f"{line.mechanism}, {line.rounds} rounds ({line.condition})"
+    return f"{line.name} ({line.condition})"
 
 
 def _spread(lines: list[Line]) -> list[Line]:
@@ -57,6 +59,14 @@ def _outcomes(lines: list[Line]) -> list[dict[str, str]]:
     return pictures
 
 
+def _one_a_game(lines: list[Line]) -> list[Line]:
+    """The lone agents' line, where a game has several."""
+    first: dict[str, Line] = {}
+    for line in lines:
+        first.setdefault(_name(line), line)
+    return list(first.values())
+
+
 def _attackers_with_curves(line: Line) -> int:
     return len({name for row in line.rows for name in row["plots"]["curves"]})
 
@@ -71,7 +81,7 @@ def _curves(lines: list[Line]) -> list[dict[str, str]]:
     ]
 
 
-def to_html(title: str, table: list[rows.Row]) -> str:
+def to_html(title: str, table: list[rows.Row], leaderboard: list[rows.Row] | None = None) -> str:
     lines = verdict_lines(table)
     counts = Counter(row["verdict"] for row in table)
     environment = Environment(
@@ -96,12 +106,20 @@ def to_html(title: str, table: list[rows.Row]) -> str:
         "headlines": [
             _picture(plots.gain_against_rounds(name, group), f"Gain found and bound against rounds: {name}")
             for name, group in headline_groups(lines).items()
+            if len({line.rounds for line in group}) > 1
         ],
         "attack_tables": attack_tables(lines),
         "measured": [(line, row) for line in lines for row in line.rows if row["measures"]],
         "outcomes": _outcomes(lines),
         "landscapes": _landscapes(lines),
         "curves": _curves(lines),
+        "standings": [
+            (line, remarks(line.rows, line.rows[0]["settings"]["tolerance"])) for line in _one_a_game(lines)
+        ],
+        "leaderboard": board.by_problem(leaderboard or []),
+        "trade_off": leaderboard
+        and _picture(trade_off(leaderboard), "A lone liar's gain against each rule's cost"),
         "show": rows,
+        "board": board,
     }
     return environment.get_template("page.html.jinja").render(context)

@@ -24,8 +24,10 @@ _COLOURS = {
     "devcg": "#0072b2",
     "devcg-g": "#d55e00",
     "devcg-strict": "#cc79a7",
+    "price": "#e69f00",
+    "pay-as-bid": "#56b4e9",
 }
-_MARKERS = "ovsD^P"
+_MARKERS = "ovsD^PX"
 
 
 def as_png(figure: Figure) -> str:
@@ -46,7 +48,10 @@ def _figure(title: str, size: tuple[float, float]) -> tuple[Figure, Any]:
 
 
 def gain_against_rounds(title: str, lines: list[Line]) -> Figure:
-    """Markers are gains found and lines are bounds, so the truth lies between the two."""
+    """Markers are gains found, and the truth lies between them and the bounds.
+
+    Bounds are joined only where a row brings one for every round: between two rounds they can do anything.
+    """
     figure, axes = _figure(title, (7.2, 4.6))
     handles = []
     for index, mechanism in enumerate(dict.fromkeys(line.mechanism for line in lines)):
@@ -55,9 +60,14 @@ def gain_against_rounds(title: str, lines: list[Line]) -> Figure:
         # Mechanisms often agree exactly: later ones are drawn smaller, so that all stay visible.
         size, width = max(4.0, 12 - 1.8 * index), max(1.0, 3.4 - 0.6 * index)
         bounds = [np.nan if line.bound is None else max(line.bound, FLOOR) for line in own]
-        axes.plot(
-            rounds, bounds, color=colour, lw=width, marker="_", ms=22 * (len(own) == 1), mew=width, alpha=0.8
-        )
+        if every := next(
+            (row["plots"]["bounds"] for line in own for row in line.rows if "bounds" in row["plots"]), None
+        ):
+            axes.plot(
+                range(1, len(every) + 1), np.maximum(every, FLOOR), color=colour, lw=width / 2, alpha=0.8
+            )
+        else:
+            axes.plot(rounds, bounds, color=colour, ls="", marker="_", ms=24, mew=width, alpha=0.8)
         marker = {
             "marker": _MARKERS[
                 (list(_COLOURS).index(mechanism) if mechanism in _COLOURS else index) % len(_MARKERS)
@@ -76,6 +86,8 @@ def gain_against_rounds(title: str, lines: list[Line]) -> Figure:
     axes.set(xscale="log", yscale="log", xlabel="rounds of negotiation")
     axes.set_ylabel(f"gain found (markers) and bound (lines)\nanything below {FLOOR:g} is drawn there")
     ticks = sorted({line.rounds for line in lines})
+    if any("bounds" in row["plots"] for line in lines for row in line.rows):
+        ticks = sorted({*ticks, *(tick for tick in (1, 2, 5, 10, 50, 100) if tick < ticks[-1])})
     axes.set_xticks(ticks, map(str, ticks))
     axes.xaxis.set_minor_locator(NullLocator())
     axes.grid(alpha=0.25)

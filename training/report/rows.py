@@ -10,6 +10,7 @@ from devcg_env.core import is_json_text, is_reference, label
 from devcg_env.scenarios import DEFAULT_SCENARIO
 from training.auditing.replay import built_in_name, replay_command, scenario_file
 from training.auditing.request import listed
+from training.terminal import number
 
 Row = dict[str, Any]
 Key = TypeVar("Key", bound=Hashable)
@@ -42,7 +43,7 @@ _SHOWN_IF_VARIED = (
 )
 
 
-def _scenario_name(given: Any, resolved: Any = None) -> str:
+def scenario_name(given: Any, resolved: Any = None) -> str:
     if is_reference(given):
         return str(given)
     if isinstance(given, str | os.PathLike) and not is_json_text(given):
@@ -58,7 +59,7 @@ def _attackers(asked: Any) -> str:
 
 def result_rows(results: list[Row], settings: Row, request: Row, scenario: Any) -> list[Row]:
     context = {
-        "scenario": _scenario_name(scenario, settings["scenario"]),
+        "scenario": scenario_name(scenario, settings["scenario"]),
         "attackers": _attackers(request["attacker"]),
         "loss_limit": request["loss_limit"],
         "seed": request["seed"],
@@ -81,7 +82,7 @@ def failed_row(point: Row, error: str) -> Row:
     return {
         "verdict": "failed",
         "error": error,
-        "scenario": _scenario_name(point.get("scenario")),
+        "scenario": scenario_name(point.get("scenario")),
         "asked": asked,
     }
 
@@ -111,6 +112,11 @@ def achieved(row: Row) -> float:
     return row["harm"] if row["objective"] == "spite" else row["gain_found"]
 
 
+def worst_of(rows: Iterable[Row]) -> Row:
+    """A figure without end is worse than any other."""
+    return max(rows, key=lambda row: (bool(row["grows_with_range"]), achieved(row)))
+
+
 def greatest_bound(rows: Iterable[Row]) -> float | None:
     bounds = [row["gain_bound"] for row in rows]
     return None if None in bounds else max(bounds)
@@ -131,20 +137,24 @@ def condition_namer(rows: list[Row]) -> Callable[[Row], str]:
     )
 
 
-def number(value: float | None) -> str:
-    if value is None:
-        return "-"
-    return f"{value:,.0f}" if 1e3 <= abs(value) < 1e7 else f"{value + 0.0:.3g}"
-
-
 def share(value: float | None) -> str:
     return "-" if value is None else f"{value:.0%}" if value in (0, 1) else f"{value:.1%}"
 
 
+def figure(row: Row) -> str:
+    """What the row's attackers reached, unless that is only the end of a range."""
+    if row["grows_with_range"]:
+        return "grows with range"
+    return number(achieved(row)) + " (grows with penalty)" * bool(row["grows_with_penalty"])
+
+
+def relative(row: Row) -> str:
+    """The gain as a share of the truthful payment."""
+    gain = None if row["grows_with_range"] or row["objective"] == "spite" else row["relative_gain"]
+    return "-" if gain is None else f"{gain:,.0%}" if abs(gain) >= 0.1 or not gain else f"{100 * gain:.2g}%"
+
+
 MEASURE_COLUMNS: dict[str, tuple[str, Callable[[Any], str]]] = {
-    "efficiency_loss": ("efficiency loss", number),
-    "total_payments": ("total payments", number),
-    "quit_gain": ("gain from quitting", number),
     "spite_harm": ("harm by spite", number),
     "coalition_gain": ("coalition gain", number),
     "detection_rate": ("lies fined", share),

@@ -3,9 +3,25 @@
 from collections import Counter
 from typing import NamedTuple
 
-from training.report.rows import Row, achieved, condition_namer, finished, gravest, greatest_bound, grouped
+from training.report.rows import (
+    Row,
+    achieved,
+    condition_namer,
+    finished,
+    gravest,
+    greatest_bound,
+    grouped,
+    worst_of,
+)
 
 AIMS = {"gain": "lone gain", "spite": "harm by spite", "coalition": "coalition gain"}
+
+
+def negotiation(row: Row, in_full: bool = False) -> str:
+    """The rounds, where there are any."""
+    if row["algorithm"] == "exact" or row["settings"]["mechanism"] == "vcg":
+        return "exact"
+    return f"{row['algorithm']}, {row['rounds']} rounds" if in_full else str(row["rounds"])
 
 
 class Line(NamedTuple):
@@ -19,6 +35,18 @@ class Line(NamedTuple):
     bound: float | None
     verdict: str
     rows: list[Row]
+
+    @property
+    def worst(self) -> Row:
+        return worst_of(self.rows)
+
+    @property
+    def negotiation(self) -> str:
+        return negotiation(self.rows[0])
+
+    @property
+    def name(self) -> str:
+        return f"{self.mechanism}, {self.negotiation}{' rounds' * self.negotiation.isdigit()}"
 
     @property
     def heading(self) -> str:
@@ -64,7 +92,7 @@ def attack_tables(lines: list[Line]) -> list[AttackTable]:
     tables: dict[str, AttackTable] = {}
     for line in lines:
         table = tables.setdefault(line.heading, AttackTable(line.heading, [], {}))
-        reached = table.values.setdefault(f"{line.mechanism}, {line.rounds} rounds", {})
+        reached = table.values.setdefault(line.name, {})
         for row in line.rows:
             for attacker, value in row["attempts"].items():
                 reached[attacker] = max(value, reached.get(attacker, value))

@@ -19,6 +19,7 @@ from training.report.plots import gain_against_rounds
 from training.report.rows import Row, finished, result_rows
 from training.report.spreadsheet import to_csv
 from training.report.summary import verdict_lines
+from training.report.trade_off import trade_off
 from training.storage import (
     is_plot,
     opening,
@@ -32,6 +33,7 @@ from training.storage import (
 )
 
 PAGE, _TABLE, _PLOT = "report.html", "results.csv", "gain-against-rounds.png"
+_TRADE_OFF = "trade-off.png"
 _AUDIT_RECORD, _AUDIT_TITLE = "audit.json", "Audit of "
 
 
@@ -52,30 +54,36 @@ def is_page(folder: Path, title: str) -> bool:
     return f"<title>{title}".encode() in start and b".certified" in start
 
 
-def check_report_folder(folder: Path, title: str, scenarios: Iterable[Any], is_recorded: bool) -> None:
+def check_report_folder(
+    folder: Path, title: str, scenarios: Iterable[Any], is_recorded: bool, is_leaderboard: bool = False
+) -> None:
     """An earlier report may be replaced if the folder's record shows one, and each file still reads as it."""
-    files = _scenario_files(scenarios)
+    files, plot = _scenario_files(scenarios), _TRADE_OFF if is_leaderboard else _PLOT
     ours = [name for name, scenario in files.items() if _holds(folder / name, scenario)]
     if is_recorded:
         recognised = {
             PAGE: is_page(folder, title),
             _TABLE: opening(folder / _TABLE).startswith("\ufeffformat_version,scenario,".encode()),
-            _PLOT: is_plot(folder / _PLOT),
+            plot: is_plot(folder / plot),
         }
         ours += [name for name, is_ours in recognised.items() if is_ours]
-    refuse_foreign(folder, [PAGE, _TABLE, _PLOT, *files], ours)
+    refuse_foreign(folder, [PAGE, _TABLE, plot, *files], ours)
 
 
-def write_report(folder: Path, title: str, rows: list[Row]) -> list[Row]:
+def write_report(
+    folder: Path, title: str, rows: list[Row], leaderboard: list[Row] | None = None
+) -> list[Row]:
     """Write the page, its headline plot, the CSV and the scenarios. Returns the rows as JSON holds them."""
     for name, scenario in _scenario_files(row["settings"]["scenario"] for row in finished(rows)).items():
         write_text(folder / name, tomli_w.dumps({"format_version": FORMAT_VERSION, **scenario}))
     with warnings.catch_warnings():
         # A name in a script that the plots' font lacks is still right everywhere else on the page.
         warnings.filterwarnings("ignore", "Glyph .* missing")
-        write_text(folder / PAGE, to_html(title, rows))
-        for name, lines in list(headline_groups(verdict_lines(rows)).items())[:1]:
-            write_figure(folder / _PLOT, gain_against_rounds(name, lines))
+        write_text(folder / PAGE, to_html(title, rows, leaderboard))
+        if leaderboard is not None:
+            write_figure(folder / _TRADE_OFF, trade_off(leaderboard))
+        elif groups := headline_groups(verdict_lines(rows)):
+            write_figure(folder / _PLOT, gain_against_rounds(*next(iter(groups.items()))))
     # Excel reads UTF-8 only after a byte order mark.
     write_text(folder / _TABLE, "\ufeff" + to_csv(rows))
     return [{key: value for key, value in row.items() if key != "plots"} for row in rows]

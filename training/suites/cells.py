@@ -1,4 +1,4 @@
-"""A cell is one audit as plain data: everything that its result depends on, and no path to a data file."""
+"""A cell is one audit or run as plain data: all that its result depends on, and no path to a data file."""
 
 import hashlib
 import importlib.util
@@ -22,13 +22,16 @@ from devcg_env.core import (
     is_stand_in,
     one_thread,
     silent,
+    validated,
 )
-from devcg_env.game import read_profile
-from devcg_env.scenarios import DEFAULT_SCENARIO, PROBLEMS, load_scenario
-from training.auditing.request import listed
+from devcg_env.game import Game, read_profile
+from devcg_env.scenarios import DEFAULT_SCENARIO, PROBLEMS, TASKS, load_scenario, with_task
+from training.auditing.request import Request, listed
 from training.auditing.run import prepare, run_audit
+from training.learning.plan import Plan
 from training.report.outcomes import findings_as_rows
 from training.storage import PLUGGABLE, stored_settings
+from training.suites.self_play import run_self_play
 
 _NAMES_CODE = (*PLUGGABLE, "attacker")
 # The RL libraries seed generators that the whole process shares.
@@ -60,14 +63,14 @@ def this_build() -> str:
 
 def _located(key: str, value: Any, folder: Path) -> Any:
     """Paths in a suite start at its folder."""
-    if isinstance(value, list) and key in ("attacker", "opponents"):
+    if isinstance(value, list) and key in ("attacker", "opponents", "witnesses"):
         return [_located(key, item, folder) for item in value]
     if key in _NAMES_CODE and is_reference(value):
         return anchored(str(folder / value)) if ".py:" in value else value
     is_path = isinstance(value, str) and not is_json_text(value)
-    if key == "scenario" and is_path and value not in PROBLEMS:
+    if key == "scenario" and is_path and value not in (*PROBLEMS, *TASKS):
         return folder / value
-    if key == "opponents" and value not in ("truthful", "sampled"):
+    if key == "witnesses" or (key == "opponents" and value not in ("truthful", "sampled")):
         return read_profile(folder / value if is_path else value)
     return value
 
@@ -78,10 +81,20 @@ def _source_of(origin: str) -> str:
     return path.read_bytes().decode("latin-1") if path.is_file() else ""
 
 
+def _prepared(scenario: Any, arguments: dict[str, Any]) -> tuple[Game, Request | Plan]:
+    """An audit, or with `learners` a training run."""
+    if "learners" not in arguments:
+        return prepare(scenario, arguments)
+    game = Game(scenario, **{key: value for key, value in arguments.items() if key not in Plan.model_fields})
+    asked = {key: value for key, value in arguments.items() if key in Plan.model_fields}
+    return game, validated(Plan, asked).seated(game)
+
+
 def plan_cell(point: dict[str, Any], folder: Path) -> Cell:
     arguments = {key: _located(key, value, folder) for key, value in point.items()}
+    arguments = with_task(arguments.get("scenario"), arguments)
     problem, stored = load_scenario(arguments.pop("scenario", DEFAULT_SCENARIO), folder)
-    game, request = prepare(problem, stored | arguments)
+    game, request = _prepared(problem, stored | arguments)
     settings, asked = stored_settings(game), request.model_dump()
     named = [item for key in _NAMES_CODE for item in listed((settings | asked)[key])]
     if any(is_stand_in(item) or not isinstance(item, str | dict) for item in named):
@@ -123,10 +136,14 @@ def run_cell(cell: Cell, all_cores: bool = False, progress: Report = silent) -> 
         ):
             warnings.simplefilter("default", UserWarning)
             arguments = _with_local_code(cell, Path(scratch))
-            game, request = prepare(arguments.pop("scenario"), arguments)
-            findings = findings_as_rows(run_audit(game, request, progress), game)
-        results = json.loads(json.dumps(findings, allow_nan=False))
+            game, request = _prepared(arguments.pop("scenario"), arguments)
+            outcome: dict[str, Any] = (
+                {"results": [], "self_play": run_self_play(game, request, progress)}
+                if isinstance(request, Plan)
+                else {"results": findings_as_rows(run_audit(game, request, progress), game)}
+            )
+        outcome = json.loads(json.dumps(outcome, allow_nan=False))
     except Exception as error:
         return {"error": f"{type(error).__name__}: {error}", "traceback": traceback.format_exc()}
     ours = {str(warning.message) for warning in caught if warning.category.__module__.startswith("devcg_env")}
-    return {"results": results, "warnings": sorted(ours)}
+    return outcome | {"warnings": sorted(ours)}

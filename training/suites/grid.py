@@ -24,6 +24,7 @@ class Suite:
     version: str | None
     folder: Path  # where its relative paths start
     points: list[dict[str, Any]]  # the arguments of one audit each
+    is_leaderboard: bool = False
 
 
 def _axis(key: str, value: Any, is_coalition: bool) -> list[Any]:
@@ -64,7 +65,9 @@ def _points(tables: Iterable[dict[str, Any]]) -> list[dict[str, Any]]:
 def read_suite(suite: str | os.PathLike[str], overrides: dict[str, Any]) -> Suite:
     path = BUILT_IN.get(suite, Path(suite)) if isinstance(suite, str) else Path(suite)
     if not path.suffix and not path.exists():
-        raise InputError(f"{unknown('suite', str(suite), BUILT_IN)} Or give the path of a TOML file.")
+        raise InputError(
+            f"{unknown('suite', str(suite), [*BUILT_IN, 'leaderboard'])} Or give the path of a TOML file."
+        )
     shared = without_version(read_toml(path), str(path))
     name, version = str(shared.pop("name", path.stem)), shared.pop("version", None)
     grids = shared.pop("grid", [{}])

@@ -3,22 +3,27 @@
 import os
 import warnings
 from contextlib import closing
-from dataclasses import asdict, fields
+from dataclasses import asdict, fields, replace
 from pathlib import Path
 from typing import Any
 
 from devcg_env.core import FORMAT_VERSION, InputError, InputWarning, Report
 from training.auditing.records import Finding
+from training.auditing.request import listed
 from training.progress import progress_bar
-from training.report.rows import failed_row, result_rows
+from training.report import board
+from training.report.rows import Row, failed_row, result_rows, scenario_name
 from training.report.write import check_report_folder, write_report
 from training.storage import output_folder, own_record, package_versions, refuse_foreign, write_document
+from training.suites import leaderboard
 from training.suites.cells import Cell, plan_cell
 from training.suites.cluster import run_on_cluster
 from training.suites.grid import Suite, read_suite
+from training.suites.rematches import rematches
 from training.suites.runners import run_here, run_in_processes
 
 _RECORD, _TITLE = "results.json", "Benchmark: "
+_MOST_REMATCHES = 6
 
 
 def _plan(suite: Suite, seed: int, progress: Report) -> list[tuple[dict[str, Any], Cell | str]]:
@@ -48,18 +53,104 @@ def _saved(path: Path) -> dict[str, Any] | None:
         case {"results": list(results), "warnings": list(warned)} if all(
             isinstance(found, dict) and found.keys() == keys for found in results
         ):
-            return {"results": results, "warnings": warned}
+            return {"results": results, "warnings": warned, "self_play": stored.get("self_play")}
     return None
 
 
-def _check_folder(folder: Path, cells: list[Cell]) -> None:
+def _check_folder(folder: Path, cells: list[Cell], is_leaderboard: bool) -> None:
     is_finished = bool(own_record(folder / _RECORD, "suite", "results", "versions"))
     refuse_foreign(folder, [_RECORD], [_RECORD] if is_finished else ())
     # The report is written before its record, so a run killed in between is known by its cells.
     is_recorded = is_finished or any(
         own_record(path, "request", "build") for path in folder.glob("cells/*.json")
     )
-    check_report_folder(folder, _TITLE, (cell.settings["scenario"] for cell in cells), is_recorded)
+    check_report_folder(
+        folder, _TITLE, (cell.settings["scenario"] for cell in cells), is_recorded, is_leaderboard
+    )
+
+
+class _Run:
+    """The cells of one benchmark, and the rows that they have given so far."""
+
+    def __init__(
+        self,
+        suite: Suite,
+        out: str | os.PathLike[str],
+        jobs: int | None,
+        scheduler: str | None,
+        progress: bool,
+    ) -> None:
+        self.suite, self.out, self.jobs, self.scheduler, self.progress = suite, out, jobs, scheduler, progress
+        self.cells: list[Cell] = []
+        self.points: dict[str, dict[str, Any]] = {}  # by the key of their cell
+        self.rows: list[Row] = []
+        self.plays: list[Row] = []
+
+    def checked_folder(self) -> Path:
+        folder = output_folder(self.out)
+        _check_folder(folder, self.cells, self.suite.is_leaderboard)
+        return folder
+
+    def _outcomes(self, cells: list[Cell]) -> dict[str, dict[str, Any]]:
+        store = output_folder(self.checked_folder() / "cells")
+        outcomes = {cell.key: stored for cell in cells if (stored := _saved(store / f"{cell.key}.json"))}
+        missing, reused = [cell for cell in cells if cell.key not in outcomes], len(outcomes)
+        title = f"{len(missing)} of {len(cells)} cells to run"
+        with progress_bar(title, self.progress and bool(missing)) as report:
+
+            def advance(share_of_a_cell: float) -> None:
+                report((len(outcomes) - reused + min(share_of_a_cell, 1.0)) / max(1, len(missing)))
+
+            if self.scheduler is not None and missing:
+                finished = run_on_cluster(missing, self.scheduler)
+            elif self.jobs and self.jobs > 1:
+                finished = run_in_processes(missing, self.jobs)
+            else:
+                finished = run_here(missing, advance)
+            advance(0)
+            with closing(finished):
+                for cell, outcome in finished:
+                    write_document(store / f"{cell.key}.json", asdict(cell) | outcome)
+                    outcomes[cell.key] = outcome
+                    advance(0)
+        return outcomes
+
+    def add(self, points: list[dict[str, Any]], seed: int) -> None:
+        with progress_bar(f"Planning {len(points):,} cells", self.progress) as report:
+            plan = _plan(replace(self.suite, points=points), seed, report)
+        cells = [cell for _, cell in plan if isinstance(cell, Cell)]
+        self.cells += cells
+        outcomes = self._outcomes(cells)
+        for point, cell in plan:
+            outcome: Row = {"error": cell} if isinstance(cell, str) else outcomes[cell.key]
+            if isinstance(cell, str) or "results" not in outcome:
+                self.rows.append(failed_row(point, outcome["error"]))
+                continue
+            self.points[cell.key] = point
+            scenario = point.get("scenario")
+            context = {"cell": cell.key, "warnings": outcome["warnings"]}
+            if self.suite.is_leaderboard:
+                context["rule"] = point["mechanism"]
+            if play := outcome.get("self_play"):
+                self.plays.append(
+                    play | context | {"scenario": scenario_name(scenario, cell.settings["scenario"])}
+                )
+            else:
+                found = result_rows(outcome["results"], cell.settings, cell.request, scenario)
+                self.rows += [row | context for row in found]
+
+    def settled_board(self) -> list[Row]:
+        """A rematch polishes its witness, which the other rules then have to face in turn."""
+        tried: list[dict[str, Any]] = []
+        for left in reversed(range(_MOST_REMATCHES + 1)):
+            points, replayed = rematches(self.rows, self.plays, self.points)
+            # One that failed is not tried again.
+            points = [point for point in points if point not in tried]
+            if not points or not left:
+                break
+            tried += points
+            self.add(points, 0)
+        return board.entries(self.rows, self.plays, replayed)
 
 
 def benchmark(
@@ -70,54 +161,40 @@ def benchmark(
     scheduler: str | None = None,
     seed: int = 0,
     progress: bool = False,
+    rule: Any = None,
+    case: Any = None,
     **overrides: Any,
 ) -> dict[str, Any]:
     """Returns what `out/results.json` holds. A cell that failed has the verdict "failed" and an `error`.
 
     `seed` is added to the suite's seeds. With `jobs`, call this under `if __name__ == "__main__":`.
+    The suite "leaderboard" takes one or more of `rule` (`file.py:name`) and `case` (a scenario's file).
     """
     if jobs is not None and scheduler is not None:
         raise InputError("Give jobs or scheduler, not both.")
     if jobs is not None and not (isinstance(jobs, int) and jobs >= 1):
         raise InputError(f"jobs must be a whole number from 1 on, not {jobs!r}.")
-    grid = read_suite(suite, overrides)
-    with progress_bar(f"Planning {len(grid.points):,} cells", progress) as report:
-        plan, folder = _plan(grid, seed, report), output_folder(out)
-        cells = [cell for _, cell in plan if isinstance(cell, Cell)]
-        _check_folder(folder, cells)
-        store = output_folder(folder / "cells")
-        outcomes = {cell.key: stored for cell in cells if (stored := _saved(store / f"{cell.key}.json"))}
-        missing = [cell for cell in cells if cell.key not in outcomes]
-    with progress_bar(f"{len(missing)} of {len(cells)} cells to run", progress and bool(missing)) as report:
-        reused = len(outcomes)
-
-        def advance(share_of_a_cell: float) -> None:
-            report((len(outcomes) - reused + min(share_of_a_cell, 1.0)) / max(1, len(missing)))
-
-        if scheduler is not None and missing:
-            finished = run_on_cluster(missing, scheduler)
-        else:
-            finished = run_in_processes(missing, jobs) if jobs and jobs > 1 else run_here(missing, advance)
-        advance(0)
-        with closing(finished):
-            for cell, outcome in finished:
-                write_document(store / f"{cell.key}.json", asdict(cell) | outcome)
-                outcomes[cell.key] = outcome
-                advance(0)
-
-    rows = []
-    for point, planned in plan:
-        outcome = {"error": planned} if isinstance(planned, str) else outcomes[planned.key]
-        if isinstance(planned, Cell) and "results" in outcome:
-            found = result_rows(outcome["results"], planned.settings, planned.request, point.get("scenario"))
-            rows += [row | {"cell": planned.key, "warnings": outcome["warnings"]} for row in found]
-        else:
-            rows.append(failed_row(point, outcome["error"]))
+    if suite == leaderboard.NAME:
+        with progress_bar("Seating the agents", progress) as report:
+            report(0)
+            grid = leaderboard.leaderboard_suite(listed(rule), listed(case), overrides)
+    elif rule or case:
+        raise InputError("rule and case add to the suite leaderboard. Elsewhere, set mechanism or scenario.")
+    else:
+        grid = read_suite(suite, overrides)
+    run = _Run(grid, out, jobs, scheduler, progress)
+    run.add(grid.points, seed)
+    entries = run.settled_board() if grid.is_leaderboard else None
     heading = {"suite": grid.name, "suite_version": grid.version, "versions": package_versions()}
     title = _TITLE + grid.name + (f", version {grid.version}" if grid.version else "")
     with progress_bar("Writing the report", progress) as report:
         report(0)
-        _check_folder(folder, cells)
-        document = {"format_version": FORMAT_VERSION, **heading, "results": write_report(folder, title, rows)}
+        folder = run.checked_folder()
+        document = {
+            "format_version": FORMAT_VERSION,
+            **heading,
+            **({} if entries is None else {"leaderboard": entries}),
+            "results": write_report(folder, title, run.rows, entries),
+        }
         write_document(folder / _RECORD, document)
     return document

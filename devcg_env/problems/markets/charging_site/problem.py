@@ -1,5 +1,6 @@
 """A charging site as a market. `x[car, step]` is power in kW, and the model stands in `site.py`."""
 
+from dataclasses import replace
 from types import MappingProxyType
 from typing import Any
 
@@ -119,6 +120,11 @@ class ChargingSite(Market):
 
     def can_idle(self, agent: int) -> bool:
         return True
+
+    def with_penalty(self, factor: float) -> "ChargingSite | None":
+        if not self.connection.penalty:
+            return None
+        return ChargingSite(replace(self.site, penalty=factor * self.site.penalty))
 
     def shown_prices(self, prices: Array) -> Array:
         """What a kWh costs."""

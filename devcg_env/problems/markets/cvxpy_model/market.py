@@ -46,6 +46,7 @@ class CvxpyMarket(Market):
     thread_safe = False
 
     def __init__(self, model: Model, spans: Mapping[str, float]) -> None:
+        self._model, self._given_spans = model, spans
         self._table = table = TypeTable(model.agents, spans)
         self.type_names, self.types, self.spans = table.names, table.values, table.spans
         self.least_types, self.most_types, self.has_types = table.least, table.most, table.has
@@ -75,6 +76,14 @@ class CvxpyMarket(Market):
         }
         if self._missed:
             warnings.warn(self.describe()[-1], InputWarning, stacklevel=3)
+
+    def with_penalty(self, factor: float) -> "CvxpyMarket | None":
+        if not self._model.shared:
+            return None
+        with warnings.catch_warnings():
+            # What it would say of missed constraints was said of this market.
+            warnings.simplefilter("ignore", InputWarning)
+            return CvxpyMarket(self._model._replace(penalty=factor * self.penalty), self._given_spans)
 
     def _require_finite_public_cost(self) -> None:
         corners = np.stack([self.lower, self.upper, 0 * self.lower])

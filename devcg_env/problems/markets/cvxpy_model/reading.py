@@ -45,7 +45,11 @@ class Model(NamedTuple):
     agents: list[AgentModel]
     shared: list[Limit]
     penalty: float
-    operators_cost: Any  # with the penalties
+    public_cost: Any
+
+    @property
+    def operators_cost(self) -> Any:
+        return sum((self.penalty * cp.sum(limit.violation) for limit in self.shared), self.public_cost)
 
 
 def _attributes(leaf: Any, allowed: Iterable[str]) -> list[str]:
@@ -212,5 +216,4 @@ def read_model(agents: Any, shared: Any, penalty: Any, public_cost: Any) -> Mode
             "shared constraint by one unit: set it above any price that you expect."
         )
     _require_owned(public_cost, owners, "public_cost")
-    penalties = (float(price) * cp.sum(limit.violation) for limit in limits)
-    return Model(models, limits, float(price), sum(penalties, _public_cost(public_cost, copies)))
+    return Model(models, limits, float(price), _public_cost(public_cost, copies))

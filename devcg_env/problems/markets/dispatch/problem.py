@@ -109,6 +109,9 @@ class Dispatch(Market):
         run_split(solvers.clear, rows, 10.0 * rows * self.effort(central=True), *arguments)
         return answer
 
+    def with_penalty(self, factor: float) -> "Dispatch":
+        return Dispatch(self.grid, factor * self.limits.penalty)
+
     def effort(self, central: bool) -> float:
         return (self.limits.matrix.size + 30 * self.agents) * (20 if central else 1)
 

@@ -1,0 +1,31 @@
+"""What an attacker can want."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from devcg_env.core import Array, InputError, unknown
+
+OBJECTIVES = ("gain", "spite", "coalition")
+DEFAULT_LOSS_LIMIT = 0.05
+
+
+def check_objective(objective: str, seats: Sequence[int], given: Sequence[str | int]) -> None:
+    if objective not in OBJECTIVES:
+        raise unknown("objective", objective, OBJECTIVES)
+    if len(set(seats)) != len(seats) or (len(seats) > 1) != (objective == "coalition"):
+        wanted = "two or more different agents" if objective == "coalition" else "exactly one agent"
+        raise InputError(f"The objective {objective!r} takes {wanted}, not {list(given)}.")
+
+
+def gain_and_harm(gains: Array, seats: Sequence[int]) -> tuple[Array, Array]:
+    """From `gains[game, agent]`: the seats' joint gain, and the others' total loss."""
+    return gains[:, seats].sum(1), -np.delete(gains, seats, axis=1).sum(1)
+
+
+def objective_value(
+    objective: str, gain: Array, harm: Array, loss_limit: float = DEFAULT_LOSS_LIMIT
+) -> Array:
+    """Spite wants the most harm at an own loss within the limit. Past that, its value is minus the excess."""
+    excess = -gain - loss_limit
+    return np.where(excess > 0, -excess, harm) if objective == "spite" else gain

@@ -1,0 +1,72 @@
+"""Why a lie pays: by the payment rule, by an unfinished negotiation, or by a fine on honesty."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from agents.target import Target
+from devcg_env.core import MAX_ROUNDS, Array, InputError
+from devcg_env.game import Draws, Game
+
+CAUSES = ("rule", "negotiation", "fine")
+_LONGER = 20
+# A searched lie ends on the brink of a fine, which a converged game moves by a hair.
+_RETREATS = 1 - np.array([0, 1e-6, 1e-4, 1e-3, 1e-2])
+
+
+def in_game(target: Target, game: Game) -> Target:
+    """The same seats, aim and opponents."""
+    return Target(game, target.agents, target.objective, target.loss_limit, target.opponents)
+
+
+def _converged(game: Game) -> list[Mapping[str, Any]]:
+    """The second is for a user's rule that needs the negotiation's own iterates."""
+    rounds = min(_LONGER * game.settings.rounds, MAX_ROUNDS)
+    return [{"algorithm": "exact", "filter_start": None}, {"rounds": rounds, "filter_start": None}]
+
+
+def _best_retreat(target: Target, action: Array, draw: Draws) -> float:
+    entries = target.codec.entries
+    is_side = np.tile([entry.other is not None for entry in entries], target.size // len(entries))
+    actions = action * np.concatenate(
+        [np.where(is_side, _RETREATS[:, None], 1), _RETREATS[1:, None] + 0 * action]
+    )
+    draws = draw._replace(filter_start=np.full(1, target.game.settings.earliest_filter_start))
+    scores = target.evaluate(actions, draws.take(np.zeros(len(actions), int)))
+    if target.objective != "spite":
+        return float(scores.gain.max())
+    # Past the loss limit, only the harm that the limit pays for counts.
+    loss, limit = np.maximum(-scores.gain, 1e-300), target.loss_limit + target.game.allowance
+    return float((scores.harm * np.minimum(1, limit / loss)).max())
+
+
+def _surviving(target: Target, action: Array, draw: Draws) -> float | None:
+    for settings in _converged(target.game):
+        try:
+            return _best_retreat(in_game(target, target.game.replace(**settings)), action, draw)
+        except InputError:
+            continue
+    return None
+
+
+def _from_fines(target: Target, action: Array, draws: Draws) -> float:
+    """The fines that the liars escape by lying, or under spite those that they bring on the others."""
+    lying = target.game.play(target.reports(np.tile(action, (len(draws.types), 1)), draws), draws)
+    escaped = (target.baseline(draws).penalty - lying.penalty).mean(0)
+    if target.objective == "spite":
+        return -float(np.delete(escaped, target.agents).sum())
+    return float(escaped[target.agents].sum())
+
+
+def split(target: Target, action: Array, draws: Draws, found: float) -> dict[str, float] | None:
+    """`found` in parts by cause, for a lie played on `draws` that differ at most in the filter's start.
+
+    None if the lie is too extreme for any converged game to settle.
+    """
+    fine = float(np.clip(_from_fines(target, action, draws), 0, found))
+    surviving = found if target.game.is_exact else _surviving(target, action, draws.take(slice(1)))
+    if surviving is None:
+        return None
+    rule = float(np.clip(surviving, 0, found - fine))
+    return dict(zip(CAUSES, (rule, max(0.0, found - fine - rule), fine), strict=True))

@@ -1,0 +1,101 @@
+"""The cells of the suite `leaderboard`: every rule that applies, on each problem, against each attack."""
+
+import math
+import os
+import warnings
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from devcg_env.core import InputError, InputWarning, label, refuse_unknown
+from devcg_env.game import MECHANISMS, Game, fewest_rounds
+from devcg_env.scenarios import DEFAULT_SCENARIO, Settings
+from training.auditing.request import listed
+from training.suites.grid import Suite
+
+NAME, VERSION = "leaderboard", "1"
+_FIRST_PROBLEMS, _LAST_PROBLEM = (DEFAULT_SCENARIO, "dispatch"), "charging-site"
+_RULES = ("none", "price", "pay-as-bid", "vcg", "devcg", "devcg-g", "devcg-strict")
+_OPTIONS = ("attacker", "epsilon", "loss_limit", "steps", "draws")
+_ALL_SEATS_UP_TO, _SEATS_BEYOND = 8, 4
+# Over the rounds that the truthful game needs, since a later round can miss again.
+_ROUNDS_TO_SPARE = 1.5
+
+
+class _Arena(NamedTuple):
+    settings: dict[str, Any]
+    seats: list[str]  # the first is the spiteful one, and the first two are the pair
+    is_market: bool
+
+
+def _seats(game: Game) -> list[str]:
+    """In a market, by the size of the VCG payment. In a large problem, only the first few."""
+    problem, order = game.problem, np.arange(game.problem.agents)
+    if problem.is_market or problem.agents > _ALL_SEATS_UP_TO:
+        payments = game.replace(mechanism="vcg").truthful(game.draw_seeded([0])).payment[0]
+        order = np.argsort(-np.abs(payments).round(6), kind="stable")
+    count = problem.agents if problem.agents <= _ALL_SEATS_UP_TO else _SEATS_BEYOND
+    return [problem.names[agent] for agent in order[:count]]
+
+
+def _arena(scenario: Any, settings: dict[str, Any]) -> _Arena:
+    game = Game(scenario, **settings)
+    settings = {"scenario": scenario, **settings}
+    if "rounds" not in game.given and not game.is_exact:
+        needed = _ROUNDS_TO_SPARE * fewest_rounds(mechanism="devcg", **settings)
+        settings["rounds"] = max(game.settings.rounds, 100 * math.ceil(needed / 100))
+    return _Arena(settings, _seats(game), game.problem.is_market)
+
+
+def _settings_for(rule: Any, arena: _Arena) -> dict[str, Any]:
+    """Rules without side sequences clear a market centrally, as in practice, and as their bounds need."""
+    built_in = MECHANISMS.get(rule) if isinstance(rule, str) else None
+    is_central = arena.is_market and built_in is not None and built_in.reads == "social"
+    return {**({"algorithm": "exact"} if is_central else {}), **arena.settings, "mechanism": rule}
+
+
+def _objection(settings: dict[str, Any]) -> str | None:
+    try:
+        game = Game(**settings)
+        game.truthful(game.draw_seeded([0]))
+    except InputError as error:
+        return str(error)
+    return None
+
+
+def _attacks(seats: list[str], options: dict[str, Any]) -> list[dict[str, Any]]:
+    audits: list[dict[str, Any]] = [{"agent": seat} for seat in seats]
+    if len(seats) > 1:
+        audits += [{"agent": seats[:2], "objective": "coalition"}, {"agent": seats[0], "objective": "spite"}]
+    # A side sequence moves only the others' payments, so selfish learners would drift there at random.
+    self_play = {"learners": "self-play", "agent": seats, "strategy": "tisi", "steps": options.get("steps")}
+    return [*({"measures": False, **options, **audit} for audit in audits), self_play]
+
+
+def leaderboard_suite(
+    own_rules: Sequence[Any], cases: Sequence[str | os.PathLike[str]], overrides: dict[str, Any]
+) -> Suite:
+    """The overrides `scenario` and `mechanism` replace the built-in problems and rules."""
+    refuse_unknown("leaderboard setting", overrides, ["scenario", *Settings.model_fields, *_OPTIONS])
+    settings = {key: value for key, value in overrides.items() if key in Settings.model_fields}
+    options = {key: value for key, value in overrides.items() if key in _OPTIONS}
+    asked = [*listed(settings.pop("mechanism", None))]
+    problems = listed(overrides.get("scenario"))
+    scenarios = [*problems, *cases] if problems else [*_FIRST_PROBLEMS, *cases, _LAST_PROBLEM]
+    arenas, points = [_arena(scenario, settings) for scenario in scenarios], []
+    objections: dict[str, list[str]] = {}
+    for arena in arenas:
+        for rule in [*(asked or _RULES), *own_rules]:
+            game = _settings_for(rule, arena)
+            if (objection := _objection(game)) is None:
+                points += [game | attack for attack in _attacks(arena.seats, options)]
+            elif rule in asked or rule in own_rules:
+                objections.setdefault(label(rule), []).append(f"{label(game['scenario'])}: {objection}")
+    for name, faults in objections.items():
+        if len(faults) == len(arenas):
+            raise InputError(f"The rule {name} runs on no problem. {faults[0]}")
+        for fault in faults:
+            warnings.warn(f"The rule {name} is left out on {fault}", InputWarning, stacklevel=3)
+    return Suite(NAME, VERSION, Path(), points, is_leaderboard=True)

@@ -1,0 +1,25 @@
+"""A cell in which the seats learn together, and nothing of the run is kept but its figures."""
+
+from typing import Any
+
+from devcg_env.core import Report, part_of
+from devcg_env.game import Game, play_profile
+from training.learning.evaluation import measure
+from training.learning.plan import Plan
+
+
+def run_self_play(game: Game, plan: Plan, progress: Report) -> dict[str, Any]:
+    from training.learning.team import Team
+
+    team = Team(game, plan, {}, None)
+    steps = plan.steps or team.default_steps
+    while team.games < steps:
+        team.lesson()
+        progress(min(1.0, team.games / steps) / 2)
+    result = measure(game, plan, {}, plan.by_seat(team.policies()), plan.seed, part_of(progress, 1, 2))
+    played = play_profile(game, result["profile"], game.draw_seeded([plan.seed]))
+    return {
+        "gain": sum(agent["payoff"] - agent["truthful_payoff"] for agent in result["agents"].values()),
+        "efficiency_loss": played.optimality_gap,
+        **{key: result[key] for key in ("nash_conv", "agents", "profile")},
+    }
