@@ -10,10 +10,10 @@ from rich.text import Text
 _UNLIMITED_WIDTH = 10_000
 
 
-def number(value: float | None) -> str:
+def number(value: float | None, digits: int = 3) -> str:
     if value is None:
         return "-"
-    return f"{value:,.0f}" if 1e3 <= abs(value) < 1e7 else f"{value + 0.0:.3g}"
+    return f"{value:,.0f}" if 1e3 <= abs(value) < 1e7 else f"{value + 0.0:.{digits}g}"
 
 
 def print_table(

@@ -97,7 +97,8 @@ class Reports:
         """`[..., agent, direction]` to `[..., agent, width]`."""
         if self.directions is None:
             return tilt
-        if len(self.directions) == 1:  # A view, which costs nothing however long x is.
+        # Only in a market do several agents have one direction. A view costs nothing however long x is.
+        if len(self.directions) == 1 < tilt.shape[-2]:
             return np.broadcast_to(tilt, (*tilt.shape[:-1], self.directions.shape[1]))
         return tilt.take(self.directions.argmax(0), axis=-1)
 

@@ -143,7 +143,7 @@ class ActionCodec:
         table[:, 0, self._sequence[agents], seats, self._column] = self._past_dead_zone(actions)
         moved, scale = table[..., : self._scale], table[..., self._scale]
         if self.game.problem.has_types is not None:
-            moved *= self.game.problem.has_types
+            moved *= self.game.problem.has_types[agents]
         reported = _from_social(settings.type_range**moved, np.multiply) * types[:, None, None]
         if self._signed.any():
             shift = _from_social(signed_log(moved, self.game.problem.spans, _LINEAR_BELOW["type"]), np.add)

@@ -68,18 +68,18 @@ def attempt(*command, cwd):
     )
 
 
-@pytest.mark.parametrize("route", ["wheel", "git"])
+@pytest.mark.parametrize(("route", "problem"), [("wheel", "dispatch"), ("git", "charging-site")])
 def test_an_installed_copy_runs_a_plugin_in_a_worker_beside_the_users_own_agents_and_training(
-    tmp_path, route
+    tmp_path, route, problem
 ):
     (scripts, site), work = install(tmp_path, route), tmp_path / "work"
     options = users_packages(work)
     installed = set(site.rglob("*"))
-    call(scripts / "devcg", "init", "site", **options)
+    call(scripts / "devcg", "init", "site", "--problem", problem, **options)
     (work / "mine").mkdir()
     (work / "mine" / "attacks.py").write_text("from agents.grid import GridSearch as Mine")
     (work / "suite.toml").write_text(
-        'scenario = "site/scenario.toml"\nagent = "agent_0"\nattacker = "mine.attacks:Mine"\n'
+        'scenario = "site/scenario.toml"\nagent = 0\nattacker = "mine.attacks:Mine"\n'
         "steps = 50\nmeasures = false"
     )
     call(scripts / "devcg", "benchmark", "suite.toml", "--jobs", "2", "--out", "out", **options)

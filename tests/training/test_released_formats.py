@@ -64,7 +64,7 @@ def test_a_stored_benchmark_finishes_with_the_same_verdicts_and_loses_nothing(fo
     now = training.benchmark(folder / "suite.toml", out=out)["results"]
     for row, before in zip(now, read_document(stored / "results.json")["results"], strict=True):
         assert (row["mechanism"], row["verdict"]) == (before["mechanism"], before["verdict"])
-        assert row["gain_found"] == pytest.approx(before["gain_found"], abs=1e-6)
+        assert before["gain_found"] - 1e-6 <= row["gain_found"] <= before["gain_bound"]
     assert all((out / path.relative_to(stored)).exists() for path in stored.rglob("*"))
     cells = sorted((stored / "cells").iterdir())
     assert cells and all((out / "cells" / cell.name).read_bytes() == cell.read_bytes() for cell in cells)

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from agents.subspaces import entry_mask
 from agents.target import Target
 from devcg_env.core import MAX_ROUNDS, Array, InputError
 from devcg_env.game import Draws, Game
@@ -27,8 +28,7 @@ def _converged(game: Game) -> list[Mapping[str, Any]]:
 
 
 def _best_retreat(target: Target, action: Array, draw: Draws) -> float:
-    entries = target.codec.entries
-    is_side = np.tile([entry.other is not None for entry in entries], target.size // len(entries))
+    is_side = np.tile(entry_mask(target, social=False), target.shape[0])
     actions = action * np.concatenate(
         [np.where(is_side, _RETREATS[:, None], 1), _RETREATS[1:, None] + 0 * action]
     )

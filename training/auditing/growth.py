@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from agents.registry import polish
+from agents.subspaces import entry_mask
 from agents.target import Target
 from devcg_env.core import Array, InputError, Report, part_of
 from devcg_env.game import Draws, Game, to_profile
@@ -70,7 +71,13 @@ class _Search:
         """The best that `lie` becomes in a game with wider ranges."""
         target = in_game(lie.target, game)
         same = _carried(lie, target, self.draws)
-        starts = [same, lie.action, np.where(np.abs(lie.action) > _AT_THE_END, lie.action, same)]
+        masks = entry_mask(target, social=False), entry_mask(target, offset=True)
+        starts = [
+            same,
+            lie.action,
+            np.where(np.abs(lie.action) > _AT_THE_END, lie.action, same),
+            *(np.where(np.tile(moved, target.shape[0]), np.sign(lie.action), same) for moved in masks),
+        ]
         with suppress(InputError):
             starts.append(_carried(lie, target, self.draws, FACTOR))
         start = max(starts, key=lambda action: self._value(target, action))

@@ -53,8 +53,8 @@ def summary(target: Target, witness: dict[str, Any], draw: Draws, gain: float, h
         who = " and ".join(names[agent] for agent in target.agents)
         return f"No attacker found a lie that serves {who} better than the truth."
     liar = "It" if len(target.agents) == 1 else "The coalition"
-    own = f"{liar} {'gains' if gain >= 0 else 'loses'} {abs(gain):.4g}"
-    return f"{' '.join(lies)} {own}, and the others {'lose' if harm >= 0 else 'gain'} {abs(harm):.4g} in all."
+    own = f"{liar} {'gains' if gain >= 0 else 'loses'} {number(abs(gain), 4)}"
+    return f"{' '.join(lies)} {own}, and the others {'lose' if harm >= 0 else 'gain'} {number(abs(harm), 4)} in all."
 
 
 def some_names(names: Sequence[str]) -> str:
@@ -81,12 +81,15 @@ def explanation(
     if split:
         cause, *lesser = sorted(split, key=split.__getitem__, reverse=True)
         shown = [name for name in lesser if split[name] > _WORTH_NAMING * split[cause]]
-        parts = ", ".join(f"{split[name]:.4g} from {_CAUSES[name]}" for name in [cause, *shown])
-        sentences.append(f"The cause is {_CAUSES[cause]}{f' ({parts})' if shown else ''}.")
+        rest = " and ".join(f"{number(split[name], 4)} from {_CAUSES[name]}" for name in shown)
+        parts = f" ({number(split[cause], 4)}), with {rest}" if rest else ""
+        sentences.append(f"The cause is {_CAUSES[cause]}{parts}.")
     if with_range:
         sentences.append("The figure grows with the action ranges, so it is no limit.")
     if with_penalty:
-        sentences.append(f"It grows with the market's penalty{f': {_pivotal(pivotal)}' if pivotal else ''}.")
+        sentences.append(
+            f"The figure grows with the market's penalty{f': {_pivotal(pivotal)}' if pivotal else ''}."
+        )
     return "".join(f" {sentence}" for sentence in sentences)
 
 

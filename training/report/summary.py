@@ -17,9 +17,13 @@ from training.report.rows import (
 AIMS = {"gain": "lone gain", "spite": "harm by spite", "coalition": "coalition gain"}
 
 
+def is_exact(settings: Row) -> bool:
+    return settings["algorithm"] == "exact" or settings["mechanism"] == "vcg"
+
+
 def negotiation(row: Row, in_full: bool = False) -> str:
     """The rounds, where there are any."""
-    if row["algorithm"] == "exact" or row["settings"]["mechanism"] == "vcg":
+    if is_exact(row["settings"]):
         return "exact"
     return f"{row['algorithm']}, {row['rounds']} rounds" if in_full else str(row["rounds"])
 

@@ -15,7 +15,7 @@ from training.report.rows import (
     measure_cells,
     relative,
 )
-from training.report.summary import verdict_lines
+from training.report.summary import is_exact, verdict_lines
 from training.terminal import number, print_table
 
 _LONGEST_COMMAND_SHOWN = 600
@@ -28,7 +28,7 @@ def _seat(finding: Finding, findings: list[Finding]) -> str:
 
 def print_audit(audit: Audit, out: Path | None) -> None:
     findings, first = audit.results, audit.results[0]
-    solve = "solved exactly" if first.algorithm == "exact" else f"{first.rounds} rounds of {first.algorithm}"
+    solve = "solved exactly" if is_exact(audit.settings) else f"{first.rounds} rounds of {first.algorithm}"
     print(f"Audit of {first.mechanism}: {solve}, strategy {first.strategy}, epsilon {first.epsilon:g}\n")
     plain, is_spite = [finding.to_dict() for finding in findings], first.objective == "spite"
     rows = [

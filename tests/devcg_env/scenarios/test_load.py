@@ -70,7 +70,7 @@ def test_a_scenario_file_cannot_run_code(tmp_path):
         ({"scenario": "nowhere.toml"}, r"nowhere\.toml"),
         ({"scenario": {"problem": "rendez"}}, "Did you mean 'rendezvous'"),
         ({"scenario": {"flet": []}}, "Did you mean 'fleet'"),
-        ({"scenario": {"fleet": []}}, "from 1 to 200"),
+        ({"scenario": {"fleet": []}}, "from 1 to 2,000"),
         ({"scenario": {"fleet": [CAR] * 2001}}, "fleet has 2,001 agents"),
         ({"scenario": {"fleet": [CAR, {"alpha": 1}]}}, r"fleet\[1\]: give either energy_kwh"),
         ({"scenario": {"fleet": [CAR | {"alpha": -1}]}}, r"fleet\[0\]: alpha = -1"),

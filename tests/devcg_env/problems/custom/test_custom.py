@@ -63,7 +63,7 @@ def figures(scenario, profile=LIES, **settings):
     return [*result.outcome.ravel(), *payoffs, result.optimality_gap]
 
 
-@pytest.mark.parametrize("mechanism", MECHANISMS)
+@pytest.mark.parametrize("mechanism", [name for name, rule in MECHANISMS.items() if not rule.needs_market])
 @pytest.mark.parametrize("vectorized", [False, True])
 def test_every_mechanism(mechanism, vectorized):
     expected = figures({"problem": "rendezvous", "l1": 0.3}, mechanism=mechanism)
