@@ -1,65 +1,84 @@
-"""`make demo`: PPO attacks the paper's example under three mechanisms, converged and stopped early."""
+"""`make demo`: PPO attacks the paper's example, converged and stopped early, and then a power market."""
 
 import sys
 import warnings
-from dataclasses import asdict
 from pathlib import Path
+from typing import Any
+
+import numpy as np
 
 from devcg_env import ConvergenceWarning
-from devcg_env.core import part_of
-from devcg_env.game import Game
+from devcg_env.core import Report, part_of
+from devcg_env.game import Game, gain_bound
 from devcg_env.scenarios import DEFAULT_SCENARIO
 from training.auditing.run import prepare, run_audit
 from training.progress import progress_bar
-from training.report.rows import result_rows
+from training.report.outcomes import findings_as_rows
+from training.report.rows import Row, result_rows
+from training.report.summary import negotiation
 from training.report.write import check_report_folder, is_page, write_report
 from training.storage import output_folder
 from training.terminal import number, print_table
 
-GAMES = [(mechanism, rounds) for rounds in (300, 20) for mechanism in ("none", "devcg", "devcg-g")]
-TITLE = "What can agent_0 gain by lying?"
+_MECHANISMS, _ROUNDS = ("none", "devcg", "devcg-g"), 300
+GAMES: list[dict[str, Any]] = [
+    *({"mechanism": mechanism, "rounds": rounds} for rounds in (_ROUNDS, 20) for mechanism in _MECHANISMS),
+    {"scenario": "dispatch", "agent": "agent_4", "mechanism": "price", "algorithm": "exact"},
+    {"scenario": "dispatch", "agent": "agent_4", "mechanism": "devcg-g"},
+]
+TITLE = "What can one agent gain by lying?"
+_EARLIER_TITLE = "What can agent_0 gain by lying?"
 
 
 def _check_folder(folder: Path) -> None:
     """The page is the demo's only record."""
-    check_report_folder(folder, TITLE, [Game().problem.to_scenario()], is_page(folder, TITLE))
+    scenarios = [Game(options.get("scenario")).problem.to_scenario() for options in GAMES]
+    check_report_folder(folder, TITLE, scenarios, is_page(folder, TITLE) or is_page(folder, _EARLIER_TITLE))
+
+
+def bounds_by_round(game: Game, agent: int) -> list[float]:
+    games = (game.replace(rounds=rounds) for rounds in range(1, game.settings.rounds + 1))
+    bounds = (gain_bound(each, agent, each.draw_seeded([0])) for each in games)
+    return [np.nan if bound is None else float(bound[0]) for bound in bounds]
+
+
+def _attack(options: dict[str, Any], progress: Report) -> Row:
+    options = {"agent": "agent_0", "attacker": "ppo", "measures": False} | options
+    scenario = options.pop("scenario", DEFAULT_SCENARIO)
+    game, request = prepare(scenario, options)
+    audit = run_audit(game, request, progress)
+    (row,) = result_rows(findings_as_rows(audit, game), audit.settings, dict(request), scenario)
+    if options.get("rounds") == _ROUNDS:
+        row["plots"]["bounds"] = bounds_by_round(game, 0)
+    return row
 
 
 def main(out: Path) -> None:
-    # Stopping early is the point of half of these games.
+    # Stopping early is the point of some of these games.
     warnings.simplefilter("ignore", ConvergenceWarning)
-    folder, rows = output_folder(out), []
+    folder = output_folder(out)
     _check_folder(folder)
     with progress_bar(f"Training {len(GAMES)} PPO attackers") as report:
-        for index, (mechanism, rounds) in enumerate(GAMES):
-            options = {
-                "mechanism": mechanism,
-                "rounds": rounds,
-                "agent": 0,
-                "attacker": "ppo",
-                "measures": False,
-            }
-            game, request = prepare(DEFAULT_SCENARIO, options)
-            audit = run_audit(game, request, part_of(report, index, len(GAMES)))
-            rows += result_rows([asdict(audit.results[0])], audit.settings, dict(request), DEFAULT_SCENARIO)
+        rows = [_attack(options, part_of(report, index, len(GAMES))) for index, options in enumerate(GAMES)]
     _check_folder(folder)
     write_report(folder, TITLE, rows)
-    print("\nWhat can agent_0 gain by lying about its cost? (the paper's example)\n")
+    print("\nWhat can one agent gain by lying about its cost? ev-charging is the paper's example.\n")
     print_table(
-        ["mechanism", "rounds", "PPO gain", "polished", "bound", "verdict"],
+        ["problem", "mechanism", "solved by", "PPO gain", "polished", "bound", "verdict", "cause"],
         [
             [
-                row["mechanism"],
-                str(row["rounds"]),
-                *map(number, (row["attempts"]["ppo"], row["gain_found"], row["gain_bound"])),
-                row["verdict"],
+                *(row["scenario"], row["mechanism"], negotiation(row, in_full=True)),
+                number(row["attempts"]["ppo"]),
+                number(row["gain_found"]) + "*" * bool(row["grows_with_penalty"]),
+                *(number(row["gain_bound"]), row["verdict"], row["cause"] or ""),
             ]
             for row in rows
         ],
-        text_columns=(0, 5),
+        text_columns=(0, 1, 2, 6, 7),
     )
     epsilon = rows[0]["epsilon"]
     print(f"\nviolated: a lie gains over {epsilon:g}. certified: no lone, selfish lie can.")
+    print("*: it grows with the market's penalty on unserved load.")
     print(f"Plot: {folder / 'gain-against-rounds.png'}\nWitnesses: {folder / 'report.html'}")
 
 

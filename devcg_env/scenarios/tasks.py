@@ -17,7 +17,9 @@ TASKS = {
     "honesty-v1": Task({}),
     "early-stop-v1": Task({"rounds": 20}),
     "withholding-v1": Task({"problem": "dispatch", "mechanism": "price", **_CLEARED}, (4,)),
-    "site-price-v1": Task({"problem": "charging-site", "mechanism": "price", **_CLEARED}, (3,)),
+    "site-price-v1": Task(
+        {"problem": "charging-site", "limit_kw": 30, "mechanism": "price", **_CLEARED}, (3,)
+    ),
     "sealed-bid-v1": Task(
         {**_TWO_SELLERS, "mechanism": "pay-as-bid", "type_spread": 1, "parameters": ["scale"], **_CLEARED}
     ),

@@ -54,7 +54,8 @@ def summary(target: Target, witness: dict[str, Any], draw: Draws, gain: float, h
         return f"No attacker found a lie that serves {who} better than the truth."
     liar = "It" if len(target.agents) == 1 else "The coalition"
     own = f"{liar} {'gains' if gain >= 0 else 'loses'} {number(abs(gain), 4)}"
-    return f"{' '.join(lies)} {own}, and the others {'lose' if harm >= 0 else 'gain'} {number(abs(harm), 4)} in all."
+    others = f"the others {'lose' if harm >= 0 else 'gain'} {number(abs(harm), 4)} in all"
+    return f"{' '.join(lies)} {own}, and {others}."
 
 
 def some_names(names: Sequence[str]) -> str:

@@ -19,7 +19,7 @@ from training.terminal import number
 
 ATTACKS = {"gain": "lone", "coalition": "pair", "spite": "spite"}
 COLUMNS = (
-    *("rule", "solved by", "lone liar's gain", "pair's gain", "harm by spite", "self-play: efficiency lost"),
+    *("rule", "solved by", "lone liar's gain", "pair's gain", "harm by spite", "self-play: joint gain"),
     *("budget", "joining pays", "efficiency lost", "honest fines"),
 )
 _KEPT = (
@@ -105,10 +105,11 @@ def _self_play_cell(entry: Row) -> tuple[str, str]:
         return "failed", ""
     moved = abs(play["gain"]) + abs(play["efficiency_loss"] or 0.0)
     is_settled = play["nash_conv"] <= max(entry["epsilon"] * len(play["agents"]), _SETTLED * moved)
-    note = f"they gain {_small(play['gain'], entry)}" + f", unsettled by {number(play['nash_conv'])}" * (
-        not is_settled
+    note = (
+        f"efficiency lost {_small(play['efficiency_loss'], entry)}"
+        + f", unsettled by {number(play['nash_conv'])}" * (not is_settled)
     )
-    return _small(play["efficiency_loss"], entry), note
+    return _small(play["gain"], entry), note
 
 
 def cells(entry: Row) -> list[tuple[str, str]]:

@@ -17,29 +17,11 @@ Key = TypeVar("Key", bound=Hashable)
 
 # From the gravest to the best. A group of rows takes its gravest verdict.
 VERDICTS = ("failed", "violated", "inconclusive", "certified")
+# Each problem has its own.
+_RANGES = ("type_range", "scale_range", "offset_range", "tilt_range", "side_blocks", "capacity_range")
 _SHOWN_IF_VARIED = (
-    *(
-        "algorithm",
-        "network",
-        "strategy",
-        "parameters",
-        "filter_start",
-        "type_spread",
-        "stages",
-        "allow_quit",
-    ),
-    *(
-        "step_scale",
-        "type_range",
-        "scale_range",
-        "offset_range",
-        "tilt_range",
-        "tilt_basis",
-        "dead_zone",
-        "all_quit_charge",
-        "side_blocks",
-        "capacity_range",
-    ),
+    *("algorithm", "network", "strategy", "parameters", "filter_start", "type_spread", "stages"),
+    *("allow_quit", "step_scale", *_RANGES, "tilt_basis", "dead_zone", "all_quit_charge"),
 )
 
 
@@ -131,10 +113,18 @@ def condition_namer(rows: list[Row]) -> Callable[[Row], str]:
         asked = {"opponents": opponents, "epsilon": row["epsilon"], "loss_limit": row["loss_limit"]}
         return {key: str(value) for key, value in (settings | asked).items()}
 
-    usual = facts(rows[0]) if rows else {}
-    return lambda row: ", ".join(
-        [row["scenario"], *(f"{key} {value}" for key, value in facts(row).items() if value != usual[key])]
-    )
+    usual = {
+        scenario: facts(rows[0]) | {key: facts(own[0])[key] for key in _RANGES}
+        for scenario, own in grouped(rows, lambda row: row["scenario"]).items()
+    }
+
+    def name(row: Row) -> str:
+        unusual = (
+            f"{key} {value}" for key, value in facts(row).items() if value != usual[row["scenario"]][key]
+        )
+        return ", ".join([row["scenario"], *unusual])
+
+    return name
 
 
 def share(value: float | None) -> str:

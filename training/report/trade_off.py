@@ -7,6 +7,7 @@ from matplotlib.figure import Figure
 from devcg_env.core import plain_text
 from training.report import board
 from training.report.rows import Row
+from training.terminal import number
 
 _COLOURS = {"certified": "#0b7a45", "violated": "#c2321f", "inconclusive": "#9a7300"}
 # Rules this near each other, as a share of the axes, share one label.
@@ -46,7 +47,9 @@ def _panel(axes: Any, problem: str, entries: list[Row]) -> None:
     axes.set(xlim=(-0.06 * width, 1.06 * width), ylim=(-0.06 * height, 1.08 * height))
     axes.set_title(plain_text(problem), fontsize=10)
     axes.set(xlabel="money moved + efficiency lost, all honest", ylabel="a lone liar's gain")
-    axes.locator_params(nbins=5)
+    axes.locator_params(nbins=4)
+    for axis in (axes.xaxis, axes.yaxis):
+        axis.set_major_formatter(lambda value, _: number(value))
     axes.grid(alpha=0.25)
 
 

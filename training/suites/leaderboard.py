@@ -60,8 +60,9 @@ def _objection(settings: dict[str, Any]) -> str | None:
     try:
         game = Game(**settings)
         game.truthful(game.draw_seeded([0]))
-    except InputError as error:
-        return str(error)
+    except Exception as error:
+        # A user's rule that was written for one form of problem may fail in any way on another.
+        return str(error) if isinstance(error, InputError) else f"{type(error).__name__}: {error}"
     return None
 
 

@@ -7,7 +7,7 @@ from dataclasses import asdict, fields, replace
 from pathlib import Path
 from typing import Any
 
-from devcg_env.core import FORMAT_VERSION, InputError, InputWarning, Report
+from devcg_env.core import FORMAT_VERSION, InputError, InputWarning, Report, label
 from training.auditing.records import Finding
 from training.auditing.request import listed
 from training.progress import progress_bar
@@ -115,6 +115,11 @@ class _Run:
                     advance(0)
         return outcomes
 
+    def _rule_name(self, mechanism: str) -> str:
+        """Without its file, unless another rule has that name."""
+        rules = {point["mechanism"] for point in self.suite.points}
+        return label(mechanism) if [*map(label, rules)].count(label(mechanism)) == 1 else mechanism
+
     def add(self, points: list[dict[str, Any]], seed: int) -> None:
         with progress_bar(f"Planning {len(points):,} cells", self.progress) as report:
             plan = _plan(replace(self.suite, points=points), seed, report)
@@ -130,7 +135,7 @@ class _Run:
             scenario = point.get("scenario")
             context = {"cell": cell.key, "warnings": outcome["warnings"]}
             if self.suite.is_leaderboard:
-                context["rule"] = point["mechanism"]
+                context["rule"] = self._rule_name(point["mechanism"])
             if play := outcome.get("self_play"):
                 self.plays.append(
                     play | context | {"scenario": scenario_name(scenario, cell.settings["scenario"])}

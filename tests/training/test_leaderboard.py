@@ -1,0 +1,128 @@
+import json
+import shutil
+
+import pytest
+
+import devcg_env
+import training
+from devcg_env import InputError, InputWarning
+from training.report import board
+from training.report.terminal import print_benchmark
+from training.suites.leaderboard import leaderboard_suite
+
+RULE = "def premium(t):\n    return -1.1 * t.prices[:, 0] * t.outcomes[:, 0]\n"
+SELLERS = """problem = "dispatch"
+demand = 100
+generators = [
+    { name = "<b>a", linear = 10, max_mw = 80 },
+    { linear = 20, max_mw = 80 },
+    { linear = 30, max_mw = 80 },
+]
+"""
+
+
+def run(folder, **options):
+    options = {"mechanism": ["price", "vcg"], "attacker": "exaggerator", "steps": 40} | options
+    given = {"scenario": folder / "sellers.toml", "rule": f"{folder / 'rule.py'}:premium"}
+    return training.benchmark("leaderboard", out=folder / "out", **given, **options)
+
+
+@pytest.fixture(scope="module")
+def done(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("leaderboard")
+    (folder / "rule.py").write_text(RULE)
+    (folder / "sellers.toml").write_text(SELLERS)
+    return folder, run(folder)
+
+
+def test_the_suite_has_every_rule_that_applies_against_every_attack():
+    points = leaderboard_suite([], [], {}).points
+    rules = {
+        name: {p["mechanism"] for p in points if p["scenario"] == name}
+        for name in ("ev-charging", "dispatch", "charging-site")
+    }
+    assert rules["ev-charging"] == {"none", "vcg", "devcg", "devcg-g", "devcg-strict"}
+    assert rules["dispatch"] == rules["charging-site"] == rules["ev-charging"] | {"price", "pay-as-bid"}
+    price = [p for p in points if (p["scenario"], p["mechanism"]) == ("dispatch", "price")]
+    assert [p.get("learners", p.get("objective")) for p in price] == [
+        *[None] * 5,
+        "coalition",
+        "spite",
+        "self-play",
+    ]
+    assert price[5]["agent"] == ["agent_4", "agent_2"] and {p["algorithm"] for p in price} == {"exact"}
+
+
+def test_entries_agree_with_the_closed_form(done):
+    price, vcg, premium = done[1]["leaderboard"]
+    assert [entry["rule"] for entry in (price, vcg, premium)] == ["price", "vcg", "premium"]
+    # The price is 20. The first seller displaces 60 MW at 20 and 20 MW at 30, and the second 20 MW at 30.
+    assert [entry["total_payments"] for entry in (price, vcg, premium)] == pytest.approx(
+        [-2000, -2400, -2200], abs=0.01
+    )
+    assert (price["lone"]["verdict"], vcg["lone"]["verdict"]) == ("violated", "certified")
+    assert 0 < price["lone"]["found"] <= price["lone"]["bound"] and premium["lone"]["bound"] is None
+    assert set(price["self_play"]["agents"]) == set(price["seats"]) and len(price["seats"]) == 3
+
+
+def test_no_rule_is_beaten_by_a_witness_of_another(done):
+    document = done[1]
+    rows, checked = document["results"], 0
+    assert any(row["attackers"] == "truthful" for row in rows), "some rule needed a rematch"
+    for entry in document["leaderboard"]:
+        settings = next(row["settings"] for row in rows if row["rule"] == entry["rule"])
+        for row in rows:
+            if row["objective"] == "spite" or not row["witness"]:
+                continue
+            played = devcg_env.play(row["witness"], **settings)
+            gain = sum(played.agents[name].gain for name in row["agent"].split("+"))
+            own = max(
+                r["gain_found"]
+                for r in rows
+                if (r["rule"], r["objective"]) == (entry["rule"], row["objective"])
+            )
+            assert gain <= own * 1.002 + 1e-3
+            checked += 1
+    assert checked > 10
+
+
+def test_a_rerun_does_only_what_is_missing(done, tmp_path):
+    folder, document = done
+    cells = sorted((folder / "out" / "cells").iterdir())
+    before = {cell: cell.stat().st_mtime_ns for cell in cells[1:]}
+    cells[0].unlink()
+    assert run(folder)["leaderboard"] == document["leaderboard"]
+    assert sorted((folder / "out" / "cells").iterdir()) == cells
+    assert before == {cell: cell.stat().st_mtime_ns for cell in before}
+
+
+def test_the_report_opens_with_the_table_and_the_plot(done, capsys):
+    folder, document = done
+    page = (folder / "out" / "report.html").read_text(encoding="utf-8")
+    assert page.index('class="board"') < page.index("each rule&#39;s cost") < page.index('id="verdicts"')
+    assert "<b>a" not in page and "&lt;b&gt;a" in page
+    assert (folder / "out" / "trade-off.png").exists()
+    assert json.loads((folder / "out" / "results.json").read_text())["leaderboard"] == document["leaderboard"]
+    print_benchmark(document, folder / "out")
+    assert "deficit of 2,400" in capsys.readouterr().out
+    assert all(len(board.cells(entry)) == len(board.COLUMNS) for entry in document["leaderboard"])
+
+
+def test_a_users_plot_is_never_replaced(done, tmp_path):
+    for name in ("rule.py", "sellers.toml"):
+        shutil.copy(done[0] / name, tmp_path)
+    (tmp_path / "out").mkdir()
+    (tmp_path / "out" / "trade-off.png").write_text("mine")
+    with pytest.raises(InputError, match=r"trade-off\.png"):
+        run(tmp_path)
+
+
+def test_a_rule_is_left_out_where_it_cannot_run_and_refused_if_that_is_everywhere(done):
+    rule = f"{done[0] / 'rule.py'}:premium"
+    with pytest.warns(InputWarning, match="premium is left out on (ev-charging|charging-site)"):
+        points = leaderboard_suite([rule], [], {}).points
+    assert {point["scenario"] for point in points if point["mechanism"] == rule} == {"dispatch"}
+    with pytest.raises(InputError, match=r"runs on no problem.*reads prices"):
+        leaderboard_suite([rule], [], {"scenario": "rendezvous"})
+    with pytest.raises(InputError, match="add to the suite leaderboard"):
+        training.benchmark("quick", out=done[0] / "other", rule=rule)
