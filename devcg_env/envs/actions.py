@@ -93,9 +93,9 @@ class ActionCodec:
             for other, field, name in self.entries
         ]
 
-    def checked(self, actions: object, leading: tuple[int, ...], what: str) -> Array:
-        """As float64 of shape `[*leading, size]`, clipped to the box."""
-        array, shape = finite_array(actions, what), (*leading, self.size)
+    def checked(self, actions: object, leading: tuple[int, ...], what: str, agents: int = 1) -> Array:
+        """As float64 of shape `[*leading, agents * size]`, clipped to the box."""
+        array, shape = finite_array(actions, what), (*leading, agents * self.size)
         if array.shape != shape:
             raise InputError(f"{what} must have shape {shape}, not {array.shape}.")
         return np.minimum(np.maximum(array, -1.0), 1.0)
@@ -125,7 +125,7 @@ class ActionCodec:
         """From `actions[game, agent, entry]`, for agents of true `types[game, agent, parameter]`."""
         if actions.size < _WORTH_SORTING_OUT:
             return self._decode(actions, types, self._agent[:, 0])
-        liars = np.flatnonzero(actions.any(0).any(1))
+        liars = np.flatnonzero(actions.any((0, 2)))
         if 2 * len(liars) > len(self._agent):
             return self._decode(actions, types, self._agent[:, 0])
         lies = self._decode(actions[:, liars], types[:, liars], liars)
@@ -143,7 +143,7 @@ class ActionCodec:
         table[:, 0, self._sequence[agents], seats, self._column] = self._past_dead_zone(actions)
         moved, scale = table[..., : self._scale], table[..., self._scale]
         if self.game.problem.has_types is not None:
-            moved *= self.game.problem.has_types
+            moved *= self.game.problem.has_types[agents]
         reported = _from_social(settings.type_range**moved, np.multiply) * types[:, None, None]
         if self._signed.any():
             shift = _from_social(signed_log(moved, self.game.problem.spans, _LINEAR_BELOW["type"]), np.add)
