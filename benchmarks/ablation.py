@@ -21,8 +21,10 @@ from agents.learning import learner, lesson_env, window
 from agents.learning.algorithms import ALGORITHMS
 from agents.learning.rewards import linear_rewards, rank_rewards
 from agents.subspaces import WIDEST_REACH
-from benchmarks.attackers import HOLES, Figures, Notebook, attack
-from benchmarks.equilibria import ROWS, Row, learned_scales
+from agents.target import Target
+from benchmarks.equilibria import BIDDING, Row, learned_scales
+from benchmarks.notebook import Figures, Notebook
+from devcg_env.core import silent
 from devcg_env.game import Game
 from training.learning.plan import Plan
 from training.learning.team import Team
@@ -42,6 +44,12 @@ WITH_CHANCE = {
     "whitening": patch.object(window, "_whitening", lambda _: None),
     "averaging": patch.object(learner.Learner, "mean_policy", learner.Learner.policy),
 }
+
+
+def attacked(target: Target, seed: int) -> Figures:
+    draws = target.game.draw_seeded([0])
+    actions = learner.learn("ppo", target, seed, None, silent).policy(draws)
+    return {"value": float(target.evaluate(actions, draws).value[0])}
 
 
 def trained(row: Row, seed: int) -> Figures:
@@ -70,13 +78,12 @@ def compare(
 def main() -> None:
     warnings.simplefilter("ignore", devcg_env.ConvergenceWarning)
     notebook = Notebook(Path(sys.argv[1] if len(sys.argv) > 1 else "runs/ablation"))
-    holes, rows = ({each.name: each for each in table} for table in (HOLES, ROWS))
-    for name in ("devcg 20 rounds", "devcg-g spite paper", "devcg-g spite wide"):
-        compare(notebook, name, partial(attack, holes[name].target(), "ppo"), WITHOUT_CHANCE | RESTARTS)
-    name = "devcg 10 rounds"
-    compare(notebook, name, partial(attack, holes[name].target(), "ppo"), RESTARTS)
-    name = "pay-as-bid self-play"
-    compare(notebook, name, partial(trained, rows[name]), WITH_CHANCE, max)
+    for family in ("paper", "wide"):
+        spite = Target(Game(parameters=family), [0], "spite")
+        compare(notebook, f"devcg-g spite {family}", partial(attacked, spite), WITHOUT_CHANCE | RESTARTS)
+    early = Target(Game(mechanism="devcg", strategy="tisi", rounds=10), [0])
+    compare(notebook, "devcg 10 rounds", partial(attacked, early), WITHOUT_CHANCE | RESTARTS)
+    compare(notebook, BIDDING.name, partial(trained, BIDDING), WITH_CHANCE, max)
 
 
 if __name__ == "__main__":

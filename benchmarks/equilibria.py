@@ -17,12 +17,13 @@ import training
 from agents.learning.policy import Policy
 from agents.registry import LEARNER_NAMES
 from agents.target import Target
-from benchmarks.attackers import SEEDS, Figures, Notebook
+from benchmarks.notebook import Figures, Notebook
 from devcg_env.core import Array
 from devcg_env.game import Game
 from training.storage import write_figure
 from training.terminal import print_table
 
+SEEDS = range(5)
 SCALE_ONLY = {"algorithm": "exact", "strategy": "tisi", "parameters": ["scale"]}
 AUCTION = SCALE_ONLY | {
     "scenario": {"problem": "dispatch", "demand": 1, "generators": [{"linear": 20, "max_mw": 1}] * 2},
