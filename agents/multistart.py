@@ -6,15 +6,16 @@ from agents.coordinates import SmoothLies
 from agents.descent import descend
 from agents.evolution import evolve
 from agents.line_search import climb, scan
+from agents.refine import improve
 from agents.starts import summits
-from agents.subspaces import Subspace, alike_in_sides, in_all_stages, unfined_reach
+from agents.subspaces import alike_in_sides, in_all_stages, unfined_reach
 from agents.target import Attack, Target, budget
 from agents.trials import Trials, common_draws
 from devcg_env.core import Array, Report, generator
 
 _DEFAULT_STEPS = 4000
 _STEPS_PER_PARTNER = 2000
-_SUMMITS_TO_MEND = 3
+_SUMMITS_TO_FINISH = 3
 
 
 def _explore(trials: Trials, space: SmoothLies, start: Array, most: int, random: np.random.Generator) -> None:
@@ -29,9 +30,12 @@ def search_consistent(trials: Trials, most: int, random: np.random.Generator) ->
     space, until = SmoothLies.around_truth(trials.target, trials.draws), trials.left - most
     if space.size == 0:
         return
-    for summit in summits(trials, space, most * 3 // 5, random)[:_SUMMITS_TO_MEND]:
-        # An unfined lie often lies close to a fined summit.
-        if summit.fined and summit.value > trials.best_value:
+    for summit in summits(trials, space, most * 3 // 5, random)[:_SUMMITS_TO_FINISH]:
+        if not summit.fined:
+            # The first descents are cut short, so the highest of them may not end highest.
+            descend(trials, summit.space, summit.action, most // 12)
+        elif summit.value > trials.best_value:
+            # An unfined lie often lies close to a fined summit.
             _explore(trials, summit.space, summit.action, most // 16, random)
     if trials.left > until:
         space = space.anchored_at(trials, trials.best)
@@ -40,16 +44,13 @@ def search_consistent(trials: Trials, most: int, random: np.random.Generator) ->
 
 
 def search_sides(trials: Trials, most: int, random: np.random.Generator) -> None:
-    """From the best action: all side sequences alike, since checks compare them, and then each alone."""
+    """From the best action, all side sequences alike, since checks compare them."""
     target, until = trials.target, trials.left - most
     offsets = alike_in_sides(target, social=False, offset=True)
-    scan(trials, offsets, 21, most // 20)
-    climb(trials, offsets, 0.05, most // 20)
+    scan(trials, offsets, 21, most // 5)
+    climb(trials, offsets, 0.05, most // 5)
     reach = np.tile(unfined_reach(trials), target.shape[0])
-    evolve(trials, alike_in_sides(target), trials.best, reach, (trials.left - until) // 3, random)
-    scan(trials, in_all_stages(target), 11, (trials.left - until) // 3)
-    whole = Subspace.of(np.ones(target.size, bool))
-    evolve(trials, whole, trials.best, reach / 3, trials.left - until, random)
+    evolve(trials, alike_in_sides(target), trials.best, reach, trials.left - until, random)
 
 
 class SLSQPSearch:
@@ -61,14 +62,12 @@ class SLSQPSearch:
         games = budget(steps, _DEFAULT_STEPS + _STEPS_PER_PARTNER * (len(target.agents) - 1))
         random = generator(seed)
         trials = Trials(target, common_draws(target, random), games, progress)
-        finish = trials.left // 12
-        most = trials.left - finish
         if in_all_stages(target, social=False).size:
             social = in_all_stages(target, social=True, offset=False)
-            search_consistent(trials, min(most * 3 // 5, 400 * social.size), random)
-            search_sides(trials, trials.left - finish, random)
+            search_consistent(trials, min(trials.left * 11 // 20, 400 * social.size), random)
+            search_sides(trials, trials.left // 3, random)
         else:
-            search_consistent(trials, most, random)
-            scan(trials, in_all_stages(target), 5, trials.left // 2)
-        climb(trials, in_all_stages(target), 0.01, trials.left)
+            search_consistent(trials, trials.left * 11 // 12, random)
+        scan(trials, in_all_stages(target), 11, trials.left // 4)
+        improve(trials, random)
         return trials.attack()

@@ -19,7 +19,8 @@ _HIDDEN_STARTS = 4
 _NEGLIGIBLE = 1e-4
 
 
-def _improve(trials: Trials, spread: float, random: np.random.Generator) -> None:
+def improve(trials: Trials, random: np.random.Generator, spread: float = 0.03) -> None:
+    """Local search from the best action, with all that is left of the budget."""
     target = trials.target
     descend(trials, SmoothLies.around_truth(target, trials.draws), trials.best, trials.left // 3)
     climb(trials, alike_in_sides(target, social=False, offset=True), spread, trials.left // 10)
@@ -47,7 +48,7 @@ def polish(
     given = float(trials.scores(action[None]).value[0])
     trials.best, trials.best_value = without_idle_entries(trials, action, given)
     trials.games = 0
-    _improve(trials, 0.03, generator(seed))
+    improve(trials, generator(seed))
     floor = max(given, trials.best_value - _NEGLIGIBLE * abs(trials.best_value))
     return without_idle_entries(trials, trials.best, floor)[0]
 
@@ -69,6 +70,6 @@ def per_draw_search(target: Target, draws: Draws, seed: int, steps: int | None =
         fresh = Draws(own[None].repeat(starts, axis=0), game.draw(random, starts).filter_start)
         trials = Trials(target, fresh, max(1, (games - for_all) // len(types)))
         trials.values(shared[None])
-        _improve(trials, 0.1, random)
+        improve(trials, random, spread=0.1)
         actions.append(trials.best)
     return np.array(actions)[row_of]

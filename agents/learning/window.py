@@ -65,7 +65,9 @@ class Window:
         return np.clip(seen, -FEATURE_LIMIT, FEATURE_LIMIT).astype(np.float32)
 
     def actions(self, inputs: Array, outputs: Array) -> Array:
-        return np.clip(self.policy.scaling.actions(self.policy.outputs(inputs)) + self.radius * outputs, -1, 1)
+        return np.clip(
+            self.policy.scaling.actions(self.policy.outputs(inputs)) + self.radius * outputs, -1, 1
+        )
 
     def about(self, action: Array, radius: Array) -> "Window":
         """About one action for all observations."""

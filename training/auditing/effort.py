@@ -1,10 +1,13 @@
-"""How many games an audit's searches get by default. Costly games get fewer."""
+"""How many games an audit's searches get by default. Costly games get fewer, as do settled seats."""
 
+from devcg_env.core import is_reference
 from devcg_env.game import Game
 
+SPOT_CHECK_STEPS = 250
 _FULL_EFFORT_UP_TO = 3
 _BUDGET = 12_000
 _FEWEST_GAMES = 150
+_NEGLIGIBLE = 0.01
 
 
 def search_steps(game: Game, asked: int | None) -> int | None:
@@ -13,3 +16,11 @@ def search_steps(game: Game, asked: int | None) -> int | None:
     if asked is not None or cost <= _FULL_EFFORT_UP_TO:
         return asked
     return max(_FEWEST_GAMES, int(_BUDGET / cost))
+
+
+def is_settled(game: Game, most_gain: float | None, epsilon: float) -> bool:
+    """Whether a gain of `most_gain` leaves nothing to find. A user's bound is only a claim, so never there."""
+    mechanism = game.settings.mechanism
+    is_built_in = isinstance(mechanism, str) and not is_reference(mechanism)
+    negligible = _NEGLIGIBLE * min(epsilon, game.settings.tolerance)
+    return is_built_in and most_gain is not None and most_gain <= negligible

@@ -8,12 +8,10 @@ from agents.registry import make_attacker
 from agents.target import Attack, Constant, Target
 from devcg_env.core import Report, label, part_of
 from training.auditing import wording
-from training.auditing.effort import search_steps
+from training.auditing.effort import SPOT_CHECK_STEPS, is_settled, search_steps
 from training.auditing.request import Request, listed
 
-PORTFOLIO = ("exaggerator", "malicious", "random", "grid", "cma")
-# It joins unless the bound certifies the seat, which leaves nothing worth finding.
-DESCENT = "slsqp"
+PORTFOLIO = ("exaggerator", "malicious", "random", "grid", "cma", "slsqp")
 # It costs as much as all the others, so it joins only where they leave the verdict open or types vary.
 RESERVE = "ppo"
 _PLAYING_NO_GAMES = ("truthful", "exaggerator", "malicious", "quitter")
@@ -24,9 +22,8 @@ _CURVE_POINTS = 60
 class Portfolio:
     """Attacks so far, compared on draws of their own: the fresh ones stay unseen until one is chosen."""
 
-    def __init__(self, target: Target, request: Request) -> None:
-        self.target, self.request = target, request
-        self.steps = search_steps(target.game, request.steps)
+    def __init__(self, target: Target, request: Request, steps: int | None) -> None:
+        self.target, self.request, self.steps = target, request, steps
         count = _DRAWS_FOR_CHOOSING if target.game.settings.is_random else 1
         self.draws = target.game.draw(request.random("choosing"), count)
         self.attacks: dict[str, Attack] = {}
@@ -51,20 +48,29 @@ class Portfolio:
         return max(self.values, key=self.values.__getitem__)
 
 
-def run_portfolio(target: Target, request: Request, bound: float | None, progress: Report) -> Portfolio:
-    settings, portfolio = target.game.settings, Portfolio(target, request)
-    descends = wording.verdict(0.0, bound, request.epsilon) != "certified"
-    attackers = listed(request.attacker) or [
-        *PORTFOLIO,
-        *[DESCENT] * descends,
-        *["quitter"] * settings.allow_quit,
-    ]
+def _run_all(portfolio: Portfolio, progress: Report) -> Portfolio:
+    settings = portfolio.target.game.settings
+    attackers = listed(portfolio.request.attacker) or [*PORTFOLIO, *["quitter"] * settings.allow_quit]
     # A script plays no games, so it takes no share of the progress.
     shares = [float(attacker not in _PLAYING_NO_GAMES) for attacker in attackers]
-    parts = sum(shares) + (not request.attacker) or 1.0
     for index, attacker in enumerate(attackers):
-        portfolio.run(attacker, part_of(progress, sum(shares[:index]), parts, shares[index]))
+        portfolio.run(attacker, part_of(progress, sum(shares[:index]), sum(shares) or 1.0, shares[index]))
+    return portfolio
+
+
+def run_portfolio(target: Target, request: Request, bound: float | None, progress: Report) -> Portfolio:
+    game, steps = target.game, search_steps(target.game, request.steps)
+    if request.attacker:
+        return _run_all(Portfolio(target, request, steps), progress)
+    if request.steps is None and is_settled(game, bound, request.epsilon):
+        few = min(steps or SPOT_CHECK_STEPS, SPOT_CHECK_STEPS)
+        check = _run_all(Portfolio(target, request, few), part_of(progress, 0, 10))
+        # A bound can fail on a user's problem that is not convex.
+        if is_settled(game, max(check.values.values()), request.epsilon):
+            return check
+        progress = part_of(progress, 1, 10, 9)
+    portfolio = _run_all(Portfolio(target, request, steps), part_of(progress, 0, 5, 4))
     is_open = wording.verdict(max(portfolio.values.values()), bound, request.epsilon) == "inconclusive"
-    if not request.attacker and (is_open or settings.type_spread) and portfolio.steps == request.steps:
-        portfolio.run(RESERVE, part_of(progress, parts - 1, parts))
+    if (is_open or game.settings.type_spread) and steps == request.steps:
+        portfolio.run(RESERVE, part_of(progress, 4, 5))
     return portfolio

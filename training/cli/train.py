@@ -36,7 +36,10 @@ def train(
         str | None, Option(help="The lie that learners begin with: a profile, or one entry for them all.")
     ] = None,
     steps: Annotated[
-        int | None, Option(help="Games for each learner (default 10000; 5000 a seat for many; more for cheap random types).")
+        int | None,
+        Option(
+            help="Games for each learner (default 10000; 5000 a seat for many; more for cheap random types)."
+        ),
     ] = None,
     resume: Annotated[
         bool, Option("--resume", help="Continue from the checkpoint, a pickle: only one that you trust.")

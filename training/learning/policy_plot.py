@@ -51,7 +51,9 @@ def write_policy_plot(path: Path, targets: list[Target], policies: dict[int, Pol
         for agent, by_entry in lies.items():
             label, values = by_entry[rows[row]]
             axes.plot(draws.types[:, agent, columns[column]], values, ".", ms=4, label=f"agent_{agent}")
-        axes.set(xlabel=plain_text(f"true {game.problem.type_names[columns[column]]}"), ylabel=plain_text(label))
+        axes.set(
+            xlabel=plain_text(f"true {game.problem.type_names[columns[column]]}"), ylabel=plain_text(label)
+        )
         axes.label_outer()
         axes.grid(alpha=0.25)
     figure.suptitle(f"Learned lies under {plain_text(game.rule.name)}")

@@ -72,7 +72,9 @@ class Team:
         is_alone = self.plan.learners == "one"
         for index, learner in enumerate(self.learners):
             if not is_alone:
-                learner.targets = self._seats(self.plan.by_seat([each.policy() for each in self.learners]))[index]
+                learner.targets = self._seats(self.plan.by_seat([each.policy() for each in self.learners]))[
+                    index
+                ]
             learner.lesson(is_alone)
 
     def save(self, path: Path) -> None:
