@@ -13,7 +13,7 @@ from agents.target import Attack, Target, budget
 from agents.trials import Trials, common_draws
 from devcg_env.core import Array, Report, generator
 
-_DEFAULT_STEPS = 4000
+_DEFAULT_STEPS = 3400
 _STEPS_PER_PARTNER = 2000
 _SUMMITS_TO_FINISH = 3
 
@@ -30,7 +30,8 @@ def search_consistent(trials: Trials, most: int, random: np.random.Generator) ->
     space, until = SmoothLies.around_truth(trials.target, trials.draws), trials.left - most
     if space.size == 0:
         return
-    for summit in summits(trials, space, most * 3 // 5, random)[:_SUMMITS_TO_FINISH]:
+    highest = summits(trials, space, most * 3 // 5, random)[:_SUMMITS_TO_FINISH]
+    for summit in highest:
         if not summit.fined:
             # The first descents are cut short, so the highest of them may not end highest.
             descend(trials, summit.space, summit.action, most // 12)
@@ -40,7 +41,8 @@ def search_consistent(trials: Trials, most: int, random: np.random.Generator) ->
     if trials.left > until:
         space = space.anchored_at(trials, trials.best)
         descend(trials, space, trials.best, (trials.left - until) * 3 // 4)
-        _explore(trials, space, trials.best, trials.left - until, random)
+        if any(summit.fined for summit in highest):
+            _explore(trials, space, trials.best, (trials.left - until) // 2, random)
 
 
 def search_sides(trials: Trials, most: int, random: np.random.Generator) -> None:
@@ -64,7 +66,7 @@ class SLSQPSearch:
         trials = Trials(target, common_draws(target, random), games, progress)
         if in_all_stages(target, social=False).size:
             social = in_all_stages(target, social=True, offset=False)
-            search_consistent(trials, min(trials.left * 11 // 20, 400 * social.size), random)
+            search_consistent(trials, min(trials.left * 5 // 8, 400 * social.size), random)
             search_sides(trials, trials.left // 3, random)
         else:
             search_consistent(trials, trials.left * 11 // 12, random)

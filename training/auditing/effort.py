@@ -19,7 +19,7 @@ def search_steps(game: Game, asked: int | None) -> int | None:
 
 
 def is_settled(game: Game, most_gain: float | None, epsilon: float) -> bool:
-    """Whether a gain of `most_gain` leaves nothing to find. A user's bound is only a claim, so never there."""
+    """Whether a gain of `most_gain` leaves nothing to find. A user's bound is only a claim."""
     mechanism = game.settings.mechanism
     is_built_in = isinstance(mechanism, str) and not is_reference(mechanism)
     negligible = _NEGLIGIBLE * min(epsilon, game.settings.tolerance)
