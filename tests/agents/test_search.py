@@ -11,7 +11,7 @@ from devcg_env.core.progress import silent
 from devcg_env.game.batches import Game
 from devcg_env.game.bound import gain_bound
 
-SEARCHERS = ["grid", "cma"]
+SEARCHERS = ["grid", "cma", "slsqp"]
 
 
 def found(name, target, steps=None):

@@ -1,0 +1,44 @@
+import pytest
+
+from agents.target import Target
+from devcg_env import pivot_payments
+from devcg_env.core import silent
+from devcg_env.game import Game
+from training.auditing import portfolio
+from training.auditing.effort import SPOT_CHECK_STEPS
+from training.auditing.request import Request
+
+
+def budgets(mechanism, bound, **options):
+    """Of the portfolio that an audit goes on with, when told that `bound` holds."""
+    target = Target(Game(mechanism=mechanism, strategy="tisi", rounds=100), [0])
+    shares = []
+    chosen = portfolio.run_portfolio(target, Request(**options), bound, shares.append)
+    assert shares == sorted(shares)
+    return chosen.steps
+
+
+@pytest.fixture
+def quick(monkeypatch):
+    monkeypatch.setattr(portfolio, "PORTFOLIO", ("random",))
+
+
+@pytest.mark.parametrize(
+    ("mechanism", "bound", "options", "steps"),
+    [
+        ("vcg", 0.0, {}, SPOT_CHECK_STEPS),
+        ("vcg", 0.05, {}, None),
+        ("vcg", 0.0, {"steps": 300}, 300),
+        ("vcg", 0.0, {"attacker": "exaggerator"}, None),
+        (pivot_payments, 0.0, {"epsilon": 10}, None),
+        ("none", 0.0, {}, None),  # the spot check beats this bound
+    ],
+)
+def test_only_a_seat_with_nothing_to_find_is_spot_checked(quick, mechanism, bound, options, steps):
+    assert budgets(mechanism, bound, **options) == steps
+
+
+def test_the_default_portfolio_descends():
+    target = Target(Game(mechanism="devcg-strict", parameters="paper"), [0], "spite")
+    chosen = portfolio.run_portfolio(target, Request(steps=600, epsilon=0.01), None, silent)
+    assert chosen.winner == "slsqp" and chosen.values["slsqp"] > 0.08
