@@ -22,10 +22,12 @@ _LINEAR_SHARE = 0.3
 _STRIDE = 0.3
 
 
-def _true_slopes(target: Target, draws: Draws, outcomes: Array) -> Array:
-    """`[controlled agent, tilt direction]`: the tilt nearest to its mean gradient at `outcomes[draw, n]`."""
+def _true_slopes(target: Target, draws: Draws, action: Array) -> Array:
+    """`[controlled agent, tilt direction]`: the tilt nearest to its mean gradient at `action`'s outcome."""
     problem, masks = target.game.problem, target.game.tilt_directions
-    outcomes = problem.project(np.nan_to_num(outcomes))  # there is none if everybody quits
+    outcomes = problem.project(
+        np.nan_to_num(target.outcomes(action, draws))
+    )  # there is none if everybody quits
     functions = Functions.true(draws.types, problem.width)
     points = np.broadcast_to(problem.views(outcomes), functions.tilt.shape)[:, :, None].copy()
     slopes = problem.gradients(functions, points)[:, target.agents, 0].mean(0)
@@ -52,7 +54,7 @@ class SmoothLies(Subspace):
         )
         slopes = np.zeros(tilts.shape)
         if tilts.size:
-            slopes = _true_slopes(target, draws, target.baseline(draws, target.agents).outcome)
+            slopes = _true_slopes(target, draws, np.zeros(target.size))
         widest = target.game.settings.tilt_range
         typical = np.abs(slopes).mean() if slopes.any() else 0.0
         unit = float(np.clip(_LINEAR_SHARE * typical, 1e-6 * widest, widest))
@@ -62,7 +64,8 @@ class SmoothLies(Subspace):
         """With the slopes at the outcome of `action`, which takes one action of the budget."""
         if self.tilts.size == 0 or not action.any():
             return self
-        return replace(self, slopes=_true_slopes(self.target, trials.draws, trials.outcomes(action)))
+        trials.games += len(trials.draws.types)
+        return replace(self, slopes=_true_slopes(self.target, trials.draws, action))
 
     @property
     def _stretch(self) -> float:

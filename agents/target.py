@@ -11,7 +11,7 @@ from typing import Any, NamedTuple, Protocol
 import numpy as np
 
 from agents.rollout import Rollout, Seats
-from devcg_env.core import Array, InputError, Report, Reports
+from devcg_env.core import Array, InputError, Report, Reports, reporting, silent
 from devcg_env.envs import DEFAULT_LOSS_LIMIT, ActionCodec, check_objective, gain_and_harm, objective_value
 from devcg_env.game import Draws, Game, Results, gain_bound, to_profile
 
@@ -75,6 +75,12 @@ class Target:
             reports = self.reports(np.zeros((1, self.size)), first)
             self._fixed_baselines[only is None] = self.game.play(reports, first, only)
         return self._fixed_baselines[only is None]
+
+    def outcomes(self, action: Array, draws: Draws) -> Array:
+        """`[game, n]`: what is decided under one `action[size]`."""
+        reports = self.reports(np.tile(action, (len(draws.types), 1)), draws)
+        with reporting(silent):
+            return self.game.play(reports, draws, self.agents, outcomes=True).outcome
 
     def _wanted(self, everybody: bool) -> list[int] | None:
         return None if everybody or self.objective == "spite" else self.agents

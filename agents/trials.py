@@ -67,13 +67,5 @@ class Trials:
     def values(self, actions: Array) -> Array:
         return self.tried(actions)[0].value
 
-    def outcomes(self, action: Array) -> Array:
-        """`[draw, n]`: what is decided under `action[size]`."""
-        target, draws = self.target, len(self.draws.types)
-        self.games += draws
-        with reporting(silent):
-            reports = target.reports(np.tile(action, (draws, 1)), self.draws)
-            return target.game.play(reports, self.draws, target.agents).outcome
-
     def attack(self) -> Attack:
         return Attack(Constant(self.best), self.games, [*self.curve, (self.games, self.best_value)])

@@ -9,8 +9,8 @@ from training.auditing.effort import SPOT_CHECK_STEPS
 from training.auditing.request import Request
 
 
-def budgets(mechanism, bound, **options):
-    """Of the portfolio that an audit goes on with, when told that `bound` holds."""
+def steps_given(mechanism, bound, **options):
+    """The steps of the portfolio that an audit goes on with, when told that `bound` holds."""
     target = Target(Game(mechanism=mechanism, strategy="tisi", rounds=100), [0])
     shares = []
     chosen = portfolio.run_portfolio(target, Request(**options), bound, shares.append)
@@ -35,7 +35,7 @@ def quick(monkeypatch):
     ],
 )
 def test_only_a_seat_with_nothing_to_find_is_spot_checked(quick, mechanism, bound, options, steps):
-    assert budgets(mechanism, bound, **options) == steps
+    assert steps_given(mechanism, bound, **options) == steps
 
 
 def test_the_default_portfolio_descends():
