@@ -19,7 +19,7 @@ RUN_HERE = [
     "audit",
     "environment",
     "mechanisms",
-    "paper",
+    "tasks",
     "scenarios",
     "time-varying",
 ]
@@ -41,9 +41,10 @@ def test_python_examples_run(name, tmp_path, monkeypatch):
 
 def test_scenario_and_suite_examples_load(tmp_path):
     assert [len(play(scenario=tomllib.loads(text)).agents) for text in blocks("scenarios", "toml")] == [2, 2]
+    assert len(play(scenario=tomllib.loads(blocks("markets", "toml")[0])).agents) == 2
     (tmp_path / "suite.toml").write_text(blocks("benchmark", "toml")[0])
     points = read_suite(tmp_path / "suite.toml", {}).points
-    assert len({plan_cell(point, tmp_path).key for point in points}) == 258
+    assert len({plan_cell(point, tmp_path).key for point in points}) == 34
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
