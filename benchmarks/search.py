@@ -6,11 +6,13 @@ With words, only the rows whose names contain one of them are run.
 import sys
 import time
 import warnings
+from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import devcg_env
 import training
-from training.terminal import print_table
+from agents.registry import LEARNER_NAMES
 
 SEEDS = range(5)
 SPITE = {"objective": "spite", "agent": "agent_0"}
@@ -28,24 +30,52 @@ AUDITS: dict[str, dict[str, Any]] = {
     "price agent_2": MARKET | {"agent": "agent_2"},
     "price agent_4": MARKET | {"agent": "agent_4"},
 }
+WHOLE_AUDITS: dict[str, dict[str, Any]] = {
+    "whole dispatch price": MARKET,
+    "whole dispatch vcg": MARKET | {"mechanism": "vcg"},
+    "whole dispatch devcg-g": {"scenario": "dispatch", "mechanism": "devcg-g"},
+    "whole default": {},
+}
 
 
-def seeds_row(name: str) -> list[str]:
-    start, values = time.process_time(), []
-    for seed in SEEDS:
-        (found,) = training.audit(**AUDITS[name], measures=False, seed=seed).results
-        values.append(found.harm if found.objective == "spite" else found.gain_found)
-        print(name, seed, values[-1], found.attempts, file=sys.stderr, flush=True)
-    spread = 1 - min(values) / max(values)
-    seconds = (time.process_time() - start) / len(SEEDS)
-    return [name, f"{min(values):,.6g}", f"{max(values):,.6g}", f"{spread:.1%}", f"{seconds:.0f}"]
+def _searched(options: dict[str, Any], seed: int) -> float:
+    (found,) = training.audit(**options, measures=False, seed=seed).results
+    return found.harm if found.objective == "spite" else found.gain_found
+
+
+def _learned(name: str, seed: int) -> float:
+    """Before polishing, which is a search."""
+    options = AUDITS["pair devcg-strict"] | {"attacker": name}
+    return training.audit(**options, measures=False, seed=seed).results[0].attempts[name]
+
+
+def over_seeds(find: Callable[[int], float]) -> str:
+    values = [find(seed) for seed in SEEDS]
+    return f"from {min(values):,.7g} to {max(values):,.7g}"
+
+
+def verdicts(options: dict[str, Any]) -> str:
+    return ", ".join(
+        f"{found.verdict} {found.gain_found:,.0f}" for found in training.audit(**options).results
+    )
+
+
+ROWS: dict[str, Callable[[], str]] = {
+    **{name: partial(over_seeds, partial(_searched, options)) for name, options in AUDITS.items()},
+    **{name: partial(verdicts, options) for name, options in WHOLE_AUDITS.items()},
+    **{f"learner {name}": partial(over_seeds, partial(_learned, name)) for name in LEARNER_NAMES},
+}
 
 
 def main() -> None:
     warnings.simplefilter("ignore", devcg_env.ConvergenceWarning)
-    words = sys.argv[1:] or [""]
-    rows = [seeds_row(name) for name in AUDITS if any(word in name for word in words)]
-    print_table(["audit", "worst seed", "best seed", "apart", "CPU s each"], rows)
+    # Loading kernels is no part of an audit's time.
+    for options in WHOLE_AUDITS.values():
+        training.audit(**options, agent="agent_0", steps=20)
+    for name, row in ROWS.items():
+        if any(word in name for word in sys.argv[1:] or [""]):
+            start = time.process_time()
+            print(f"{name}: {row()} ({time.process_time() - start:.0f} CPU s)", flush=True)
 
 
 if __name__ == "__main__":
