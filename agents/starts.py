@@ -89,7 +89,7 @@ def summits(trials: Trials, space: SmoothLies, most: int, random: np.random.Gene
     # An entry at its end can hide a ridge, so each half of the corner is steepened by itself.
     lies = np.unique([survey.truthful, np.maximum(corner, 0), np.minimum(corner, 0)], axis=0)
     steep = [start for lie in lies for start in survey.steepened(lie)]
-    for _, *start in sorted(steep, key=lambda start: -start[0]):
-        survey.descend(*start)
+    for _, anchored, start, held in sorted(steep, key=lambda start: -start[0]):
+        survey.descend(anchored, start, held)
     survey.from_scouts(random)
     return sorted(survey.summits, key=lambda summit: -summit.value)
