@@ -1,4 +1,4 @@
-"""The PPO recipes, cut short. `benchmarks/plain_ppo.py` runs them in full."""
+"""The PPO recipes, cut short. `benchmarks/tasks.py` runs them in full."""
 
 import runpy
 from pathlib import Path

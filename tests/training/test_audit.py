@@ -40,7 +40,7 @@ def test_a_hole_is_found_below_its_bound_and_the_witness_replays_exactly(setting
     assert found.verdict == "violated"
     assert 0.1 < found.gain_found <= found.gain_bound
     assert replayed_gain(found, **settings) == found.gain_found
-    assert f"gains {found.gain_found:.4g}" in found.summary
+    assert f"gains {found.gain_found:.4g}" in found.summary.replace(",", "")
 
 
 @pytest.mark.parametrize("mechanism", ["vcg", "devcg", "devcg-g", "devcg-strict"])

@@ -77,7 +77,7 @@ def test_the_page_works_offline_on_a_desktop_and_a_phone(report):
             page.evaluate("document.querySelectorAll('details').forEach(witness => witness.open = true)")
             assert [event for event in events if not str(event).startswith("data:")] == [address]
             assert page.locator("h2").all_inner_texts() == [
-                *("Verdicts", "Gain against rounds", "Mechanism by attack", "Beside the verdict"),
+                *("Verdicts", "Beside the verdict", "Gain against rounds", "Mechanism by attack", "Measures"),
                 *("Payoff landscapes", "Learning curves", "Witnesses"),
             ]
             assert page.evaluate("document.documentElement.scrollWidth") <= width
