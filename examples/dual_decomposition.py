@@ -1,8 +1,9 @@
-"""Your own distributed algorithm: dual decomposition, on any market.
+"""Your own distributed algorithm: dual decomposition, for a market.
 
 Each round the agents give their best replies to the prices, and the operator moves the prices by what it
 would rather have. For shared limits `A x <= b` with duals d, prices are `-A.T @ d`, and this is projected
-dual ascent. It needs strictly convex costs: a linear cost's best reply jumps between its limits.
+dual ascent. It needs strictly convex costs: a linear cost's best reply jumps between its limits,
+and nearly flat ones, as on a charging site, take many thousands of rounds.
 
     devcg play examples/kelly.py:market --algorithm examples/dual_decomposition.py:DualDecomposition
 """

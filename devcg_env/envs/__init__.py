@@ -7,6 +7,7 @@ from devcg_env.envs.learners import Learners
 from devcg_env.envs.objectives import DEFAULT_LOSS_LIMIT, check_objective, gain_and_harm, objective_value
 from devcg_env.envs.opponents import Opponents, is_policy, seat_opponents
 from devcg_env.envs.parallel import DeVCGEnv, DeVCGEnvV1, aec_env, aec_env_v1
+from devcg_env.envs.render import draw_outcomes
 from devcg_env.envs.rewards import RewardScale
 from devcg_env.envs.stages import SUMMARY
 from devcg_env.envs.versions import env_game

@@ -56,6 +56,7 @@ class Episodes:
         self.random: np.random.Generator = Unseeded()
         self.running = False
         self.last: Results | None = None
+        self.last_draws: Draws | None = None
         self._last_info: Info | None = None
         self._draws: Draws | None = None
         self._staged: StagedNegotiation | None = None
@@ -146,7 +147,7 @@ class Episodes:
         rewards = self._rewards(info)
         if self.version:
             self._last_info = info
-        self.last, self._finished = results, self._finished + 1
+        self.last, self.last_draws, self._finished = results, self.draws, self._finished + 1
         self.running = self._finished < settings.episode_length
         if self.running:
             if settings.filter_start == "random":

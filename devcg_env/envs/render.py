@@ -1,5 +1,6 @@
 """Pictures of the last game played: a table as text, or a figure as an RGB array."""
 
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import gymnasium
@@ -10,6 +11,7 @@ from devcg_env.envs.episodes import Episodes
 from devcg_env.game import AGENT_FIELDS, Results
 
 RENDER_MODES = ["ansi", "rgb_array"]
+_MOST_NAMES = 25
 
 
 def checked_mode(mode: str | None) -> str | None:
@@ -22,8 +24,8 @@ def render(episodes: Episodes, mode: str | None) -> str | Array | None:
     if mode is None:
         gymnasium.logger.warn("render() needs a render_mode: pass 'ansi' or 'rgb_array' when making the env.")
         return None
-    draw = _table if mode == "ansi" else _picture
-    return draw(episodes.game.problem, episodes.last, episodes.game.rule.name)
+    game = episodes.game
+    return _table(game.problem, episodes.last, game.rule.name) if mode == "ansi" else _picture(episodes)
 
 
 def _table(problem: BatchedProblem, results: Results | None, mechanism: str) -> str:
@@ -38,25 +40,53 @@ def _table(problem: BatchedProblem, results: Results | None, mechanism: str) -> 
     return "\n".join(lines)
 
 
-def _picture(problem: BatchedProblem, results: Results | None, mechanism: str) -> Array:
+def draw_outcomes(
+    problem: BatchedProblem, panels: Sequence[Any], games: Mapping[str, Results | None]
+) -> None:
+    """The first game of each, by title, on the same scales."""
+    for panel, (title, results) in zip(panels, games.items(), strict=True):
+        if results is not None and np.isfinite(results.outcome[0]).all():
+            problem.draw(panel, results.outcome[0], results.prices[0])
+            panel.suptitle(title)
+        else:
+            problem.draw(panel, None)
+            panel.suptitle("No outcome")
+    for alike in zip(*(panel.axes for panel in panels), strict=False) if len(panels) > 1 else ():
+        for name in ("xlim", "ylim"):
+            ends = [getattr(axes, f"get_{name}")() for axes in alike]
+            order = 1 if ends[0][0] < ends[0][1] else -1
+            for axes in alike:
+                axes.set(**{name: (min(map(min, ends)), max(map(max, ends)))[::order]})
+
+
+def _draw_payoffs(axes: Any, problem: BatchedProblem, results: Results | None) -> None:
+    agents, has_room = range(problem.agents), problem.agents <= _MOST_NAMES
+    if has_room:
+        axes.set_yticks(agents, map(plain_text, problem.names))
+    axes.set_ylim(problem.agents - 0.5, -0.5)
+    axes.locator_params(axis="x", nbins=3)
+    if results is not None:
+        bars = axes.barh(agents, results.payoff[0], color=[f"C{k}" for k in agents])
+        if has_room:
+            axes.bar_label(bars, fmt="%.6g", fontsize=8, padding=3)
+        axes.margins(x=0.3)
+
+
+def _picture(episodes: Episodes) -> Array:
     from matplotlib.backends.backend_agg import FigureCanvasAgg
     from matplotlib.figure import Figure
 
-    figure = Figure((9.6, 4.0), dpi=100, layout="constrained")
-    panels: Any = figure.subfigures(1, 2, width_ratios=(3, 2))
-    left, right = panels[0], panels[1].subplots()
-    decided = results is not None and np.isfinite(results.outcome[0]).all()
-    problem.draw(left, *((results.outcome[0], results.prices[0]) if results and decided else (None,)))
-    left.suptitle("Outcome" if decided else "No outcome")
-    panels[1].suptitle(f"Payoffs under {plain_text(mechanism)}")
-    right.set_yticks(range(problem.agents), map(plain_text, problem.names))
-    right.set_ylim(problem.agents - 0.5, -0.5)
-    if results is not None:
-        bars = right.barh(
-            range(problem.agents), results.payoff[0], color=[f"C{k}" for k in range(problem.agents)]
-        )
-        right.bar_label(bars, fmt="%.6g", fontsize=8, padding=3)
-        right.margins(x=0.3)
+    game, results, draws = episodes.game, episodes.last, episodes.last_draws
+    games = {"Outcome": results}
+    if game.problem.is_market:
+        games = {"Honest": draws and game.truthful(draws, [0], outcomes=True), "As played": results}
+    figure = Figure((4.8 + 4.8 * len(games), 4.0), dpi=100, layout="constrained")
+    *panels, last = figure.subfigures(1, len(games) + 1, squeeze=False, width_ratios=(*[3] * len(games), 2))[
+        0
+    ]
+    draw_outcomes(game.problem, panels, games)
+    _draw_payoffs(last.subplots(), game.problem, results)
+    last.suptitle(f"Payoffs under {plain_text(game.rule.name)}")
     canvas: Any = FigureCanvasAgg(figure)
     canvas.draw()
     return np.asarray(canvas.buffer_rgba())[..., :3].copy()

@@ -1,6 +1,7 @@
 """From readings to the mean in each step, through clock changes and small gaps."""
 
 import math
+import re
 from collections import Counter, defaultdict
 from itertools import pairwise
 from statistics import fmean, mean
@@ -17,6 +18,7 @@ from devcg_env.tables.stamps import parse_stamp
 from devcg_env.tables.table import Column, Table, cell_text
 
 # Clocks go back around midnight or in the small hours.
+_BAND = re.compile(r"(?<=[\dmM]) ?(?:-|\u2013|to|bis) ?(?=\d\d?:)")
 _CLOCK_CHANGE_HOURS = {23, 0, 1, 2, 3}
 
 
@@ -94,7 +96,8 @@ def held_means(table: Table, day: Day, numbers: dict[int, Number], spec: Spec) -
     # In a list of bands, each must end where another begins.
     edges = {(minute + day.stamps_mark_ends) % MINUTES_PER_DAY for minute in day.minutes.values()}
     for row in numbers:
-        for stamp in filter(None, map(parse_stamp, table.rows[row])):
+        ends = [_BAND.split(cell)[-1] for cell in table.rows[row] if isinstance(cell, str)]
+        for stamp in filter(None, map(parse_stamp, ends)):
             if (
                 stamp.minute
                 and not {stamp.minute % MINUTES_PER_DAY, (stamp.minute + 1) % MINUTES_PER_DAY} & edges

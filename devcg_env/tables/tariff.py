@@ -13,21 +13,17 @@ from devcg_env.tables.spec import Entry, Span, Spec
 from devcg_env.tables.table import Column, cell_text, name_words
 from devcg_env.tables.units import Unit, has_unclear_unit, units_in
 
-_HUNDREDTHS = {
-    "c",
-    "ct",
-    "cts",
-    "cent",
-    "cents",
-    "eurocent",
-    "p",
-    "pence",
-    "øre",
-    "öre",
-    "ore",
-    "rp",
-    "rappen",
-}
+_HUNDREDTHS = re.compile(
+    r"(?i:(?:[€$]|euro?|usd?)?(?:¢|c|cts?|cents?)[€$]?|p|pence|[øöo]re|rp|rappen|snt|gr|paise)|GBp|GBX|ZA[cC]|USX"
+)
+_CURRENCY = re.compile(
+    r"[A-Z]{3}|(?![KM]\W)[A-Z]{0,2}[$€£¥₹₩₪₺₽]|(?i:euros?|dollars?|pounds?|yen|eur|usd|gbp|chf|[acn]ud|cad|nzd"
+    r"|[dns][koe]k|pln|czk|huf|jpy|cny|inr|zar|kr|fr|rs|zł|kč|元|円)"
+)
+_NO_MONEY = re.compile(
+    r"(?i:.*(?:price|preis|cost|rate|tarif+|charge|lmp)s?|prix|pris|in|energy|electricity)"
+)
+_MONEY_PER_ENERGY = re.compile(r"([^\s\d_/(\[.,:-]+)\.?[\s_)\]]*(?:/|per|pro|_)[\s_]*[kmg]?w", re.IGNORECASE)
 _PER = re.compile(r"/|(?<![a-z])(?:per|pro)(?![a-z])", re.IGNORECASE)
 # A larger price without a unit is more likely in cents, or for a MWh.
 _DEAREST_KWH = 5
@@ -54,7 +50,13 @@ def read_tariff(entry: Entry, base: Path, span: Span | None = None) -> Series:
         raise InputError(
             f"{table.place(first, column)}: {label!r} is not clearly a price of energy. {_REMEDY}"
         )
-    in_hundredths = "¢" in label or bool(name_words(label) & _HUNDREDTHS)
+    money = found[1] if (found := _MONEY_PER_ENERGY.search(label)) else None
+    words = [money] if money and not _NO_MONEY.fullmatch(money) else []
+    in_hundredths = "¢" in label or any(map(_HUNDREDTHS.fullmatch, [*words, *name_words(label)]))
+    if words and not (in_hundredths or _CURRENCY.fullmatch(words[0])):
+        raise InputError(
+            f"{table.place(first, column)}: {money!r} may be a currency or a part of one. {_REMEDY}"
+        )
     divisor = (units[0].factor if units else 1) * (100 if in_hundredths else 1)
     if not units and median(map(abs, means)) / divisor > _DEAREST_KWH:
         warn(f"{table.place(first, column)}: the prices have no unit, and were read as per kWh. {_REMEDY}")

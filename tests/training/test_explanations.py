@@ -131,3 +131,8 @@ def test_a_rule_that_hands_out_or_takes_a_million_is_remarked_on(devcg, tmp_path
 def test_a_witness_outside_the_action_space_is_refused_before_the_work():
     with pytest.raises(InputError, match=r"witnesses: No action plays.*offset"):
         finding(strategy="tisi", witnesses=[GIFT])
+
+
+def test_more_search_at_a_higher_penalty_is_not_taken_for_growth():
+    found = finding(**PJM, mechanism="price", agent=4, parameters="paper", attacker="cma", steps=30)
+    assert found.verdict == "violated" and found.grows_with_penalty is False

@@ -20,8 +20,8 @@ def test_from_init_to_a_certificate_with_a_picture(devcg, tmp_path, problem):
 
 @pytest.mark.parametrize("problem", MARKETS)
 def test_a_run_trains_and_resumes(tmp_path, problem):
-    training.train(problem, mechanism="pay-as-bid", algorithm="exact", agent=4, steps=300, out=tmp_path)
-    result = training.train(out=tmp_path, resume=True, steps=600).result
+    training.train(problem, mechanism="pay-as-bid", algorithm="exact", agent=2, steps=1000, out=tmp_path)
+    result = training.train(out=tmp_path, resume=True, steps=2000).result
     assert 0 < result["gain"] <= result["gain_bound"]
 
 

@@ -9,7 +9,7 @@ import numpy as np
 from agents.registry import polish
 from agents.subspaces import entry_mask
 from agents.target import Target
-from devcg_env.core import Array, InputError, Report, part_of
+from devcg_env.core import Array, InputError, Report, part_of, silent
 from devcg_env.game import Draws, Game, to_profile
 from devcg_env.scenarios import WIDEST_RANGE
 from training.auditing.causes import in_game
@@ -64,11 +64,11 @@ class _Search:
         self.draws, self.seed = draws, seed
         self.steps = min(_POLISH_STEPS, steps or _POLISH_STEPS)
 
-    def _value(self, target: Target, action: Array) -> float:
+    def value(self, target: Target, action: Array) -> float:
         return float(target.evaluate(np.tile(action, (len(self.draws.types), 1)), self.draws).value.mean())
 
     def pushed(self, lie: _Lie, game: Game, progress: Report) -> _Lie:
-        """The best that `lie` becomes in a game with wider ranges."""
+        """The best that `lie` becomes in a game whose ranges are no narrower."""
         target = in_game(lie.target, game)
         same = _carried(lie, target, self.draws)
         masks = entry_mask(target, social=False), entry_mask(target, offset=True)
@@ -80,9 +80,9 @@ class _Search:
         ]
         with suppress(InputError):
             starts.append(_carried(lie, target, self.draws, FACTOR))
-        start = max(starts, key=lambda action: self._value(target, action))
+        start = max(starts, key=lambda action: self.value(target, action))
         action = polish(target, start, self.draws, self.seed, self.steps, progress)
-        return _Lie(target, action, self._value(target, action))
+        return _Lie(target, action, self.value(target, action))
 
     def needs_the_room(self, lie: _Lie, before: _Lie) -> bool:
         """More searching can raise a figure too, but only within the ranges that it had."""
@@ -116,8 +116,12 @@ def growth(
         dearer = with_more_penalty(target.game)
         if dearer is None or _is_capped(in_game(target, dearer), draws, RISE * found):
             return Growth(with_range, False)
-        # A higher penalty may take a higher bid, so both sides of the comparison get the wider ranges.
-        wide = wide or search.pushed(lie, _wider(target.game), part_of(progress, 1, 3))
-        pushed = search.pushed(lie, _wider(dearer), part_of(progress, 2, 3))
-        with_penalty = pushed.value > RISE * max(wide.value, found)
+        control = wide or search.pushed(lie, _wider(target.game), part_of(progress, 1, 3))
+        # A higher penalty may take a higher bid. But a lie that its ranges hold back keeps them.
+        if search.needs_the_room(control, lie):
+            control = search.pushed(lie, target.game, silent)
+        dearer = control.target.game.replace(scenario=dearer.problem)
+        pushed = search.pushed(lie, dearer, part_of(progress, 2, 3))
+        usual = max(found, control.value, search.value(control.target, pushed.action))
+        with_penalty = pushed.value > RISE * usual
     return Growth(with_range, with_penalty)

@@ -122,7 +122,7 @@ def remarks(findings: Sequence[Mapping[str, Any]], tolerance: float) -> list[str
     if at_prices is not None and abs(at_prices - dearest["total_payments"]) > tolerance:
         money += f" (at clearing prices: {budget(at_prices, tolerance)})"
     if dearest["payments_grow_with_penalty"]:
-        money += f", which grows with the penalty: {_pivotal(dearest['pivotal'])}"
+        money += f". Payments grow with the penalty: {_pivotal(dearest['pivotal'])}"
     loss = max((abs(standing["efficiency_loss"] or 0.0) for standing in standings), default=0.0)
     fines = max((standing["honest_fines"] for standing in standings), key=lambda each: sum(each.values()))
     return [

@@ -5,6 +5,7 @@ from typing import Any
 
 from matplotlib.figure import Figure
 
+from devcg_env.envs import draw_outcomes
 from devcg_env.game import Game, to_reports
 from training.auditing.records import Audit
 from training.report import rows
@@ -12,22 +13,16 @@ from training.report.plots import as_png
 
 
 def outcome_figure(game: Game, finding: rows.Row) -> Figure:
-    """Both halves share their scales."""
     draws, sides = game.draw_seeded([finding["witness_seed"]]), {"Honest": finding["opponents"]}
     if finding["witness"] != finding["opponents"]:
         sides["Attacked"] = finding["witness"]
     figure = Figure((5.2 * len(sides), 3.8), layout="constrained")
     panels: Any = figure.subfigures(1, len(sides), squeeze=False)[0]
-    for panel, (title, profile) in zip(panels, sides.items(), strict=True):
-        results = game.play(to_reports(game.problem, profile, draws.types), draws, only=[0])
-        game.problem.draw(panel, results.outcome[0], results.prices[0])
-        panel.suptitle(title, fontsize=10)
-    for alike in zip(*(panel.axes for panel in panels), strict=True):
-        for name in ("xlim", "ylim"):
-            ends = [getattr(axes, f"get_{name}")() for axes in alike]
-            order = 1 if ends[0][0] < ends[0][1] else -1
-            for axes in alike:
-                axes.set(**{name: (min(map(min, ends)), max(map(max, ends)))[::order]})
+    games = {
+        title: game.play(to_reports(game.problem, profile, draws.types), draws, only=[0])
+        for title, profile in sides.items()
+    }
+    draw_outcomes(game.problem, panels, games)
     return figure
 
 

@@ -101,6 +101,9 @@ def warn_of_near_misses(table: Table, columns: Mapping[str, Column]) -> None:
     no_times = [field for field in _EVENTS if field not in columns]
     for column in unused_columns(table, columns):
         key, kind = name_key(column.name), _time_kind(table, column)
+        if no_times and re.search("duration|dauer|length", key):
+            warn(f"{table.grid.origin}: column {column} was not used. A visit needs its start and its end.")
+            continue
         near = get_close_matches(key, absent, n=1, cutoff=0.75)
         near += [name for name in absent if name in key and name != "name"]
         fields = [
@@ -142,6 +145,10 @@ def _time_kind(table: Table, column: Column) -> str | None:
     return "hour" if is_hour else None
 
 
+def _is_blank_or_timed(cell: Cell) -> bool:
+    return is_missing(cell) or ((stamp := parse_stamp(cell)) is not None and stamp.minute is not None)
+
+
 def _is_usual(column: Column, field: str) -> bool:
     return bool(re.fullmatch(_USUAL[field], name_key(re.sub(r"[(\[].*[)\]]", "", column.name))))
 
@@ -166,6 +173,10 @@ def _with_usual_times(table: Table, columns: dict[str, Column]) -> dict[str, Col
     times = {
         k: v for field in _EVENTS for k, v in only(field, field, "stamp", "clock", "hour").items()
     } | columns
+    for field in _EVENTS.keys() - times.keys() if _EVENTS.keys() & times.keys() else ():
+        # Beside the other end, a column counts even if all its visits fall on midnight or are unfinished.
+        found = [c for c in kinds if _is_usual(c, field) and all(map(_is_blank_or_timed, table.sample(c)))]
+        times |= {field: found[0]} if len(found) == 1 else {}
     columns = times if _EVENTS.keys() <= times.keys() else columns
     for field in _EVENTS:
         if not _is_dated(table, columns, field) and (field in columns or field == "arrival"):

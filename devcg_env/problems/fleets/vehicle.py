@@ -78,7 +78,7 @@ def some_of(names: Sequence[str], chosen: Array) -> str:
 
 def warn_if_nobody_charges(
     alpha: Array, need: Array, can_charge: Array, first_kwh: Array, causes: str
-) -> None:
+) -> bool:
     """`first_kwh[step]` is what the site's first kWh costs. A driver values it at 2 alpha need."""
     usable = can_charge & (need > 0)[:, None]
     if usable.any() and not (usable & (first_kwh < (2 * alpha * need)[:, None])).any():
@@ -86,3 +86,5 @@ def warn_if_nobody_charges(
             f"No vehicle will charge: a kWh costs at least {first_kwh[usable.any(0)].min():.3g}, and is "
             f"worth at most {(2 * alpha * need).max():.3g} to a driver. Check {causes}, or raise alpha."
         )
+        return True
+    return False

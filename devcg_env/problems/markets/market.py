@@ -13,9 +13,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from devcg_env.core import ROUNDING, TOO_EXTREME, Array, BatchedProblem, Functions, InputError
+from devcg_env.core import ROUNDING, TOO_EXTREME, Array, BatchedProblem, Functions, InputError, plain_text
 from devcg_env.problems.markets.copies import CopyingADMM
 from devcg_env.problems.markets.exchange import Exchange
+
+_MOST_NAMES = 8
 
 
 class Clearing(NamedTuple):
@@ -92,6 +94,18 @@ class Market(BatchedProblem):
         rows = x.reshape(-1, self.size)
         everybody = Functions.true(np.tile(self.types, (len(rows), 1, 1)), self.width)
         return self.feasible(everybody, rows).reshape(x.shape)
+
+    def draw(self, panel: Any, outcome: Array | None, prices: Array | None = None) -> None:
+        """A group of bars for each agent, with one for each of its variables."""
+        above, below = panel.subplots(2, sharex=True)
+        places = np.arange(self.agents)[:, None] + 0.8 * ((np.arange(self.width) + 0.5) / self.width - 0.5)
+        colours = [f"C{agent}" for agent in range(self.agents) for _ in range(self.width)]
+        for axes, name, values in ((above, self.unit_name, outcome), (below, "price earned", prices)):
+            if values is not None and len(values):
+                axes.bar(places.ravel(), values.ravel(), 0.7 / self.width, color=colours)
+            axes.set_ylabel(name)
+        if self.agents <= _MOST_NAMES:
+            below.set_xticks(range(self.agents), map(plain_text, self.names))
 
     def can_idle(self, agent: int) -> bool:
         return not self.views(self.project(np.zeros((1, self.size))))[0, agent].any()

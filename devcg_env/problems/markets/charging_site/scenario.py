@@ -174,4 +174,5 @@ def _warn_of_lost_energy(site: Site) -> None:
     is_over = site.limit_kw is not None and site.demand >= site.limit_kw
     first_kwh = site.tariff + 2 * site.beta * site.demand + site.penalty * is_over
     causes = "the units of demand and tariff, and limit_kw"
-    warn_if_nobody_charges(site.alpha, site.need, can_charge, first_kwh, causes)
+    if not warn_if_nobody_charges(site.alpha, site.need, can_charge, first_kwh, causes) and np.all(is_over):
+        warn(f"The demand alone always fills limit_kw, with {site.demand.min():,.4g} kW or more. Check both.")

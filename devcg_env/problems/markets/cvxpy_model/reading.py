@@ -65,8 +65,14 @@ def _value(parameter: Any, where: str) -> Array:
     return finite_array(parameter.value, f"{where}: the parameter {parameter.name()}")
 
 
+def _has_indicator(expression: Any) -> bool:
+    return isinstance(expression, cp.transforms.indicator) or any(map(_has_indicator, expression.args))
+
+
 def _copied(expression: Any, copies: dict[int, Any], where: str) -> Any:
     """With `copies` for its leaves. Any other parameter is public, and becomes a constant."""
+    if _has_indicator(expression):
+        raise InputError(f"{where}: write the indicator in {_shown(expression)} as constraints.")
     public = {id(each): cp.Constant(_value(each, where)) for each in expression.parameters()}
     for constant in expression.constants():
         entries = constant.value.data if hasattr(constant.value, "nnz") else constant.value

@@ -49,7 +49,8 @@ def solve(program: Program, task: Task, is_good: Callable[[Array, Task, Answer],
             return answer
     raise InputError(
         f"No solver reached the tolerance for {what}; Clarabel ended with {answer.status[rows[0]]}. "
-        f"Rescale the model, or lower `penalty`. If agents lie, {TOO_EXTREME}"
+        f"Rescale the model, or lower `penalty`. If agents lie, a `capacity` may leave one no finite cost, "
+        f"or {TOO_EXTREME}"
     )
 
 

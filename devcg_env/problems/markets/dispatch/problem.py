@@ -127,16 +127,11 @@ class Dispatch(Market):
     def describe(self) -> list[str]:
         grid, penalty = self.grid, self.limits.penalty
         where = f"{len(grid.buses)} buses and {len(grid.lines)} lines" if grid.lines else "one bus"
-        lines = [
+        return [
             f"Dispatch: {self.agents} generators with {self.upper.sum():,.1f} MW serve "
             f"{grid.demand:,.1f} MW on {where}, at a penalty of {penalty:,g} a MW of imbalance or overload",
             *filter(None, [self.source]),
         ]
-        if (dearest := (self.types[:, 0] + 2 * self.types[:, 1] * self.upper).max()) > penalty:
-            lines.append(
-                f"A marginal cost reaches {dearest:,g}, so shedding load can be cheaper: raise `penalty`"
-            )
-        return lines
 
     def to_scenario(self) -> dict[str, Any]:
         records = {key: getattr(self.grid, key) for key in ("buses", "generators", "lines")}

@@ -9,7 +9,7 @@ from devcg_env.core import InputError, Model, Positive, Real, check_agent_count,
 from devcg_env.problems.markets.dispatch.grid import Bus, Generator, Grid, Line
 from devcg_env.problems.markets.dispatch.matpower import read_case
 from devcg_env.problems.markets.dispatch.problem import Dispatch
-from devcg_env.tables import locate
+from devcg_env.tables import locate, warn
 
 # F. Li and R. Bo, "Small test systems for power system economic studies", IEEE PES General Meeting, 2010.
 _PJM = {
@@ -43,6 +43,13 @@ class DispatchScenario(Model):
     base_mva: Positive = 100.0
 
     def build(self, folder: Path) -> Dispatch:
+        market = self._market(folder)
+        linear, quadratic = market.types.T
+        if (dearest := (linear + 2 * quadratic * market.upper).max()) > self.penalty:
+            warn(f"A marginal cost reaches {dearest:,g}, so shedding load can be cheaper: raise `penalty`.")
+        return market
+
+    def _market(self, folder: Path) -> Dispatch:
         inline = [
             key for key in type(self).model_fields if key in self.model_fields_set - {"case", "penalty"}
         ]

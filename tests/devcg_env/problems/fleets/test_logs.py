@@ -113,3 +113,19 @@ def test_acn_json_names_its_own_zone(visits):
     text = json.dumps({"_meta": {"site": "test"}, "_items": [visit]}, indent=1)
     assert visits(text, columns={"energy_kwh": "kWhDelivered"}) == [(7, 18.5, 6)]
     assert visits(text, columns={"energy_kwh": "kWhDelivered"}, timezone="UTC") == [(7, 1.5, 13)]
+
+
+@pytest.mark.parametrize(
+    ("cells", "hours"),
+    [("2026-05-04 00:00,2026-05-04 04:00", (0, 4)), ("2026-05-04 18:00,2026-05-05 00:00", (18, 0))],
+)
+def test_an_end_of_every_visit_may_fall_on_midnight(visits, cells, hours):
+    assert visits(["Start time,End time,Energy", f"{cells},7"]) == [(7, *hours)]
+
+
+def test_visits_without_an_end_are_never_taken_for_all_day(visits):
+    with pytest.raises(InputError, match="empty or unfinished"):
+        visits(["Start time,End time,Energy", "2026-05-04 08:00,,7"])
+    with pytest.warns(InputWarning) as caught:
+        visits(["Start time,Duration,Energy", "2026-05-04 08:00,02:30:00,7"])
+    assert any("needs its start and its end" in str(each.message) for each in caught)

@@ -117,3 +117,9 @@ def test_the_package_works_without_cvxpy_and_names_the_extra():
     assert (
         'cvxpy_market needs cvxpy. In the checkout of devcg-env, run: pip install -e ".[cvxpy]"' in run.stderr
     )
+
+
+def test_an_indicator_is_named():
+    x = cp.Variable(bounds=[0, 9])
+    with pytest.raises(InputError, match=r"agent a: write the indicator"):
+        devcg_env.cvxpy_market({"a": cp.Problem(cp.Minimize(x**2 + cp.transforms.indicator([x <= 2])))})
