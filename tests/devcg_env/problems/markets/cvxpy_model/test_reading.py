@@ -122,4 +122,4 @@ def test_the_package_works_without_cvxpy_and_names_the_extra():
 def test_an_indicator_is_named():
     x = cp.Variable(bounds=[0, 9])
     with pytest.raises(InputError, match=r"agent a: write the indicator"):
-        devcg_env.cvxpy_market({"a": cp.Problem(cp.Minimize(x**2 + cp.transforms.indicator([x <= 2])))})
+        cvxpy_market({"a": cp.Problem(cp.Minimize(x**2 + cp.transforms.indicator([x <= 2])))})
