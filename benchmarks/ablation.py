@@ -1,7 +1,7 @@
 """Which parts do the learners need? `python -m benchmarks.ablation [FOLDER]`
 
-`ppo` runs with one part taken out at a time, and each cell is the worst of three seeds. Finished runs are
-kept in the folder (by default runs/ablation).
+`ppo` runs with one part taken out at a time, over three seeds, or ten where games are random. Finished runs
+are kept in the folder (by default runs/ablation).
 """
 
 import sys
@@ -30,7 +30,6 @@ from training.learning.plan import Plan
 from training.learning.team import Team
 from training.terminal import print_table
 
-SEEDS = range(3)
 WHOLE = {"nothing": nullcontext()}
 RESTARTS = {"restarts": patch.object(learner.Learner, "_has_stalled", lambda _: False)}
 WITHOUT_CHANCE = {
@@ -64,12 +63,17 @@ def trained(row: Row, seed: int) -> Figures:
 
 
 def compare(
-    notebook: Notebook, name: str, run: Callable[[int], Figures], parts: dict[str, Any], worst: Any = min
+    notebook: Notebook,
+    name: str,
+    run: Callable[[int], Figures],
+    parts: dict[str, Any],
+    worst: Any = min,
+    seeds: range = range(3),
 ) -> None:
     rows = []
     for part, removed in (WHOLE | parts).items():
         with removed:
-            values = [notebook.kept(f"{name} {part} {seed}", partial(run, seed))["value"] for seed in SEEDS]
+            values = [notebook.kept(f"{name} {part} {seed}", partial(run, seed))["value"] for seed in seeds]
         rows.append([part, f"{worst(values):.4g}", f"{np.median(values):.4g}"])
     print_table([f"{name}, without", "worst", "median"], rows)
     print(flush=True)
@@ -83,7 +87,7 @@ def main() -> None:
         compare(notebook, f"devcg-g spite {family}", partial(attacked, spite), WITHOUT_CHANCE | RESTARTS)
     early = Target(Game(mechanism="devcg", strategy="tisi", rounds=10), [0])
     compare(notebook, "devcg 10 rounds", partial(attacked, early), WITHOUT_CHANCE | RESTARTS)
-    compare(notebook, BIDDING.name, partial(trained, BIDDING), WITH_CHANCE, max)
+    compare(notebook, BIDDING.name, partial(trained, BIDDING), WITH_CHANCE, max, range(10))
 
 
 if __name__ == "__main__":

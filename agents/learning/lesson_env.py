@@ -84,7 +84,7 @@ class LessonEnv(BatchVecEnv):
             for target, own, draws in zip(self._targets, played, self._draws, strict=True)
         ]
         values = np.reshape([each.value for each in scores], (-1, self.group, repeats)).mean(-1)
-        fined = np.reshape([each.fined for each in scores], (-1, self.group, repeats)).any(-1)
+        fined = np.reshape([each.fined for each in scores], (-1, self.group, repeats)).sum(-1) > 0
         is_random = self._targets[0].game.settings.is_random
         self.actions, self.values = np.concatenate(played), values.ravel()
         self.rewards = (linear_rewards(values, fined) if is_random else rank_rewards(values)).ravel()

@@ -17,7 +17,7 @@ def _start_profile(start: Any, game: Game, agents: list[int]) -> dict[str, Any] 
     """From a profile, or from one entry of a profile for all `agents`."""
     if start is None:
         return None
-    profile = read_profile(start)
+    profile: dict[Any, Any] = read_profile(start)
     if any(part in profile and part not in game.problem.names for part in ("social", "sides", "without")):
         profile = dict.fromkeys(agents, profile)
     entries = by_agent(game.problem, profile, "start")

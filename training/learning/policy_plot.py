@@ -36,14 +36,15 @@ def write_policy_plot(path: Path, targets: list[Target], policies: dict[int, Pol
 
     game = targets[0].game
     draws = even_draws(game, np.random.default_rng(0), _DRAWS)
-    lies, spread = {}, np.zeros(targets[0].codec.size)
+    lies: dict[int, dict[int, tuple[str, Array]]] = {}
+    spread = np.zeros(targets[0].codec.size)
     for target in targets:
         actions = policies[target.agents[0]].roll_out(target, draws)
         reports = target.reports(actions, draws)
         lies |= {agent: _lies(target, reports, agent) for agent in target.agents}
         spread += actions.reshape(-1, *target.shape)[:, 0].std(0).sum(0)
     rows = sorted(sorted(lies[targets[0].agents[0]], key=lambda entry: -spread[entry])[:_MOST_PANELS])
-    varies = np.ptp(draws.types[:, list(lies)], axis=0).any(0)
+    varies = np.ptp(draws.types.take(list(lies), axis=1), axis=0).any(0)
     columns = np.flatnonzero(varies if varies.any() else ~varies)[:_MOST_PANELS]
     figure = Figure((3 + 2.6 * len(columns), 1.8 + 2 * len(rows)), layout="constrained")
     panels = figure.subplots(len(rows), len(columns), sharex="col", sharey="row", squeeze=False)
