@@ -27,7 +27,7 @@ _KEPT = (
     *("cause", "split", "grows_with_range", "grows_with_penalty", "cell"),
 )
 # Learners have not settled while replies could still gain this share of what their play has moved.
-_SETTLED = 0.1
+_SETTLED = 0.01
 
 
 def _attack(rows: list[Row], replayed: list[Row]) -> Row:
