@@ -72,11 +72,27 @@ class _Survey:
             starts.append((values.max(), space, actions[values.argmax()], space.scales[pattern == 1]))
         return starts
 
+    def steep_starts(self, corner: Array) -> list[tuple[float, SmoothLies, Array, Array]]:
+        """The best first. An entry at its end can hide a ridge, so each half of the corner goes by itself."""
+        lies = np.unique([self.truthful, np.maximum(corner, 0), np.minimum(corner, 0)], axis=0)
+        return sorted((start for lie in lies for start in self.steepened(lie)), key=lambda start: -start[0])
+
     def from_scouts(self, random: np.random.Generator) -> None:
         if (count := min(_SCOUTS_PER_VARIABLE * self.space.size, self.left // 3)) > 0:
             scouts = self.space.actions(self.space.scouts(count, random), self.truthful)
             for scout in scouts[np.argsort(-self.values(scouts), kind="stable")]:
                 self.descend(self.space, scout)
+
+
+def landmarks(trials: Trials) -> list[Array]:
+    """The corner and the steep starts, the best first, with no descent from any."""
+    space = SmoothLies.around_truth(trials.target, trials.draws)
+    if space.size == 0:
+        return []
+    survey = _Survey(trials, space, trials.left)
+    corner = survey.corner()
+    starts = np.array([corner, *(start for _, _, start, _ in survey.steep_starts(corner))])
+    return list(starts[np.argsort(-trials.values(starts), kind="stable")])
 
 
 def summits(trials: Trials, space: SmoothLies, most: int, random: np.random.Generator) -> list[Summit]:
@@ -86,10 +102,7 @@ def summits(trials: Trials, space: SmoothLies, most: int, random: np.random.Gene
     survey.descend(space, survey.truthful)
     if corner.any():
         survey.descend(space, corner)
-    # An entry at its end can hide a ridge, so each half of the corner is steepened by itself.
-    lies = np.unique([survey.truthful, np.maximum(corner, 0), np.minimum(corner, 0)], axis=0)
-    steep = [start for lie in lies for start in survey.steepened(lie)]
-    for _, anchored, start, held in sorted(steep, key=lambda start: -start[0]):
+    for _, anchored, start, held in survey.steep_starts(corner):
         survey.descend(anchored, start, held)
     survey.from_scouts(random)
     return sorted(survey.summits, key=lambda summit: -summit.value)

@@ -5,7 +5,6 @@ A lie that beats the one in best_lies.json replaces it there.
 """
 
 import sys
-import time
 import warnings
 from collections.abc import Callable
 from functools import partial
@@ -21,6 +20,7 @@ import devcg_env
 from agents import AttackerVecEnv
 from agents.registry import LEARNER_NAMES, make_attacker
 from agents.target import Target
+from benchmarks.notebook import Figures, Notebook
 from devcg_env.core import silent
 from devcg_env.game import Draws, Game
 from devcg_env.scenarios import TASKS
@@ -31,7 +31,6 @@ from training.terminal import number, print_table
 FOLDER, BEST_LIES = Path("runs/tasks"), Path(__file__).with_name("best_lies.json")
 SEEDS, PPO_STEPS, FRESH_DRAWS = range(3), 30_000, 100_000
 V1: dict[str, Any] = {"reward": "scaled", "dead_zone": 0.5}
-Figures = dict[str, Any]
 
 
 def target_of(task: str, **settings: Any) -> Target:
@@ -87,12 +86,8 @@ COLUMNS: dict[str, tuple[Callable[[str, int], Figures], range]] = {
 
 
 def kept_run(column: str, task: str, seed: int) -> float:
-    path = FOLDER / f"{task}-{column}-{seed}.json"
-    if not path.exists():
-        start = time.process_time()
-        write_document(path, COLUMNS[column][0](task, seed) | {"seconds": time.process_time() - start})
-    run, best = read_document(path), best_known(task)
-    print(f"{path.stem}: {run['value']:.6g} in {run['seconds']:.0f} CPU s", file=sys.stderr, flush=True)
+    run = Notebook(FOLDER).kept(f"{task} {column} {seed}", partial(COLUMNS[column][0], task, seed))
+    best = best_known(task)
     if best is not None and run["value"] > best + 1e-6:
         write_document(BEST_LIES, read_document(BEST_LIES) | {task: run["profile"]})
     return float(run["value"])
@@ -101,7 +96,6 @@ def kept_run(column: str, task: str, seed: int) -> float:
 def main(columns: list[str]) -> None:
     warnings.simplefilter("ignore", devcg_env.ConvergenceWarning)
     torch.set_num_threads(1)
-    FOLDER.mkdir(parents=True, exist_ok=True)
     rows = []
     for task in TASKS:
         worst = [min(kept_run(column, task, seed) for seed in COLUMNS[column][1]) for column in columns]

@@ -24,6 +24,7 @@ from agents.learning.migration import CHECKPOINT_VERSION, migrate
 from agents.learning.policy import Policy, Scaling
 from agents.learning.window import Window, blend
 from agents.rollout import Rollout
+from agents.starts import landmarks
 from agents.subspaces import scouting_actions, unfined_reach
 from agents.target import Attack, Target, budget
 from agents.trials import ROUNDING, Trials
@@ -39,6 +40,8 @@ _RECENCY = 2  # the mean policy weights the one after n games by n ** (this - 1)
 _UNSQUASHED_LIMIT = 10.0
 _SPREAD_LIMITS = (1e-9, 0.5)
 _PROBE_BUDGET = 100_000
+# A coalition's first restarts are at landmarks, in a window this much narrower, since their ridges are thin.
+_LANDMARKS, _LANDMARK_BUDGET, _RIDGE = 2, 2000, 16
 # Lessons without progress before a restart: once exploring changes little, and in any case.
 _PATIENCE_SETTLED, _PATIENCE = 6, 20
 _PROGRESS, _SETTLED = 1e-3, 5e-3  # shares of the value
@@ -67,6 +70,7 @@ class Memory:
     best_seen_value: float = 0.0
     mean: Policy | None = None
     repeats: int = 1
+    restarts: int = 0
     format_version: int = CHECKPOINT_VERSION
 
 
@@ -215,11 +219,16 @@ class Learner:
 
     def _restart(self, random: np.random.Generator) -> None:
         memory, target = self.memory, self.targets[0]
-        actions = scouting_actions(target, self._env.num_envs, random)
-        values = Trials(target, target.game.draw(random, 1), len(actions)).scores(actions).value
-        centre = actions[values.argmax(), : len(memory.first_radius)]
-        memory.window = memory.window.about(centre, memory.first_radius / 2)
-        memory.games += len(actions)
+        trials, known = Trials(target, target.game.draw(random, 1), _LANDMARK_BUDGET), []
+        if target.objective == "coalition" and memory.restarts < _LANDMARKS:
+            known = landmarks(trials)[memory.restarts :]
+        if known:
+            centre, radius = known[0], memory.first_radius / _RIDGE
+        else:
+            actions = scouting_actions(target, self._env.num_envs, random)
+            centre, radius = actions[trials.scores(actions).value.argmax()], memory.first_radius / 2
+        memory.window = memory.window.about(centre[: len(radius)], radius)
+        memory.games, memory.restarts = memory.games + trials.games, memory.restarts + 1
         memory.attempt_value, memory.idle_lessons = -np.inf, 0
 
     def _move_window(self) -> None:
