@@ -136,3 +136,8 @@ def test_a_witness_outside_the_action_space_is_refused_before_the_work():
 def test_more_search_at_a_higher_penalty_is_not_taken_for_growth():
     found = finding(**PJM, mechanism="price", agent=4, parameters="paper", attacker="cma", steps=30)
     assert found.verdict == "violated" and found.grows_with_penalty is False
+
+
+def test_a_pair_that_stalls_the_negotiation_gains_more_with_steeper_lies():
+    found = finding(**PAIR, mechanism="devcg-strict", strategy="tisi", attacker="slsqp", steps=1500)
+    assert found.cause == "negotiation" and found.grows_with_range

@@ -12,8 +12,8 @@ from devcg_env.game import Draws, Game
 
 CAUSES = ("rule", "negotiation", "fine")
 _LONGER = 20
-# A searched lie ends on the brink of a fine, which a converged game moves by a hair.
-_RETREATS = 1 - np.array([0, 1e-6, 1e-4, 1e-3, 1e-2])
+# A searched lie ends on the brink of a fine, which convergence moves. The last leaves its consistent part.
+_RETREATS = 1 - np.array([0, 1e-6, 1e-4, 1e-3, 1e-2, 1])
 
 
 def in_game(target: Target, game: Game) -> Target:

@@ -7,8 +7,10 @@ from typing import NamedTuple
 import numpy as np
 
 from agents.registry import polish
+from agents.starts import landmarks
 from agents.subspaces import entry_mask
 from agents.target import Target
+from agents.trials import Trials
 from devcg_env.core import Array, InputError, Report, part_of, silent
 from devcg_env.game import Draws, Game, to_profile
 from devcg_env.scenarios import WIDEST_RANGE
@@ -80,6 +82,9 @@ class _Search:
         ]
         with suppress(InputError):
             starts.append(_carried(lie, target, self.draws, FACTOR))
+        if np.abs(lie.action).max() > _AT_THE_END:
+            # A steep lie stands on a thin ridge, which moves with the ranges.
+            starts += landmarks(Trials(target, self.draws, self.steps))[:1]
         start = max(starts, key=lambda action: self.value(target, action))
         action = polish(target, start, self.draws, self.seed, self.steps, progress)
         return _Lie(target, action, self.value(target, action))
