@@ -6,11 +6,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from agents.registry import polish
-from agents.starts import landmarks
+from agents.registry import make_attacker, polish
 from agents.subspaces import entry_mask
 from agents.target import Target
-from agents.trials import Trials
 from devcg_env.core import Array, InputError, Report, part_of, silent
 from devcg_env.game import Draws, Game, to_profile
 from devcg_env.scenarios import WIDEST_RANGE
@@ -63,8 +61,7 @@ def _carried(lie: _Lie, target: Target, draws: Draws, money: float = 1.0) -> Arr
 
 class _Search:
     def __init__(self, draws: Draws, seed: int, steps: int | None) -> None:
-        self.draws, self.seed = draws, seed
-        self.steps = min(_POLISH_STEPS, steps or _POLISH_STEPS)
+        self.draws, self.seed, self.steps = draws, seed, steps
 
     def value(self, target: Target, action: Array) -> float:
         return float(target.evaluate(np.tile(action, (len(self.draws.types), 1)), self.draws).value.mean())
@@ -82,12 +79,21 @@ class _Search:
         ]
         with suppress(InputError):
             starts.append(_carried(lie, target, self.draws, FACTOR))
-        if np.abs(lie.action).max() > _AT_THE_END:
-            # A steep lie stands on a thin ridge, which moves with the ranges.
-            starts += landmarks(Trials(target, self.draws, self.steps))[:1]
         start = max(starts, key=lambda action: self.value(target, action))
-        action = polish(target, start, self.draws, self.seed, self.steps, progress)
+        steps = min(_POLISH_STEPS, self.steps or _POLISH_STEPS)
+        action = polish(target, start, self.draws, self.seed, steps, progress)
         return _Lie(target, action, self.value(target, action))
+
+    def widened(self, lie: _Lie, progress: Report) -> _Lie:
+        wide = self.pushed(lie, _wider(lie.target.game), part_of(progress, 0, 2))
+        if wide.value > RISE * lie.value or np.abs(lie.action).max() < _AT_THE_END:
+            return wide
+        # A lie at the end of a range may stand on a thin ridge, which wider ranges move out of reach.
+        attack = make_attacker("slsqp").attack(wide.target, self.seed, self.steps, part_of(progress, 1, 2))
+        action = attack.policy(self.draws)[0]
+        return max(
+            wide, _Lie(wide.target, action, self.value(wide.target, action)), key=lambda each: each.value
+        )
 
     def needs_the_room(self, lie: _Lie, before: _Lie) -> bool:
         """More searching can raise a figure too, but only within the ranges that it had."""
@@ -113,9 +119,9 @@ def growth(
         if _is_capped(target, draws, RISE**2 * found):
             with_range = False
         else:
-            wide = search.pushed(lie, _wider(target.game), part_of(progress, 0, 3))
+            wide = search.widened(lie, part_of(progress, 0, 3))
             with_range = search.needs_the_room(wide, lie) and search.needs_the_room(
-                search.pushed(wide, _wider(wide.target.game), part_of(progress, 1, 3)), wide
+                search.widened(wide, part_of(progress, 1, 3)), wide
             )
     with suppress(InputError):
         dearer = with_more_penalty(target.game)

@@ -1,0 +1,45 @@
+"""A task's version fixes its game, so the published scores must replay."""
+
+import re
+from pathlib import Path
+
+import pytest
+
+import devcg_env
+import training
+from devcg_env.scenarios import TASKS
+from training.storage import read_document
+
+pytestmark = pytest.mark.filterwarnings("ignore::devcg_env.ConvergenceWarning")
+
+ROOT = Path(__file__).parents[3]
+PAGE = (ROOT / "docs" / "tasks.md").read_text(encoding="utf-8")
+BEST = dict(re.findall(r"^\| `(.*?)` \| ([\d.,]*\d)", PAGE, re.MULTILINE))
+
+
+def test_the_page_lists_every_task():
+    assert list(BEST) == list(TASKS)
+
+
+@pytest.mark.parametrize("name", [name for name in TASKS if name != "sealed-bid-v1"])
+def test_the_best_known_lie_reaches_its_published_score(name):
+    lie, task = read_document(ROOT / "benchmarks" / "best_lies.json").get(name), TASKS[name]
+    gains = [agent.gain for agent in devcg_env.play(lie, scenario=name).agents.values()]
+    score = sum(gains[agent] for agent in task.agent)
+    if task.objective == "spite":
+        assert score >= -0.05
+        score -= sum(gains)
+    assert score == pytest.approx(float(BEST[name].replace(",", "")), rel=1e-3)
+
+
+def test_commands_take_a_tasks_seats_and_objective_unless_told_otherwise(tmp_path):
+    def audited(**options):
+        results = training.audit("collusion-v1", attacker="truthful", measures=False, **options).results
+        return [(found.agent, found.objective) for found in results]
+
+    assert audited() == [("agent_0+agent_1", "coalition")]
+    assert audited(objective="gain", agent=2) == [("agent_2", "gain")]
+    assert training.train("withholding-v1", steps=1, out=tmp_path / "run").result["agent"] == ["agent_4"]
+    (tmp_path / "suite.toml").write_text('scenario = "spite-v1"\nattacker = "truthful"\nmeasures = false')
+    (row,) = training.benchmark(tmp_path / "suite.toml", out=tmp_path / "out")["results"]
+    assert (row["scenario"], row["objective"]) == ("spite-v1", "spite")
