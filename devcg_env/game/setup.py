@@ -45,9 +45,13 @@ def _is_built_in(name: Any, kind: str, known: dict[str, Any]) -> bool:
     return True
 
 
-def _rule(mechanism: Any, problem: BatchedProblem) -> Rule:
+def _users(given: Any, loaded: dict[str, Any]) -> Any:
+    return loaded[given] if is_reference(given) else users_object(given)
+
+
+def _rule(mechanism: Any, problem: BatchedProblem, loaded: dict[str, Any]) -> Rule:
     if not _is_built_in(mechanism, "mechanism", MECHANISMS):
-        return users_rule(users_object(mechanism), label(mechanism))
+        return users_rule(_users(mechanism, loaded), label(mechanism))
     if MECHANISMS[mechanism].needs_market and not problem.is_market:
         raise InputError(
             f"The mechanism {mechanism} needs a market, where agents own their variables. Here all share one "
@@ -61,20 +65,23 @@ def _rule(mechanism: Any, problem: BatchedProblem) -> Rule:
     return MECHANISMS[mechanism]
 
 
-def _algorithm(name: Any, problem: BatchedProblem) -> Any:
+def _algorithm(name: Any, problem: BatchedProblem, loaded: dict[str, Any]) -> Any:
     offered = {**({} if problem.is_market else ALGORITHMS), **problem.algorithms, "exact": Exact}
     if isinstance(name, str) and name in (*ALGORITHMS, "exchange") and name not in offered:
         form = "a market" if problem.is_market else "a shared decision"
         raise InputError(f"The algorithm {name} cannot run on {form}. Choose from: {', '.join(offered)}.")
     if _is_built_in(name, "algorithm", offered):
         return offered[name]()
-    algorithm = users_object(name)
+    algorithm = _users(name, loaded)
     if not (hasattr(algorithm, "start") and hasattr(algorithm, "step")):
         raise InputError(f"algorithm must be a name or an object with `start` and `step`, not {name!r}.")
     return algorithm
 
 
 class Setup:
+    # Users' objects by their reference. A game and its replacements load each once, as its file may change.
+    _loaded: dict[str, Any] | None = None
+
     def __init__(self, scenario: Any = None, **settings: Any) -> None:
         """Arguments override the settings that a scenario holds."""
         refuse_unknown("setting", settings, ["scenario", *Settings.model_fields])
@@ -85,8 +92,12 @@ class Setup:
         if self.settings.parameters not in FAMILIES:
             refuse_unknown("parameters", self.settings.parameters, (*FAMILIES, *self.problem.lies))
             refuse_unknown("name in parameters,", self.settings.parameters, self.problem.lies)
-        self.rule = _rule(self.settings.mechanism, self.problem)
-        self.algorithm = _algorithm(self.settings.algorithm, self.problem)
+        self._loaded = loaded = dict(self._loaded or {})
+        for part in (self.settings.mechanism, self.settings.algorithm):
+            if is_reference(part) and part not in loaded:
+                loaded[part] = users_object(part)
+        self.rule = _rule(self.settings.mechanism, self.problem, loaded)
+        self.algorithm = _algorithm(self.settings.algorithm, self.problem, loaded)
         # What settles the outcomes. Under a central rule, the algorithm only gives `tv` something to see.
         self.solver = Exact() if self.rule.central else self.algorithm
         self.is_exact = isinstance(self.solver, Exact)
@@ -108,7 +119,10 @@ class Setup:
         return {"scenario": self.problem.to_scenario(), **settings}
 
     def replace(self, **settings: Any) -> Self:
-        return type(self)(**({"scenario": self.problem} | dict(self.settings) | settings))
+        other = object.__new__(type(self))
+        other._loaded = self._loaded
+        type(self).__init__(other, **({"scenario": self.problem} | dict(self.settings) | settings))
+        return other
 
     def __reduce__(self) -> tuple[Any, ...]:
         # An object loaded from a file cannot be pickled by name, but its reference can.

@@ -3,6 +3,50 @@
 import numpy as np
 
 from devcg_env.core import ROUNDING, Array, Transcript
+from devcg_env.core.jit import kernel
+
+
+@kernel
+def _add_shortfalls(
+    views: Array,
+    slopes: Array,
+    roundings: Array,
+    below: Array,
+    members: Array,
+    runs: Array,
+    rows: Array,
+    places: Array,
+    checked: Array,
+    base: int,
+    point: int,
+    allowance: float,
+    errors: Array,
+) -> None:
+    """`views`, `slopes` and `roundings` are by row, and an agent's slopes stand at `places[agent]`."""
+    games, sequences, agents = members.shape
+    for game in range(games):
+        for agent in range(agents):
+            if not (checked[game, agent] and members[game, base, agent]):
+                continue
+            origin, own = rows[game, base], min(agent, views.shape[1] - 1)
+            slope, reach = slopes[origin, places[agent], point], 0.0
+            for k in range(len(slope)):
+                size = 0.0
+                for other in range(sequences):
+                    if runs[game, other]:
+                        size = max(size, abs(views[rows[game, other], own, k]))
+                reach += ROUNDING * size * abs(slope[k])
+            for other in range(sequences):
+                if other == base or not members[game, other, agent]:
+                    continue
+                row, rise = rows[game, other], 0.0
+                for k in range(len(slope)):
+                    rise += (views[row, own, k] - views[origin, own, k]) * slope[k]
+                doubt = roundings[origin, agent] + roundings[row, agent] + reach
+                forgiven = min(doubt, allowance)
+                shortfall = below[game, other, agent] + rise + (doubt - forgiven)
+                if shortfall > forgiven:
+                    errors[game, agent] += shortfall
 
 
 def _errors(transcript: Transcript, checked: Array, bases: range, point: int) -> Array:
@@ -10,23 +54,16 @@ def _errors(transcript: Transcript, checked: Array, bases: range, point: int) ->
 
     Rounding is forgiven up to the allowance. Any more could hide a shortfall, and so counts as one.
     """
-    errors, agents = np.zeros(checked.shape), np.flatnonzero(checked.any(0))
-    views = transcript.heard.outcomes.reshape(len(transcript.heard.outcomes), -1, transcript.width)
-    # [game, sequence, agent or 1, width]
-    views = (views if views.shape[1] == 1 else views[:, agents])[transcript.rows]
-    members, roundings = transcript.members[..., agents], transcript.roundings[..., agents]
-    reach = ROUNDING * np.abs(np.where(transcript.runs[..., None, None], views, 0.0)).max(1)
-    places = np.searchsorted(transcript.recorded, agents)
+    heard, errors = transcript.heard, np.zeros(checked.shape)
+    views = heard.outcomes.reshape(len(heard.outcomes), -1, transcript.width)
+    places = transcript.recorded.searchsorted(np.arange(checked.shape[1]))
+    # One layout each, so that the kernel is compiled once.
+    heard_as = [np.ascontiguousarray(each) for each in (views, transcript.history[1], heard.roundings)]
+    plan = [np.ascontiguousarray(each) for each in (transcript.members, transcript.runs, transcript.rows)]
     for base in bases:
-        slope = transcript.history[1][transcript.rows[:, base, None], places, point]
-        doubt = roundings[:, base, None] + roundings + (reach * np.abs(slope)).sum(-1)[:, None]
-        forgiven = np.minimum(doubt, transcript.allowance)
-        rise = np.einsum("gsaw,gaw->gsa", views - views[:, base, None], slope)
-        shortfall = transcript.budgets_below(base)[..., agents] + rise + (doubt - forgiven)
-        counted = members & members[:, base, None] & (shortfall > forgiven)
-        counted[:, base] = False
-        errors[:, agents] += np.where(counted, shortfall, 0.0).sum(1)
-    return errors * checked
+        below = np.ascontiguousarray(transcript.budgets_below(base))
+        _add_shortfalls(*heard_as, below, *plan, places, checked, base, point, transcript.allowance, errors)
+    return errors
 
 
 def social_budget_errors(transcript: Transcript, checked: Array) -> Array:

@@ -81,7 +81,7 @@ def test_the_page_works_offline_on_a_desktop_and_a_phone(report):
                 *("Payoff landscapes", "Learning curves", "Witnesses"),
             ]
             assert page.evaluate("document.documentElement.scrollWidth") <= width
-            assert page.locator(".verdicts table").bounding_box()["width"] < width - 20
+            assert page.locator(".verdicts").evaluate("box => box.scrollWidth <= box.clientWidth")
             images = page.evaluate("[...document.images].map(image => [image.naturalWidth, image.width])")
             assert len(images) == 9 and all(
                 natural > 400 and 280 < shown <= width for natural, shown in images
