@@ -1,5 +1,7 @@
 """What a lone liar gains against what a rule costs: a panel for each problem."""
 
+import math
+import textwrap
 from typing import Any
 
 from matplotlib.figure import Figure
@@ -25,6 +27,13 @@ def _panel(axes: Any, problem: str, entries: list[Row]) -> None:
     height = max(
         max(entry["lone"]["found"], entry["lone"]["bound"] or 0, entry["epsilon"]) for entry in entries
     )
+    linear_below = max(entries[0]["epsilon"] / 10, 1e-6 * height, 1e-9)
+    axes.set_yscale("symlog", linthresh=linear_below)
+
+    def level(gain: float) -> float:
+        """About where a gain stands, from 0 to 1."""
+        return math.asinh(gain / linear_below) / math.asinh(height / linear_below + 1)
+
     labels: list[tuple[float, float, list[str]]] = []
     for entry in entries:
         x, lone = board.cost(entry), entry["lone"]
@@ -33,23 +42,29 @@ def _panel(axes: Any, problem: str, entries: list[Row]) -> None:
         if lone["bound"] is not None:
             axes.plot([x, x], [y, lone["bound"]], color=colour, lw=1, marker="_", markevery=[1])
         for near_x, near_y, names in labels:
-            if abs(near_x - x) < 4 * _NEAR * width and abs(near_y - y) < _NEAR * height:
+            if abs(near_x - x) < 4 * _NEAR * width and abs(level(near_y) - level(y)) < _NEAR:
                 names.append(_label(entry))
                 break
         else:
             labels.append((x, y, [_label(entry)]))
     for x, y, names in labels:
         side = 1 if x < width / 2 else -1
-        align = {"ha": "left" if side > 0 else "right", "va": "bottom" if y < height / 2 else "top"}
+        align = {"ha": "left" if side > 0 else "right", "va": "bottom" if level(y) < 0.05 else "center"}
         axes.annotate(
-            "\n".join(names), (x, y), (8 * side, 0), textcoords="offset points", fontsize=8, **align
+            textwrap.fill(", ".join(names), 32, break_on_hyphens=False),
+            (x, y),
+            (8 * side, 0),
+            textcoords="offset points",
+            fontsize=8,
+            **align,
         )
-    axes.set(xlim=(-0.06 * width, 1.06 * width), ylim=(-0.06 * height, 1.08 * height))
+    axes.set(xlim=(-0.06 * width, 1.06 * width), ylim=(-0.4 * linear_below, 3 * height + linear_below))
     axes.set_title(plain_text(problem), fontsize=10)
     axes.set(xlabel="money moved + efficiency lost, all honest", ylabel="a lone liar's gain")
-    axes.locator_params(nbins=4)
+    axes.locator_params("x", nbins=4)
     for axis in (axes.xaxis, axes.yaxis):
         axis.set_major_formatter(lambda value, _: number(value))
+    axes.minorticks_off()
     axes.grid(alpha=0.25)
 
 
