@@ -27,7 +27,7 @@ def _panel(axes: Any, problem: str, entries: list[Row]) -> None:
     height = max(
         max(entry["lone"]["found"], entry["lone"]["bound"] or 0, entry["epsilon"]) for entry in entries
     )
-    linear_below = max(entries[0]["epsilon"] / 10, 1e-6 * height, 1e-9)
+    linear_below = 10.0 ** math.ceil(math.log10(max(entries[0]["epsilon"] / 10, 1e-6 * height, 1e-9)) - 1e-9)
     axes.set_yscale("symlog", linthresh=linear_below)
 
     def level(gain: float) -> float:
