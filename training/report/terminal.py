@@ -57,6 +57,7 @@ def print_audit(audit: Audit, out: Path | None) -> None:
         print_table(
             ["agent", *(heading.replace(" ", "\n", 1) for heading, _ in MEASURE_COLUMNS.values())], measured
         )
+        print("Spite and coalitions may grow with the action ranges: `--objective` tests that.")
     worst = max(audit.violations, key=lambda finding: finding.gain_found, default=None)
     if worst and worst.replay and len(worst.replay) <= _LONGEST_COMMAND_SHOWN:
         print(f"\nReplay the best lie:\n{worst.replay}")
