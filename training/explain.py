@@ -1,6 +1,6 @@
 """Games and strategies in plain words."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -25,6 +25,11 @@ def describe_rules(game: Game) -> str:
     return f"{words}, filtered from {start}"
 
 
+def in_a_sentence(parts: Sequence[str]) -> str:
+    """As in "a, b and c"."""
+    return " and ".join(filter(None, [", ".join(parts[:-1]), *parts[-1:]]))
+
+
 def _describe_function(entry: Mapping[str, Any], truth: Mapping[str, float]) -> str:
     parts = []
     for key, value in entry.items():
@@ -43,7 +48,7 @@ def _describe_function(entry: Mapping[str, Any], truth: Mapping[str, float]) -> 
             parts.append(f"a markup of {value:+.4g} a unit")
         else:
             parts.append(f"made-up prices of up to {np.abs(value).max():.4g}")
-    return " and ".join(filter(None, [", ".join(parts[:-1]), *parts[-1:]]))
+    return in_a_sentence(parts)
 
 
 def _describe_strategy(strategy: Mapping[str, Any], truth: Mapping[str, float]) -> str:

@@ -10,4 +10,3 @@ from devcg_env.envs.parallel import DeVCGEnv, DeVCGEnvV1, aec_env, aec_env_v1
 from devcg_env.envs.render import draw_outcomes
 from devcg_env.envs.rewards import RewardScale
 from devcg_env.envs.stages import SUMMARY
-from devcg_env.envs.versions import env_game

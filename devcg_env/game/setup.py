@@ -46,7 +46,11 @@ def _is_built_in(name: Any, kind: str, known: dict[str, Any]) -> bool:
 
 
 def _users(given: Any, loaded: dict[str, Any]) -> Any:
-    return loaded[given] if is_reference(given) else users_object(given)
+    if not is_reference(given):
+        return users_object(given)
+    if given not in loaded:
+        loaded[given] = users_object(given)
+    return loaded[given]
 
 
 def _rule(mechanism: Any, problem: BatchedProblem, loaded: dict[str, Any]) -> Rule:
@@ -93,9 +97,6 @@ class Setup:
             refuse_unknown("parameters", self.settings.parameters, (*FAMILIES, *self.problem.lies))
             refuse_unknown("name in parameters,", self.settings.parameters, self.problem.lies)
         self._loaded = loaded = dict(self._loaded or {})
-        for part in (self.settings.mechanism, self.settings.algorithm):
-            if is_reference(part) and part not in loaded:
-                loaded[part] = users_object(part)
         self.rule = _rule(self.settings.mechanism, self.problem, loaded)
         self.algorithm = _algorithm(self.settings.algorithm, self.problem, loaded)
         # What settles the outcomes. Under a central rule, the algorithm only gives `tv` something to see.

@@ -29,7 +29,7 @@ TASKS = {
 
 
 def with_task(scenario: Any, asked: Mapping[str, Any]) -> dict[str, Any]:
-    """What is `asked` without its Nones, and with the `agent` and `objective` of a task where it has none."""
+    """What is `asked`, with the `agent` and `objective` of a task where those are left out or None."""
     given = {key: value for key, value in asked.items() if value is not None or key not in Task._fields}
     task = TASKS.get(scenario) if isinstance(scenario, str) else None
     if task is None or given.get("objective", task.objective) != task.objective:

@@ -17,8 +17,8 @@ from devcg_env.tables.spec import Spec
 from devcg_env.tables.stamps import parse_stamp
 from devcg_env.tables.table import Column, Table, cell_text
 
-# Clocks go back around midnight or in the small hours.
 _BAND = re.compile(r"(?<=[\dmM]) ?(?:-|\u2013|to|bis) ?(?=\d\d?:)")
+# Clocks go back around midnight or in the small hours.
 _CLOCK_CHANGE_HOURS = {23, 0, 1, 2, 3}
 
 

@@ -7,20 +7,11 @@ import pytest
 from typer.testing import CliRunner
 
 from agents import Exaggerator
+from benchmarks.equilibria import AUCTION, SCALE_ONLY, SELLERS
 from devcg_env import InputError
 from training import load_run, nash_conv, train
 from training.cli import app
 
-SCALE_ONLY = {"algorithm": "exact", "strategy": "tisi", "parameters": ["scale"]}
-AUCTION = SCALE_ONLY | {
-    "scenario": {"problem": "dispatch", "demand": 1, "generators": [{"linear": 20, "max_mw": 1}] * 2},
-    "mechanism": "pay-as-bid",
-    "type_spread": 1,
-}
-SELLERS = SCALE_ONLY | {
-    "scenario": {"problem": "dispatch", "demand": 100, "generators": [{"quadratic": 0.1, "max_mw": 200}] * 4},
-    "mechanism": "price",
-}
 DOUBLE = {"social": {"scale": 2}}
 
 

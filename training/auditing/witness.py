@@ -25,21 +25,19 @@ def start_is_hidden(target: Target) -> bool:
     return target.game.settings.filter_start == "random" and target.game.rule.reads == "all"
 
 
-def _with_new_starts(target: Target, draw: Draws, count: int, random: np.random.Generator) -> Draws:
+def _over_starts(target: Target, draw: Draws, count: int, random: np.random.Generator) -> Draws:
+    """The draw, or where the filter's start is hidden `count` games with its types."""
+    if not start_is_hidden(target):
+        return draw
     return Draws(draw.types.repeat(count, axis=0), target.game.draw(random, count).filter_start)
 
 
 def polishing_games(target: Target, draw: Draws, request: Request) -> Draws:
-    """The draw, or where the filter's start is hidden a few with its types."""
-    if not start_is_hidden(target):
-        return draw
-    return _with_new_starts(target, draw, _STARTS_FOR_POLISHING, request.random("polishing starts"))
+    return _over_starts(target, draw, _STARTS_FOR_POLISHING, request.random("polishing starts"))
 
 
 def judging_games(target: Target, draw: Draws, request: Request) -> Draws:
-    if not start_is_hidden(target):
-        return draw
-    return _with_new_starts(target, draw, request.draws, request.random("judging starts"))
+    return _over_starts(target, draw, request.draws, request.random("judging starts"))
 
 
 def _worth_over_starts(target: Target, action: Array, draw: Draws, request: Request) -> Worth | None:

@@ -5,7 +5,7 @@ from typing import Any
 
 from agents.target import Target
 from devcg_env.game import Draws
-from training.explain import describe_entry
+from training.explain import describe_entry, in_a_sentence
 from training.terminal import number
 
 _CAUSES = {
@@ -59,12 +59,9 @@ def summary(target: Target, witness: dict[str, Any], draw: Draws, gain: float, h
 
 
 def some_names(names: Sequence[str]) -> str:
-    shown = (
-        list(names)
-        if len(names) <= _MOST_NAMES
-        else [*names[: _MOST_NAMES - 1], f"{len(names) - _MOST_NAMES + 1} more"]
-    )
-    return " and ".join(filter(None, [", ".join(shown[:-1]), *shown[-1:]]))
+    if len(names) > _MOST_NAMES:
+        names = [*names[: _MOST_NAMES - 1], f"{len(names) - _MOST_NAMES + 1} more"]
+    return in_a_sentence(names)
 
 
 def _pivotal(names: Sequence[str]) -> str:

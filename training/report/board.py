@@ -10,6 +10,7 @@ from training.report.rows import (
     finished,
     gravest,
     greatest_bound,
+    greatest_by,
     grouped,
     relative,
     worst_of,
@@ -31,16 +32,13 @@ _SETTLED = 0.01
 
 
 def _attack(rows: list[Row], replayed: list[Row]) -> Row:
-    worst, by_rule = worst_of(rows), dict[str, float]()
-    for seat in replayed:
-        for rule, value in seat["by_rule"].items():
-            by_rule[rule] = max(value, by_rule.get(rule, value))
+    worst = worst_of(rows)
     return {
         "found": achieved(worst),
         "bound": greatest_bound(rows),
         "verdict": gravest(rows),
         **{key: worst[key] for key in _KEPT},
-        "replayed": by_rule,
+        "replayed": greatest_by(pair for seat in replayed for pair in seat["by_rule"].items()),
     }
 
 

@@ -85,6 +85,13 @@ def grouped(rows: Iterable[Row], key: Callable[[Row], Key]) -> dict[Key, list[Ro
     return dict(groups)
 
 
+def greatest_by(pairs: Iterable[tuple[Key, float]]) -> dict[Key, float]:
+    greatest: dict[Key, float] = {}
+    for key, value in pairs:
+        greatest[key] = max(value, greatest.get(key, value))
+    return greatest
+
+
 def gravest(rows: Iterable[Row]) -> str:
     return min((row["verdict"] for row in rows), key=VERDICTS.index)
 

@@ -72,7 +72,7 @@ def _print_leaderboard(entries: list[dict[str, Any]]) -> None:
     shown = [0, 2, 3, 4, 5, 6, 7]
     for problem, own in board.by_problem(entries).items():
         print(f"\n{problem}. {board.seating(own)}\n")
-        table = [[board.cells(entry)[column] for column in shown] for entry in own]
+        table = [[cells[column] for column in shown] for cells in map(board.cells, own)]
         print_table(
             [board.COLUMNS[column].replace(": ", ":\n") for column in shown],
             [

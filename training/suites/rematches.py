@@ -9,7 +9,7 @@ from agents.trials import Trials, common_draws
 from devcg_env.core import InputError, generator
 from training.auditing.known_lies import action_for
 from training.auditing.run import prepare
-from training.report.rows import Row, achieved, finished, grouped
+from training.report.rows import Row, achieved, finished, greatest_by, grouped
 
 # A witness must beat a rule's own figure by this share of it, and of epsilon, to be worth an audit.
 _MARGIN = 1e-3
@@ -48,9 +48,7 @@ def rematches(rows: list[Row], plays: list[Row], points: dict[str, dict[str, Any
             (target,) = request.targets(game)
             lies = _lies(on_problem, learned, {game.problem.names[agent] for agent in target.agents})
             values = [_reached(target, lie, first["seed"]) for _, lie in lies]
-            by_rule: dict[str, float] = {}
-            for (rule, _), value in zip(lies, values, strict=True):
-                by_rule[rule] = max(value, by_rule.get(rule, value))
+            by_rule = greatest_by(zip((rule for rule, _ in lies), values, strict=True))
             found.replayed.append(
                 {key: first[key] for key in ("scenario", "rule", "objective", "agent")} | {"by_rule": by_rule}
             )
