@@ -11,7 +11,7 @@ from devcg_env.core.limits import (
     available_memory,
     require_memory,
 )
-from devcg_env.core.names import agent_names, check_agent_count, plain_text
+from devcg_env.core.names import agent_names, check_agent_count, counted, plain_text
 from devcg_env.core.plugins import (
     anchored,
     is_reference,

@@ -29,3 +29,14 @@ def agent_names(given: Sequence[str | None], setting: str) -> list[str]:
 def plain_text(text: str) -> str:
     """Matplotlib reads text between dollar signs as mathematics."""
     return text.replace("$", r"\$")
+
+
+def counted(count: int, noun: str) -> str:
+    """A count with its regular noun, which is given in the singular: "1 car", "2 buses", "1,200 entries"."""
+    if count == 1:
+        return f"1 {noun}"
+    if noun.endswith(("s", "x", "ch", "sh")):
+        return f"{count:,} {noun}es"
+    if re.search(r"[^aeiou]y$", noun):
+        return f"{count:,} {noun[:-1]}ies"
+    return f"{count:,} {noun}s"
