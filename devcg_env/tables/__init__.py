@@ -5,7 +5,7 @@ What a file settles is read without a setting. What it leaves open gets a messag
     bytes -> text, JSON or workbook -> grid of cells -> table with named columns -> series
 """
 
-from devcg_env.tables.clock import MINUTES_PER_DAY, parse_hour
+from devcg_env.tables.clock import MINUTES_PER_DAY, clock_text, parse_hour
 from devcg_env.tables.dates import (
     Calendar,
     choose_day,

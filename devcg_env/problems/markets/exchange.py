@@ -36,11 +36,12 @@ def _retune(factors: Array, residuals: Array) -> None:
 
 
 def untuned(rows: int) -> State:
+    """The entries of a state that tune rho, before the first round of `rows` sequences."""
     return {"round": 0, "factor": np.ones(rows), "residuals": np.zeros((2, rows))}
 
 
 def tuned(state: State, apart: Array, moved: Array) -> State:
-    """The entries of `untuned`, one round later."""
+    """The entries of `untuned`, one round later. `apart` and `moved` are this round's terms of `retuned`."""
     now, factor, residuals = state["round"] + 1, state["factor"].copy(), state["residuals"] + [apart, moved]
     if now % ROUNDS_TO_RETUNE == 0:
         _retune(factor, residuals)

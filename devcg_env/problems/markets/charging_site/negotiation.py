@@ -34,7 +34,7 @@ def to_rows(packed: Array, rows: int) -> Array:
 
 
 class Run:
-    """Sequences under way."""
+    """Sequences under way, one for each row of `members[row, car]`. Rho starts at `stiffness`."""
 
     def __init__(self, site: Any, members: Array, stiffness: float) -> None:
         self.site, self.rows, self.stiffness = site, len(members), stiffness
@@ -42,12 +42,16 @@ class Run:
         np.subtract.at(plugged, row, site.plugged[absent])
         self.plugged = to_lanes(plugged)
         lengths = (len(site.slots.step), *[site.agents] * 2, *[site.width] * 3, 3)
-        self.memory = rounds.Memory._make(_zeros(len(self.plugged), length) for length in lengths)
+        self.memory = rounds.ExchangeState._make(_zeros(len(self.plugged), length) for length in lengths)
         self.memory.tuning[:, 0], self.period = 1.0, ROUNDS_TO_RETUNE
 
     def advance(
         self, bids: Bids, first: int, last: int, groups: Array, recorded: Array, iterates: Array
     ) -> None:
+        """Takes these `groups` of lanes from round `first` to `last`.
+
+        The last rounds' x of the cars `recorded` go to `iterates[row, car, round, step]`.
+        """
         site = self.site
         public = (
             groups,

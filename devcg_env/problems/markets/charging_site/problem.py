@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from devcg_env.core import LANES, ROUNDING, Array, Functions
+from devcg_env.core import LANES, ROUNDING, Array, Functions, counted
 from devcg_env.problems.markets.charging_site import rounds
 from devcg_env.problems.markets.charging_site.clearing import clear
 from devcg_env.problems.markets.charging_site.negotiation import SiteExchange, packed_bids, to_lanes
@@ -14,14 +14,18 @@ from devcg_env.problems.markets.charging_site.picture import draw_site
 from devcg_env.problems.markets.charging_site.replies import Bids, Slots
 from devcg_env.problems.markets.charging_site.site import Site
 from devcg_env.problems.markets.market import Clearing, Market
+from devcg_env.problems.markets.shared_limits import LimitedMarket
+from devcg_env.tables import clock_text
 
 # Of the size of the costs: the gap within which an exact solve is accepted.
 _TOLERANCE = 1e-9
 # Without wear the problem is nearly linear, and rounding limits the solve.
 _TOLERANCE_IF_FLAT = 1e-7
+# The limit counts as kept if it is passed by less than this share of the peak load.
+_NEGLIGIBLE_EXCESS = 1e-5
 
 
-class ChargingSite(Market):
+class ChargingSite(LimitedMarket):
     type_names = ("alpha",)
     spans = np.zeros(1)
     algorithms = MappingProxyType({**Market.algorithms, "exchange": SiteExchange})
@@ -34,6 +38,7 @@ class ChargingSite(Market):
         limit, penalty = (np.inf, 0.0) if site.limit_kw is None else (site.limit_kw, site.penalty)
         usual_kw = float(most[most > 0].mean()) if most.any() else 1.0
         margin = np.abs(site.tariff) + 2 * site.beta * (np.abs(site.demand) + most.mean(0))
+        # A public guess at a price. Steps and tolerances are shares of it, so they follow the unit of money.
         usual_price = float(margin.mean()) + 2 * site.wear * usual_kw + 0.1 * penalty or 1.0
         super().__init__(site.names, 0 * most, most, tilt_range=100 * hours * usual_price)
         self.shape, self.types, self.plugged = most.shape, site.alpha[:, None], (most > 0).astype(float)
@@ -52,8 +57,9 @@ class ChargingSite(Market):
         self.solver_tolerance = tolerance * (usual_price + penalty) * float(energy)
 
     def bids(self, functions: Functions) -> Bids:
-        """By row, where the kernels take them in lanes."""
-        (types, scale, tilt, capacity), hours, is_member = functions, self.unit, functions.scale > 0
+        """The functions' coefficients, each `[row, car]`. The kernels take them after `to_lanes`."""
+        types, scale, tilt, capacity = functions
+        hours, is_member = self.unit, scale > 0
         markup, tilts = tilt[..., 0], np.zeros((len(scale), 0))
         if tilt.strides[-1] and (tilt != markup[..., None]).any():
             tilts = tilt[:, self.slot_car, self.slots.step] - markup[:, self.slot_car]
@@ -77,14 +83,14 @@ class ChargingSite(Market):
         return self.gradients_of(np.arange(self.agents), functions, x)
 
     def gradients_of(self, agents: Array, functions: Functions, x: Array) -> Array:
-        """0 outside a car's window, where its function has no variable."""
+        """0 outside a car's stay, where its function has no variable."""
         types, scale, tilt, _ = (part[:, agents, None] for part in functions)
         unmet = self.unit * x.sum(-1, keepdims=True) - self.site.need[agents, None, None]
         own = 2 * self.unit * scale[..., None] * (self.site.wear * x + types * unmet)
         return (own + tilt) * self.plugged[agents, None]
 
     def cost_of_load(self, load: Array) -> Array:
-        """By step."""
+        """The operator's cost in each step, at the site's `load[..., step]` in kW."""
         _, tariff, bend, penalty, limit = self.connection
         return (tariff + bend / 2 * load) * load + penalty * np.maximum(load - limit, 0.0)
 
@@ -118,6 +124,27 @@ class ChargingSite(Market):
     def clear(self, functions: Functions) -> Clearing:
         return clear(self, functions)
 
+    def breaches(self, outcome: Array) -> list[str]:
+        load = self.site.demand + outcome.reshape(self.shape).sum(0)
+        excess = load - self.connection.limit
+        steps_over = int((excess > _NEGLIGIBLE_EXCESS * np.abs(load).max()).sum())
+        if not steps_over:
+            return []
+        when = clock_text(round(60 * self.site.start_hour) + int(excess.argmax()) * self.site.step_minutes)
+        return [
+            f"passes the limit of {self.connection.limit:,g} kW in {counted(steps_over, 'step')}, "
+            f"by as much as {excess.max():,.4g} kW at {when}"
+        ]
+
+    def truthful_breaches(self) -> list[str]:
+        could_pass_limit = self.breaches(self.upper)
+        return super().truthful_breaches() if could_pass_limit else []
+
+    def why_infeasible(self) -> str | None:
+        if not self.breaches(np.zeros(self.size)):
+            return None
+        return f"The demand alone reaches {self.site.demand.max():,.6g} kW. Check it, and limit_kw."
+
     def can_idle(self, agent: int) -> bool:
         return True
 
@@ -148,12 +175,16 @@ class ChargingSite(Market):
 
     def describe(self) -> list[str]:
         site = self.site
-        limit = "no limit" if site.limit_kw is None else f"a limit of {site.limit_kw:,g} kW"
+        limit = "no limit"
+        if site.limit_kw is not None:
+            limit = f"a limit of {site.limit_kw:,g} kW at a penalty of {site.penalty:,g} a kWh,"
         return [
-            f"Charging site: {self.agents:,} cars ask for {site.need.sum():,.1f} kWh in {self.width} steps "
+            f"Charging site: {counted(self.agents, 'car')} {'asks' if self.agents == 1 else 'ask'} for "
+            f"{site.need.sum():,.1f} kWh in {counted(self.width, 'step')} "
             f"of {site.step_minutes} minutes, beside a load of up to {site.demand.max():,.1f} kW, "
             f"with {limit} and a tariff from {site.tariff.min():g} to {site.tariff.max():g}",
             *site.sources,
+            *filter(None, [self.penalty_note]),
         ]
 
     def to_scenario(self) -> dict[str, Any]:

@@ -1,4 +1,4 @@
-"""A car's proximal step, in `LANES` sequences at once. They share the cars' windows, which are public.
+"""A car's proximal step, in `LANES` sequences at once. They share the cars' stays, which are public.
 
 Only slots exist here: the steps in which a car is plugged in. In them `x = clip(wish - level, 0, most)`.
 The car's one level is the root of a falling, piecewise linear function:

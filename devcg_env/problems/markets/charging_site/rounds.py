@@ -26,7 +26,7 @@ class Connection(NamedTuple):
     limit: float
 
 
-class Memory(NamedTuple):
+class ExchangeState(NamedTuple):
     """What one round leaves to the next. Each is `[group, ..., lane]`."""
 
     x: Array  # by slot
@@ -38,9 +38,12 @@ class Memory(NamedTuple):
     tuning: Array  # the factor on rho, and the two residuals since it was set
 
 
+Memory = ExchangeState  # Older pickles of a game under way name it so.
+
+
 @inlined
 def _cars_step(
-    slots: Slots, bids: Bids, group: int, rho: Block, memory: Memory,
+    slots: Slots, bids: Bids, group: int, rho: Block, memory: ExchangeState,
     pull: Array, load: Array, wish: Array, new: Array,
 ) -> Block:  # fmt: skip
     """Adds x to `load[step]`, and returns the squared distance that x has moved."""
@@ -74,7 +77,7 @@ def _cars_step(
 
 @inlined
 def _operator_step(
-    connection: Connection, plugged: Array, group: int, rho: Block, memory: Memory, load: Array
+    connection: Connection, plugged: Array, group: int, rho: Block, memory: ExchangeState, load: Array
 ) -> tuple[Block, Block]:
     """Returns |y - x|^2, and what the gap adds to the squared distance that y has moved."""
     steps, softness, apart, moved = len(connection.demand), 1.0 / rho, in_lanes(0.0), in_lanes(0.0)
@@ -121,11 +124,11 @@ def spread(slots: Slots, x: Array, cars: Array, out: Array) -> None:
 @kernel
 def run_rounds(
     start: int, stop: int, pulse: Array, groups: Array, slots: Slots, connection: Connection, bids: Bids,
-    plugged: Array, stiffness: float, first: int, last: int, period: int, memory: Memory,
+    plugged: Array, stiffness: float, first: int, last: int, period: int, memory: ExchangeState,
     recorded: Array, iterates: Array,
 ) -> None:  # fmt: skip
     """`plugged[group, step, lane]` counts the members who can charge. Rho is tuned each `period`."""
-    steps, window, tuning = len(connection.demand), iterates.shape[2], memory.tuning
+    steps, kept, tuning = len(connection.demand), iterates.shape[2], memory.tuning
     room = scratch(4, steps)
     pull, load, wish, new = room[0], room[1], room[2], room[3]
     for group in groups[start:stop]:
@@ -147,8 +150,8 @@ def run_rounds(
                     own = tuning[group, :, lane]
                     own[_FACTOR] = retuned(own[_FACTOR], own[_APART], own[_MOVED])
                     own[_APART] = own[_MOVED] = 0.0
-            if last - now < window:
-                write_out(slots, memory.x, group, recorded, window - 1 - (last - now), iterates)
+            if last - now < kept:
+                write_out(slots, memory.x, group, recorded, kept - 1 - (last - now), iterates)
 
 
 @kernel

@@ -1,16 +1,28 @@
 """The scenario shape of `charging-site`. Without a `fleet`, it is a small invented office car park."""
 
 from collections.abc import Callable, Mapping
+from dataclasses import replace
 from pathlib import Path
 from typing import Annotated, Any, Self
 
 import numpy as np
 from pydantic import Field, model_validator
 
-from devcg_env.core import LARGEST, Array, InputError, Model, NonNegative, Positive, Whole, finite_array
+from devcg_env.core import (
+    LARGEST,
+    Array,
+    InputError,
+    Model,
+    NonNegative,
+    Positive,
+    Whole,
+    counted,
+    finite_array,
+)
 from devcg_env.problems.fleets.vehicle import Hour, Vehicle, resolve_fleet, some_of, warn_if_nobody_charges
 from devcg_env.problems.markets.charging_site.problem import ChargingSite
 from devcg_env.problems.markets.charging_site.site import Site
+from devcg_env.problems.markets.shared_limits import with_checked_penalty
 from devcg_env.tables import (
     MINUTES_PER_DAY,
     Series,
@@ -23,6 +35,7 @@ from devcg_env.tables import (
 )
 
 MAX_HOURS = 168
+DEFAULT_PENALTY = 5.0
 
 # The office's load in kW and its prices, by the hour from midnight.
 _OFFICE_DEMAND = (6, 6, 6, 6, 6, 7, 9, 13, 18, 21, 22, 23, 22, 22, 21, 20, 18, 14, 10, 8, 7, 6, 6, 6)
@@ -49,7 +62,7 @@ class SiteVehicle(Vehicle):
     stay: tuple[NonNegative, NonNegative] | None = None
 
     @model_validator(mode="after")
-    def _has_one_window(self) -> Self:
+    def _has_one_stay(self) -> Self:
         if self.stay and (self.arrival is not None or self.departure is not None):
             raise ValueError("give either stay, or arrival and departure")
         if self.stay and self.stay[1] < self.stay[0]:
@@ -66,13 +79,19 @@ class SiteScenario(Model):
     wear: NonNegative = 0.002
     beta: NonNegative = 0.0
     limit_kw: NonNegative | None = None
-    penalty: NonNegative = 5.0
+    penalty: NonNegative | None = None
     demand: Any = None
     tariff: Any = None
     fleet: Any = None
 
     def build(self, folder: Path) -> ChargingSite:
-        return ChargingSite(self.resolve(folder))
+        site = self.resolve(folder)
+        if not self.model_fields_set:
+            # The office is known to keep its limit, so naming it compiles no solver.
+            return ChargingSite(site)
+        return with_checked_penalty(
+            lambda penalty: ChargingSite(replace(site, penalty=penalty)), self.penalty, DEFAULT_PENALTY
+        )
 
     def resolve(self, folder: Path) -> Site:
         """Paths start at `folder`. With a `fleet`, nothing is taken from the office."""
@@ -104,7 +123,7 @@ class SiteScenario(Model):
             limit_kw=_OFFICE_LIMIT_KW
             if is_office and "limit_kw" not in self.model_fields_set
             else self.limit_kw,
-            penalty=self.penalty,
+            penalty=DEFAULT_PENALTY if self.penalty is None else self.penalty,
             start_hour=span.start / 60,
             times=tuple({k: car[k] for k in ("arrival", "departure", "stay") if k in car} for car in cars),
             sources=(*demand_sources, *tariff_sources, *fleet_sources),
@@ -139,8 +158,8 @@ def _per_step(
     values = finite_array(given, key)
     if values.shape not in ((), (steps,)):
         raise InputError(
-            f"{key} must be a file, one number, or one for each of the {steps} steps of {span.step} minutes, "
-            f"not {values.size}."
+            f"{key} must be a file, one number, or one for each of the {counted(steps, 'step')} "
+            f"of {span.step} minutes, not {values.size}."
         )
     if np.abs(values).max() > LARGEST:
         raise InputError(f"{key} must stay within {LARGEST:g}.")
@@ -148,14 +167,15 @@ def _per_step(
 
 
 def _share(car: Mapping[str, Any], span: Span) -> Array:
+    """`[step]`: the share of each step for which the car is plugged in."""
     if "stay" in car:
-        windows = 60 * np.array([car["stay"]])
+        stays = 60 * np.array([car["stay"]])
     else:
         arrival, departure = car.get("arrival", 0), car.get("departure", 24)
         days = np.arange(-1, span.hours[-1] // 24 + 1)[:, None]
-        windows = 60 * (24 * days + [arrival, departure + 24 * (departure < arrival)]) - span.start
+        stays = 60 * (24 * days + [arrival, departure + 24 * (departure < arrival)]) - span.start
     # Rounding keeps 10:05, which no float holds in hours, from reaching into the step before.
-    begins, ends = windows.round(6).T[..., None]
+    begins, ends = stays.round(6).T[..., None]
     edges = np.arange(0, span.minutes, span.step)
     return (np.minimum(ends, edges + span.step) - np.maximum(begins, edges)).clip(0).sum(0) / span.step
 

@@ -1,6 +1,8 @@
 """A power system as checked records, and its flows in MATPOWER's DC model."""
 
-from typing import Annotated, NamedTuple, Self
+from collections import Counter
+from math import inf, radians
+from typing import Annotated, Any, NamedTuple, Self
 
 import networkx as nx
 import numpy as np
@@ -34,12 +36,41 @@ class Line(Model):
     reactance: Real  # per unit, times any tap ratio
     limit_mw: Positive | None = None
     shift: Real = 0.0  # degrees
+    # Limits on the first bus's voltage angle less the second's, in degrees.
+    min_angle: Real | None = None
+    max_angle: Real | None = None
 
     @model_validator(mode="after")
     def _has_reactance(self) -> Self:
         if abs(self.reactance) < 1e-12:
             raise ValueError("a line needs a reactance other than 0")
         return self
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        # A line in an older pickle has no angle limits.
+        super().__setstate__(state)
+        for key in ("min_angle", "max_angle"):
+            self.__dict__.setdefault(key, None)
+
+    @property
+    def is_limited(self) -> bool:
+        return (self.limit_mw, self.min_angle, self.max_angle) != (None, None, None)
+
+    @property
+    def rating(self) -> float:
+        return inf if self.limit_mw is None else self.limit_mw
+
+    def flow_at(self, angle: float, base_mva: float) -> float:
+        """The MW that leave the first bus when its angle leads the second's by `angle` degrees."""
+        return base_mva * radians(angle - self.shift) / self.reactance
+
+    def flow_limits(self, base_mva: float) -> tuple[float, float]:
+        """The least and the greatest flow that both the rating and the angle limits allow."""
+        least = self.flow_at(-inf if self.min_angle is None else self.min_angle, base_mva)
+        most = self.flow_at(inf if self.max_angle is None else self.max_angle, base_mva)
+        if self.reactance < 0:
+            least, most = most, least
+        return max(least, -self.rating), min(most, self.rating)
 
 
 class Grid(NamedTuple):
@@ -54,10 +85,31 @@ class Grid(NamedTuple):
 
     @property
     def limited(self) -> list[Line]:
-        return [line for line in self.lines if line.limit_mw is not None]
+        return [line for line in self.lines if line.is_limited]
 
-    def _positions(self) -> dict[int | None, int]:
-        """Of each bus, once the grid is known to be one whole."""
+    def limited_names(self) -> list[str]:
+        """Of each limited line: its buses, as in "4-5", and its circuit if others join the same two."""
+        circuits = Counter(frozenset(line.buses) for line in self.lines)
+        seen: Counter[frozenset[int]] = Counter()
+        names = []
+        for line in self.lines:
+            ends = frozenset(line.buses)
+            seen[ends] += 1
+            circuit = f" (circuit {seen[ends]})" if circuits[ends] > 1 else ""
+            if line.is_limited:
+                names.append(f"{line.buses[0]}-{line.buses[1]}{circuit}")
+        return names
+
+    def flow_limits(self) -> tuple[Array, Array]:
+        """The least and the greatest MW that each limited line may carry from its first bus."""
+        least, most = np.reshape([line.flow_limits(self.base_mva) for line in self.limited], (-1, 2)).T
+        if (least > most).any():
+            name = self.limited_names()[np.argmax(least > most)]
+            raise InputError(f"Line {name} allows no flow at all. Check its angle limits, shift and rating.")
+        return least, most
+
+    def _bus_positions(self) -> dict[int | None, int]:
+        """Each bus's place in `buses`, by its number. Refuses unknown buses, and islands."""
         positions: dict[int | None, int] = {bus.bus: index for index, bus in enumerate(self.buses)}
         if len(positions) < len(self.buses):
             raise InputError("Two buses have the same number.")
@@ -79,7 +131,8 @@ class Grid(NamedTuple):
 
         The loads take up any imbalance, each in proportion to its size.
         """
-        positions, limited = self._positions(), np.array([line.limit_mw is not None for line in self.lines])
+        positions = self._bus_positions()
+        limited = np.array([line.is_limited for line in self.lines])
         if not limited.any():
             return np.zeros((0, len(self.generators))), np.zeros(0)
         if self.demand <= 0:

@@ -7,12 +7,17 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from devcg_env.core import Array, InputError, check_agent_count, validated
+from devcg_env.core import Array, InputError, check_agent_count, counted, validated
 from devcg_env.problems.markets.dispatch.grid import Bus, Generator, Grid, Line
 from devcg_env.tables import read_text
 
 _LEAST_COLUMNS = {"bus": 5, "gen": 10, "branch": 11, "gencost": 4, "dcline": 3}
+# Columns, by MATPOWER's names for them.
+_BUS_I, _BUS_TYPE, _PD, _GS = 0, 1, 2, 4
+_GEN_BUS, _GEN_STATUS, _PMAX, _PMIN = 0, 7, 8, 9
+_F_BUS, _T_BUS, _BR_X, _RATE_A, _TAP, _SHIFT, _BR_STATUS, _ANGMIN, _ANGMAX = 0, 1, 3, 5, 8, 9, 10, 11, 12
 _ISOLATED, _POLYNOMIAL = 4, 2
+_WHOLE_TURN = 360
 _TEXT_OR_COMMENT = re.compile(
     r"""^[ \t]*[%#]\{[ \t]*$.*?(?:^[ \t]*[%#]\}[ \t]*$|\Z)|'[^'\n]*'|"[^"\n]*"|[%#][^\n]*|\.\.\.[^\n]*\n""",
     re.M | re.S,
@@ -44,11 +49,12 @@ def _breaks(text: str) -> int:
 
 def _assignments(text: str) -> Iterator[tuple[str, str, int]]:
     """Each field with its value, and the line on which that starts."""
-    line, counted = 1, 0
+    line, read_up_to = 1, 0
     if text.count("[") != text.count("]") or text.count("{") != text.count("}"):
         raise InputError("a bracket is never closed. Is the file cut short?")
     for found in _STATEMENT.finditer(text):
-        line, counted = line + _breaks(text[counted : found.start()]), found.start()
+        line += _breaks(text[read_up_to : found.start()])
+        read_up_to = found.start()
         statement = found[0].strip()
         if assignment := _ASSIGNMENT.fullmatch(statement):
             yield (
@@ -76,7 +82,7 @@ def _table(name: str, value: str, line: int) -> _Table:
             if len(rows[-1]) < _LEAST_COLUMNS[name] or (name != "gencost" and len(rows[-1]) != len(rows[0])):
                 wanted = max(len(rows[0]), _LEAST_COLUMNS[name])
                 raise InputError(
-                    f"line {line}: a row of mpc.{name} has {len(rows[-1])} numbers, not {wanted}."
+                    f"line {line}: a row of mpc.{name} has {counted(len(rows[-1]), 'number')}, not {wanted}."
                 )
         line += 1 + _breaks(text)
     width = max(map(len, rows), default=_LEAST_COLUMNS[name])
@@ -90,7 +96,7 @@ def _costs(row: Array, line: int) -> dict[str, float]:
         )
     if row[3] not in range(len(row) - 3) or np.isnan(terms := row[4 : 4 + int(row[3])][::-1]).any():
         raise InputError(
-            f"line {line}: this row of mpc.gencost lacks the {row[3]:g} terms that it announces."
+            f"line {line}: this row of mpc.gencost does not hold as many terms as it announces ({row[3]:g})."
         )
     if terms[3:].any():
         raise InputError(f"line {line}: polynomial costs of more than three terms are not supported.")
@@ -99,6 +105,38 @@ def _costs(row: Array, line: int) -> dict[str, float]:
 
 def _checked(model: Any, line: int, **values: Any) -> Any:
     return validated(model, values, "key", f"line {line}")
+
+
+def _base_mva(value: str, line: int) -> float:
+    try:
+        base_mva = float(value.strip("[]"))
+    except ValueError:
+        base_mva = np.nan
+    if not 0 < base_mva < np.inf:
+        raise InputError(f"line {line}: mpc.baseMVA must be a number above 0.")
+    return base_mva
+
+
+def _angle_limits(row: Array) -> dict[str, float]:
+    """Two zeros mean no limits, and a whole turn or more means none on that side."""
+    least, most = (row[_ANGMIN], row[_ANGMAX]) if len(row) > _ANGMAX else (0, 0)
+    if least == most == 0:
+        return {}
+    limits = {"min_angle": least, "max_angle": most}
+    # NaN is kept, to be refused.
+    return {key: angle for key, angle in limits.items() if not abs(angle) >= _WHOLE_TURN}
+
+
+def _line(row: Array, line: int, base_mva: float) -> Line:
+    """A row of `mpc.branch`. Angle limits that the rating already implies are left out."""
+    values = {
+        "buses": [row[_F_BUS], row[_T_BUS]],
+        "reactance": row[_BR_X] * (row[_TAP] or 1.0),
+        "shift": row[_SHIFT],
+        "limit_mw": None if row[_RATE_A] in (0, np.inf) else row[_RATE_A],
+    }
+    rated, with_angles = _checked(Line, line, **values), _checked(Line, line, **values, **_angle_limits(row))
+    return rated if rated.flow_limits(base_mva) == with_angles.flow_limits(base_mva) else with_angles
 
 
 def _grid(text: str) -> Grid:
@@ -115,35 +153,31 @@ def _grid(text: str) -> Grid:
     ]:
         raise InputError(f"mpc.{own_rules[0]} adds constraints or costs, which are not supported.")
     if len(gencost.rows) not in (len(gen.rows), 2 * len(gen.rows)):
-        raise InputError(f"mpc.gencost has {len(gencost.rows)} rows for {len(gen.rows)} generators.")
-    isolated = set(bus.rows[bus.rows[:, 1] == _ISOLATED, 0])
+        rows, units = counted(len(gencost.rows), "row"), counted(len(gen.rows), "generator")
+        raise InputError(f"mpc.gencost has {rows} for {units}.")
+    isolated = set(bus.rows[bus.rows[:, _BUS_TYPE] == _ISOLATED, _BUS_I])
     # A shunt's conductance draws power like a load.
     buses = [
-        _checked(Bus, line, bus=row[0], demand=row[2] + row[4])
+        _checked(Bus, line, bus=row[_BUS_I], demand=row[_PD] + row[_GS])
         for row, line in zip(*bus, strict=True)
-        if row[0] not in isolated
+        if row[_BUS_I] not in isolated
     ]
     generators = []
     for row, line, cost, cost_line in zip(*gen, *gencost, strict=False):
-        if row[7] <= 0 or row[0] in isolated or row[8] == row[9] == 0:
+        if row[_GEN_STATUS] <= 0 or row[_GEN_BUS] in isolated or row[_PMAX] == row[_PMIN] == 0:
             continue
-        if row[8] <= 0:
+        if row[_PMAX] <= 0:
             raise InputError(f"line {line}: dispatchable loads (Pmax <= 0) are not supported.")
-        costs = _costs(cost, cost_line)
-        generators.append(_checked(Generator, line, bus=row[0], max_mw=row[8], min_mw=row[9], **costs))
+        unit = {"bus": row[_GEN_BUS], "max_mw": row[_PMAX], "min_mw": row[_PMIN]}
+        generators.append(_checked(Generator, line, **unit, **_costs(cost, cost_line)))
     check_agent_count(len(generators), "mpc.gen")
+    base_mva = _base_mva(*fields["baseMVA"])
     lines = [
-        _checked(
-            Line, line, buses=list(row[:2]), reactance=row[3] * (row[8] or 1.0), shift=row[9],
-            limit_mw=None if row[5] in (0, np.inf) else row[5],
-        )
+        _line(row, line, base_mva)
         for row, line in zip(*branch, strict=True)
-        if row[10] != 0 and not isolated & set(row[:2])
-    ]  # fmt: skip
-    try:
-        return Grid(buses, generators, lines, float(fields["baseMVA"][0].strip("[]")))
-    except ValueError:
-        raise InputError(f"line {fields['baseMVA'][1]}: mpc.baseMVA must be a number.") from None
+        if row[_BR_STATUS] != 0 and not isolated & {row[_F_BUS], row[_T_BUS]}
+    ]
+    return Grid(buses, generators, lines, base_mva)
 
 
 def read_case(path: Path) -> Grid:

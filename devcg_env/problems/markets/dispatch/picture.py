@@ -35,12 +35,22 @@ def draw_dispatch(
         _draw_lines(axes["lines"], grid, flows)
 
 
+def _loading(grid: Grid, flows: Array) -> Array:
+    """Each flow as a share of the limit in its direction. Above 1, it is outside its limits."""
+    least, most = grid.flow_limits()
+    limit = np.where(flows > 0, most, -least)
+    share = np.abs(flows) / np.where(limit > 0, limit, np.inf)
+    # Angle limits can forbid a direction, or demand some flow. No share describes a breach of those.
+    excess = np.abs(flows - np.clip(flows, least, most))
+    return np.where((share < 1) & (excess > 1e-9 * grid.demand), 1 + excess / grid.demand, share)
+
+
 def _draw_lines(axes: Any, grid: Grid, flows: Array) -> None:
-    loading = np.abs(flows) / np.array([line.limit_mw for line in grid.limited], float)
+    loading, names = _loading(grid, flows), grid.limited_names()
     shown = np.sort(np.argsort(-loading.round(6), kind="stable")[:_MOST_LINES])
     colours = ["C3" if loading[k] >= _AT_LIMIT else "0.6" for k in shown]
     axes.barh(range(len(shown)), 100 * loading[shown], color=colours)
-    axes.set_yticks(range(len(shown)), ["{}-{}".format(*grid.limited[k].buses) for k in shown], fontsize=8)
+    axes.set_yticks(range(len(shown)), [names[k].replace(" (circuit ", " (") for k in shown], fontsize=8)
     axes.axvline(100, color="black", lw=0.8)
     axes.invert_yaxis()
     axes.set(xlabel="% of limit\n(red: binding)", ylabel="line", xlim=(0, max(110, 105 * loading.max())))

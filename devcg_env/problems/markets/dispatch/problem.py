@@ -1,8 +1,9 @@
 """Generators serve a fixed demand over lines with limits. `x[agent]` is output in MW.
 
     c_i(p) = quadratic_i p^2 + linear_i p,     min_mw_i <= p <= max_mw_i
-    g(p)   = penalty (|sum p - demand| + sum over lines of max(0, |flow| - limit))
+    g(p)   = penalty (|sum p - demand| + sum over lines of the MW by which the flow passes a limit)
 
+A line is limited by its rating and by its angle limits.
 A price is the locational marginal price at the generator's bus.
 """
 
@@ -11,7 +12,7 @@ from typing import Any
 
 import numpy as np
 
-from devcg_env.core import LARGEST, Array, Functions, agent_names, run_split
+from devcg_env.core import LARGEST, Array, Functions, agent_names, counted, run_split
 from devcg_env.negotiation import Sequences, State
 from devcg_env.problems.markets.dispatch import solvers
 from devcg_env.problems.markets.dispatch.grid import Grid
@@ -19,11 +20,14 @@ from devcg_env.problems.markets.dispatch.picture import draw_dispatch
 from devcg_env.problems.markets.dispatch.soft_limits import Limits
 from devcg_env.problems.markets.exchange import Exchange
 from devcg_env.problems.markets.market import Clearing, Market
+from devcg_env.problems.markets.shared_limits import LimitedMarket
 
 # A public guess at a price, as a share of the penalty.
 _USUAL_PRICE = 0.02
 # In an exact solve, bids that differ by less than this share of the usual price count as tied.
 _TIE = 1e-9
+# A limit counts as kept if it is passed by less than this share of the power in the system.
+_NEGLIGIBLE_EXCESS = 1e-9
 
 
 class DispatchExchange(Exchange):
@@ -36,8 +40,14 @@ class DispatchExchange(Exchange):
         problem: Any = sequences.problem
         rows, limits, offers = len(iterates), problem.limits, problem.offers(sequences.functions)
         if state is None:
-            x, tuning = np.clip(0.0, offers.lower, offers.upper), np.tile([1.0, 0.0, 0.0], (rows, 1))
-            memory = solvers.Memory(x, x.copy(), np.zeros(x.shape), np.zeros((rows, len(limits.low))), tuning)
+            x = np.clip(0.0, offers.lower, offers.upper)
+            memory = solvers.ExchangeState(
+                x=x,
+                y=x.copy(),
+                prices=np.zeros(x.shape),
+                multipliers=np.zeros((rows, len(limits.low))),
+                tuning=np.tile([1.0, 0.0, 0.0], (rows, 1)),
+            )
             state = {"x": memory.x, "prices": memory.prices, "memory": memory}
         public = (sequences.members, problem.stiffness / sequences.step_scale, first, last)
         operations = 10.0 * rows * problem.effort(central=False) * (last - first)
@@ -45,7 +55,7 @@ class DispatchExchange(Exchange):
         return state
 
 
-class Dispatch(Market):
+class Dispatch(LimitedMarket):
     type_names = ("linear", "quadratic")
     spans = np.zeros(2)
     least_types = MappingProxyType({"linear": -LARGEST, "quadratic": 0.0})
@@ -60,8 +70,7 @@ class Dispatch(Market):
         self.shape = (self.agents,)
         self.types = np.array([[each.linear, each.quadratic] for each in grid.generators])
         matrix, self.fixed_flows = grid.flows()
-        rated = np.array([line.limit_mw for line in grid.limited], float)
-        low, high = (np.append(grid.demand, sign * rated - self.fixed_flows) for sign in (-1, 1))
+        low, high = (np.append(grid.demand, limit - self.fixed_flows) for limit in grid.flow_limits())
         self.limits = Limits(
             np.ascontiguousarray(np.vstack([np.ones(self.agents), matrix])), low, high, penalty
         )
@@ -109,6 +118,36 @@ class Dispatch(Market):
         run_split(solvers.clear, rows, 10.0 * rows * self.effort(central=True), *arguments)
         return answer
 
+    def flows(self, outcome: Array) -> Array:
+        """The MW that each limited line carries from its first bus."""
+        return self.limits.matrix[1:] @ outcome + self.fixed_flows
+
+    def breaches(self, outcome: Array) -> list[str]:
+        negligible = _NEGLIGIBLE_EXCESS * (abs(self.grid.demand) + np.abs(outcome).sum())
+        found = []
+        if (shortfall := self.grid.demand - outcome.sum()) > negligible:
+            found.append(f"sheds {shortfall:,.6g} MW of load")
+        elif -shortfall > negligible:
+            found.append(f"makes {-shortfall:,.6g} MW more than the load")
+
+        flows, (least, most) = self.flows(outcome), self.grid.flow_limits()
+        allowed = np.clip(flows, least, most)
+        excess = np.abs(flows - allowed)
+        lines, names = self.grid.limited, self.grid.limited_names()
+        for k in sorted(np.flatnonzero(excess > negligible), key=lambda k: -excess[k]):
+            limit = "rating" if abs(allowed[k]) == lines[k].rating else "angle limit"
+            found.append(f"takes line {names[k]} past its {limit} by {excess[k]:,.6g} MW")
+        return found
+
+    def why_infeasible(self) -> str | None:
+        # If power costs nothing, the solve minimises the excess alone.
+        free_power = Functions.true(np.zeros((1, *self.types.shape)), self.width)
+        outcome = self.clear(free_power).outcomes[0]
+        if not self.breaches(outcome):
+            return None
+        least_excess = self.public_cost(outcome[None])[0] / self.limits.penalty
+        return f"The case is infeasible: every dispatch misses the limits by {least_excess:,.6g} MW or more."
+
     def with_penalty(self, factor: float) -> "Dispatch":
         return Dispatch(self.grid, factor * self.limits.penalty)
 
@@ -120,17 +159,17 @@ class Dispatch(Market):
 
     def draw(self, panel: Any, outcome: Array | None, prices: Array | None = None) -> None:
         outcome = np.zeros(self.agents) if outcome is None else outcome
-        draw_dispatch(
-            panel, self.grid, self.names, outcome, prices, self.limits.matrix[1:] @ outcome + self.fixed_flows
-        )
+        draw_dispatch(panel, self.grid, self.names, outcome, prices, self.flows(outcome))
 
     def describe(self) -> list[str]:
         grid, penalty = self.grid, self.limits.penalty
-        where = f"{len(grid.buses)} buses and {len(grid.lines)} lines" if grid.lines else "one bus"
+        network = f"{counted(len(grid.buses), 'bus')} and {counted(len(grid.lines), 'line')}"
         return [
-            f"Dispatch: {self.agents} generators with {self.upper.sum():,.1f} MW serve "
-            f"{grid.demand:,.1f} MW on {where}, at a penalty of {penalty:,g} a MW of imbalance or overload",
-            *filter(None, [self.source]),
+            f"Dispatch: {counted(self.agents, 'generator')} with {self.upper.sum():,.1f} MW "
+            f"{'serves' if self.agents == 1 else 'serve'} {grid.demand:,.1f} MW "
+            f"on {network if grid.lines else 'one bus'}, "
+            f"at a penalty of {penalty:,g} a MW of imbalance or overload",
+            *filter(None, [self.source, self.penalty_note]),
         ]
 
     def to_scenario(self) -> dict[str, Any]:

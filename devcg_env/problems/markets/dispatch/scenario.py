@@ -1,5 +1,6 @@
 """The scenario keys of `dispatch`. With none it is the PJM five-bus system."""
 
+from functools import partial
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -9,7 +10,10 @@ from devcg_env.core import InputError, Model, Positive, Real, check_agent_count,
 from devcg_env.problems.markets.dispatch.grid import Bus, Generator, Grid, Line
 from devcg_env.problems.markets.dispatch.matpower import read_case
 from devcg_env.problems.markets.dispatch.problem import Dispatch
+from devcg_env.problems.markets.shared_limits import GREATEST_PENALTY, with_checked_penalty
 from devcg_env.tables import locate, warn
+
+DEFAULT_PENALTY = 1000.0
 
 # F. Li and R. Bo, "Small test systems for power system economic studies", IEEE PES General Meeting, 2010.
 _PJM = {
@@ -35,7 +39,7 @@ def _records(model: Any, key: str, entries: list[Any] | None) -> list[Any]:
 
 class DispatchScenario(Model):
     case: str | Path | None = None
-    penalty: Annotated[Positive, Field(ge=1e-6, le=1e9)] = 1000.0
+    penalty: Annotated[Positive, Field(ge=1e-9, le=GREATEST_PENALTY)] | None = None
     demand: Real | None = None
     generators: list[Any] | None = None
     buses: list[Any] | None = None
@@ -45,7 +49,9 @@ class DispatchScenario(Model):
     def build(self, folder: Path) -> Dispatch:
         market = self._market(folder)
         linear, quadratic = market.types.T
-        if (dearest := (linear + 2 * quadratic * market.upper).max()) > self.penalty:
+        dearest = (linear + 2 * quadratic * market.upper).max()
+        # Even where the truthful dispatch keeps its limits, one without some agent may then shed load.
+        if dearest > market.limits.penalty and not market.truthful_breaches():
             warn(f"A marginal cost reaches {dearest:,g}, so shedding load can be cheaper: raise `penalty`.")
         return market
 
@@ -59,14 +65,19 @@ class DispatchScenario(Model):
             path = locate(str(self.case), folder)
             grid = read_case(path)
             try:
-                return Dispatch(grid, self.penalty, f"Read from {path}")
+                return self._checked(grid, f"Read from {path}")
             except InputError as error:
                 raise InputError(f"{path}: {error}") from None
-        if not inline:
-            return Dispatch(
-                self.model_copy(update=_PJM).grid(), self.penalty, "The PJM five-bus system (Li and Bo, 2010)"
-            )
-        return Dispatch(self.grid(), self.penalty)
+        if inline:
+            return self._checked(self.grid())
+        grid, source = self.model_copy(update=_PJM).grid(), "The PJM five-bus system (Li and Bo, 2010)"
+        if self.penalty is None:
+            # It is known to keep its limits, so naming it compiles no solver.
+            return Dispatch(grid, DEFAULT_PENALTY, source)
+        return self._checked(grid, source)
+
+    def _checked(self, grid: Grid, source: str | None = None) -> Dispatch:
+        return with_checked_penalty(partial(Dispatch, grid, source=source), self.penalty, DEFAULT_PENALTY)
 
     def grid(self) -> Grid:
         if self.generators is None or (self.demand is None) == (self.buses is None):

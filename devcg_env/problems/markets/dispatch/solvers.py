@@ -40,9 +40,11 @@ def excesses(limits: Limits, x: Array, out: Array) -> None:
 
 @routine
 def _dual_value(limits: Limits, offers: Offers, row: int, multipliers: Array, prices: Array) -> float:
+    """A floor under the social cost, for any multipliers within the penalty. Sets `prices[row]`."""
     value = 0.0
     for k in range(len(multipliers)):
-        value -= multipliers[k] * (limits.high[k] if multipliers[k] > 0 else limits.low[k])
+        if multipliers[k]:  # A limit on one side only is infinite on the other.
+            value -= multipliers[k] * (limits.high[k] if multipliers[k] > 0 else limits.low[k])
     for agent in range(prices.shape[1]):
         prices[row, agent] = price(limits, multipliers, agent)
         bend, slope = offers.bend[row, agent], offers.slope[row, agent] - prices[row, agent]
@@ -57,7 +59,10 @@ def clear(
     start: int, stop: int, pulse: Array, limits: Limits, offers: Offers, least_bend: Array,
     x: Array, prices: Array, floor: Array,
 ) -> None:  # fmt: skip
-    """A flatter cost than `least_bend[agent]` is bent about its last answer, until that stops moving."""
+    """The exact solve of rows `start` to `stop`. Fills `x`, `prices` and the dual value `floor`.
+
+    A flatter cost than `least_bend[agent]` is bent about its last answer, until that stops moving.
+    """
     p, agents = new_projection(limits), x.shape[1]
     for row in range(start, stop):
         pulse[DONE] = row - start
@@ -102,7 +107,7 @@ def operator_steps(limits: Limits, target: Array, weight: Array, members: Array,
             y[row, agent] = p.x[agent]
 
 
-class Memory(NamedTuple):
+class ExchangeState(NamedTuple):
     """What one round of `exchange` leaves to the next, with a row per sequence."""
 
     x: Array
@@ -112,12 +117,16 @@ class Memory(NamedTuple):
     tuning: Array  # the factor on rho, and the two residuals since it was set
 
 
+Memory = ExchangeState  # Older pickles of a game under way name it so.
+
+
 @kernel
 def run_rounds(
     start: int, stop: int, pulse: Array, limits: Limits, offers: Offers, members: Array, stiffness: Array,
-    first: int, last: int, memory: Memory, iterates: Array,
+    first: int, last: int, memory: ExchangeState, iterates: Array,
 ) -> None:  # fmt: skip
-    p, agents, window = new_projection(limits), members.shape[1], iterates.shape[2]
+    """Takes sequences `start` to `stop` from round `first` to `last`, and keeps their last `iterates`."""
+    p, agents, kept = new_projection(limits), members.shape[1], iterates.shape[2]
     for row in range(start, stop):
         x, y, prices = memory.x[row], memory.y[row], memory.prices[row]
         factor, apart, moved = memory.tuning[row, 0], memory.tuning[row, 1], memory.tuning[row, 2]
@@ -143,8 +152,8 @@ def run_rounds(
                     prices[agent], y[agent] = price(limits, p.multipliers, agent), p.x[agent]
                 if step % ROUNDS_TO_RETUNE == 0:
                     factor, apart, moved = retuned(factor, apart, moved), 0.0, 0.0
-            for agent in range(agents if last - step < window else 0):
-                iterates[row, agent, window - 1 - (last - step), 0] = x[agent]
+            for agent in range(agents if last - step < kept else 0):
+                iterates[row, agent, kept - 1 - (last - step), 0] = x[agent]
         memory.tuning[row, 0], memory.tuning[row, 1], memory.tuning[row, 2] = factor, apart, moved
         for k in range(len(p.multipliers)):
             memory.multipliers[row, k] = p.multipliers[k]

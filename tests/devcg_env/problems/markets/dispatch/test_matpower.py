@@ -126,3 +126,21 @@ def test_what_a_case_may_hold(case, old, new, table, index, expected):
 def test_what_is_not_supported_is_refused_by_name(case, old, new, message):
     with pytest.raises(InputError, match=rf"case\.m.*{message}"):
         Game(case(old, new))
+
+
+@pytest.mark.parametrize(
+    ("angles", "kept"),
+    [
+        ("-2 3", {"min_angle": -2, "max_angle": 3}),
+        ("-360 3", {"max_angle": 3}),
+        ("0 400", {"min_angle": 0}),
+        ("0 0", {}),
+        ("-360 360", {}),
+        ("-Inf Inf", {}),
+        ("-30 30", {}),  # No line reaches 30 degrees within its rating.
+    ],
+)
+def test_angle_limits_are_read(write, angles, kept):
+    text = NINE.replace("0 0 0 0 1;", "0 0 0 0 1 0 0;").replace("1 0 0;\n5 6", f"1 {angles};\n5 6")
+    line = Game(write(text, "case.m")).problem.to_scenario()["lines"][1]
+    assert line == {"buses": [4, 5], "reactance": 0.092, "limit_mw": 250, "shift": 0} | kept

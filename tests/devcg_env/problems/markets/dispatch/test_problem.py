@@ -58,6 +58,7 @@ def test_the_recommended_rounds_suffice():
     assert rounds < 300 and payoffs(play(scenario="dispatch", rounds=rounds)) == approx(exact, abs=0.1)
 
 
+@pytest.mark.filterwarnings("ignore:.*The case is infeasible")
 @pytest.mark.parametrize("seed", range(4))
 def test_costs_payments_and_prices_on_random_grids(seed):
     random = np.random.default_rng(seed)
