@@ -21,7 +21,7 @@ from devcg_env.tables.loading import load_grid
 from devcg_env.tables.numerals import is_missing, is_number, parse_number, read_numbers
 from devcg_env.tables.series import Series
 from devcg_env.tables.spec import Entry, Span, Spec, find_zone, locate, parse_day
-from devcg_env.tables.stamps import Stamp, parse_stamp, zone_named
+from devcg_env.tables.stamps import Stamp, packed_stamp, parse_stamp
 from devcg_env.tables.table import (
     Column,
     Table,
@@ -35,5 +35,6 @@ from devcg_env.tables.table import (
 )
 from devcg_env.tables.tariff import read_tariff
 from devcg_env.tables.text import read_text
-from devcg_env.tables.time_columns import dated_stamp, plain_number
-from devcg_env.tables.units import UNITS, has_unclear_unit, units_in
+from devcg_env.tables.time_columns import dated_stamp, is_on_another_day, plain_number
+from devcg_env.tables.units import UNITS, Unit, has_unclear_unit, units_in
+from devcg_env.tables.zones import zone_of_columns

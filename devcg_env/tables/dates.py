@@ -7,16 +7,17 @@ import datetime as dt
 import re
 from collections import Counter
 from collections.abc import Callable, Iterable, Mapping
-from contextlib import suppress
 from typing import TypeVar
 from zoneinfo import ZoneInfo
 
 from devcg_env.core import InputError
 from devcg_env.tables.clock import MINUTES_PER_DAY
-from devcg_env.tables.grid import warn
+from devcg_env.tables.grid import Cell, warn
+from devcg_env.tables.numerals import parse_number
 from devcg_env.tables.spec import Spec, find_zone
-from devcg_env.tables.stamps import date_readings, read_date
-from devcg_env.tables.table import Column, Table, cell_text, name_key
+from devcg_env.tables.stamps import date_readings, numeric_stamp, read_date
+from devcg_env.tables.table import Column, Table, cell_text
+from devcg_env.tables.zones import listed_zone, noted_zone, source_zone
 
 Key = TypeVar("Key")
 Calendar = dict[str, dt.date]
@@ -74,9 +75,10 @@ def to_local_time(
     table: Table, moments: dict[Key, int], zones: Mapping[Key, str], spec: Spec, is_certain: bool
 ) -> str:
     """Convert in place the moments that carry a zone. Returns a note on their clock, if there is one."""
-    listed = _listed_zone(table)
+    listed = listed_zone(table)
     target = spec.zone or (find_zone(listed, table.grid.origin) if "/" in listed else None)
-    names = {zone or listed for zone in set(zones.values())} - {""}
+    of_whole_file = listed or noted_zone(table)
+    names = {zone or of_whole_file for zone in set(zones.values())} - {""}
     # So many "offsets" are the ends of ranges, as in 2026-01-31 17:30-17:45.
     if not names or sum(name[0] == "-" for name in names) > _MOST_OFFSETS:
         return ""
@@ -88,9 +90,9 @@ def to_local_time(
             f'Set timezone in {spec.kind}, such as timezone = "Europe/Berlin" or "UTC".'
         )
         return "times in UTC"
-    sources = {name: _source_zone(name, target, table) for name in names}
+    sources = {name: source_zone(name, target, table) for name in names}
     for key, name in zones.items():
-        if (source := sources.get(name or listed, target)) is target:
+        if (source := sources.get(name or of_whole_file, target)) is target:
             continue
         day, minute = divmod(moments[key], MINUTES_PER_DAY)
         if day <= 1 or not is_certain:
@@ -104,34 +106,6 @@ def to_local_time(
 def local_moment(time: dt.datetime, zone: ZoneInfo) -> int:
     local = time.astimezone(zone)
     return midnight(local) + 60 * local.hour + local.minute
-
-
-def _listed_zone(table: Table) -> str:
-    """The one zone that a column of time zones names."""
-    for column in table.columns:
-        if name_key(column.name) in ("timezone", "tz"):
-            names = {cell_text(row[column.index]) for row in table.rows} - {""}
-            with suppress(InputError):
-                if len(names) == 1 and ("/" in min(names) or "UTC" in names):
-                    return find_zone(min(names), "").key
-    return ""
-
-
-def _source_zone(name: str, target: ZoneInfo, table: Table) -> dt.tzinfo:
-    own_names = {dt.datetime(2026, month, 1, tzinfo=target).tzname() for month in (1, 7)}
-    # An abbreviation stands for several zones, so only the target's own are known.
-    if set(name.split("/")) <= own_names:
-        return target
-    with suppress(ValueError):
-        if offset := re.fullmatch(r"([-+])(\d\d?):?(\d\d)?", name):
-            shift = dt.timedelta(hours=int(offset[2]), minutes=int(offset[3] or 0))
-            return dt.timezone(-shift if offset[1] == "-" else shift)
-        if name == "UTC" or "/" in name:
-            return find_zone(name, "")
-    raise InputError(
-        f"{table.grid.origin}: times marked {name!r} cannot be converted to {target}. "
-        "Write an offset such as +01:00, or leave out timezone."
-    )
 
 
 def choose_day(table: Table, moments: Iterable[int], spec: Spec, fewest: int = 1) -> dt.date:
@@ -159,6 +133,27 @@ def choose_day(table: Table, moments: Iterable[int], spec: Spec, fewest: int = 1
     )
 
 
-def warn_if_day_is_idle(table: Table, spec: Spec) -> None:
+def warn_if_day_is_idle(table: Table, spec: Spec, unread: Iterable[Column] = ()) -> None:
+    """For a table in which no dates were found.
+
+    The scenario's `day` may be meant for another file, so it warns only if an `unread` column shows its year.
+    """
+    if spec.day is None:
+        return
+    year = re.compile(rf"(?<!\d){spec.day.year}|{spec.day.year}(?!\d)")
+
+    def shows_year(cell: Cell) -> bool:
+        stamp = numeric_stamp(number.value) if (number := parse_number(cell, ".")) else None
+        text = stamp.date if stamp else cell_text(cell)
+        return len(text) >= len("20260131") and bool(year.search(text))
+
+    for column in unread:
+        if (cells := table.sample(column)) and sum(map(shows_year, cells)) > len(cells) / 2:
+            warn(
+                f"{table.grid.origin}: no dates were found for day = {spec.day} to select by, so every "
+                f"row was read. If column {column} holds them, write them as 2026-01-31 17:30, "
+                f"and name it in {spec.kind}."
+            )
+            return
     if spec.values.get("day"):
         warn(f"{table.grid.origin} has no column of dates, so day = {spec.day} selects nothing.")

@@ -4,7 +4,7 @@ import datetime as dt
 from collections import defaultdict
 from dataclasses import dataclass
 
-from devcg_env.core import InputError
+from devcg_env.core import InputError, counted
 from devcg_env.tables.clock import MINUTES_PER_DAY, clock_text
 from devcg_env.tables.dates import (
     choose_day,
@@ -37,7 +37,7 @@ class Day:
 
 
 def select_day(table: Table, columns: TimeColumns, spec: Spec) -> Day:
-    stamps = read_stamps(table, columns)
+    stamps = read_stamps(table, columns, spec)
     first_rows = {stamp.date: row for row, stamp in reversed(stamps.items())}
     cells = {text: (row, columns.date) for text, row in first_rows.items() if columns.date}
     dates, is_certain = read_calendar(table, cells, spec)
@@ -85,14 +85,14 @@ def select_day(table: Table, columns: TimeColumns, spec: Spec) -> Day:
         }
     first, last = origin + 60 * hours.start, origin + 60 * hours.stop
     minutes = {row: moment - origin for row, moment in moments.items() if first <= moment < last}
-    return Day(str(day) if is_certain else stamps[min(minutes, default=0)].date, minutes, ends, clock)
+    return Day(str(day) if is_certain else stamps[min(minutes or stamps)].date, minutes, ends, clock)
 
 
 def _stamps_mark_ends(
     table: Table, columns: TimeColumns, stamps: dict[int, Stamp], moments: dict[int, int], spec: Spec
 ) -> bool:
     edge = spec.choice("stamps", ("start", "end"))
-    if edge is None and stamps[0].is_range:
+    if edge is None and next(iter(stamps.values())).is_range:
         edge = "start"
     if edge := edge or columns.named_edge:
         return edge == "end"
@@ -155,8 +155,8 @@ def _spread(
         return {row: m - extra * (m >= change + max(extra, 0)) for row, m in minutes.items()}
     if columns.period:
         raise InputError(
-            f"{table.place(rows[0], columns.period)}: the day has {count} periods. It needs 24, 48 or 96, "
-            "or an hour's worth more or less on a date when the clocks change."
+            f"{table.place(rows[0], columns.period)}: the day has {counted(count, 'period')}. "
+            "It needs 24, 48 or 96, or an hour's worth more or less on a date when the clocks change."
         )
     raise InputError(
         f"{table.place(rows[0])}: values without times must number 24, 48 or 96, not {count}. "

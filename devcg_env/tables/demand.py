@@ -4,7 +4,7 @@ import re
 from itertools import pairwise
 from pathlib import Path
 
-from devcg_env.core import InputError
+from devcg_env.core import InputError, counted
 from devcg_env.tables.grid import warn
 from devcg_env.tables.numerals import Number
 from devcg_env.tables.resampling import interval_minutes, step_means
@@ -84,7 +84,7 @@ def _check_units(
     if not units and (has_unclear_unit(column.heading) or any(n.suffix for n in numbers.values())):
         raise InputError(f"{place}: the unit is not clearly one of real power or energy. {_REMEDY}")
     if not units and interval < 60:
-        doubt = f"{place}: no unit says whether the values are kW, or kWh per {interval} minutes"
+        doubt = f"{place}: no unit says whether the values are kW, or kWh per {counted(interval, 'minute')}"
         if name_words(column.name) & _ENERGY_WORDS:
             raise InputError(f"{doubt}. {_REMEDY}")
         warn(f"{doubt}. They were read as kW. {_REMEDY}")

@@ -21,6 +21,13 @@ class PercentCell(float):
     """A workbook number displayed as a percentage, so known to be a fraction."""
 
 
+class PricedCell(str):
+    """The amount in a cell such as `12 ct/kWh`. Either part of its unit may be empty."""
+
+    money: str
+    energy: str
+
+
 @dataclass(frozen=True)
 class Grid:
     """Non-empty rows with trimmed cells. `row_numbers` counts as a spreadsheet does."""

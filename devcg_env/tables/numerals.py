@@ -23,7 +23,12 @@ _FORMS = {
     )
     for mark, group in ((".", ","), (",", "."))
 }
-_NO_VALUE = re.compile(r"|-+|\u2013|\u2014|\?|n/?a|n\.a\.|n/e|nan|null|none|#[a-z/0]+[!?]?", re.IGNORECASE)
+_NO_VALUE = re.compile(
+    r"|-+|\u2013|\u2014|\?|n/?a|n\.a\.|n/e|nan|nat|null|none|#[a-z/0]+[!?]?"
+    # What databases write for no date.
+    r"|(?:0000-00-00|00[./]00[./]0000|0001-01-01|9999-12-31)(?:[ T].*)?",
+    re.IGNORECASE,
+)
 
 
 @dataclass(frozen=True)
@@ -35,7 +40,7 @@ class Number:
 
 
 def is_missing(cell: Cell) -> bool:
-    """Empty, a placeholder such as n/a, or a spreadsheet's error value."""
+    """Empty, a placeholder such as n/a or 0000-00-00, or a spreadsheet's error value."""
     return isinstance(cell, str) and bool(_NO_VALUE.fullmatch(cell))
 
 

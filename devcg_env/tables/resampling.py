@@ -8,7 +8,7 @@ from statistics import fmean, mean
 
 import numpy as np
 
-from devcg_env.core import InputError
+from devcg_env.core import InputError, counted
 from devcg_env.tables.clock import MAX_FILLED_HOURS, MINUTES_PER_DAY, clock_text
 from devcg_env.tables.days import Day
 from devcg_env.tables.grid import warn
@@ -69,7 +69,7 @@ def step_means(
         )
     if uneven:
         warn(
-            f"{subject} does not have {60 // interval} readings in {_hours(uneven)}. "
+            f"{subject} does not have {counted(60 // interval, 'reading')} in {_hours(uneven)}. "
             "The readings that are there were averaged."
         )
     if missing:

@@ -6,8 +6,9 @@ from dataclasses import dataclass
 
 from devcg_env.core import InputError
 from devcg_env.tables.days import Day, select_day
-from devcg_env.tables.grid import HEAD_ROWS, Grid
+from devcg_env.tables.grid import HEAD_ROWS, Cell, Grid, PricedCell
 from devcg_env.tables.loading import load_grid
+from devcg_env.tables.money import with_prices_as_numbers
 from devcg_env.tables.numerals import Number, is_missing, is_number, read_numbers
 from devcg_env.tables.series_layout import find_curve, holds_curve
 from devcg_env.tables.spec import Spec
@@ -34,11 +35,17 @@ class Series:
 
 
 def read_column(
-    spec: Spec, fit: Callable[[Column], int], any_scale: bool = False
+    spec: Spec, fit: Callable[[Column], int], any_scale: bool = False, are_prices: bool = False
 ) -> tuple[Table, Column, Day, dict[int, Number]]:
-    """`fit` is above 0 for a header that names the quantity, and below 0 for one that names another."""
+    """The table, its column of values, the rows of the span, and the number in each of those rows.
+
+    `fit` is above 0 for a header that names the quantity, and below 0 for one that names another.
+    With `any_scale` only the values' ratios matter. If they `are_prices`, cells may name money.
+    """
     name = spec.text("column")
-    table = find_curve(load_grid(spec, lambda grid: _could_be_meant(grid, name)), spec)
+    prepared = with_prices_as_numbers if are_prices else lambda grid: grid
+    grid = load_grid(spec, lambda head: _could_be_meant(prepared(head), name))
+    table = find_curve(prepared(grid), spec)
     column = table.find(name, f"{spec.kind}.column") if name else None
     time_columns = find_time_columns(table, spec, column)
     column = column or _only_column(table, time_columns.all, spec, fit)
@@ -47,7 +54,10 @@ def read_column(
     numbers = read_numbers(table, column, day.minutes, spec, any_scale=any_scale)
     if not numbers:
         raise InputError(f"{table.place(min(day.minutes, default=0), column)}: the day has no values.")
-    rows = {number.suffix: row for row, number in numbers.items() if number.suffix}
+    units = {
+        row: number.suffix or _price_unit(table.rows[row][column.index]) for row, number in numbers.items()
+    }
+    rows = {unit: row for row, unit in units.items() if unit}
     if len(rows) > 1:
         place = table.place(list(rows.values())[-1], column)
         raise InputError(f"{place}: the cells have different units. Write all in one.")
@@ -64,6 +74,10 @@ def describe(spec: Spec, table: Table, column: Column, day: Day, values: str) ->
     label, edge = day.label and f"day {day.label}", day.stamps_mark_ends and "stamped at their end"
     parts = (spec.path.name, sheet, f"column {column}", label, day.clock, values, edge)
     return ", ".join(part for part in parts if part)
+
+
+def _price_unit(cell: Cell) -> str:
+    return f"{cell.money}/{cell.energy.lower()}" if isinstance(cell, PricedCell) else ""
 
 
 def _could_be_meant(grid: Grid, name: str | None) -> bool:
@@ -84,6 +98,10 @@ def _only_column(
         c for c in numeric if name_words(c.heading) & _LABEL_WORDS or (numeric[1:] and _is_label(table, c))
     ]
     candidates = [c for c in numeric if fit(c) > 0 or (fit(c) == 0 and c not in labels)]
+    # Beside a column that is named as the price, sums of money are what the energy cost.
+    unsummed = [c for c in candidates if not _holds_sums_of_money(table, c)]
+    if any(fit(c) > 0 for c in unsummed):
+        candidates = unsummed
     if len(candidates) != 1:
         likeliest = max(candidates, key=lambda c: (fit(c), len(set(table.sample(c))) > 1), default='"..."')
         raise InputError(
@@ -97,6 +115,11 @@ def _holds_numbers(table: Table, column: Column) -> bool:
     cells = [cell for cell in table.sample(column) if not is_missing(cell)]
     # A column full of faults must still count, or its neighbour would be read in its place.
     return sum(map(is_number, cells)) > (0 if units_in(column.heading) else len(cells) / 2)
+
+
+def _holds_sums_of_money(table: Table, column: Column) -> bool:
+    has_money = any(isinstance(cell, PricedCell) and not cell.energy for cell in table.sample(column))
+    return has_money and not re.search(r"(?i)wh\b", column.heading)
 
 
 def _is_label(table: Table, column: Column) -> bool:

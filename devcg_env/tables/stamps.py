@@ -31,6 +31,7 @@ _CLOCK_AND_REST = re.compile(
     r" ?(?P<zone>z|\(?[a-z/]{3,9}\)?)?(?P<offset> ?[-+]\d\d(?::?\d\d)?)?",
     re.IGNORECASE,
 )
+_PACKED = re.compile(r"((?:19|20)\d\d)(\d\d)(\d\d)[T _-]?(\d\d):?(\d\d)(?::?(\d\d))?( ?[-+]\d\d:?\d\d|Z|)")
 _SPREADSHEET_EPOCH = dt.datetime(1899, 12, 30)
 _UNIX_EPOCH = dt.datetime(1970, 1, 1)
 
@@ -53,6 +54,9 @@ def parse_stamp(cell: Cell) -> Stamp | None:
         return None
     colon = cell.find(":")
     clock = _CLOCK_START.search(cell, max(0, colon - 2))
+    # Digits alone are a number, until their column is known to hold times.
+    if cell[8:9] in ("T", " ", "_", "-") and (packed := packed_stamp(cell)):
+        return packed
     if clock is None:
         return Stamp(cell, None) if _date_candidates(cell) else None
     date = _date_text(cell[: clock.start()])
@@ -60,8 +64,19 @@ def parse_stamp(cell: Cell) -> Stamp | None:
     return None if date is None or time is None else Stamp(date, *time)
 
 
+def packed_stamp(cell: Cell) -> Stamp | None:
+    """A date and time without their separators: 202601121730, 20260112173000 or 20260112T173000Z."""
+    parts = _PACKED.fullmatch(cell if isinstance(cell, str) else f"{cell:.15g}")
+    if parts is None:
+        return None
+    year, month, day, hour, minute, second, zone = parts.groups("00")
+    return parse_stamp(f"{year}-{month}-{day} {hour}:{minute}:{second}{zone}")
+
+
 def numeric_stamp(value: float) -> Stamp | None:
-    """A spreadsheet serial, 20260112, or Unix seconds or milliseconds. Their ranges do not overlap."""
+    """A spreadsheet serial, 20260112, 202601121730, or Unix time. Their ranges do not overlap."""
+    if value >= 1e11 and (packed := packed_stamp(value)):
+        return packed
     if 19_000_101 <= value <= 21_001_231:
         digits = str(int(value))
         return parse_stamp(f"{digits[:4]}-{digits[4:6]}-{digits[6:]}")
@@ -77,12 +92,6 @@ def numeric_stamp(value: float) -> Stamp | None:
     return Stamp(
         moment.date().isoformat(), 60 * moment.hour + moment.minute, zone="UTC" * (epoch is _UNIX_EPOCH)
     )
-
-
-def zone_named(header: str) -> str:
-    """The zone of a column called `Time (UTC)` or `Start GMT+1`."""
-    named = re.search(r"(?:(?<![A-Za-z])(?i:utc|gmt)|U(?:TC|tc)|GMT)(?![a-z]) ?([-+]\d[\d:]*)?", header)
-    return (named[1] or "UTC") if named else ""
 
 
 def read_date(text: str, order: str) -> dt.date | None:

@@ -9,9 +9,10 @@ from devcg_env.tables.clock import FEWEST_HOURS
 from devcg_env.tables.grid import Cell, warn
 from devcg_env.tables.numerals import is_missing, is_number, parse_number
 from devcg_env.tables.spec import Spec
-from devcg_env.tables.stamps import Stamp, numeric_stamp, parse_stamp, zone_named
+from devcg_env.tables.stamps import DATE_ORDERS, Stamp, numeric_stamp, packed_stamp, parse_stamp, read_date
 from devcg_env.tables.table import Column, Table, listing, name_words
 from devcg_env.tables.units import units_in
+from devcg_env.tables.zones import zone_of_columns
 
 _START_WORDS = {"start", "starting", "begin", "beginning", "from", "von", "beginn", "anfang"}
 _END_WORDS = {"end", "ending", "until", "he", "bis", "ende"}
@@ -86,24 +87,48 @@ def warn_of_unread_times(table: Table, columns: TimeColumns, value_column: Colum
             return
 
 
-def read_stamps(table: Table, columns: TimeColumns) -> dict[int, Stamp]:
-    """The stamp of each row. Its minute is None in a table without times."""
+def read_stamps(table: Table, columns: TimeColumns, spec: Spec) -> dict[int, Stamp]:
+    """The stamp of each row. Its minute is None in a table without times.
+
+    A row whose time cannot be read is left out if it plainly lies on another day, and refused otherwise.
+    """
     date, time = columns.date, columns.time
-    zone = zone_named(time.heading) if time else ""
+    zone = zone_of_columns(time, date) if time else ""
     in_days = time is not None and time is not date and _kind(table, time, True) == "clock"
-    stamps = {}
-    for row in range(len(table.rows)):
+
+    def stamp_of(row: int) -> Stamp:
         stamp = _read_stamp(table, row, date, dated_stamp) if date else Stamp("", None)
         if time is None:
-            stamp = Stamp(stamp.date, None)
-        elif time is not date:
+            return Stamp(stamp.date, None)
+        if time is not date:
             clock = _read_stamp(table, row, time, lambda cell: _time_of_day(cell, in_days))
-            stamp = Stamp(stamp.date, *clock[1:])
-        elif stamp.minute is None:
-            # Spreadsheets drop the time from midnight's stamp.
-            stamp = Stamp(stamp.date, 0)
-        stamps[row] = Stamp(*stamp[:3], zone) if zone and time and not stamp.zone else stamp
+            return clock._replace(date=stamp.date)
+        # Spreadsheets drop the time from midnight's stamp.
+        return Stamp(stamp.date, 0) if stamp.minute is None else stamp
+
+    stamps = {}
+    for row, cells in enumerate(table.rows):
+        try:
+            stamp = stamp_of(row)
+        except InputError:
+            if date and is_on_another_day(cells[date.index], spec):
+                continue
+            raise
+        stamps[row] = stamp._replace(zone=zone) if zone and not stamp.zone else stamp
+    if not stamps:
+        stamp_of(0)  # Names the first fault.
     return stamps
+
+
+def is_on_another_day(cell: Cell, spec: Spec) -> bool:
+    """Whether the cell opens with a date that lies outside the span, in any order and any time zone."""
+    stamp = dated_stamp(cell) or dated_stamp(re.split(r"\s|(?<=\d)T", str(cell))[0])
+    if spec.day is None or stamp is None:
+        return False
+    orders = [spec.date_order] if spec.date_order else DATE_ORDERS
+    days_on = [(date - spec.day).days for order in orders if (date := read_date(stamp.date, order))]
+    last_day = spec.span.hours[-1] // 24
+    return not any(-1 <= days <= last_day + 1 for days in days_on)
 
 
 def plain_number(cell: Cell) -> float | None:
@@ -143,7 +168,9 @@ def _kind(table: Table, column: Column, is_chosen: bool) -> str | None:
         return None
     words = name_words(column.name)
     stamps = [stamp for number in numbers if (stamp := numeric_stamp(number))]
-    if len(stamps) == len(numbers) and (is_chosen or words & _DATE_WORDS):
+    # Any number may be a serial, but only times run through valid dates and clock times.
+    are_packed = len({*numbers}) > 1 and all(map(packed_stamp, numbers))
+    if len(stamps) == len(numbers) and (is_chosen or are_packed or words & _DATE_WORDS):
         return _kind_of_stamps(stamps)
     # A spreadsheet's times are fractions of a day.
     if (

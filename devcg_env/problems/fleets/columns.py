@@ -21,6 +21,7 @@ from devcg_env.tables import (
     listing,
     make_table,
     name_key,
+    packed_stamp,
     parse_stamp,
     plain_number,
     warn,
@@ -42,9 +43,10 @@ FIELDS = tuple(_HEADERS)
 # What logs call the two ends of a visit. These count only over a column that holds dates or times.
 _WHEN = r"(at|on|date|day|time|stamp|hour|datum|zeit|local|utc|gmt|dt|ts)*"
 _EVENTS = {
-    "arrival": r"(start(ed)?|begin+|from|von|arriv(al|ed?)|ankunft|plug(ged)?in|connect(ion|ed)?)+",
+    "arrival": r"(start(ed)?|begin+|from|von|arriv(al|ed?)|ankunft|plug(ged)?in|connect(ion|ed)?"
+    r"|d[eé]but|arriv[eé]e)+",
     "departure": r"(end(ed|e)?|stop(ped)?|finish|to|until|bis|depart(ure|ed)?|abfahrt"
-    r"|plug(ged)?out|unplug(ged)?|disconnect(ion|ed)?)+",
+    r"|plug(ged)?out|unplug(ged)?|disconnect(ion|ed)?|fin|départ)+",
 }
 _USUAL = {f: f"(session|transaction|charg(e|ing)|lade)?{_WHEN}{event}{_WHEN}" for f, event in _EVENTS.items()}
 
@@ -134,7 +136,9 @@ def _time_kind(table: Table, column: Column) -> str | None:
     says_when = re.search("time|date|hour|zeit|datum", column.name.lower()) or any(
         _is_usual(column, f) for f in _EVENTS
     )
-    stamps = [stamp for cell in cells if (stamp := parse_stamp(cell) or (says_when and dated_stamp(cell)))]
+    # Other numbers than packed stamps count as times only under a header that says so.
+    read_number = dated_stamp if says_when else packed_stamp
+    stamps = [stamp for cell in cells if (stamp := parse_stamp(cell) or read_number(cell))]
     if len(stamps) > len(cells) / 2:
         return "clock" if not stamps[0].date else "stamp" if any(stamp.minute for stamp in stamps) else "date"
     is_hour = (
@@ -146,7 +150,9 @@ def _time_kind(table: Table, column: Column) -> str | None:
 
 
 def _is_blank_or_timed(cell: Cell) -> bool:
-    return is_missing(cell) or ((stamp := parse_stamp(cell)) is not None and stamp.minute is not None)
+    return is_missing(cell) or (
+        (stamp := parse_stamp(cell) or packed_stamp(cell)) is not None and stamp.minute is not None
+    )
 
 
 def _is_usual(column: Column, field: str) -> bool:

@@ -21,7 +21,7 @@ from devcg_env.tables import (
     read_calendar,
     to_local_time,
     warn,
-    zone_named,
+    zone_of_columns,
 )
 
 TIME_FIELDS = ("arrival", "departure")
@@ -31,18 +31,22 @@ _Key = tuple[str, int]
 
 @dataclass(frozen=True)
 class Visit:
-    """`hours` has the times of day that the row gives. With a date, it begins at the moment `arrived`."""
+    """`hours` has the times of day that the row gives. With a date, it begins at the moment `arrived`.
+
+    `fault` says which of its times cannot be read. That matters only if the visit is among those chosen.
+    """
 
     hours: dict[str, float]
     arrived: int | None
     minutes: int | None
+    fault: str | None = None
 
 
 def read_visits(
     table: Table, columns: Mapping[str, Column], defaults: Mapping[str, float], spec: Spec
 ) -> tuple[list[Visit], str]:
     """Each row's visit on the local clock, and a note on that clock."""
-    hours, stamps = _read_cells(table, columns)
+    hours, stamps, faults = _read_cells(table, columns)
     rows = [row for row in range(len(table.rows)) if stamps["arrival", row].date]
     both = [row for row in rows if stamps["departure", row].date]
     cells = {
@@ -76,39 +80,57 @@ def read_visits(
     for row in range(len(table.rows)):
         arrived = moments["arrival", row] if stamps["arrival", row].date else None
         minutes = None if arrived is None else moments["departure", row] - arrived
-        visits.append(Visit({f: hours[f, row] for f in TIME_FIELDS if (f, row) in hours}, arrived, minutes))
+        own_hours = {field: hours[field, row] for field in TIME_FIELDS if (field, row) in hours}
+        visits.append(Visit(own_hours, arrived, minutes, faults.get(row)))
     return visits, clock
 
 
-def _read_cells(table: Table, columns: Mapping[str, Column]) -> tuple[dict[_Key, float], dict[_Key, Stamp]]:
-    """The hours that are given, and for every field and row a stamp with what it has of date and zone."""
-    hours, stamps, plain = {}, {}, {}
+def _read_cells(
+    table: Table, columns: Mapping[str, Column]
+) -> tuple[dict[_Key, float], dict[_Key, Stamp], dict[int, str]]:
+    """By field and row, the hours given and each stamp's date and zone. By row, what is unreadable."""
+    hours: dict[_Key, float] = {}
+    stamps: dict[_Key, Stamp] = {}
+    plain: dict[_Key, str] = {}
+    faults: dict[int, str] = {}
     for field in TIME_FIELDS:
         column, date_column = columns.get(field), columns.get(f"{field}_date")
-        zone = zone_named(column.heading) if column else ""
-        for row, cells in enumerate(table.rows):
-            cell = cells[column.index] if column else ""
-            stamp = dated_stamp(cell) or parse_stamp(cell) or Stamp("", None)
-            if stamp.minute is not None and (stamp.date or stamp.zone):
-                hours[field, row] = stamp.minute / 60
-            elif not is_missing(cell):
-                number = plain_number(cell)
-                try:
-                    hours[field, row] = parse_hour(cell if number is None else number)
-                except InputError as error:
-                    raise InputError(f"{table.place(row, column)}: {error}") from None
-                if number is not None:
+        zone = zone_of_columns(column, date_column) if column else ""
+        for row in range(len(table.rows)):
+            try:
+                hour, stamp = _read_time(table, row, column, date_column)
+            except InputError as error:
+                faults.setdefault(row, str(error))
+                hour, stamp = None, Stamp("", None)
+            stamps[field, row] = Stamp(stamp.date, None, zone=stamp.zone or zone)
+            if hour is not None:
+                hours[field, row] = hour
+                if column and plain_number(cell := table.rows[row][column.index]) == hour:
                     plain[field, row] = str(cell)
-            date = stamp.date
-            if date_column and not is_missing(cell := cells[date_column.index]):
-                if (dated := dated_stamp(cell)) is None:
-                    raise InputError(
-                        f"{table.place(row, date_column)}: {cell!r} is not a date like 2026-01-31."
-                    )
-                date = dated.date
-            stamps[field, row] = Stamp(date, None, zone=stamp.zone or zone)
     _check_plain_hours(table, columns, hours, plain)
-    return hours, stamps
+    return hours, stamps, faults
+
+
+def _read_time(
+    table: Table, row: int, column: Column | None, date_column: Column | None
+) -> tuple[float | None, Stamp]:
+    """One end of a visit: its hour of the day if that is given, and a stamp with any date and zone."""
+    hour, stamp = None, Stamp("", None)
+    if column and not is_missing(cell := table.rows[row][column.index]):
+        stamp = dated_stamp(cell) or parse_stamp(cell) or stamp
+        if stamp.minute is not None and (stamp.date or stamp.zone):
+            hour = stamp.minute / 60
+        else:
+            number = plain_number(cell)
+            try:
+                hour = parse_hour(cell if number is None else number)
+            except InputError as error:
+                raise InputError(f"{table.place(row, column)}: {error}") from None
+    if date_column and not is_missing(cell := table.rows[row][date_column.index]):
+        if (dated := dated_stamp(cell)) is None:
+            raise InputError(f"{table.place(row, date_column)}: {cell!r} is not a date like 2026-01-31.")
+        stamp = stamp._replace(date=dated.date)
+    return hour, stamp
 
 
 def _check_plain_hours(

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from devcg_env.core import InputError
+from devcg_env.core import InputError, counted, unknown
 from devcg_env.problems.fleets.charge_levels import SOC_FIELDS, read_charge_levels
 from devcg_env.problems.fleets.columns import (
     FIELDS,
@@ -27,6 +27,7 @@ from devcg_env.tables import (
     Span,
     Spec,
     Table,
+    Unit,
     cell_text,
     has_unclear_unit,
     is_missing,
@@ -39,13 +40,15 @@ from devcg_env.tables import (
     warn,
 )
 
-_KEYS = ("columns", "defaults", "soc_unit")
+_KEYS = ("columns", "defaults", "units", "soc_unit")
 _AMOUNT_UNITS = {
     "alpha": None,
     "energy_kwh": UNITS["kwh"],
     "capacity_kwh": UNITS["kwh"],
     "max_kw": UNITS["kw"],
 }
+# No vehicle takes more kWh or kW. A greater amount without a unit is more likely in Wh or W.
+_GREATEST_AMOUNT = 1000
 _BATTERY_FIELDS = ("capacity_kwh", *SOC_FIELDS)
 _TERMINAL_COLOUR = re.compile(r"\x1b\[[\d;]*m")
 
@@ -63,6 +66,7 @@ def read_fleet(entry: Entry, base: Path, span: Span | None = None) -> Fleet:
     spec = Spec("fleet", entry, base, _KEYS, span)
     mapping = column_names(spec)
     defaults = {field: _default(field, value) for field, value in spec.table("defaults", FIELDS).items()}
+    units = _stated_units(spec)
 
     grid = load_grid(spec, lambda head: header_row(head, mapping) is not None)
     table, columns = find_fleet(grid, mapping, spec)
@@ -73,7 +77,7 @@ def read_fleet(entry: Entry, base: Path, span: Span | None = None) -> Fleet:
     table = table.keep(list(times))
 
     values: dict[str, Mapping[int, Any]] = {
-        **{f: _read_amounts(table, columns[f], f, spec) for f in _AMOUNT_UNITS if f in columns},
+        **{f: _read_amounts(table, columns[f], f, units.get(f), spec) for f in _AMOUNT_UNITS if f in columns},
         **read_charge_levels(table, columns, spec),
         **{
             f: {new: visits[old].hours[f] for new, old in enumerate(times) if f in visits[old].hours}
@@ -132,17 +136,39 @@ def _check_required_fields(table: Table, columns: Mapping[str, Column], defaults
     )
 
 
-def _read_amounts(table: Table, column: Column, field: str, spec: Spec) -> dict[int, float]:
+def _stated_units(spec: Spec) -> dict[str, Unit]:
+    """The key `units`, by field."""
+    expected = {field: unit for field, unit in _AMOUNT_UNITS.items() if unit}
+    stated = {}
+    for field, name in spec.table("units", expected).items():
+        fitting = [unit for unit in UNITS.values() if unit.is_energy == expected[field].is_energy]
+        if (unit := UNITS.get(str(name).strip().lower())) is None or unit not in fitting:
+            raise unknown(f"fleet.units.{field}", name, [each.name for each in fitting])
+        stated[field] = unit
+    return stated
+
+
+def _unit_in_header(table: Table, column: Column, field: str) -> Unit | None:
     expected = _AMOUNT_UNITS[field]
-    in_header = (units_in(column.unit_label) or units_in(column.name)) if expected else []
-    if expected and has_unclear_unit(column.heading):
+    if expected is None:
+        return None
+    if has_unclear_unit(column.heading):
         raise InputError(
             f"{table.place(0, column)}: {field} must be in {expected.name}, and the header suggests another "
-            f"unit. Convert the values if need be, and end the header with ({expected.name})."
+            f'unit. Convert if need be, and set units = {{ {field} = "{expected.name}" }} in fleet.'
         )
+    return next(iter(units_in(column.unit_label) or units_in(column.name)), None)
+
+
+def _read_amounts(
+    table: Table, column: Column, field: str, stated: Unit | None, spec: Spec
+) -> dict[int, float]:
+    """By row, in kWh or kW. A unit in the cell outranks the `stated` one, and that the header's."""
+    expected, of_column = _AMOUNT_UNITS[field], stated or _unit_in_header(table, column, field)
+    numbers = read_numbers(table, column, range(len(table.rows)), spec)
     amounts = {}
-    for row, number in read_numbers(table, column, range(len(table.rows)), spec).items():
-        unit = UNITS.get(number.suffix) if number.suffix else in_header[0] if in_header else expected
+    for row, number in numbers.items():
+        unit = UNITS.get(number.suffix) if number.suffix else of_column or expected
         fits = unit.is_energy == expected.is_energy if unit and expected else not number.suffix
         if not fits:
             wanted = f"in {expected.name}" if expected else "a plain number"
@@ -150,6 +176,16 @@ def _read_amounts(table: Table, column: Column, field: str, spec: Spec) -> dict[
             raise InputError(f"{table.place(row, column)}: {field} must be {wanted}, not in {found}.")
         amounts[row] = number.value * (unit.factor if unit else 1.0)
         _check_amount(table.place(row, column), field, amounts[row])
+    too_great = [
+        row for row, number in numbers.items() if number.value > _GREATEST_AMOUNT and not number.suffix
+    ]
+    if expected and not of_column and too_great:
+        row, smaller = too_great[0], expected.name.removeprefix("k")
+        warn(
+            f"{table.place(row, column)} has no unit, and was read as {amounts[row]:,g} {expected.name}, "
+            "which is too much for a car. "
+            f'State the unit in fleet, such as units = {{ {field} = "{smaller}" }}.'
+        )
     return amounts
 
 
@@ -241,7 +277,7 @@ def _describe(
     unused = unused_columns(table, columns)
     sheet = f", sheet {table.grid.sheet!r}" if table.grid.sheet else ""
     parts = (
-        f"{spec.path.name}{sheet}, {count} vehicle{'s' * (count != 1)}: {', '.join(read)}",
+        f"{spec.path.name}{sheet}, {counted(count, 'vehicle')}: {', '.join(read)}",
         *notes,
         applied and f"defaults {', '.join(applied)}",
         unused and f"not used: {listing(unused)}",

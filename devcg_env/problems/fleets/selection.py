@@ -5,16 +5,19 @@ from collections.abc import Mapping
 from typing import Any
 
 from devcg_env.core import InputError
+from devcg_env.problems.fleets.columns import unused_columns
 from devcg_env.problems.fleets.plug_times import TIME_FIELDS, Visit
 from devcg_env.tables import (
     MINUTES_PER_DAY,
+    Cell,
     Column,
     Spec,
     Table,
     choose_day,
     is_missing,
+    is_on_another_day,
     midnight,
-    plain_number,
+    parse_number,
     warn,
     warn_if_day_is_idle,
 )
@@ -36,9 +39,11 @@ def select_visits(
     If the day `wraps`, they are times of day. Otherwise a dated visit has a `stay`, in hours of the span.
     """
     arrivals = {row: visit.arrived for row, visit in enumerate(visits) if visit.arrived is not None}
-    rows, start, note = list(range(len(visits))), None, ""
+    start, note = None, ""
+    rows = _without_faults_elsewhere(table, columns, visits, spec) if arrivals else list(range(len(visits)))
+    _refuse_faults(visits, [row for row in rows if row not in arrivals])
     if not arrivals:
-        warn_if_day_is_idle(table, spec)
+        warn_if_day_is_idle(table, spec, unused_columns(table, columns))
     elif spec.day or not wraps:
         day = choose_day(table, arrivals.values(), spec)
         start = midnight(day) + spec.span.start
@@ -53,6 +58,7 @@ def select_visits(
             f"Choose one in fleet, such as day = {dt.date.fromordinal(min(days))}."
         )
 
+    _refuse_faults(visits, rows)
     void = [
         row
         for row in rows
@@ -79,6 +85,24 @@ def select_visits(
     return times | dict.fromkeys(long, all_day), note
 
 
+def _without_faults_elsewhere(
+    table: Table, columns: Mapping[str, Column], visits: list[Visit], spec: Spec
+) -> list[int]:
+    """All rows but those with an unreadable time, whose arrival's date still shows another day."""
+    dates = columns.get("arrival_date") or columns["arrival"]
+    return [
+        row
+        for row, visit in enumerate(visits)
+        if not (visit.fault and is_on_another_day(table.rows[row][dates.index], spec))
+    ]
+
+
+def _refuse_faults(visits: list[Visit], rows: list[int]) -> None:
+    for row in rows:
+        if fault := visits[row].fault:
+            raise InputError(fault)
+
+
 def _is_void(
     table: Table,
     columns: Mapping[str, Column],
@@ -87,6 +111,7 @@ def _is_void(
     defaults: Mapping[str, Any],
     wraps: bool,
 ) -> bool:
+    """Whether the visit has no end, no length or no energy."""
     hours = {**defaults, **visit.hours}
     if any(
         f in columns and f not in hours and other in hours for f, other in (TIME_FIELDS, TIME_FIELDS[::-1])
@@ -109,11 +134,12 @@ def _is_void(
         raise InputError(f"{table.place(row)}: the departure comes before the arrival.")
     energy = table.rows[row][columns["energy_kwh"].index] if "energy_kwh" in columns else "?"
     has_no_other = not {"capacity_kwh", "energy_kwh"} & {*defaults} and "capacity_kwh" not in columns
-    return (
-        visit.minutes <= 0
-        or (has_no_other and is_missing(energy))
-        or (not wraps and plain_number(energy) == 0)
-    )
+    return visit.minutes <= 0 or (has_no_other and is_missing(energy)) or (not wraps and _is_zero(energy))
+
+
+def _is_zero(cell: Cell) -> bool:
+    """With any decimal mark, and any unit beside it."""
+    return any((number := parse_number(cell, mark)) and number.value == 0 for mark in ".,")
 
 
 def _visits(table: Table, rows: list[int]) -> str:
