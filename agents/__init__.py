@@ -7,6 +7,7 @@ imports torch.
 import warnings
 from importlib import import_module
 from pathlib import Path
+from pkgutil import extend_path
 from typing import Any
 
 _HOMES = {
@@ -21,6 +22,9 @@ _HOMES = {
     "Truthful": "scripted",
 }
 __all__ = sorted(_HOMES)
+
+# Python prefers this package to a user's folder of the same name that has no `__init__.py`. Add theirs.
+__path__ += [each for each in extend_path([], __name__) if not Path(each, "__init__.py").exists()]
 
 # `training` also knows this file by the name devcg-env in it.
 if any(Path(__file__).parents[1].glob("openai_agents-*.dist-info")):

@@ -12,7 +12,7 @@ import numpy as np
 
 from agents.rollout import Rollout, Seats
 from devcg_env.core import Array, InputError, Report, Reports, reporting, silent
-from devcg_env.envs import DEFAULT_LOSS_LIMIT, ActionCodec, check_objective, gain_and_harm, objective_value
+from devcg_env.envs import ActionCodec, check_objective, gain_and_harm, objective_value
 from devcg_env.game import Draws, Game, Results, gain_bound, to_profile
 
 
@@ -38,11 +38,12 @@ class Target:
         game: Game,
         agents: Sequence[str | int],
         objective: str = "gain",
-        loss_limit: float = DEFAULT_LOSS_LIMIT,
+        loss_limit: float | None = None,
         opponents: Mapping[Any, Any] | None = None,
     ) -> None:
         self.agents = [game.problem.agent_index(agent) for agent in agents]
         check_objective(objective, self.agents, agents)
+        loss_limit = game.money.loss_limit if loss_limit is None else loss_limit
         if not 0 <= loss_limit < np.inf:
             raise InputError(f"loss_limit must be a finite number from 0 on, not {loss_limit!r}.")
         self.game, self.objective, self.loss_limit = game, objective, loss_limit
@@ -67,8 +68,8 @@ class Target:
         return self.seats.with_profile(self.codec.decode_stages(everybody, draws.types), draws)
 
     def baseline(self, draws: Draws, only: Sequence[int] | None = None) -> Results:
-        """The games with the controlled agents truthful. Where nothing is random it holds one game."""
-        if self.game.settings.is_random:
+        """The games with the controlled agents truthful. On the scenario's own types it holds one game."""
+        if self.game.settings.is_random or (draws.types != self.game.problem.types).any():
             return self.game.play(self.reports(np.zeros((len(draws.types), self.size)), draws), draws, only)
         if (only is None) not in self._fixed_baselines:
             first = draws.take(slice(1))

@@ -1,5 +1,6 @@
 """A native Stable-Baselines3 `VecEnv` over the batch engine."""
 
+import time
 from collections.abc import Sequence
 from typing import Any
 
@@ -69,7 +70,14 @@ class AttackerVecEnv(BatchVecEnv):
         self._learners = learners = Learners(settings, num_envs, agent, opponents, objective)
         self._episodes = learners.episodes
         self._next_seed: int | None = None
+        self._returns, self._length, self._began = np.zeros(learners.rows), 0, time.time()
         super().__init__(learners.rows, learners.observation_space, learners.action_space)
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        """Earlier releases kept no returns."""
+        vars(self).update(
+            {"_returns": np.zeros(state["num_envs"]), "_length": 0, "_began": time.time()} | state
+        )
 
     def seed(self, seed: int | None = None) -> Sequence[int | None]:
         seeds = super().seed(seed)
@@ -80,6 +88,7 @@ class AttackerVecEnv(BatchVecEnv):
         """A game takes the options of its first env."""
         self._learners.reset(self._next_seed, self._options[:: self._learners.per_game])
         self._next_seed = None
+        self._returns, self._length = np.zeros(self.num_envs), 0
         self._reset_options()
         return self._learners.observe()
 
@@ -89,12 +98,30 @@ class AttackerVecEnv(BatchVecEnv):
     def step_wait(self) -> tuple[Array, Array, Array, list[dict[str, Any]]]:
         rewards, over, info = self._learners.step(self._actions)
         columns: dict[str, Any] = {name: figures.tolist() for name, figures in info.items()}
+        self._returns, self._length = self._returns + rewards, self._length + 1
         if over:
+            # As SB3's Monitor writes it, so that its logger shows episode returns.
+            seconds = round(time.time() - self._began, 6)
+            columns["episode"] = [
+                {"r": each, "l": self._length, "t": seconds} for each in self._returns.tolist()
+            ]
+            self._returns, self._length = np.zeros(self.num_envs), 0
             columns["terminal_observation"] = self._learners.observe()
             self._learners.reset()
         columns["TimeLimit.truncated"] = [False] * self.num_envs
         infos = [dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True)]
         return self._learners.observe(), rewards, np.full(self.num_envs, over), infos
+
+    def action_names(self, index: int = 0) -> list[str]:
+        """What each entry of the action moves, in the env with that index."""
+        return self._learners.action_names(index)
+
+    def env_method(
+        self, method_name: str, *method_args: Any, indices: Any = None, **method_kwargs: Any
+    ) -> list[Any]:
+        if method_name == "action_names":
+            return [self.action_names(row) for row in self._rows(indices)]
+        return super().env_method(method_name, *method_args, indices=indices, **method_kwargs)
 
     def state(self) -> Array:
         """`[env, feature]`: all agents' observations side by side, for centralised critics."""

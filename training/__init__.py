@@ -6,6 +6,7 @@ The names in `__all__` are the public interface. They load on first use, which k
 from importlib import import_module
 from importlib.util import find_spec
 from pathlib import Path
+from pkgutil import extend_path
 from typing import Any
 
 _HOMES = {
@@ -18,6 +19,9 @@ _HOMES = {
     "train": "learning.run",
 }
 __all__ = sorted(_HOMES)
+
+# Python prefers this package to a user's folder of the same name that has no `__init__.py`. Add theirs.
+__path__ += [each for each in extend_path([], __name__) if not Path(each, "__init__.py").exists()]
 
 
 def require_own_agents() -> None:

@@ -40,7 +40,7 @@ def audit(
 
 
 def assert_incentive_compatible(
-    scenario: Any = DEFAULT_SCENARIO, *, epsilon: float = 0.1, **options: Any
+    scenario: Any = DEFAULT_SCENARIO, *, epsilon: float | None = None, **options: Any
 ) -> Audit:
     """Raise AssertionError, with the witness, if an attack gains more than `epsilon`.
 
@@ -52,7 +52,7 @@ def assert_incentive_compatible(
     if result.violations:
         worst = max(result.violations, key=lambda finding: finding.gain_found)
         lines = [
-            f"{worst.mechanism} is not incentive compatible to within {epsilon:g}: {worst.summary}",
+            f"{worst.mechanism} is not incentive compatible to within {worst.epsilon:g}: {worst.summary}",
             f"Witness: {json.dumps(worst.witness)}",
             *([f"Seed: {worst.witness_seed}"] if worst.witness_seed else []),
             *([f"Replay: {worst.replay}"] if worst.replay else []),

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from devcg_env.core import label
+from devcg_env.core import counted, label
 from devcg_env.game import Draws, Game, Result
 from training.terminal import print_table
 
@@ -15,7 +15,7 @@ def describe_rules(game: Game) -> str:
     if game.is_exact:
         return f"Mechanism {game.rule.name}, solved centrally"
     network = f"a {settings.network} network" if isinstance(settings.network, str) else "the given network"
-    words = f"Mechanism {game.rule.name}: {settings.rounds} rounds of {label(settings.algorithm)}"
+    words = f"Mechanism {game.rule.name}: {counted(settings.rounds, 'round')} of {label(settings.algorithm)}"
     words += "" if getattr(game.algorithm, "agrees", False) else f" on {network}"
     if game.rule.budget_check is None:
         return words
@@ -79,7 +79,7 @@ def _trade(game: Game, result: Result, agent: int) -> list[str]:
     assert result.outcome is not None and result.price is not None
     amounts, prices = np.atleast_1d(result.outcome[agent]), np.atleast_1d(result.price[agent])
     price = np.average(prices, weights=np.abs(amounts) if amounts.any() else None)
-    return [f"{game.problem.unit * amounts.sum():.6g}", f"{price + 0.0:.6g}"]
+    return [f"{game.problem.unit * amounts.sum():z.6g}", f"{price:z.6g}"]
 
 
 def print_game(game: Game, profile: Mapping[str, Any], draws: Draws, result: Result, base: str) -> None:
@@ -91,9 +91,9 @@ def print_game(game: Game, profile: Mapping[str, Any], draws: Draws, result: Res
     rows = [
         [
             name,
-            *(f"{figure:.4f}" for figure in (agent.payoff, agent.cost, agent.payment)),
-            *(f"{figure:.4g}" for figure in (agent.penalty, agent.filter_error, agent.budget_error)),
-            f"{agent.gain:+.6g}",
+            *(f"{figure:z.4f}" for figure in (agent.payoff, agent.cost, agent.payment)),
+            *(f"{figure:z.4g}" for figure in (agent.penalty, agent.filter_error, agent.budget_error)),
+            f"{agent.gain:+z.6g}",
             *([] if result.price is None else _trade(game, result, index)),
         ]
         for index, (name, agent) in enumerate(result.agents.items())
@@ -104,8 +104,8 @@ def print_game(game: Game, profile: Mapping[str, Any], draws: Draws, result: Res
     if result.outcome is None:
         print("Everybody quit, so there is no outcome and each pays all_quit_charge.")
         return
-    print(f"Social cost {result.social_cost:.6f}, optimality gap {result.optimality_gap:.3g}.")
+    print(f"Social cost {result.social_cost:z.6f}, optimality gap {result.optimality_gap:z.3g}.")
     if result.public_cost is not None:
-        print(f"The operator's cost is {result.public_cost:.6f} of that. A negative payment is received.")
+        print(f"The operator's cost is {result.public_cost:z.6f} of that. A negative payment is received.")
     if (result.infeasibility or 0) > 1e-9 * np.abs(result.outcome).max():
         print(f"The outcome is a median, and lies up to {result.infeasibility:.3g} outside the feasible set.")

@@ -111,8 +111,8 @@ class Reports:
 
     def is_consistent(self) -> Array:
         """`[game, agent]`: whether it reports one function in all sequences and stages."""
-        same = [(field == field[:, :1, :1]).all((1, 2)) for field in self.fields[:4]]
-        return same[0].all(-1) & same[1] & same[2].all(-1) & same[3]
+        same = [(field == field[:, :1, :1]).all((1, 2)) for field in self.fields]
+        return same[0].all(-1) & same[1] & same[2].all(-1) & same[3] & same[4]
 
     def fitted_to(self, other: "Reports") -> "Reports":
         """The same strategies, with columns and tilt directions enough to hold those of `other` too."""

@@ -60,6 +60,7 @@ class Transcript:
     allowance: float  # the most that a check forgives as rounding, whatever is reported
     rounds: int
     filter_start: Array  # [game]
+    capacity_errors: Array | None = None  # [game, agent], if the rule has checks: see `game/offers.py`
 
     @property
     def joins(self) -> Array:

@@ -4,7 +4,7 @@ from devcg_env.envs.actions import ActionCodec
 from devcg_env.envs.batch import BatchEnv
 from devcg_env.envs.episodes import Episodes
 from devcg_env.envs.learners import Learners
-from devcg_env.envs.objectives import DEFAULT_LOSS_LIMIT, check_objective, gain_and_harm, objective_value
+from devcg_env.envs.objectives import check_objective, gain_and_harm, objective_value
 from devcg_env.envs.opponents import Opponents, is_policy, seat_opponents
 from devcg_env.envs.parallel import DeVCGEnv, DeVCGEnvV1, aec_env, aec_env_v1
 from devcg_env.envs.render import draw_outcomes

@@ -42,6 +42,10 @@ class AttackerEnv(gymnasium.Env[Array, Array]):
         rewards, over, info = self._learner.step(self._learner.checked(action, (), "The action"))
         return self._learner.observe()[0], rewards.item(), over, False, self._info(info)
 
+    def action_names(self) -> list[str]:
+        """What each entry of the action moves."""
+        return self._learner.action_names()
+
     def state(self) -> Array:
         """All agents' observations side by side, for centralised critics."""
         return self._episodes.observe().ravel()

@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike
 from devcg_env.core import Array
 from devcg_env.envs.episodes import Episodes
 from devcg_env.envs.versions import env_game
+from devcg_env.game import warn_if_unconverged
 
 
 class BatchEnv:
@@ -19,6 +20,7 @@ class BatchEnv:
 
     def __init__(self, num_envs: int = 256, **settings: Any) -> None:
         self._episodes = Episodes(env_game(settings), num_envs)
+        warn_if_unconverged(self._episodes.game)
         self.num_envs = self._episodes.games
         self.possible_agents = list(self._episodes.game.problem.names)
         self.agents, self.num_agents = list(self.possible_agents), len(self.possible_agents)
@@ -42,6 +44,10 @@ class BatchEnv:
     def state(self) -> Array:
         """`[env, feature]`: all agents' observations side by side, for centralised critics."""
         return self._episodes.observe().reshape(self.num_envs, -1)
+
+    def action_names(self, agent: str) -> list[str]:
+        """What each entry of the agent's action moves."""
+        return self._episodes.codec.names(agent)
 
     def close(self) -> None:
         """Nothing is held open."""

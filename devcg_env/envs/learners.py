@@ -10,6 +10,7 @@ from devcg_env.envs.episodes import Episodes, Step
 from devcg_env.envs.objectives import check_objective, gain_and_harm, objective_value
 from devcg_env.envs.opponents import Opponents
 from devcg_env.envs.versions import env_game
+from devcg_env.game import warn_if_unconverged
 from devcg_env.scenarios import with_task
 
 
@@ -48,6 +49,14 @@ class Learners:
         self._opponents = Opponents(opponents, self.episodes, self.seats)
         self.observation_space = self.episodes.observation_space(self._members)
         self.action_space = Box(-1.0, 1.0, (self._members * self.episodes.codec.size,), np.float32)
+        warn_if_unconverged(game, self.seats)
+
+    def action_names(self, row: int = 0) -> list[str]:
+        """What each entry of a row's action moves. A coalition's names start with the member's."""
+        codec, names = self.episodes.codec, self.episodes.game.problem.names
+        if self._members == 1:
+            return codec.names(self.seats[row % self.per_game])
+        return [f"{names[seat]}.{entry}" for seat in self.seats for entry in codec.names(seat)]
 
     def require_one(self) -> None:
         if self.per_game > 1:
@@ -83,5 +92,6 @@ class Learners:
             return Step(rewards.take(self.seats, 1).ravel(), over, self._own(info))
         values = np.zeros(self.rows)
         if "gain" in info:
-            values = objective_value(self.objective, *gain_and_harm(info["gain"], self.seats))
+            loss_limit = self.episodes.game.money.loss_limit
+            values = objective_value(self.objective, *gain_and_harm(info["gain"], self.seats), loss_limit)
         return Step(self.episodes.scale(values) if self.episodes.scale else values, over, self._own(info))

@@ -7,7 +7,6 @@ import numpy as np
 from devcg_env.core import Array, InputError, unknown
 
 OBJECTIVES = ("gain", "spite", "coalition")
-DEFAULT_LOSS_LIMIT = 0.05
 
 
 def check_objective(objective: str, seats: Sequence[int], given: Sequence[str | int]) -> None:
@@ -23,9 +22,7 @@ def gain_and_harm(gains: Array, seats: Sequence[int]) -> tuple[Array, Array]:
     return gains[:, seats].sum(1), -np.delete(gains, seats, axis=1).sum(1)
 
 
-def objective_value(
-    objective: str, gain: Array, harm: Array, loss_limit: float = DEFAULT_LOSS_LIMIT
-) -> Array:
+def objective_value(objective: str, gain: Array, harm: Array, loss_limit: float) -> Array:
     """Spite wants the most harm at an own loss within the limit. Past that, its value is minus the excess."""
     excess = -gain - loss_limit
     return np.where(excess > 0, -excess, harm) if objective == "spite" else gain

@@ -12,7 +12,7 @@ from devcg_env.core import Array, InputError, unknown
 from devcg_env.envs.episodes import Episodes
 from devcg_env.envs.render import RENDER_MODES, checked_mode, render
 from devcg_env.envs.versions import env_game
-from devcg_env.game import Profile
+from devcg_env.game import Profile, warn_if_unconverged
 
 
 class DeVCGEnv(ParallelEnv):
@@ -22,6 +22,7 @@ class DeVCGEnv(ParallelEnv):
     def __init__(self, render_mode: str | None = None, **settings: Any) -> None:
         self.render_mode = checked_mode(render_mode)
         self._episodes = episodes = Episodes(env_game(settings, self.version), 1, version=self.version)
+        warn_if_unconverged(episodes.game)
         self.possible_agents = list(episodes.game.problem.names)
         self.agents: list[str] = []
         self.action_spaces = {name: episodes.codec.space() for name in self.possible_agents}

@@ -74,6 +74,10 @@ class AttackerVectorEnv(VectorEnv):
             info = {"final_obs": last_seen, "final_info": self._masked(info), **learner.reset()}
         return learner.observe(), rewards, self._all(over), self._all(False), self._masked(info)
 
+    def action_names(self) -> list[str]:
+        """What each entry of the action moves."""
+        return self._learner.action_names()
+
     def state(self) -> Array:
         """`[env, feature]`: all agents' observations side by side, for centralised critics."""
         return self._episodes.observe().reshape(self.num_envs, -1)

@@ -7,6 +7,10 @@ from devcg_env.game import Game
 from devcg_env.scenarios import Settings
 
 _DEFAULTS: tuple[dict[str, Any], ...] = ({}, {"reward": "scaled", "dead_zone": 0.5})
+_AUTORESET_ADVICE = (
+    "Only `make_vec` on DeVCG-Attacker-v1 takes it so. For version 0, or with a `vectorization_mode`, "
+    'pass vector_kwargs={"autoreset_mode": ...}.'
+)
 
 
 class UnexpectedKeywordError(InputError, TypeError):
@@ -18,7 +22,7 @@ def env_game(settings: dict[str, Any], version: int = 0) -> Game:
     known = ["scenario", *Settings.model_fields]
     for name in settings:
         if name not in known:
-            advice = unknown("setting", name, known)
+            advice = _AUTORESET_ADVICE if name == "autoreset_mode" else unknown("setting", name, known)
             raise UnexpectedKeywordError(f"The env got an unexpected keyword argument {name!r}. {advice}")
     game = Game(**settings)
     defaults = {name: value for name, value in _DEFAULTS[version].items() if name not in game.given}

@@ -2,7 +2,7 @@
 
 from devcg_env.game.batches import Game
 from devcg_env.game.bound import gain_bound, quit_payoff
-from devcg_env.game.convergence import fewest_rounds
+from devcg_env.game.convergence import fewest_rounds, warn_if_unconverged
 from devcg_env.game.engine import AGENT_FIELDS, Results
 from devcg_env.game.memory import check_batch_fits
 from devcg_env.game.profiles import Profile, by_agent, read_profile, to_profile, to_reports

@@ -10,17 +10,19 @@ The minimum is over the box around X where a median can leave X. The bound holds
 reports stay fixed: it says nothing of coalitions, of harm, or of opponents who react.
 """
 
+import warnings
 from dataclasses import replace
 from functools import partial
 
 import numpy as np
 
-from devcg_env.core import Array, Functions, Reports, finite_array
+from devcg_env.core import Array, ConvergenceWarning, Functions, Reports, finite_array
 from devcg_env.game.batches import Game
 from devcg_env.game.setup import Draws
 from devcg_env.mechanisms import BoundFacts
 
 _ROUNDING = 64 * np.finfo(float).eps
+_CLEARLY = 1e3  # times all rounding and solver tolerance
 
 
 def quit_payoff(game: Game, agent: int, reports: Reports, draws: Draws) -> Array:
@@ -55,6 +57,11 @@ def gain_bound(game: Game, agent: int, draws: Draws, others: Reports | None = No
     values = problem.values(everybody, problem.views(staying.outcome))
     least = problem.lower_bound(everybody, over_box)
     own_gap = values[:, agent] - problem.least_own(alone, agent, over_box)
+    welfare_gap = values.sum(1) + staying.public_cost - least
+    if (np.minimum(welfare_gap, own_gap) < -_CLEARLY * doubt(values)).any():
+        message = "A solver's least cost lies above a cost that was reached, so no bound can rest on it."
+        warnings.warn(f"{message} Is every cost convex? Run `devcg check`.", ConvergenceWarning, stacklevel=2)
+        return None
     vcg_gain = np.full(len(games), np.inf)
     if game.is_exact and problem.is_market:
         rest = social(~is_agent)
@@ -63,7 +70,7 @@ def gain_bound(game: Game, agent: int, draws: Draws, others: Reports | None = No
         vcg_payoff = without.sum(1) + problem.public_cost(outcome) - least
         vcg_gain = np.maximum(vcg_payoff - payoff, 0) + doubt(values) + doubt(without)
     facts = BoundFacts(
-        welfare_gap=np.maximum(values.sum(1) + staying.public_cost - least, 0) + doubt(values),
+        welfare_gap=np.maximum(welfare_gap, 0) + doubt(values),
         own_gap=np.maximum(own_gap, 0) + doubt(values[:, [agent]]),
         own_fine=staying.penalty[:, agent],
         quit_gain=(quit_payoff(game, agent, reports, draws) if may_quit else -np.inf) - payoff,

@@ -1,6 +1,7 @@
 """Whether the sequences that payments rest on came near their optima: the paper's epsilon."""
 
 import warnings
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -13,13 +14,14 @@ from devcg_env.core import (
     Reports,
     Transcript,
     as_part,
+    counted,
     label,
     listener,
     reporting,
     silent,
 )
 from devcg_env.game.batches import Game
-from devcg_env.game.engine import suspects
+from devcg_env.game.engine import play_chunk, suspects
 from devcg_env.game.hearing import Rows, transcripts_by_round
 from devcg_env.game.memory import rows_per_piece
 
@@ -27,6 +29,8 @@ from devcg_env.game.memory import rows_per_piece
 _NEARLY_FEASIBLE = 1e-2
 # Within this share of the tolerance an outcome is taken to be another optimum, with payments of its own.
 _TIED = 1e-3
+# An env checks the sequences behind this many payments, as a site may have a thousand.
+_MOST_PAYMENTS_CHECKED = 8
 
 
 class Miss(NamedTuple):
@@ -84,7 +88,7 @@ class Optima:
 
 
 def _warn(game: Game, fault: str) -> None:
-    rounds = f"{game.settings.rounds} rounds of {label(game.settings.algorithm)}"
+    rounds = f"{counted(game.settings.rounds, 'round')} of {label(game.settings.algorithm)}"
     warnings.warn(fault.replace("{rounds}", rounds), ConvergenceWarning, stacklevel=6)
 
 
@@ -109,13 +113,29 @@ def warn_of_honest_fines(game: Game, fines: Array, where: str) -> None:
     """`fines[agent]` are those of truthful agents."""
     if len(fined := np.flatnonzero(fines > 0)):
         worst = int(fines.argmax())
-        more = f", and {len(fined) - 1} more truthful agents are fined too" if len(fined) > 1 else ""
+        more = f", like {counted(len(fined) - 1, 'more truthful agent')}" if len(fined) > 1 else ""
         _warn(
             game,
             f"{game.problem.names[worst]} tells the truth and is fined {fines[worst]:.3g} {where}{more}: "
             "after {rounds} the copies still differ. Raise `rounds` (`devcg rounds` finds how many the "
             "truthful game needs), or use the mechanism devcg-strict.",
         )
+
+
+def warn_if_unconverged(game: Game, agents: Sequence[int] | None = None) -> None:
+    """What `play` would say of the truthful game, as far as it bears on the first few of `agents`."""
+    if game.is_exact:
+        return
+    wanted = np.zeros(game.problem.agents, bool)
+    wanted[list(agents or range(len(wanted)))[:_MOST_PAYMENTS_CHECKED]] = True
+    draws = game.draw_seeded([0])
+    # A convex function always passes the filter, so its shortest window will do.
+    draws = draws._replace(filter_start=np.array([game.settings.rounds]))
+    reports = game.truthful_reports(draws.types, columns=1)
+    with reporting(silent):
+        results, transcript = play_chunk(game, reports, draws, wanted)
+        warn_of_miss(game, reports, transcript, is_truthful=True)
+    warn_of_honest_fines(game, np.nan_to_num(results.penalty[0]), "in the truthful game")
 
 
 def fewest_rounds(*, limit: int = 10_000, seed: int = 0, **settings: Any) -> int:

@@ -19,6 +19,7 @@ from devcg_env.core import (
     silent,
 )
 from devcg_env.game.memory import check_history_fits, rows_per_piece
+from devcg_env.game.offers import capacity_errors
 from devcg_env.game.setup import Setup
 from devcg_env.mechanisms import Rule
 from devcg_env.negotiation import Negotiation, Sequences, stage_end
@@ -156,7 +157,8 @@ def _in_pieces(game: Setup, rule: Rule, reports: Reports, plan: _Plan, first_ste
 def _transcribe(
     game: Setup, rule: Rule, reports: Reports, plan: _Plan, heard: Heard, rounds: int, filter_start: Array
 ) -> Transcript:
-    problem, columns = game.problem, reports.column_of(np.concatenate([[0], plan.absent + 1]))
+    problem, sequences = game.problem, np.concatenate([[0], plan.absent + 1])
+    columns = reports.column_of(sequences)
     values, offsets = heard.values[plan.rows] * plan.members, reports.offset[:, -1, columns] * plan.members
     # Knuth's two-sum: the budget, and exactly what it lost.
     budgets = values + offsets
@@ -178,7 +180,10 @@ def _transcribe(
         residues,
         bids,
     )
-    return Transcript(*heard_as, problem.width, game.allowance, rounds, filter_start)
+    exceeded = None
+    if rule.budget_check is not None:
+        exceeded = capacity_errors(problem, reports, sequences, plan.members, heard.outcomes, plan.rows)
+    return Transcript(*heard_as, problem.width, game.allowance, rounds, filter_start, exceeded)
 
 
 def hear(

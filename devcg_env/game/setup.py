@@ -22,6 +22,7 @@ from devcg_env.core import (
     users_object,
     validated,
 )
+from devcg_env.game.money import Money, money_in
 from devcg_env.mechanisms import MECHANISMS, Rule, users_rule
 from devcg_env.negotiation import ALGORITHMS, Exact, Network, Sequences
 from devcg_env.scenarios import FAMILIES, Settings, load_scenario
@@ -93,6 +94,8 @@ class Setup:
         chosen = {key: anchored(value) for key, value in (stored | settings).items()}
         self.given = set(chosen)
         self.settings = validated(Settings, {**self.problem.defaults, **chosen})
+        if "tolerance" not in chosen:
+            self.settings = self.settings.model_copy(update={"tolerance": self.money.epsilon})
         if self.settings.parameters not in FAMILIES:
             refuse_unknown("parameters", self.settings.parameters, (*FAMILIES, *self.problem.lies))
             refuse_unknown("name in parameters,", self.settings.parameters, self.problem.lies)
@@ -129,6 +132,11 @@ class Setup:
         # An object loaded from a file cannot be pickled by name, but its reference can.
         origin = self.problem.to_scenario()
         return partial(type(self), **dict(self.settings)), (origin if is_reference(origin) else self.problem,)
+
+    @property
+    def money(self) -> Money:
+        """The scenario's scale, and the default amounts that follow it."""
+        return money_in(self.problem)
 
     @cached_property
     def all_quit_charge(self) -> float:

@@ -53,8 +53,10 @@ def _errors(transcript: Transcript, checked: Array, bases: range, point: int) ->
     """`[game, agent]`: the sum over bases b and sequences s of max(0, tau_b + g_b . (o_s - o_b) - tau_s).
 
     Rounding is forgiven up to the allowance. Any more could hide a shortfall, and so counts as one.
+    At the edge of an offered set a tangent is vertical, so an outcome beyond that edge counts too.
     """
-    heard, errors = transcript.heard, np.zeros(checked.shape)
+    assert transcript.capacity_errors is not None
+    heard, errors = transcript.heard, transcript.capacity_errors * checked
     views = heard.outcomes.reshape(len(heard.outcomes), -1, transcript.width)
     places = transcript.recorded.searchsorted(np.arange(checked.shape[1]))
     # One layout each, so that the kernel is compiled once.

@@ -83,3 +83,10 @@ def test_a_random_opponent_does_not_make_the_truth_look_like_a_gain():
 def test_an_attacker_cannot_be_its_own_opponent():
     with pytest.raises(InputError, match="agent_0, who is a learner or the attacker"):
         Target(Game(**EARLY), [0], opponents={"agent_0": Exaggerator()})
+
+
+def test_the_truth_gains_nothing_after_the_types_change():
+    target = Target(Game(mechanism="vcg"), [0])
+    draws, truth = target.game.draw_seeded([0]), np.zeros((1, target.size))
+    for factor in (1, 0.01, 1, 3):
+        assert target.evaluate(truth, draws._replace(types=factor * draws.types)).gain == 0

@@ -23,7 +23,7 @@ SETTINGS = {
 make = partial(gymnasium.make, "devcg_env:DeVCG-Attacker-v0", **SETTINGS)
 
 
-@pytest.mark.filterwarnings("error::UserWarning")
+@pytest.mark.filterwarnings("error::UserWarning", "ignore::devcg_env.ConvergenceWarning")
 @pytest.mark.parametrize("settings", [{}, {"strategy": "tv", "stages": 2, "type_spread": 0.2}])
 def test_the_single_env_passes_sb3s_check(settings):
     check_env(make(**settings))
@@ -34,7 +34,9 @@ def test_the_native_vec_env_matches_subprocesses():
     actions = np.random.default_rng(0).uniform(-0.5, 0.5, (2, 28))
     try:
         assert (native.reset() == separate.reset()).all()
-        np.testing.assert_equal(native.step(actions), (*(step := separate.step(actions))[:3], list(step[3])))
+        ours = native.step(actions)
+        assert [info.pop("episode")["r"] for info in ours[3]] == ours[1].tolist()
+        np.testing.assert_equal(ours, (*(step := separate.step(actions))[:3], list(step[3])))
     finally:
         separate.close()
 
@@ -106,3 +108,23 @@ def test_a_trained_opponent_is_refused_where_a_dead_zone_would_change_its_lie():
     AttackerVecEnv(1, opponents=opponents, rounds=6)
     with pytest.raises(devcg_env.InputError, match="`dead_zone`"):
         AttackerVecEnv(1, opponents=opponents, rounds=6, dead_zone=0.5)
+
+
+def test_sb3_logs_the_returns_of_whole_episodes():
+    env = AttackerVecEnv(2, scenario="withholding-v1", episode_length=3)
+    env.reset()
+    steps = [env.step(np.zeros((2, *env.action_space.shape))) for _ in range(6)]
+    assert ["episode" in infos[0] for *_, infos in steps] == [False, False, True] * 2
+    assert steps[5][3][1]["episode"]["r"] == pytest.approx(3 * steps[5][1][1])
+    model = PPO("MlpPolicy", env, n_steps=6, batch_size=12, n_epochs=1).learn(12)
+    assert [episode["l"] for episode in model.ep_info_buffer] == [3] * 4
+
+
+def test_every_view_names_the_entries_of_its_actions():
+    names = [devcg_env.parallel_env().action_names(f"agent_{seat}") for seat in (3, 1)]
+    assert AttackerVecEnv(2, agent=[3, 1]).env_method("action_names") == names * 2
+    assert gymnasium.make("devcg_env:DeVCG-Attacker-v1", agent=3).unwrapped.action_names() == names[0]
+    assert gymnasium.make_vec("devcg_env:DeVCG-Attacker-v1", 2, agent=1).action_names() == names[1]
+    assert devcg_env.batch_env(2).action_names("agent_1") == names[1]
+    pair = AttackerVecEnv(1, scenario="collusion-v1").action_names()
+    assert (pair[0], pair[7], len(pair)) == ("agent_0.social.alpha", "agent_1.social.alpha", 14)

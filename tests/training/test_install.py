@@ -113,3 +113,11 @@ def test_a_clash_with_openai_agents_is_named_in_either_order(tmp_path):
     script = attempt(scripts / "python", "-c", "from training import audit", cwd=tmp_path)
     assert command.returncode == 2 and "Traceback" not in command.stderr
     assert all("replaced or removed by openai-agents" in run.stderr for run in (command, script))
+
+
+def test_a_users_folders_without_an_init_file_stay_importable(tmp_path):
+    for package in ("agents", "training"):
+        (tmp_path / package).mkdir()
+        (tmp_path / package / "mine.py").write_text(f"WHOSE = 'my {package}'")
+    script = "import agents.mine, training.mine as t; print(agents.mine.WHOSE, t.WHOSE, agents.Truthful.name)"
+    assert call(sys.executable, "-c", script, cwd=tmp_path) == "my agents my training truthful\n"

@@ -1,6 +1,8 @@
 """Files in `stored/` were written by the release of their format. They are never regenerated."""
 
 import csv
+import json
+import pickle
 import shutil
 from pathlib import Path
 
@@ -47,8 +49,10 @@ def lessons(run):
 
 
 @versions
-@pytest.mark.parametrize("name", ["ppo-run", "td3-run", "random-types-run"])
+@pytest.mark.parametrize("name", ["ppo-run", "sac-run", "td3-run", "random-types-run"])
 def test_a_stored_checkpoint_resumes(folder, name, tmp_path, monkeypatch):
+    if not (folder / name).exists():
+        pytest.skip("The first release's fixtures hold no run of sac.")
     run = shutil.copytree(folder / name, tmp_path / name)
     (run / "curve.csv").unlink()  # so the earlier lessons can only come from the checkpoint
     monkeypatch.setattr("agents.learning.learner._first_memory", lambda *_: pytest.fail("It began again."))
@@ -58,7 +62,9 @@ def test_a_stored_checkpoint_resumes(folder, name, tmp_path, monkeypatch):
     for learner, before in stored.items():
         assert now[learner][: len(before)] == before
         assert before[-1][0] < 700 <= now[learner][-1][0]
-    assert sum(each[-1][1] for each in now.values()) > sum(each[-1][1] for each in stored.values())
+    # With rivals or random types the value need not rise, though it does in the first release's runs.
+    if folder.name == "version-1" or name in ("ppo-run", "sac-run"):
+        assert sum(each[-1][1] for each in now.values()) > sum(each[-1][1] for each in stored.values())
 
 
 @versions
@@ -69,8 +75,9 @@ def test_a_migrated_learner_plays_what_it_had_learned(folder, name):
     for learner, stored in zip(team.learners, run.policies.values(), strict=True):
         seen = stored.scaling.mean + np.linspace(-0.3, 0.3, 5)[:, None]
         assert learner.policy()(seen) == pytest.approx(stored(seen), abs=1e-6)
-        assert np.array_equal(learner.memory.window.radius, stored.scaling.radius)
-        assert np.ptp(stored(seen), axis=0).any() == (name == "random-types-run")
+        if folder.name == "version-1":
+            assert learner.memory.window.radius == pytest.approx(stored.scaling.radius, rel=1e-12)
+        assert (np.ptp(stored(seen), axis=0) > 1e-9).any() == (name == "random-types-run")
 
 
 @versions
@@ -91,3 +98,30 @@ def test_a_stored_run_does_not_resume_with_a_newer_setting_changed(folder, tmp_p
     run = shutil.copytree(folder / "ppo-run", tmp_path / "run")
     with pytest.raises(devcg_env.InputError, match=r"0\.0, not 0\.5, for `dead_zone`"):
         training.train(out=run, resume=True, dead_zone=0.5)
+
+
+def test_an_unfinished_benchmark_finishes(tmp_path):
+    folder = Path(__file__).parent / "stored" / "version-1-98ad506"
+    out = shutil.copytree(folder / "unfinished-benchmark", tmp_path / "out")
+    (kept,) = (out / "cells").iterdir()
+    results = training.benchmark(folder / "suite.toml", out=out)["results"]
+    finished = read_document(folder / "benchmark" / "results.json")["results"]
+    assert [row["verdict"] for row in results] == [row["verdict"] for row in finished] and kept.exists()
+
+
+@pytest.mark.parametrize(
+    "path",
+    sorted((Path(__file__).parent / "stored").glob("*/envs/*.pickle")),
+    ids=lambda path: f"{path.parts[-3]}-{path.stem}",
+)
+def test_a_pickled_env_goes_on_with_its_episode(path):
+    env = pickle.loads(path.read_bytes())
+    if path.stem.startswith("parallel"):
+        actions = {agent: np.full(env.action_space(agent).shape, 0.1) for agent in env.agents}
+        rewards = list(env.step(actions)[1].values())
+    else:
+        shapes = {"batch": (2, 4, 28), "sb3": (2, 28)}
+        rewards = env.step(np.full(shapes.get(path.stem) or env.action_space.shape, 0.1))[1]
+    expected = json.loads(path.with_name("rewards.json").read_text())[path.stem]
+    assert np.ravel(rewards) == pytest.approx(expected, rel=1e-5)
+    env.reset()

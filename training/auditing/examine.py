@@ -1,10 +1,9 @@
 """Auditing one target: run the portfolio, polish the best lie, replay it, and bound the rest."""
 
-import warnings
 from typing import Any
 
 from agents.target import Target
-from devcg_env.core import InputWarning, Report, label, part_of, silent
+from devcg_env.core import Report, label, part_of, silent
 from devcg_env.game import play_profile
 from training.auditing import wording
 from training.auditing.causes import split
@@ -16,6 +15,7 @@ from training.auditing.records import Finding
 from training.auditing.replay import replay_command
 from training.auditing.request import Request
 from training.auditing.standing import Standings
+from training.auditing.verdict import unbeaten
 from training.auditing.witness import Worth, best_lie, judging_games, polishing_games
 from training.storage import stored_settings
 
@@ -48,21 +48,29 @@ def examine(target: Target, request: Request, standings: Standings, progress: Re
     gain = sum(played.agents[name].gain for name in names)
     harm = 0.0 - sum(result.gain for name, result in played.agents.items() if name not in names)
     worth = worth_over_starts or Worth(gain, harm)
-    if bound is not None and gain > bound + _ROUNDING * (1 + abs(played.agents[names[0]].payoff)):
-        message = f"The bound of {game.rule.name}, {bound:.3g}, does not hold: an attack gained {gain:.3g}."
-        warnings.warn(message, InputWarning, stacklevel=2)
-        bound = None
+    standing, thresholds = standings.of(target, seeds[worst]), request.thresholds(game)
+    plots: dict[str, Any] = {"curves": portfolio.curves}
+    # Every figure of this audit that the bound claims to cover.
+    covered = {"an attack": max(gain, float(scores.gain.max()))}
+    if not settings.is_random:
+        covered["an attacker's first try"] = max(portfolio.values.values())
+    if standing.quit_gain is not None and (settings.allow_quit or not opponents):
+        covered["staying out"] = standing.quit_gain
+    if request.measures and target.objective == "gain" and (gains := landscape(target, draw)):
+        plots["landscape"] = gains
+        covered["a consistent lie"] = max(map(max, gains["gain"]))
+    rounding = _ROUNDING * (game.money.unit + abs(played.agents[names[0]].payoff))
+    bound = unbeaten(bound, covered, rounding, game.rule.name)
     found = worth.harm if target.objective == "spite" else worth.gain
-    verdict, standing = wording.verdict(found, bound, request.epsilon), standings.of(target, seeds[worst])
+    verdict = thresholds.verdict(found, bound)
+    if verdict == "certified" and max(portfolio.values.values()) > thresholds.epsilon:
+        verdict = "inconclusive"  # A lie paid on other draws than those that the bound covers.
     parts_by_cause, grows = None, Growth(None, None)
     if verdict == "violated":
         parts_by_cause = split(target, action, judging_games(target, draw, request), found)
         games, report = polishing_games(target, draw, request), part_of(progress, 5, parts)
         grows = growth(target, action, games, found, request.seed, portfolio.steps, report)
     payment = abs(standing.truthful_payment)
-    plots: dict[str, Any] = {"curves": portfolio.curves}
-    if request.measures and target.objective == "gain" and (gains := landscape(target, draw)):
-        plots["landscape"] = gains
     return Finding(
         mechanism=game.rule.name,
         algorithm=label(settings.algorithm),
@@ -71,11 +79,13 @@ def examine(target: Target, request: Request, standings: Standings, progress: Re
         objective=target.objective,
         agent="+".join(names),
         attacker=portfolio.winner if lies or len(portfolio.values) == 1 else "portfolio",
-        epsilon=request.epsilon,
+        epsilon=thresholds.epsilon,
+        loss_limit=target.loss_limit,
+        solved_exactly=game.is_exact,
         gain_found=worth.gain,
         gain_bound=bound,
         verdict=verdict,
-        scope=wording.scope(target, bound, len(seeds)),
+        scope=wording.scope(target, bound, len(seeds), thresholds),
         summary=wording.summary(target, witness, draw, *worth)
         + wording.explanation(parts_by_cause, *grows, standing.pivotal),
         harm=worth.harm,
@@ -90,7 +100,7 @@ def examine(target: Target, request: Request, standings: Standings, progress: Re
         if request.measures
         else None,
         standing=standing,
-        relative_gain=worth.gain / payment if payment > game.allowance else None,
+        relative_gain=worth.gain / payment if payment > game.money.epsilon / 100 else None,
         cause=max(parts_by_cause, key=parts_by_cause.__getitem__) if parts_by_cause else None,
         split=parts_by_cause,
         grows_with_range=grows.with_range,

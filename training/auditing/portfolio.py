@@ -7,7 +7,6 @@ import numpy as np
 from agents.registry import make_attacker
 from agents.target import Attack, Constant, Target
 from devcg_env.core import Report, label, part_of
-from training.auditing import wording
 from training.auditing.effort import SPOT_CHECK_STEPS, is_settled, search_steps
 from training.auditing.request import Request, listed
 
@@ -60,17 +59,18 @@ def _run_all(portfolio: Portfolio, progress: Report) -> Portfolio:
 
 def run_portfolio(target: Target, request: Request, bound: float | None, progress: Report) -> Portfolio:
     game, steps = target.game, search_steps(target.game, request.steps)
+    thresholds = request.thresholds(game)
     if request.attacker:
         return _run_all(Portfolio(target, request, steps), progress)
-    if request.steps is None and is_settled(game, bound, request.epsilon):
+    if request.steps is None and is_settled(game, bound, thresholds.epsilon):
         few = min(steps or SPOT_CHECK_STEPS, SPOT_CHECK_STEPS)
         check = _run_all(Portfolio(target, request, few), part_of(progress, 0, 10))
         # A bound can fail on a user's problem that is not convex.
-        if is_settled(game, max(check.values.values()), request.epsilon):
+        if is_settled(game, max(check.values.values()), thresholds.epsilon):
             return check
         progress = part_of(progress, 1, 10, 9)
     portfolio = _run_all(Portfolio(target, request, steps), part_of(progress, 0, 5, 4))
-    is_open = wording.verdict(max(portfolio.values.values()), bound, request.epsilon) == "inconclusive"
+    is_open = thresholds.verdict(max(portfolio.values.values()), bound) == "inconclusive"
     if (is_open or game.settings.type_spread) and steps == request.steps:
         portfolio.run(RESERVE, part_of(progress, 4, 5))
     return portfolio

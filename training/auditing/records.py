@@ -58,6 +58,8 @@ class Finding:
     agent: str
     attacker: str  # the one that found the witness, or "portfolio" if several found nothing
     epsilon: float
+    loss_limit: float
+    solved_exactly: bool  # then `algorithm` and `rounds` played no part
     gain_found: float
     gain_bound: float | None
     verdict: str

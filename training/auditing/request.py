@@ -6,11 +6,12 @@ from typing import Annotated, Any, Literal
 import numpy as np
 from pydantic import Field
 
-from agents.target import DEFAULT_LOSS_LIMIT, Target
+from agents.target import Target
 from devcg_env.core import BatchedProblem, InputError, Model, NonNegative, Whole
 from devcg_env.envs import ActionCodec
 from devcg_env.game import Game, read_profile, to_reports
 from training.auditing.known_lies import KnownLies
+from training.auditing.verdict import Thresholds
 
 # Random lies stay within this part of the action box, where negotiations still converge.
 MODERATE_LIE = 0.3
@@ -24,9 +25,9 @@ def stream_for(purpose: str, seed: int) -> np.random.Generator:
 class Request(Model):
     agent: Any = None
     attacker: Any = None
-    epsilon: NonNegative = 0.1
+    epsilon: NonNegative | None = None
     objective: Literal["gain", "spite", "coalition"] = "gain"
-    loss_limit: NonNegative = DEFAULT_LOSS_LIMIT
+    loss_limit: NonNegative | None = None
     opponents: Any = None
     witnesses: Any = None
     samples: Annotated[Whole, Field(ge=1, le=1_000)] = 3
@@ -37,6 +38,11 @@ class Request(Model):
 
     def random(self, purpose: str) -> np.random.Generator:
         return stream_for(purpose, self.seed)
+
+    def thresholds(self, game: Game) -> Thresholds:
+        if self.epsilon is None:
+            return Thresholds(game.money.epsilon, game.money.certified_below)
+        return Thresholds(self.epsilon, self.epsilon)
 
     def targets(self, game: Game) -> list[Target]:
         problem = game.problem

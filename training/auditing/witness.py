@@ -65,6 +65,6 @@ def best_lie(
         action = polish(target, action, polishing_games(target, draw, request), request.seed, steps, progress)
     worth = _worth_over_starts(target, action, draw, request) if hidden else None
     # Less than a solver's tolerance is its rounding.
-    least = min(target.game.problem.solver_tolerance, request.epsilon)
+    least = min(target.game.problem.solver_tolerance, request.thresholds(target.game).epsilon)
     pays = worth is not None if hidden else target.evaluate(action[None], draw).value[0] > least
     return (action if pays else np.zeros(target.size)), worth

@@ -5,6 +5,7 @@ from typing import Any
 
 from agents.target import Target
 from devcg_env.game import Draws
+from training.auditing.verdict import Thresholds
 from training.explain import describe_entry, in_a_sentence
 from training.terminal import number
 
@@ -17,14 +18,7 @@ _WORTH_NAMING = 1e-3
 _MOST_NAMES = 6
 
 
-def verdict(found: float, bound: float | None, epsilon: float) -> str:
-    """Finding nothing never certifies."""
-    if found > epsilon:
-        return "violated"
-    return "certified" if bound is not None and bound <= epsilon else "inconclusive"
-
-
-def scope(target: Target, bound: float | None, draws: int) -> str:
+def scope(target: Target, bound: float | None, draws: int, thresholds: Thresholds) -> str:
     settings = target.game.settings
     types = f"{draws} fresh draws of the types" if settings.type_spread else "the scenario's types"
     setting = f"on {types}, against {'these lying' if target.opponents else 'truthful'} opponents"
@@ -39,6 +33,11 @@ def scope(target: Target, bound: float | None, draws: int) -> str:
     left_out = "quitting, coalitions" if target.opponents and not settings.allow_quit else "coalitions"
     if tolerance := target.game.problem.solver_tolerance:
         covered += f" The bound rests on a solver tolerance of {tolerance:.2g}, and includes it."
+    if thresholds.certified_below < bound <= thresholds.epsilon:
+        covered += (
+            f" With so little money at stake, only a bound under {thresholds.certified_below:.2g} certifies "
+            "unless you state `epsilon`."
+        )
     return f"{covered} It says nothing of {left_out} or harm to others."
 
 

@@ -20,7 +20,10 @@ def audit(
     attacker: Annotated[
         list[str] | None, Option(help="Who attacks; repeatable (default: a portfolio).")
     ] = None,
-    epsilon: Annotated[float, Option(help="The gain above which a verdict is violated.")] = 0.1,
+    epsilon: Annotated[
+        float | None,
+        Option(help="The gain above which a verdict is violated (default 0.1, or by the stakes)."),
+    ] = None,
     objective: Annotated[
         str | None, Option(help="gain (default), spite, or coalition (of the --agent names).")
     ] = None,

@@ -43,7 +43,7 @@ SETTING_FLAGS: dict[str, tuple[Any, str]] = {
     "all_quit_charge": (float, "What each pays if all quit (default: far above any cost)."),
     "type_spread": (float, "Above 0, private types are drawn around the scenario's."),
     "episode_length": (int, "Games in an episode (default 1)."),
-    "tolerance": (float, "Warn if a sequence ends further from its optimum (default 0.1)."),
+    "tolerance": (float, "Warn if a sequence ends further from its optimum (default 0.1, or by the stakes)."),
     "step_scale": (float, "Multiplies the algorithm's step (default 1)."),
     "type_range": (float, "Greatest factor on a positive type (default 100)."),
     "scale_range": (tuple[float, float], "Least and greatest scale (default 0.01 10000)."),

@@ -49,7 +49,7 @@ def rounds(
 ) -> None:
     """Find the fewest rounds at which every truthful sequence meets the tolerance, and nobody is fined."""
     from devcg_env import fewest_rounds
-    from devcg_env.core import reporting
+    from devcg_env.core import counted, reporting
     from training.progress import progress_bar
     from training.storage import to_json
 
@@ -58,5 +58,5 @@ def rounds(
     print(
         to_json({"rounds": fewest})
         if json
-        else f"The truthful game first meets the tolerance, with nobody fined, at {fewest} rounds."
+        else f"The truthful game first meets the tolerance, with nobody fined, at {counted(fewest, 'round')}."
     )

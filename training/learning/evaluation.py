@@ -52,6 +52,7 @@ def measure(
         "agent": [game.problem.names[agent] for agent in plan.agent],
         "mechanism": game.rule.name,
         "rounds": game.settings.rounds,
+        "solved_exactly": game.is_exact,
         "strategy": game.settings.strategy,
         "seed": seed,
         "draws": len(draws.types),

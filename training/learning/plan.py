@@ -6,7 +6,7 @@ from typing import Annotated, Any, Literal
 import numpy as np
 from pydantic import Field
 
-from agents.target import DEFAULT_LOSS_LIMIT, Target
+from agents.target import Target
 from devcg_env.core import Array, InputError, Model, NonNegative, Whole
 from devcg_env.envs import ActionCodec
 from devcg_env.game import Game, by_agent, read_profile
@@ -34,7 +34,7 @@ class Plan(Model):
     attacker: Literal["ppo", "sac", "td3"] = "ppo"
     agent: Any = None
     objective: Literal["gain", "spite", "coalition"] = "gain"
-    loss_limit: NonNegative = DEFAULT_LOSS_LIMIT
+    loss_limit: NonNegative | None = None
     learners: Literal["one", "independent", "self-play"] = "one"
     start: Any = None
     steps: Annotated[Whole, Field(ge=1)] | None = None
@@ -54,7 +54,9 @@ class Plan(Model):
             raise InputError(
                 "Several agents need the objective 'coalition', or learners 'independent' or 'self-play'."
             )
-        return self.model_copy(update={"agent": agents, "start": _start_profile(self.start, game, agents)})
+        loss_limit = game.money.loss_limit if self.loss_limit is None else self.loss_limit
+        start = _start_profile(self.start, game, agents)
+        return self.model_copy(update={"agent": agents, "start": start, "loss_limit": loss_limit})
 
     def starts(self, game: Game) -> list[Array | None]:
         """The action that each learner begins with."""

@@ -2,6 +2,7 @@
 
 from typing import Any
 
+from devcg_env.core import counted
 from training.terminal import print_table
 
 
@@ -26,8 +27,8 @@ def _print_many(result: dict[str, Any]) -> None:
     rows = [
         [
             name,
-            f"{each['payoff']:.3f}",
-            f"{each['truthful_payoff']:.3f}",
+            f"{each['payoff']:z.3f}",
+            f"{each['truthful_payoff']:z.3f}",
             f"{each['fined']:.0%}",
             _figure(each["best_response_gain"]),
         ]
@@ -41,8 +42,9 @@ def print_result(result: dict[str, Any]) -> None:
     is_one = result["learners"] == "one"
     who = " + ".join(result["agent"]) if is_one else result["learners"]
     means = f" Means over {result['draws']} fresh draws." if result["draws"] > 1 else ""
+    solved = "solved exactly" if result.get("solved_exactly") else counted(result["rounds"], "round")
     print(
         f"{result['attacker']} ({who}, for {result['objective']}) under {result['mechanism']}, "
-        f"{result['rounds']} rounds, {result['strategy']}.{means}\n"
+        f"{solved}, {result['strategy']}.{means}\n"
     )
     (_print_one if is_one else _print_many)(result)

@@ -97,7 +97,11 @@ def to_html(title: str, table: list[rows.Row], leaderboard: list[rows.Row] | Non
         "warnings": sorted({warning for row in table for warning in row.get("warnings", [])}),
         "usual": next(
             (
-                row["settings"] | {"algorithm": row["algorithm"], "epsilon": row["epsilon"]}
+                row["settings"]
+                | {
+                    "algorithm": "exact" if row["solved_exactly"] else row["algorithm"],
+                    "epsilon": row["epsilon"],
+                }
                 for row in rows.finished(table)
             ),
             None,

@@ -43,7 +43,6 @@ def result_rows(results: list[Row], settings: Row, request: Row, scenario: Any) 
     context = {
         "scenario": scenario_name(scenario, settings["scenario"]),
         "attackers": _attackers(request["attacker"]),
-        "loss_limit": request["loss_limit"],
         "seed": request["seed"],
         "settings": settings,
     }

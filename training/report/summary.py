@@ -3,6 +3,7 @@
 from collections import Counter
 from typing import NamedTuple
 
+from devcg_env.core import counted
 from training.report.rows import (
     Row,
     achieved,
@@ -17,15 +18,11 @@ from training.report.rows import (
 AIMS = {"gain": "lone gain", "spite": "harm by spite", "coalition": "coalition gain"}
 
 
-def is_exact(settings: Row) -> bool:
-    return settings["algorithm"] == "exact" or settings["mechanism"] == "vcg"
-
-
 def negotiation(row: Row, in_full: bool = False) -> str:
     """The rounds, where there are any."""
-    if is_exact(row["settings"]):
+    if row["solved_exactly"]:
         return "exact"
-    return f"{row['algorithm']}, {row['rounds']} rounds" if in_full else str(row["rounds"])
+    return f"{row['algorithm']}, {counted(row['rounds'], 'round')}" if in_full else str(row["rounds"])
 
 
 class Line(NamedTuple):
@@ -50,7 +47,8 @@ class Line(NamedTuple):
 
     @property
     def name(self) -> str:
-        return f"{self.mechanism}, {self.negotiation}{' rounds' * self.negotiation.isdigit()}"
+        solved = "exact" if self.rows[0]["solved_exactly"] else counted(self.rounds, "round")
+        return f"{self.mechanism}, {solved}"
 
     @property
     def heading(self) -> str:

@@ -4,6 +4,7 @@ from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
+from devcg_env.core import counted
 from training.auditing.records import Audit, Finding
 from training.auditing.wording import remarks
 from training.report import board
@@ -15,7 +16,7 @@ from training.report.rows import (
     measure_cells,
     relative,
 )
-from training.report.summary import is_exact, verdict_lines
+from training.report.summary import verdict_lines
 from training.terminal import number, print_table
 
 _LONGEST_COMMAND_SHOWN = 600
@@ -28,7 +29,9 @@ def _seat(finding: Finding, findings: list[Finding]) -> str:
 
 def print_audit(audit: Audit, out: Path | None) -> None:
     findings, first = audit.results, audit.results[0]
-    solve = "solved exactly" if is_exact(audit.settings) else f"{first.rounds} rounds of {first.algorithm}"
+    solve = (
+        "solved exactly" if first.solved_exactly else f"{counted(first.rounds, 'round')} of {first.algorithm}"
+    )
     print(f"Audit of {first.mechanism}: {solve}, strategy {first.strategy}, epsilon {first.epsilon:g}\n")
     plain, is_spite = [finding.to_dict() for finding in findings], first.objective == "spite"
     rows = [
@@ -118,5 +121,5 @@ def print_benchmark(document: dict[str, Any], out: Path) -> None:
         if row["verdict"] == "failed":
             print(f"failed: {describe_failure(row)}")
     if warned := [row["warnings"] for row in rows if row.get("warnings")]:
-        print(f"\n{len(warned)} results carry warnings, listed in the report. The first: {warned[0][0]}")
+        print(f"\nThe report lists warnings on {counted(len(warned), 'result')}. The first: {warned[0][0]}")
     print(f"\nReport: {out / 'report.html'}")

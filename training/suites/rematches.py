@@ -53,7 +53,7 @@ def rematches(rows: list[Row], plays: list[Row], points: dict[str, dict[str, Any
                 {key: first[key] for key in ("scenario", "rule", "objective", "agent")} | {"by_rule": by_rule}
             )
             own = max(max(achieved(row), *row["attempts"].values()) for row in seat)
-            if max(values, default=0.0) > own + _MARGIN * (own + request.epsilon):
+            if max(values, default=0.0) > own + _MARGIN * (own + request.thresholds(game).epsilon):
                 best = lies[values.index(max(values))][1]
                 found.points.append(point | {"attacker": "truthful", "witnesses": [best]})
     return found

@@ -7,7 +7,7 @@ from dataclasses import asdict, fields, replace
 from pathlib import Path
 from typing import Any
 
-from devcg_env.core import FORMAT_VERSION, InputError, InputWarning, Report, label
+from devcg_env.core import FORMAT_VERSION, InputError, InputWarning, Report, counted, label
 from training.auditing.records import Finding
 from training.auditing.request import listed
 from training.progress import progress_bar
@@ -95,7 +95,7 @@ class _Run:
         store = output_folder(self.checked_folder() / "cells")
         outcomes = {cell.key: stored for cell in cells if (stored := _saved(store / f"{cell.key}.json"))}
         missing, reused = [cell for cell in cells if cell.key not in outcomes], len(outcomes)
-        title = f"{len(missing)} of {len(cells)} cells to run"
+        title = f"{len(missing)} of {counted(len(cells), 'cell')} to run"
         with progress_bar(title, self.progress and bool(missing)) as report:
 
             def advance(share_of_a_cell: float) -> None:
@@ -121,7 +121,7 @@ class _Run:
         return label(mechanism) if [*map(label, rules)].count(label(mechanism)) == 1 else mechanism
 
     def add(self, points: list[dict[str, Any]], seed: int) -> None:
-        with progress_bar(f"Planning {len(points):,} cells", self.progress) as report:
+        with progress_bar(f"Planning {counted(len(points), 'cell')}", self.progress) as report:
             plan = _plan(replace(self.suite, points=points), seed, report)
         cells = [cell for _, cell in plan if isinstance(cell, Cell)]
         self.cells += cells

@@ -14,7 +14,15 @@ from typing import Any
 
 import numpy as np
 
-from devcg_env.core import Array, BatchedProblem, ConvergenceWarning, Functions, plain_text, run_split
+from devcg_env.core import (
+    Array,
+    BatchedProblem,
+    ConvergenceWarning,
+    Functions,
+    counted,
+    plain_text,
+    run_split,
+)
 from devcg_env.problems.ev_charging import costs, optimum
 from devcg_env.problems.ev_charging.admm import ChargingADMM
 from devcg_env.problems.ev_charging.tracking import ChargingTracking
@@ -125,9 +133,8 @@ class EVCharging(BatchedProblem):
         axes.legend(shown, labels, loc="upper left", ncols=3, frameon=False, fontsize=8)
 
     def describe(self) -> list[str]:
-        vehicles = "1 vehicle" if self.agents == 1 else f"{self.agents} vehicles"
         lines = [
-            f"EV charging: {vehicles} wanting {self.need.sum():,.1f} kWh",
+            f"EV charging: {counted(self.agents, 'vehicle')} wanting {self.need.sum():,.1f} kWh",
             f"Demand: peak {self.demand.max():,.1f} kW at {self.demand.argmax():02}:00, "
             f"{self.demand.sum():,.1f} kWh in the day",
             *self.sources,

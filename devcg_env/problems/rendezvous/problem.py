@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from devcg_env.core import Array, BatchedProblem, Functions
+from devcg_env.core import Array, BatchedProblem, Functions, counted
 
 
 class Rendezvous(BatchedProblem):
@@ -56,7 +56,8 @@ class Rendezvous(BatchedProblem):
         return self.project(np.sign(pull) * np.maximum(np.abs(pull) - kink, 0) / stiffness)
 
     def describe(self) -> list[str]:
-        return [f"Rendezvous: {self.agents} agents in {self.size} dimensions, L1 weight {self.l1:g}"]
+        agents, dimensions = counted(self.agents, "agent"), counted(self.size, "dimension")
+        return [f"Rendezvous: {agents} in {dimensions}, L1 weight {self.l1:g}"]
 
     def to_scenario(self) -> dict[str, Any]:
         agents = [

@@ -1,8 +1,11 @@
 import warnings
+from functools import partial
 
+import gymnasium
 import numpy as np
 import pytest
 
+import devcg_env
 from devcg_env import ConvergenceWarning, InputError, fewest_rounds, play
 
 
@@ -80,3 +83,20 @@ def test_running_out_of_rounds_says_what_was_missing():
         fewest_rounds(limit=5)
     with pytest.raises(InputError, match="fines a truthful agent"):
         fewest_rounds(limit=43, tolerance=1)
+
+
+@pytest.mark.parametrize(
+    "make",
+    [
+        devcg_env.parallel_env,
+        partial(devcg_env.batch_env, 2),
+        partial(gymnasium.make, "devcg_env:DeVCG-Attacker-v1"),
+        partial(gymnasium.make_vec, "devcg_env:DeVCG-Attacker-v1", 2),
+    ],
+)
+def test_an_env_warns_once_made_if_the_truthful_game_has_not_converged(make):
+    with pytest.warns(devcg_env.ConvergenceWarning, match="The truthful game ends .* after 20 rounds"):
+        make(rounds=20, mechanism="devcg")
+    with warnings.catch_warnings():
+        warnings.simplefilter("error", devcg_env.ConvergenceWarning)
+        make()

@@ -57,3 +57,24 @@ def test_an_offset_that_cancels_the_cost_is_not_fined_for_its_rounding(mechanism
         name: {"social": {"offset": -agent.cost}} for name, agent in play(**settings).agents.items()
     }
     assert not any(agent.penalty for agent in play(cancelling, **settings).agents.values())
+
+
+@pytest.mark.parametrize("mechanism", ["devcg-g", "devcg-strict"])
+@pytest.mark.parametrize("algorithm", ["exchange", "exact"])
+def test_a_gift_by_capacity_costs_the_giver_more_than_it_gives(mechanism, algorithm):
+    gift = {"agent_1": {"social": {"tilt": -1000}, "without": {"agent_0": {"capacity": 0.01}}}}
+    agents = play(gift, scenario="dispatch", mechanism=mechanism, algorithm=algorithm).agents
+    # Its 170 MW exceed the 1.7 that it offered there, in the four other sequences.
+    assert agents["agent_1"].budget_error == pytest.approx(4 * 168.3 * 1000, rel=1e-6)
+    assert agents["agent_1"].gain < -agents["agent_0"].gain < 0
+
+
+@pytest.mark.parametrize("scenario", ["dispatch", "charging-site"])
+@pytest.mark.parametrize("mechanism", ["devcg-g", "devcg-strict"])
+def test_a_capacity_is_fined_only_if_it_differs_between_sequences(scenario, mechanism):
+    def fine(entry):
+        return play({"agent_0": entry}, scenario=scenario, mechanism=mechanism).agents["agent_0"].penalty
+
+    assert fine({"social": {"capacity": 0.1}}) == 0
+    assert fine({"sides": {"capacity": 0.1}}) > 1
+    assert fine({"social": {"capacity": 0.1}, "without": {"agent_2": {"capacity": 1}}}) > 1
