@@ -5,10 +5,10 @@ from dataclasses import dataclass
 from functools import partial
 from typing import Any
 
-from agents.evolution import CMASearch
-from agents.grid import GridSearch
-from agents.multistart import SLSQPSearch
-from agents.refine import per_draw_search, polish
+from agents.search.evolution import CMASearch
+from agents.search.grid import GridSearch
+from agents.search.multistart import SLSQPSearch
+from agents.search.refine import per_draw_search, polish
 from agents.scripted import SCRIPTS
 from agents.target import Attack, Attacker, Target
 from devcg_env.core import InputError, Report, is_reference, unknown, users_object

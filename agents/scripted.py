@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from agents.target import Attack, Constant, Target, budget
-from agents.trials import Trials, common_draws
+from agents.search.trials import Trials, common_draws
 from devcg_env.core import Array, InputError, Report, generator
 from devcg_env.envs import ActionCodec, Episodes
 

@@ -20,7 +20,7 @@ import devcg_env
 from agents.learning import learner, lesson_env, window
 from agents.learning.algorithms import ALGORITHMS
 from agents.learning.rewards import linear_rewards, rank_rewards
-from agents.subspaces import WIDEST_REACH
+from agents.search.subspaces import WIDEST_REACH
 from agents.target import Target
 from benchmarks.equilibria import BIDDING, Row, learned_scales
 from benchmarks.notebook import Figures, Notebook

@@ -24,10 +24,10 @@ from agents.learning.migration import CHECKPOINT_VERSION, migrate
 from agents.learning.policy import Policy, Scaling
 from agents.learning.window import Window, blend
 from agents.rollout import Rollout
-from agents.starts import landmarks
-from agents.subspaces import scouting_actions, unfined_reach
+from agents.search.starts import landmarks
+from agents.search.subspaces import scouting_actions, unfined_reach
 from agents.target import Attack, Target, budget
-from agents.trials import ROUNDING, Trials
+from agents.search.trials import ROUNDING, Trials
 from devcg_env.core import Array, Report, generator
 
 _PILOT_GAMES = 64

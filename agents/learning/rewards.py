@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.stats import rankdata
 
-from agents.trials import ROUNDING
+from agents.search.trials import ROUNDING
 from devcg_env.core import Array
 
 

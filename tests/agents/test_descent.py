@@ -1,11 +1,11 @@
 import numpy as np
 import pytest
 
-from agents.coordinates import SmoothLies
-from agents.descent import descend
+from agents.search.coordinates import SmoothLies
+from agents.search.descent import descend
 from agents.registry import make_attacker
 from agents.target import Target
-from agents.trials import Trials
+from agents.search.trials import Trials
 from devcg_env import play
 from devcg_env.core import silent
 from devcg_env.game import Game

@@ -77,7 +77,7 @@ def test_an_installed_copy_runs_a_plugin_in_a_worker_beside_the_users_own_agents
     installed = set(site.rglob("*"))
     call(scripts / "devcg", "init", "site", "--problem", problem, **options)
     (work / "mine").mkdir()
-    (work / "mine" / "attacks.py").write_text("from agents.grid import GridSearch as Mine")
+    (work / "mine" / "attacks.py").write_text("from agents.search.grid import GridSearch as Mine")
     (work / "suite.toml").write_text(
         'scenario = "site/scenario.toml"\nagent = 0\nattacker = "mine.attacks:Mine"\n'
         "steps = 50\nmeasures = false"

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from agents.subspaces import entry_mask
+from agents.search.subspaces import entry_mask
 from agents.target import Target
 from devcg_env.core import MAX_ROUNDS, Array, InputError
 from devcg_env.game import Draws, Game

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from agents.registry import make_attacker, polish
-from agents.subspaces import entry_mask
+from agents.search.subspaces import entry_mask
 from agents.target import Target
 from devcg_env.core import Array, InputError, Report, part_of, silent
 from devcg_env.game import Draws, Game, to_profile

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from agents.target import Attack, Target
-from agents.trials import Trials, common_draws
+from agents.search.trials import Trials, common_draws
 from devcg_env.core import Array, InputError, Report, generator
 
 

@@ -3,7 +3,7 @@
 from typing import Any
 
 from agents.learning.policy import Policy
-from agents.refine import per_draw_search
+from agents.search.refine import per_draw_search
 from agents.target import Target
 from devcg_env.core import Report
 from devcg_env.game import Draws, Game

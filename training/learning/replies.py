@@ -4,12 +4,12 @@ from collections.abc import Callable
 
 import numpy as np
 
-from agents.evolution import CMASearch
+from agents.search.evolution import CMASearch
 from agents.learning.chance import even_draws, wants_many_draws, with_own_types
-from agents.refine import polish
-from agents.subspaces import in_all_stages
+from agents.search.refine import polish
+from agents.search.subspaces import in_all_stages
 from agents.target import Constant, Target
-from agents.trials import ROUNDING
+from agents.search.trials import ROUNDING
 from devcg_env.core import Array, Report
 from devcg_env.game import Draws, Game
 from training.auditing.request import stream_for

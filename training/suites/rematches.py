@@ -5,7 +5,7 @@ from contextlib import suppress
 from typing import Any, NamedTuple
 
 from agents.target import Target
-from agents.trials import Trials, common_draws
+from agents.search.trials import Trials, common_draws
 from devcg_env.core import InputError, generator
 from training.auditing.known_lies import action_for
 from training.auditing.run import prepare

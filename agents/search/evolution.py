@@ -5,10 +5,10 @@ import warnings
 
 import numpy as np
 
-from agents.line_search import climb, scan
-from agents.subspaces import Subspace, entry_mask, in_all_stages, scouting_actions, unfined_reach
+from agents.search.line_search import climb, scan
+from agents.search.subspaces import Subspace, entry_mask, in_all_stages, scouting_actions, unfined_reach
 from agents.target import Attack, Target, budget
-from agents.trials import Trials, common_draws
+from agents.search.trials import Trials, common_draws
 from devcg_env.core import Array, Report, generator
 
 _DEFAULT_STEPS = 4000

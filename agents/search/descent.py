@@ -6,8 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from agents.coordinates import SmoothLies
-from agents.trials import Trials
+from agents.search.coordinates import SmoothLies
+from agents.search.trials import Trials
 from devcg_env.core import Array
 
 _DIFFERENCE = 1e-4  # in strides

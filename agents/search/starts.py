@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from agents.coordinates import SmoothLies
-from agents.descent import Summit, descend
-from agents.subspaces import alike_in_members
-from agents.trials import Trials
+from agents.search.coordinates import SmoothLies
+from agents.search.descent import Summit, descend
+from agents.search.subspaces import alike_in_members
+from agents.search.trials import Trials
 from devcg_env.core import Array
 
 _ITERATIONS_PER_START = 25

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from agents.subspaces import Subspace
-from agents.trials import ROUNDING, Trials
+from agents.search.subspaces import Subspace
+from agents.search.trials import ROUNDING, Trials
 from devcg_env.core import Array
 
 _FINEST = 1e-7

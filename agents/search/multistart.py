@@ -2,15 +2,15 @@
 
 import numpy as np
 
-from agents.coordinates import SmoothLies
-from agents.descent import descend
-from agents.evolution import evolve
-from agents.line_search import climb, scan
-from agents.refine import improve
-from agents.starts import summits
-from agents.subspaces import alike_in_sides, in_all_stages, unfined_reach
+from agents.search.coordinates import SmoothLies
+from agents.search.descent import descend
+from agents.search.evolution import evolve
+from agents.search.line_search import climb, scan
+from agents.search.refine import improve
+from agents.search.starts import summits
+from agents.search.subspaces import alike_in_sides, in_all_stages, unfined_reach
 from agents.target import Attack, Target, budget
-from agents.trials import Trials, common_draws
+from agents.search.trials import Trials, common_draws
 from devcg_env.core import Array, Report, generator
 
 _DEFAULT_STEPS = 3400

@@ -2,13 +2,13 @@
 
 import numpy as np
 
-from agents.coordinates import SmoothLies
-from agents.descent import descend
-from agents.evolution import CMASearch, evolve
-from agents.line_search import climb, without_idle_entries
-from agents.subspaces import Subspace, alike_in_sides, in_all_stages
+from agents.search.coordinates import SmoothLies
+from agents.search.descent import descend
+from agents.search.evolution import CMASearch, evolve
+from agents.search.line_search import climb, without_idle_entries
+from agents.search.subspaces import Subspace, alike_in_sides, in_all_stages
 from agents.target import Target, budget
-from agents.trials import Trials
+from agents.search.trials import Trials
 from devcg_env.core import Array, Report, generator, silent
 from devcg_env.game import Draws
 

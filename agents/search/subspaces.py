@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from agents.target import Target
-from agents.trials import Trials
+from agents.search.trials import Trials
 from devcg_env.core import Array
 
 WIDEST_REACH = 0.3

@@ -11,9 +11,9 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from agents.subspaces import Subspace, entry_mask
+from agents.search.subspaces import Subspace, entry_mask
 from agents.target import Target
-from agents.trials import Trials
+from agents.search.trials import Trials
 from devcg_env.core import Array, Functions
 from devcg_env.game import Draws
 

@@ -4,10 +4,10 @@ import itertools
 
 import numpy as np
 
-from agents.line_search import climb, scan
-from agents.subspaces import Subspace, in_all_stages
+from agents.search.line_search import climb, scan
+from agents.search.subspaces import Subspace, in_all_stages
 from agents.target import Attack, Target, budget
-from agents.trials import Trials, common_draws
+from agents.search.trials import Trials, common_draws
 from devcg_env.core import Report, generator
 
 _DEFAULT_STEPS = 4000
