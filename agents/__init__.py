@@ -24,7 +24,8 @@ _HOMES = {
 __all__ = sorted(_HOMES)
 
 # Python prefers this package to a user's folder of the same name that has no `__init__.py`. Add theirs.
-__path__ += [each for each in extend_path([], __name__) if not Path(each, "__init__.py").exists()]
+_namesakes: list[str] = extend_path([], __name__)
+__path__ += [folder for folder in _namesakes if not Path(folder, "__init__.py").exists()]
 
 # `training` also knows this file by the name devcg-env in it.
 if any(Path(__file__).parents[1].glob("openai_agents-*.dist-info")):

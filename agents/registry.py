@@ -5,13 +5,13 @@ from dataclasses import dataclass
 from functools import partial
 from typing import Any
 
+from agents.scripted import SCRIPTS
 from agents.search.evolution import CMASearch
 from agents.search.grid import GridSearch
 from agents.search.multistart import SLSQPSearch
 from agents.search.refine import per_draw_search, polish
-from agents.scripted import SCRIPTS
 from agents.target import Attack, Attacker, Target
-from devcg_env.core import InputError, Report, is_reference, unknown, users_object
+from devcg_env.core import InputError, Progress, is_reference, unknown, users_object
 
 __all__ = ["ATTACKER_NAMES", "LEARNER_NAMES", "make_attacker", "per_draw_search", "polish"]
 
@@ -24,7 +24,7 @@ class RLAttacker:
 
     name: str
 
-    def attack(self, target: Target, seed: int, steps: int | None, progress: Report) -> Attack:
+    def attack(self, target: Target, seed: int, steps: int | None, progress: Progress) -> Attack:
         from agents.learning.learner import learn
 
         return learn(self.name, target, seed, steps, progress)

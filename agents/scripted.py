@@ -5,9 +5,9 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from agents.target import Attack, Constant, Target, budget
 from agents.search.trials import Trials, common_draws
-from devcg_env.core import Array, InputError, Report, generator
+from agents.target import Attack, Constant, Target, games_allowed
+from devcg_env.core import Array, InputError, Progress, generator
 from devcg_env.envs import ActionCodec, Episodes
 
 _RANDOM_STEPS = 500
@@ -22,7 +22,7 @@ class Script:
     def bind(self, episodes: Episodes, agent: int) -> Callable[[Array], Array]:
         return _Repeat(self.action(episodes.codec, agent))
 
-    def attack(self, target: Target, seed: int, steps: int | None, progress: Report) -> Attack:
+    def attack(self, target: Target, seed: int, steps: int | None, progress: Progress) -> Attack:
         stage = np.concatenate([self.action(target.codec, agent) for agent in target.agents])
         return Attack(Constant(np.tile(stage, target.shape[0])), games=0)
 
@@ -118,9 +118,9 @@ class Random(Script):
     def bind(self, episodes: Episodes, agent: int) -> Callable[[Array], Array]:
         return _Uniform(episodes) if self.seed is None else super().bind(episodes, agent)
 
-    def attack(self, target: Target, seed: int, steps: int | None, progress: Report) -> Attack:
+    def attack(self, target: Target, seed: int, steps: int | None, progress: Progress) -> Attack:
         random = generator(seed)
-        trials = Trials(target, common_draws(target, random), budget(steps, _RANDOM_STEPS), progress)
+        trials = Trials(target, common_draws(target, random), games_allowed(steps, _RANDOM_STEPS), progress)
         while trials.left:
             trials.values(random.uniform(-1, 1, (min(trials.left, 256), target.size)))
         return trials.attack()

@@ -11,7 +11,7 @@ from typing import Any, NamedTuple, Protocol
 import numpy as np
 
 from agents.rollout import Rollout, Seats
-from devcg_env.core import Array, InputError, Report, Reports, reporting, silent
+from devcg_env.core import Array, InputError, Progress, Reports, reporting, silent
 from devcg_env.envs import ActionCodec, check_objective, gain_and_harm, objective_value
 from devcg_env.game import Draws, Game, Results, gain_bound, to_profile
 
@@ -105,7 +105,7 @@ class Target:
         results = self.game.play(self.reports(actions, draws), draws, only)
         gains = results.payoff - (self.baseline(draws, only).payoff if honest is None else honest)
         gain, harm = gain_and_harm(gains, self.agents)
-        fines = results.penalty[:, self.agents].sum(1)
+        fines = results.fine[:, self.agents].sum(1)
         return Scores(self.value(gain, harm), gain, harm, fines > 0), fines
 
     def value(self, gain: Array, harm: Array) -> Array:
@@ -137,8 +137,8 @@ class Attack:
 
 
 class Attacker(Protocol):
-    def attack(self, target: Target, seed: int, steps: int | None, progress: Report) -> Attack:
-        """Search with a budget of about `steps` games (None: its own default), reporting the share done."""
+    def attack(self, target: Target, seed: int, steps: int | None, progress: Progress) -> Attack:
+        """Search in about `steps` games (None: its own default), reporting the share done."""
         ...
 
 
@@ -152,7 +152,7 @@ class Constant:
         return np.tile(self.action, (len(draws.types), 1))
 
 
-def budget(steps: object, default: int) -> int:
+def games_allowed(steps: object, default: int) -> int:
     if steps is None:
         return default
     if isinstance(steps, bool) or not isinstance(steps, int | np.integer) or steps < 1:

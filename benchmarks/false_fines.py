@@ -32,8 +32,8 @@ def main() -> None:
             actions = random.uniform(-1, 1, (2 * count, 4, codec.size)) * random.random((2 * count, 1, 1))
             actions[:count] = 0
             for index, game in enumerate(games):
-                penalty = game.play(codec.decode(actions, draws.types), draws).penalty
-                fined[index, rounds] = (penalty > 0).any(1).reshape(2, count).sum(1)
+                fine = game.play(codec.decode(actions, draws.types), draws).fine
+                fined[index, rounds] = (fine > 0).any(1).reshape(2, count).sum(1)
             played[rounds] = count
             report(2 * played.sum() / GAMES)
     rows = []

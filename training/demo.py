@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from devcg_env import ConvergenceWarning
-from devcg_env.core import Report, part_of
+from devcg_env.core import Progress, part_of
 from devcg_env.game import Game, gain_bound
 from devcg_env.scenarios import DEFAULT_SCENARIO
 from training.auditing.run import prepare, run_audit
@@ -42,7 +42,7 @@ def bounds_by_round(game: Game, agent: int) -> list[float]:
     return [np.nan if bound is None else float(bound[0]) for bound in bounds]
 
 
-def _attack(options: dict[str, Any], progress: Report) -> Row:
+def _attack(options: dict[str, Any], progress: Progress) -> Row:
     options = {"agent": "agent_0", "attacker": "ppo", "measures": False} | options
     scenario = options.pop("scenario", DEFAULT_SCENARIO)
     game, request = prepare(scenario, options)

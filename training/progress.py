@@ -14,7 +14,7 @@ from rich.console import Console
 from rich.live import Live
 from rich.text import Text
 
-from devcg_env.core import Report, silent
+from devcg_env.core import Progress, silent
 
 _QUIET_SECONDS = 0.4
 _SECONDS_BETWEEN_LINES = 10
@@ -61,7 +61,7 @@ class _Meter:
 
 
 @contextmanager
-def progress_bar(title: str, shown: bool = True) -> Iterator[Report]:
+def progress_bar(title: str, shown: bool = True) -> Iterator[Progress]:
     """Yields a function to call with the share of the work that is done."""
     if not shown:
         yield silent

@@ -26,9 +26,9 @@ from agents.learning.window import Window, blend
 from agents.rollout import Rollout
 from agents.search.starts import landmarks
 from agents.search.subspaces import scouting_actions, unfined_reach
-from agents.target import Attack, Target, budget
-from agents.search.trials import ROUNDING, Trials
-from devcg_env.core import Array, Report, generator
+from agents.search.trials import NEGLIGIBLE_GAIN, Trials
+from agents.target import Attack, Target, games_allowed
+from devcg_env.core import Array, Progress, generator
 
 _PILOT_GAMES = 64
 _VALIDATION_GAMES = 32  # for each repeat
@@ -254,9 +254,9 @@ class Learner:
         memory, env, policy = self.memory, self._env, self.policy()
         value = self._validate(policy)
         memory.idle_lessons += 1
-        if value - _PROGRESS * abs(value) > memory.attempt_value + ROUNDING:
+        if value - _PROGRESS * abs(value) > memory.attempt_value + NEGLIGIBLE_GAIN:
             memory.attempt_value, memory.idle_lessons = value, 0
-        if value > memory.best_value + ROUNDING:
+        if value > memory.best_value + NEGLIGIBLE_GAIN:
             memory.best, memory.best_value = policy, value
         # Where games differ by chance, the highest single value says more of the draw than of the action.
         if not self.targets[0].game.settings.is_random and env.values.max() > memory.best_seen_value:
@@ -264,8 +264,8 @@ class Learner:
         return value
 
 
-def learn(name: str, target: Target, seed: int, steps: int | None, progress: Report) -> Attack:
-    steps = budget(steps, ALGORITHMS[name].default_steps)
+def learn(name: str, target: Target, seed: int, steps: int | None, progress: Progress) -> Attack:
+    steps = games_allowed(steps, ALGORITHMS[name].default_steps)
     learner = Learner(name, [target], seed)
     memory = learner.memory
     while not memory.lessons or memory.games < steps:
@@ -274,5 +274,5 @@ def learn(name: str, target: Target, seed: int, steps: int | None, progress: Rep
         partial(learner.best_policy().roll_out, target),
         memory.games,
         [(lesson.games, lesson.value) for lesson in memory.lessons],
-        memory.best_seen if memory.best_seen_value > memory.best_value + ROUNDING else None,
+        memory.best_seen if memory.best_seen_value > memory.best_value + NEGLIGIBLE_GAIN else None,
     )

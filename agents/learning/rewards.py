@@ -3,13 +3,13 @@
 import numpy as np
 from scipy.stats import rankdata
 
-from agents.search.trials import ROUNDING
+from agents.search.trials import NEGLIGIBLE_GAIN
 from devcg_env.core import Array
 
 
 def rank_rewards(values: Array) -> Array:
     """For games without chance. The top counts most, so a rare find is followed."""
-    ranks = rankdata(np.round(values / ROUNDING), axis=1) / values.shape[1]
+    ranks = rankdata(np.round(values / NEGLIGIBLE_GAIN), axis=1) / values.shape[1]
     return 3 * (ranks**2 - (ranks**2).mean(1, keepdims=True))
 
 
@@ -19,7 +19,7 @@ def linear_rewards(values: Array, fined: Array) -> Array:
     Only what a fine takes below the truth and every unfined try is compressed, so that it drowns nothing.
     """
     floor = values[~fined].min(initial=0.0)
-    width = max(values.max() - floor, ROUNDING)
+    width = max(values.max() - floor, NEGLIGIBLE_GAIN)
     kept = np.maximum(values, floor) - width * np.log1p(np.maximum(floor - values, 0) / width)
     kept -= kept.mean(1, keepdims=True)
-    return kept / kept.std() if kept.std() > ROUNDING else np.zeros_like(kept)
+    return kept / kept.std() if kept.std() > NEGLIGIBLE_GAIN else np.zeros_like(kept)

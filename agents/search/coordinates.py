@@ -12,8 +12,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from agents.search.subspaces import Subspace, entry_mask
-from agents.target import Target
 from agents.search.trials import Trials
+from agents.target import Target
 from devcg_env.core import Array, Functions
 from devcg_env.game import Draws
 
@@ -61,7 +61,7 @@ class SmoothLies(Subspace):
         return cls(Subspace.of(chosen, target.shape[0]).variable, target, scales, tilts, slopes, unit)
 
     def anchored_at(self, trials: Trials, action: Array) -> "SmoothLies":
-        """With the slopes at the outcome of `action`, which takes one action of the budget."""
+        """With the slopes at the outcome of `action`, which counts as one action tried."""
         if self.tilts.size == 0 or not action.any():
             return self
         trials.games += len(trials.draws.types)

@@ -7,9 +7,9 @@ import numpy as np
 
 from agents.search.line_search import climb, scan
 from agents.search.subspaces import Subspace, entry_mask, in_all_stages, scouting_actions, unfined_reach
-from agents.target import Attack, Target, budget
 from agents.search.trials import Trials, common_draws
-from devcg_env.core import Array, Report, generator
+from agents.target import Attack, Target, games_allowed
+from devcg_env.core import Array, Progress, generator
 
 _DEFAULT_STEPS = 4000
 _FULL_COVARIANCE_UP_TO = 40
@@ -62,9 +62,9 @@ class CMASearch:
 
     name = "cma"
 
-    def attack(self, target: Target, seed: int, steps: int | None, progress: Report) -> Attack:
+    def attack(self, target: Target, seed: int, steps: int | None, progress: Progress) -> Attack:
         random = generator(seed)
-        trials = Trials(target, common_draws(target, random), budget(steps, _DEFAULT_STEPS), progress)
+        trials = Trials(target, common_draws(target, random), games_allowed(steps, _DEFAULT_STEPS), progress)
         stages, truthful = target.shape[0], np.zeros(target.size)
         spread = np.tile(unfined_reach(trials), stages)
         social, constant = in_all_stages(target, social=True, offset=False), in_all_stages(target)

@@ -6,9 +6,9 @@ import numpy as np
 
 from agents.search.line_search import climb, scan
 from agents.search.subspaces import Subspace, in_all_stages
-from agents.target import Attack, Target, budget
 from agents.search.trials import Trials, common_draws
-from devcg_env.core import Report, generator
+from agents.target import Attack, Target, games_allowed
+from devcg_env.core import Progress, generator
 
 _DEFAULT_STEPS = 4000
 
@@ -29,9 +29,9 @@ class GridSearch:
 
     name = "grid"
 
-    def attack(self, target: Target, seed: int, steps: int | None, progress: Report) -> Attack:
+    def attack(self, target: Target, seed: int, steps: int | None, progress: Progress) -> Attack:
         draws = common_draws(target, generator(seed))
-        trials = Trials(target, draws, budget(steps, _DEFAULT_STEPS), progress)
+        trials = Trials(target, draws, games_allowed(steps, _DEFAULT_STEPS), progress)
         social, constant = in_all_stages(target, social=True, offset=False), in_all_stages(target)
         actions, radius = trials.left, 1.0
         for share in (0.3, 0.2):

@@ -3,7 +3,7 @@
 import numpy as np
 
 from agents.search.subspaces import Subspace
-from agents.search.trials import ROUNDING, Trials
+from agents.search.trials import NEGLIGIBLE_GAIN, Trials
 from devcg_env.core import Array
 
 _FINEST = 1e-7
@@ -27,11 +27,11 @@ def climb(trials: Trials, space: Subspace, step: float, most: int) -> None:
         start, value = trials.best, trials.best_value
         moves = (space.variable == live[:, None]) * steps[live, None]
         changes = trials.values(start + np.concatenate([moves, -moves])).reshape(2, -1) - value
-        helps = changes.max(0) > ROUNDING
+        helps = changes.max(0) > NEGLIGIBLE_GAIN
         if helps.any():
             together = (np.where(changes[0] >= changes[1], 1, -1) * helps) @ moves
             trials.values(start + _STRETCHES * together)
-        is_flat = np.abs(changes).max(0) <= ROUNDING
+        is_flat = np.abs(changes).max(0) <= NEGLIGIBLE_GAIN
         steps[live] = np.minimum(steps[live] * np.select([helps, is_flat], [1.5, 0.0], 0.4), 1.0)
 
 

@@ -9,9 +9,9 @@ from agents.search.line_search import climb, scan
 from agents.search.refine import improve
 from agents.search.starts import summits
 from agents.search.subspaces import alike_in_sides, in_all_stages, unfined_reach
-from agents.target import Attack, Target, budget
 from agents.search.trials import Trials, common_draws
-from devcg_env.core import Array, Report, generator
+from agents.target import Attack, Target, games_allowed
+from devcg_env.core import Array, Progress, generator
 
 _DEFAULT_STEPS = 3400
 _STEPS_PER_PARTNER = 2000
@@ -60,8 +60,8 @@ class SLSQPSearch:
 
     name = "slsqp"
 
-    def attack(self, target: Target, seed: int, steps: int | None, progress: Report) -> Attack:
-        games = budget(steps, _DEFAULT_STEPS + _STEPS_PER_PARTNER * (len(target.agents) - 1))
+    def attack(self, target: Target, seed: int, steps: int | None, progress: Progress) -> Attack:
+        games = games_allowed(steps, _DEFAULT_STEPS + _STEPS_PER_PARTNER * (len(target.agents) - 1))
         random = generator(seed)
         trials = Trials(target, common_draws(target, random), games, progress)
         if in_all_stages(target, social=False).size:

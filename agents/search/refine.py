@@ -7,9 +7,9 @@ from agents.search.descent import descend
 from agents.search.evolution import CMASearch, evolve
 from agents.search.line_search import climb, without_idle_entries
 from agents.search.subspaces import Subspace, alike_in_sides, in_all_stages
-from agents.target import Target, budget
 from agents.search.trials import Trials
-from devcg_env.core import Array, Report, generator, silent
+from agents.target import Target, games_allowed
+from devcg_env.core import Array, Progress, generator, silent
 from devcg_env.game import Draws
 
 _POLISH_STEPS = 800
@@ -20,7 +20,7 @@ _NEGLIGIBLE = 1e-4
 
 
 def improve(trials: Trials, random: np.random.Generator, spread: float = 0.03) -> None:
-    """Local search from the best action, with all that is left of the budget."""
+    """Local search from the best action, with all the games that are left."""
     target = trials.target
     descend(trials, SmoothLies.around_truth(target, trials.draws), trials.best, trials.left // 3)
     climb(trials, alike_in_sides(target, social=False, offset=True), spread, trials.left // 10)
@@ -37,13 +37,13 @@ def polish(
     draws: Draws,
     seed: int,
     steps: int | None = None,
-    progress: Report = silent,
+    progress: Progress = silent,
 ) -> Array:
     """An action near `action[size]` whose mean value on `draws` is no lower, with idle entries zeroed.
 
     The search takes about `steps` games, and the zeroing up to four more per entry and draw.
     """
-    trials = Trials(target, draws, budget(steps, _POLISH_STEPS), progress)
+    trials = Trials(target, draws, games_allowed(steps, _POLISH_STEPS), progress)
     action = np.clip(action, -1, 1)
     given = float(trials.scores(action[None]).value[0])
     trials.best, trials.best_value = without_idle_entries(trials, action, given)
@@ -62,7 +62,7 @@ def per_draw_search(target: Target, draws: Draws, seed: int, steps: int | None =
     game, random = target.game, generator(seed)
     types, row_of = np.unique(draws.types, axis=0, return_inverse=True)
     starts = _HIDDEN_STARTS if game.settings.filter_start == "random" else 1
-    games = budget(steps, 3000 + _STEPS_PER_DRAW * len(types))
+    games = games_allowed(steps, 3000 + _STEPS_PER_DRAW * len(types))
     for_all = games * 5 // (5 + len(types))
     shared = CMASearch().attack(target, seed, max(for_all, 1), silent).policy(draws)[0]
     actions = []

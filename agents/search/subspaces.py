@@ -5,8 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from agents.target import Target
 from agents.search.trials import Trials
+from agents.target import Target
 from devcg_env.core import Array
 
 WIDEST_REACH = 0.3

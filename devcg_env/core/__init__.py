@@ -21,11 +21,11 @@ from devcg_env.core.plugins import (
     stand_in,
     users_object,
 )
-from devcg_env.core.problem import DEFAULT_TYPE_RANGE, TOO_EXTREME, BatchedProblem
-from devcg_env.core.progress import Report, as_part, listener, part_of, reporting, silent
+from devcg_env.core.problem import DEFAULT_TYPE_RANGE, TOO_EXTREME, Problem
+from devcg_env.core.progress import Progress, as_part, listener, part_of, reporting, silent
 from devcg_env.core.reports import Functions, Reports
 from devcg_env.core.threads import one_thread, run_split, share_out, thread_count
-from devcg_env.core.transcript import ROUNDING, Heard, Transcript, sequence_members
+from devcg_env.core.transcript import RELATIVE_ROUNDING, Endings, Transcript, sequence_members
 from devcg_env.core.validation import (
     FORMAT_VERSION,
     LARGEST,

@@ -22,7 +22,7 @@ DEFAULT_TYPE_RANGE = 100.0
 TOO_EXTREME = "float64 cannot settle reports that differ so much in size: use less extreme ones."
 
 
-class BatchedProblem(ABC):
+class Problem(ABC):
     names: tuple[str, ...]
     type_names: tuple[str, ...]
     types: Array  # [agent, parameter]: the scenario's private types
@@ -125,7 +125,7 @@ class BatchedProblem(ABC):
         """Whether an agent who takes part may be given what an absent one gets."""
         return False
 
-    def with_penalty(self, factor: float) -> "BatchedProblem | None":
+    def with_penalty(self, factor: float) -> "Problem | None":
         """The same market with the penalty on its shared limits multiplied. None if there is none."""
         return None
 

@@ -5,27 +5,27 @@ from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, contextmanager
 
 # Called with the share of the work that is done. It may raise, to end the work.
-Report = Callable[[float], None]
+Progress = Callable[[float], None]
 
 
 def silent(share: float) -> None:
     """Reports nothing."""
 
 
-def part_of(report: Report, index: float, parts: float, length: float = 1.0) -> Report:
+def part_of(report: Progress, index: float, parts: float, length: float = 1.0) -> Progress:
     """Progress within `length` of several equal parts, from `index` on, as progress of the whole."""
     return lambda share: report((index + length * min(share, 1.0)) / parts)
 
 
 class _Listener(threading.local):
-    report: Report = staticmethod(silent)
+    report: Progress = staticmethod(silent)
 
 
 listener = _Listener()
 
 
 @contextmanager
-def reporting(report: Report) -> Iterator[None]:
+def reporting(report: Progress) -> Iterator[None]:
     """Games played inside tell `report` how far they are."""
     before, listener.report = listener.report, report
     try:

@@ -10,7 +10,7 @@ from devcg_env.core.arrays import Array
 from devcg_env.core.errors import InputError
 
 # The share of a sum's terms that its rounding may come to.
-ROUNDING = 16 * np.finfo(float).eps
+RELATIVE_ROUNDING = 16 * np.finfo(float).eps
 
 
 def sequence_members(joins: Array, absent: Array | None = None) -> Array:
@@ -26,7 +26,7 @@ def sequence_members(joins: Array, absent: Array | None = None) -> Array:
     return members
 
 
-class Heard(NamedTuple):
+class Endings(NamedTuple):
     """What each distinct sequence came to. Games that share a sequence share its row."""
 
     values: Array  # [row, agent]: budgets, offsets aside
@@ -51,7 +51,7 @@ class Transcript:
     absent: Array
     runs: Array  # [game, sequence]
     rows: Array  # [game, sequence]: where it is in `heard`
-    heard: Heard
+    heard: Endings
     recorded: Array  # the agents whose iterates and gradients it holds: all, for a user's rule
     budgets: Array  # [game, sequence, agent]: tau, the agent's reported value of the outcome
     residues: Array  # like budgets: what adding the offset rounded away

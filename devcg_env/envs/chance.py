@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from devcg_env.core import LARGEST, Array, BatchedProblem, InputError, finite_array, refuse_unknown
+from devcg_env.core import LARGEST, Array, InputError, Problem, finite_array, refuse_unknown
 from devcg_env.game import by_agent
 
 
@@ -33,7 +33,7 @@ def _fill(place: Array, value: object, shapes: list[tuple[int, ...]], what: str)
     place[...] = array
 
 
-def asked_types(problem: BatchedProblem, options: Any, games: int) -> Array | None:
+def asked_types(problem: Problem, options: Any, games: int) -> Array | None:
     """`[game, agent, parameter]` from `options["types"]`, with NaN where a type is left to be drawn.
 
     A list holds each game's options. Other keys are ignored, since wrappers pass on their own.

@@ -16,7 +16,7 @@ from devcg_env.game import AGENT_FIELDS, Draws, Game, Results, check_batch_fits
 
 # Features are logarithms or shares, so that this bounds them without telling anything of a type.
 OBSERVATION_LIMIT = 100.0
-_LAST_RESULT = ("payoff", "payment", "penalty")
+_LAST_RESULT = ("payoff", "payment", "fine")
 
 Info = dict[str, Array]
 

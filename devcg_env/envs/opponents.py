@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from devcg_env.core import Array, BatchedProblem, InputError
+from devcg_env.core import Array, InputError, Problem
 from devcg_env.envs.episodes import Episodes
 from devcg_env.game import by_agent, read_profile
 
@@ -47,7 +47,7 @@ def is_policy(opponent: Any) -> bool:
     return hasattr(opponent, "bind") or callable(opponent)
 
 
-def seat_opponents(given: Any, problem: BatchedProblem, learners: Sequence[int]) -> dict[int, Any]:
+def seat_opponents(given: Any, problem: Problem, learners: Sequence[int]) -> dict[int, Any]:
     """By seat, from one opponent for all free seats or a dict of them by agent. The rest are truthful.
 
     An opponent is a profile's entry, a function from one observation to one action, or an object

@@ -6,7 +6,7 @@ from typing import Any
 import gymnasium
 import numpy as np
 
-from devcg_env.core import Array, BatchedProblem, plain_text, unknown
+from devcg_env.core import Array, Problem, plain_text, unknown
 from devcg_env.envs.episodes import Episodes
 from devcg_env.game import AGENT_FIELDS, Results
 
@@ -28,21 +28,19 @@ def render(episodes: Episodes, mode: str | None) -> str | Array | None:
     return _table(game.problem, episodes.last, game.rule.name) if mode == "ansi" else _picture(episodes)
 
 
-def _table(problem: BatchedProblem, results: Results | None, mechanism: str) -> str:
+def _table(problem: Problem, results: Results | None, mechanism: str) -> str:
     if results is None:
         return f"{mechanism}: no game has been played yet."
     width = max(map(len, (*problem.names, mechanism)))
     lines = [mechanism.ljust(width) + "".join(f"{field:>15}" for field in AGENT_FIELDS)]
     for agent, name in enumerate(problem.names):
         lines.append(
-            name.ljust(width) + "".join(f"{getattr(results, f)[0, agent]:15.8g}" for f in AGENT_FIELDS)
+            name.ljust(width) + "".join(f"{each[0, agent]:15.8g}" for each in results[: len(AGENT_FIELDS)])
         )
     return "\n".join(lines)
 
 
-def draw_outcomes(
-    problem: BatchedProblem, panels: Sequence[Any], games: Mapping[str, Results | None]
-) -> None:
+def draw_outcomes(problem: Problem, panels: Sequence[Any], games: Mapping[str, Results | None]) -> None:
     """The first game of each, by title, on the same scales."""
     for panel, (title, results) in zip(panels, games.items(), strict=True):
         if results is not None and np.isfinite(results.outcome[0]).all():
@@ -59,7 +57,7 @@ def draw_outcomes(
                 axes.set(**{name: (min(map(min, ends)), max(map(max, ends)))[::order]})
 
 
-def _draw_payoffs(axes: Any, problem: BatchedProblem, results: Results | None) -> None:
+def _draw_payoffs(axes: Any, problem: Problem, results: Results | None) -> None:
     agents, has_room = range(problem.agents), problem.agents <= _MOST_NAMES
     if has_room:
         axes.set_yticks(agents, map(plain_text, problem.names))

@@ -21,7 +21,7 @@ from devcg_env.game.batches import Game
 from devcg_env.game.setup import Draws
 from devcg_env.mechanisms import BoundFacts
 
-_ROUNDING = 64 * np.finfo(float).eps
+_BOUND_ROUNDING = 64 * np.finfo(float).eps
 _CLEARLY = 1e3  # times all rounding and solver tolerance
 
 
@@ -51,7 +51,7 @@ def gain_bound(game: Game, agent: int, draws: Draws, others: Reports | None = No
 
     def doubt(values: Array) -> Array:
         sizes = np.abs(values).sum(1) + np.abs(staying.payment[:, agent]) + np.abs(staying.public_cost)
-        return _ROUNDING * sizes + problem.solver_tolerance
+        return _BOUND_ROUNDING * sizes + problem.solver_tolerance
 
     everybody, alone = social(is_agent | True), social(is_agent)
     values = problem.values(everybody, problem.views(staying.outcome))
@@ -72,7 +72,7 @@ def gain_bound(game: Game, agent: int, draws: Draws, others: Reports | None = No
     facts = BoundFacts(
         welfare_gap=np.maximum(welfare_gap, 0) + doubt(values),
         own_gap=np.maximum(own_gap, 0) + doubt(values[:, [agent]]),
-        own_fine=staying.penalty[:, agent],
+        own_fine=staying.fine[:, agent],
         quit_gain=(quit_payoff(game, agent, reports, draws) if may_quit else -np.inf) - payoff,
         vcg_gain=vcg_gain,
         can_idle=problem.can_idle(agent),

@@ -135,7 +135,7 @@ def warn_if_unconverged(game: Game, agents: Sequence[int] | None = None) -> None
     with reporting(silent):
         results, transcript = play_chunk(game, reports, draws, wanted)
         warn_of_miss(game, reports, transcript, is_truthful=True)
-    warn_of_honest_fines(game, np.nan_to_num(results.penalty[0]), "in the truthful game")
+    warn_of_honest_fines(game, np.nan_to_num(results.fine[0]), "in the truthful game")
 
 
 def fewest_rounds(*, limit: int = 10_000, seed: int = 0, **settings: Any) -> int:

@@ -11,12 +11,12 @@ from devcg_env.mechanisms import Rule, filter_operations
 
 
 class Results(NamedTuple):
-    """The first six are `[game, agent]`. The payment includes the penalty."""
+    """The first six are `[game, agent]`. The payment includes the fine."""
 
     payoff: Array
     cost: Array
     payment: Array
-    penalty: Array
+    fine: Array
     filter_error: Array
     budget_error: Array
     outcome: Array  # [game, n]: NaN where everybody quit, outside markets
@@ -24,7 +24,8 @@ class Results(NamedTuple):
     prices: Array  # [game, n], or [game, 0] where there are none
 
 
-AGENT_FIELDS = Results._fields[:6]
+# The first six fields as results and infos name them. There the fine is the paper's "penalty".
+AGENT_FIELDS = ("payoff", "cost", "payment", "penalty", "filter_error", "budget_error")
 
 
 def suspects(game: Setup, reports: Reports, wanted: Array) -> tuple[Rule, Array]:

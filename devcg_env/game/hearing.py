@@ -8,9 +8,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from devcg_env.core import (
-    ROUNDING,
+    RELATIVE_ROUNDING,
     Array,
-    Heard,
+    Endings,
     Reports,
     Transcript,
     as_part,
@@ -99,7 +99,7 @@ def _ending(
     recorded: Array,
     states: list[Array],
     gradients: list[Array],
-) -> Heard:
+) -> Endings:
     problem, functions = sequences.problem, sequences.functions
     outcomes, prices = negotiation.ending(sequences, states[-1])
     if rule.reports_at_outcomes:
@@ -115,12 +115,14 @@ def _ending(
     elif tilt.any():
         terms += np.einsum("raw,raw->ra", np.abs(tilt), np.abs(views))
     history = (_joined(states, 2), _joined(gradients, 2)) if gradients else (None, None)
-    return Heard(values, ROUNDING * terms, problem.public_cost(outcomes), outcomes, prices, *history)
+    return Endings(
+        values, RELATIVE_ROUNDING * terms, problem.public_cost(outcomes), outcomes, prices, *history
+    )
 
 
 def _negotiate(
     game: Setup, rule: Rule, reports: Reports, rows: Rows, recorded: Array, first_step: int
-) -> Heard:
+) -> Endings:
     negotiation, rounds = Negotiation(game.solver), game.settings.rounds
     states: list[Array] = []
     gradients: list[Array] = []
@@ -138,7 +140,7 @@ def _negotiate(
     return _ending(rule, negotiation, sequences, recorded, states, gradients)
 
 
-def _in_pieces(game: Setup, rule: Rule, reports: Reports, plan: _Plan, first_step: int) -> Heard:
+def _in_pieces(game: Setup, rule: Rule, reports: Reports, plan: _Plan, first_step: int) -> Endings:
     rows, recorded = plan.distinct, plan.recorded
     if rule.reads == "all":
         check_history_fits(game, len(rows.games), len(recorded), first_step)
@@ -151,11 +153,13 @@ def _in_pieces(game: Setup, rule: Rule, reports: Reports, plan: _Plan, first_ste
         kept = (piece.sequences == 0) | (rule.reads == "all")
         prices = None if heard.prices is None else heard.prices[kept]
         parts.append(heard._replace(outcomes=heard.outcomes[kept], prices=prices))
-    return Heard._make(None if each[0] is None else np.concatenate(each) for each in zip(*parts, strict=True))
+    return Endings._make(
+        None if each[0] is None else np.concatenate(each) for each in zip(*parts, strict=True)
+    )
 
 
 def _transcribe(
-    game: Setup, rule: Rule, reports: Reports, plan: _Plan, heard: Heard, rounds: int, filter_start: Array
+    game: Setup, rule: Rule, reports: Reports, plan: _Plan, heard: Endings, rounds: int, filter_start: Array
 ) -> Transcript:
     problem, sequences = game.problem, np.concatenate([[0], plan.absent + 1])
     columns = reports.column_of(sequences)

@@ -11,7 +11,7 @@ from weakref import WeakKeyDictionary
 
 import numpy as np
 
-from devcg_env.core import ROUNDING, Array, BatchedProblem, Functions, InputError
+from devcg_env.core import RELATIVE_ROUNDING, Array, Functions, InputError, Problem
 
 _PAPERS_EPSILON = 0.1
 _LEAST_USUAL_STAKE, _GREATEST_USUAL_STAKE = 1.0, 1e5
@@ -48,16 +48,16 @@ class Money(NamedTuple):
         return self.stake * _PAPERS_EPSILON / _GREATEST_USUAL_STAKE
 
 
-_measured: "WeakKeyDictionary[BatchedProblem, Money]" = WeakKeyDictionary()
+_measured: "WeakKeyDictionary[Problem, Money]" = WeakKeyDictionary()
 
 
-def money_in(problem: BatchedProblem) -> Money:
+def money_in(problem: Problem) -> Money:
     if problem not in _measured:
         _measured[problem] = Money(_stake(problem))
     return _measured[problem]
 
 
-def _stake(problem: BatchedProblem) -> float:
+def _stake(problem: Problem) -> float:
     """An agent's stake is its marginal cost, or its price if larger, times how far the optimum moves it.
 
     A constant added to a cost does not change that, nor does a limit that never binds.
@@ -79,7 +79,7 @@ def _stake(problem: BatchedProblem) -> float:
     start = problem.project(np.zeros((1, problem.size)))
     stakes = (slopes * np.abs(by_agent(optimum - start))).sum(-1)
     stake = float(stakes.mean())
-    if ROUNDING * problem.dearest < stake < np.inf:
+    if RELATIVE_ROUNDING * problem.dearest < stake < np.inf:
         return stake
     # The optimum is the start, or everybody's favourite. Costs may hold constants, so only small ones count.
     return min(problem.dearest, _LEAST_USUAL_STAKE) or _LEAST_USUAL_STAKE

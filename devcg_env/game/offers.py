@@ -6,11 +6,11 @@ budget at an outcome that lies outside the set offered in another sequence.
 
 import numpy as np
 
-from devcg_env.core import Array, BatchedProblem, Reports
+from devcg_env.core import Array, Problem, Reports
 
 
 def capacity_errors(
-    problem: BatchedProblem, reports: Reports, sequences: Array, members: Array, outcomes: Array, rows: Array
+    problem: Problem, reports: Reports, sequences: Array, members: Array, outcomes: Array, rows: Array
 ) -> Array:
     """`[game, agent]`: by how much its parts of the outcomes exceed the least that it offered, in money.
 

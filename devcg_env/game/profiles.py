@@ -21,8 +21,8 @@ from devcg_env.core import (
     LARGEST,
     MAX_STAGES,
     Array,
-    BatchedProblem,
     InputError,
+    Problem,
     Reports,
     finite_array,
     is_json_text,
@@ -47,7 +47,7 @@ def _table(value: object, where: str, keys: tuple[str, ...] | None = None) -> Ma
     return value
 
 
-def by_agent(problem: BatchedProblem, table: Mapping[Any, Any], where: str) -> dict[int, Any]:
+def by_agent(problem: Problem, table: Mapping[Any, Any], where: str) -> dict[int, Any]:
     try:
         entries = {problem.agent_index(name): entry for name, entry in table.items()}
     except InputError as error:
@@ -70,7 +70,7 @@ def _numbers(
     return numbers
 
 
-def _tilt(problem: BatchedProblem, value: object, start: Array, is_compact: bool, where: str) -> Array:
+def _tilt(problem: Problem, value: object, start: Array, is_compact: bool, where: str) -> Array:
     named = problem.tilt_directions
     if not (named and not problem.is_market and isinstance(value, Mapping)):
         shapes = ((), (problem.width,), *[problem.shape] * (not problem.is_market))
@@ -83,7 +83,7 @@ def _tilt(problem: BatchedProblem, value: object, start: Array, is_compact: bool
 
 
 def _set_function(
-    problem: BatchedProblem, reports: Reports, place: tuple[int, slice, int], entry: object, where: str
+    problem: Problem, reports: Reports, place: tuple[int, slice, int], entry: object, where: str
 ) -> None:
     index = (slice(None), *place)
     for key, value in _table(entry, where, problem.lies).items():
@@ -134,7 +134,7 @@ def read_profile(profile: Profile | str | os.PathLike[str] | None) -> dict[str, 
     return without_version(_table({} if profile is None else profile, "The profile"), "The profile")
 
 
-def to_reports(problem: BatchedProblem, profile: Profile | None, types: Array) -> Reports:
+def to_reports(problem: Problem, profile: Profile | None, types: Array) -> Reports:
     """The profile played in each game of true `types[game, agent, parameter]`."""
     entries = by_agent(problem, read_profile(profile), "profile")
     plans = {agent: _stages_of(entry, problem.names[agent]) for agent, entry in entries.items()}
@@ -176,7 +176,7 @@ def to_reports(problem: BatchedProblem, profile: Profile | None, types: Array) -
     return reports
 
 
-def _function_entry(problem: BatchedProblem, reports: Reports, place: tuple[int, int, int]) -> dict[str, Any]:
+def _function_entry(problem: Problem, reports: Reports, place: tuple[int, int, int]) -> dict[str, Any]:
     types, scale, tilt, offset, capacity = (field[0][place].tolist() for field in reports.fields)
     if reports.directions is not None:
         tilt = tilt[0] if problem.is_market else dict(zip(problem.tilt_directions or (), tilt, strict=True))
@@ -192,7 +192,7 @@ def _changes(entry: dict[str, Any], start: dict[str, Any]) -> dict[str, Any]:
     }
 
 
-def to_profile(problem: BatchedProblem, reports: Reports, types: Array) -> dict[str, Any]:
+def to_profile(problem: Problem, reports: Reports, types: Array) -> dict[str, Any]:
     """The first game of `reports` as a profile, leaving out what is true of `types[agent, parameter]`."""
     honest = Reports.truthful(types[None], reports.directions, problem.width, 1, 1)
 

@@ -7,11 +7,11 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 
 from devcg_env.core import (
-    ROUNDING,
+    RELATIVE_ROUNDING,
     Array,
-    BatchedProblem,
     Functions,
     InputError,
+    Problem,
     Reports,
     anchored,
     generator,
@@ -54,7 +54,7 @@ def _users(given: Any, loaded: dict[str, Any]) -> Any:
     return loaded[given]
 
 
-def _rule(mechanism: Any, problem: BatchedProblem, loaded: dict[str, Any]) -> Rule:
+def _rule(mechanism: Any, problem: Problem, loaded: dict[str, Any]) -> Rule:
     if not _is_built_in(mechanism, "mechanism", MECHANISMS):
         return users_rule(_users(mechanism, loaded), label(mechanism))
     if MECHANISMS[mechanism].needs_market and not problem.is_market:
@@ -70,7 +70,7 @@ def _rule(mechanism: Any, problem: BatchedProblem, loaded: dict[str, Any]) -> Ru
     return MECHANISMS[mechanism]
 
 
-def _algorithm(name: Any, problem: BatchedProblem, loaded: dict[str, Any]) -> Any:
+def _algorithm(name: Any, problem: Problem, loaded: dict[str, Any]) -> Any:
     offered = {**({} if problem.is_market else ALGORITHMS), **problem.algorithms, "exact": Exact}
     if isinstance(name, str) and name in (*ALGORITHMS, "exchange") and name not in offered:
         form = "a market" if problem.is_market else "a shared decision"
@@ -148,7 +148,7 @@ class Setup:
     @cached_property
     def allowance(self) -> float:
         """The most that passes for rounding: a thousandth of the least fine, unless true costs need more."""
-        return max(1e-3, 16 * ROUNDING * self.problem.dearest)
+        return max(1e-3, 16 * RELATIVE_ROUNDING * self.problem.dearest)
 
     def draw(self, random: np.random.Generator, games: int) -> Draws:
         """A positive type is multiplied by exp(type_spread * u), for u uniform in [-1, 1].

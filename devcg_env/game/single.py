@@ -80,12 +80,12 @@ def _play(game: Game, profile: Profile | None, draws: Draws) -> _Played:
 
 def _warn_of_doubts(game: Game, draws: Draws, truth: _Played, others: Iterable[_Played]) -> None:
     converges = not warn_of_miss(game, truth.reports, truth.transcript, is_truthful=True)
-    warn_of_honest_fines(game, truth.results.penalty[0], "in the truthful game")
+    warn_of_honest_fines(game, truth.results.fine[0], "in the truthful game")
     for other in others:
         converges = converges and not warn_of_miss(game, other.reports, other.transcript, is_truthful=False)
         liars = to_profile(game.problem, other.reports, draws.types[0])
         is_honest = [name not in liars for name in game.problem.names]
-        warn_of_honest_fines(game, other.results.penalty[0] * is_honest, "while others lie")
+        warn_of_honest_fines(game, other.results.fine[0] * is_honest, "while others lie")
 
 
 def play_profile(

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from devcg_env.core import ROUNDING, Array, Transcript
+from devcg_env.core import RELATIVE_ROUNDING, Array, Transcript
 from devcg_env.core.jit import kernel
 
 
@@ -35,7 +35,7 @@ def _add_shortfalls(
                 for other in range(sequences):
                     if runs[game, other]:
                         size = max(size, abs(views[rows[game, other], own, k]))
-                reach += ROUNDING * size * abs(slope[k])
+                reach += RELATIVE_ROUNDING * size * abs(slope[k])
             for other in range(sequences):
                 if other == base or not members[game, other, agent]:
                     continue

@@ -73,10 +73,10 @@ def _up_to_vcg_if_idle(facts: BoundFacts) -> Array:
 
 
 class Charges(NamedTuple):
-    """Each `[game, agent]`. The payment includes the penalty."""
+    """Each `[game, agent]`. The payment includes the fine."""
 
     payment: Array
-    penalty: Array
+    fine: Array
     filter_error: Array
     budget_error: Array
 
@@ -110,8 +110,8 @@ class Rule:
         # With nobody else there is no game to manipulate, and a lone participant pays nothing.
         filter_error *= lone_pays | (transcript.joins.sum(1, keepdims=True) > 1)
         error = filter_error + budget_error
-        penalty = np.where(error > 0, transcript.rounds * error + 1, 0.0)
-        return Charges(payment + penalty, penalty, filter_error, budget_error)
+        fine = np.where(error > 0, transcript.rounds * error + 1, 0.0)
+        return Charges(payment + fine, fine, filter_error, budget_error)
 
 
 _checked_vcg = partial(Rule, payments=pivot_payments, gain_bound=_welfare_gap, reads_gradients=True)

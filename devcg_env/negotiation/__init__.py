@@ -1,6 +1,6 @@
 """Distributed algorithms. Each agent updates from its own function and its neighbours' messages."""
 
-from devcg_env.negotiation.admm import penalty, sparseness
+from devcg_env.negotiation.admm import coupling, sparseness
 from devcg_env.negotiation.built_in import ALGORITHMS
 from devcg_env.negotiation.exact import Exact
 from devcg_env.negotiation.median import last_medians

@@ -4,7 +4,7 @@
     x_i     = argmin over X of  v_i(x) + dual_i . x + rho * sum_j |x - (x_i + x_j) / 2|^2
                                 + rho / 2 * |x - x_i|^2
 
-The last term lets a lone agent converge too. The penalty rho comes from public data only.
+The last term lets a lone agent converge too. The coupling rho comes from public data only.
 """
 
 import numpy as np
@@ -17,7 +17,7 @@ def sparseness(sequences: Sequences) -> float:
     return max(1.0, (2 / sequences.connectivity) ** 0.5)
 
 
-def penalty(sequences: Sequences) -> float:
+def coupling(sequences: Sequences) -> float:
     """Rho. A sparser network needs a stiffer coupling."""
     return 0.4 * sequences.problem.curvature * sparseness(sequences) / sequences.step_scale
 
@@ -28,7 +28,7 @@ class ADMM:
         return {"x": x, "dual": np.zeros_like(x)}
 
     def step(self, sequences: Sequences, state: State) -> State:
-        x, rho, degree = state["x"], penalty(sequences), sequences.degree[..., None]
+        x, rho, degree = state["x"], coupling(sequences), sequences.degree[..., None]
         heard = sequences.adjacency @ x
         dual = state["dual"] + rho * (degree * x - heard)
         weight = rho * (2 * degree + 1)

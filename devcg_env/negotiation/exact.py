@@ -1,13 +1,13 @@
 """No negotiation: each sequence is solved centrally, and everybody's iterate is that answer."""
 
-from devcg_env.core import Array, BatchedProblem
+from devcg_env.core import Array, Problem
 from devcg_env.negotiation.sequences import Sequences, State
 
 
 class Exact:
     agrees = True
 
-    def copies(self, problem: BatchedProblem) -> int:
+    def copies(self, problem: Problem) -> int:
         return 2
 
     def advance(

@@ -6,7 +6,7 @@ from typing import Any
 import networkx as nx
 import numpy as np
 
-from devcg_env.core import Array, BatchedProblem, InputError, unknown
+from devcg_env.core import Array, InputError, Problem, unknown
 
 NETWORKS = {
     "ring": nx.cycle_graph,
@@ -17,7 +17,7 @@ NETWORKS = {
 
 
 class Network:
-    def __init__(self, layout: str | list[list[Any]], problem: BatchedProblem) -> None:
+    def __init__(self, layout: str | list[list[Any]], problem: Problem) -> None:
         if isinstance(layout, str):
             if layout not in NETWORKS:
                 raise unknown("network", layout, NETWORKS)

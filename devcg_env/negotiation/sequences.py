@@ -7,7 +7,7 @@ from typing import Any, Protocol
 import numpy as np
 from numpy.typing import ArrayLike
 
-from devcg_env.core import Array, BatchedProblem, Functions, InputError, finite_array
+from devcg_env.core import Array, Functions, InputError, Problem, finite_array
 from devcg_env.negotiation.network import Network
 
 State = dict[str, Any]
@@ -23,7 +23,7 @@ class Sequences:
     absent from a sequence has no neighbours and the zero function there; its iterate is ignored.
     """
 
-    problem: BatchedProblem
+    problem: Problem
     functions: Functions
     members: Array  # [sequence, agent]
     network: Network

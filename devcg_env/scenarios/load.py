@@ -7,8 +7,8 @@ from pathlib import Path
 from typing import Any
 
 from devcg_env.core import (
-    BatchedProblem,
     InputError,
+    Problem,
     anchored,
     is_json_text,
     is_reference,
@@ -29,9 +29,9 @@ from devcg_env.scenarios.tasks import TASKS
 from devcg_env.tables import read_json, read_toml
 
 
-def load_scenario(scenario: Any, folder: Path = Path()) -> tuple[BatchedProblem, dict[str, Any]]:
+def load_scenario(scenario: Any, folder: Path = Path()) -> tuple[Problem, dict[str, Any]]:
     """Paths in a dict start at `folder`, and paths in a file at that file."""
-    if isinstance(scenario, BatchedProblem):
+    if isinstance(scenario, Problem):
         return scenario, {}
     refuse_stand_in(scenario, "scenario")
     scenario = DEFAULT_SCENARIO if scenario is None else scenario
@@ -46,7 +46,7 @@ def load_scenario(scenario: Any, folder: Path = Path()) -> tuple[BatchedProblem,
     if isinstance(scenario, str | os.PathLike) and not is_reference(scenario):
         return _from_file(Path(scenario))
     problem = users_object(scenario)
-    problem = copy.copy(problem) if isinstance(problem, BatchedProblem) else CustomProblem(problem)
+    problem = copy.copy(problem) if isinstance(problem, Problem) else CustomProblem(problem)
     problem.origin = anchored(scenario)
     return problem, {}
 
@@ -73,7 +73,7 @@ def without_code(stored: Mapping[str, Any], path: Path) -> dict[str, Any]:
     return settings
 
 
-def _from_file(path: Path) -> tuple[BatchedProblem, dict[str, Any]]:
+def _from_file(path: Path) -> tuple[Problem, dict[str, Any]]:
     if not path.suffix and len(path.parts) <= 1 and not os.path.lexists(path):
         raise InputError(
             f"{unknown('scenario', str(path), [*PROBLEMS, *TASKS])} Or give the path of a TOML file."
@@ -90,11 +90,11 @@ def _from_file(path: Path) -> tuple[BatchedProblem, dict[str, Any]]:
         raise InputError(f"{path}: {error}") from None
 
 
-def _from_table(table: Mapping[str, Any], folder: Path) -> tuple[BatchedProblem, dict[str, Any]]:
+def _from_table(table: Mapping[str, Any], folder: Path) -> tuple[Problem, dict[str, Any]]:
     entries = without_version(table, "The scenario")
     kind = entries.pop("problem", DEFAULT_SCENARIO)
     settings = {key: entries.pop(key) for key in list(entries) if key in Settings.model_fields}
-    is_users = is_reference(kind) or hasattr(kind, "cost") or isinstance(kind, BatchedProblem)
+    is_users = is_reference(kind) or hasattr(kind, "cost") or isinstance(kind, Problem)
     if not is_users and not (isinstance(kind, str) and kind in PROBLEMS):
         raise unknown("problem", kind, PROBLEMS)
     own_keys = [] if is_users else list(PROBLEMS[kind].model_fields)

@@ -1,11 +1,11 @@
 import numpy as np
 import pytest
 
+from agents.registry import make_attacker
 from agents.search.coordinates import SmoothLies
 from agents.search.descent import descend
-from agents.registry import make_attacker
-from agents.target import Target
 from agents.search.trials import Trials
+from agents.target import Target
 from devcg_env import play
 from devcg_env.core import silent
 from devcg_env.game import Game

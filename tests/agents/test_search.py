@@ -1,11 +1,11 @@
 import numpy as np
 import pytest
 
-from agents.search.evolution import evolve
 from agents.registry import make_attacker, per_draw_search, polish
+from agents.search.evolution import evolve
 from agents.search.subspaces import WIDEST_REACH, Subspace, unfined_reach
-from agents.target import Target
 from agents.search.trials import Trials
+from agents.target import Target
 from devcg_env import pivot_payments
 from devcg_env.core.progress import silent
 from devcg_env.game.batches import Game

@@ -53,7 +53,7 @@ def _surviving(target: Target, action: Array, draw: Draws) -> float | None:
 def _from_fines(target: Target, action: Array, draws: Draws) -> float:
     """The fines that the liars escape by lying, or under spite those that they bring on the others."""
     lying = target.game.play(target.reports(np.tile(action, (len(draws.types), 1)), draws), draws)
-    escaped = (target.baseline(draws).penalty - lying.penalty).mean(0)
+    escaped = (target.baseline(draws).fine - lying.fine).mean(0)
     if target.objective == "spite":
         return -float(np.delete(escaped, target.agents).sum())
     return float(escaped[target.agents].sum())

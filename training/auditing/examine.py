@@ -3,7 +3,7 @@
 from typing import Any
 
 from agents.target import Target
-from devcg_env.core import Report, label, part_of, silent
+from devcg_env.core import Progress, label, part_of, silent
 from devcg_env.game import play_profile
 from training.auditing import wording
 from training.auditing.causes import split
@@ -19,10 +19,10 @@ from training.auditing.verdict import unbeaten
 from training.auditing.witness import Worth, best_lie, judging_games, polishing_games
 from training.storage import stored_settings
 
-_ROUNDING = 1e-9
+_PAYOFF_ROUNDING = 1e-9
 
 
-def examine(target: Target, request: Request, standings: Standings, progress: Report) -> Finding:
+def examine(target: Target, request: Request, standings: Standings, progress: Progress) -> Finding:
     game, settings = target.game, target.game.settings
     names = [game.problem.names[agent] for agent in target.agents]
     seeds = (
@@ -59,7 +59,7 @@ def examine(target: Target, request: Request, standings: Standings, progress: Re
     if request.measures and target.objective == "gain" and (gains := landscape(target, draw)):
         plots["landscape"] = gains
         covered["a consistent lie"] = max(map(max, gains["gain"]))
-    rounding = _ROUNDING * (game.money.unit + abs(played.agents[names[0]].payoff))
+    rounding = _PAYOFF_ROUNDING * (game.money.unit + abs(played.agents[names[0]].payoff))
     bound = unbeaten(bound, covered, rounding, game.rule.name)
     found = worth.harm if target.objective == "spite" else worth.gain
     verdict = thresholds.verdict(found, bound)

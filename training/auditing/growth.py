@@ -9,7 +9,7 @@ import numpy as np
 from agents.registry import make_attacker, polish
 from agents.search.subspaces import entry_mask
 from agents.target import Target
-from devcg_env.core import Array, InputError, Report, part_of, silent
+from devcg_env.core import Array, InputError, Progress, part_of, silent
 from devcg_env.game import Draws, Game, to_profile
 from devcg_env.scenarios import WIDEST_RANGE
 from training.auditing.causes import in_game
@@ -66,7 +66,7 @@ class _Search:
     def value(self, target: Target, action: Array) -> float:
         return float(target.evaluate(np.tile(action, (len(self.draws.types), 1)), self.draws).value.mean())
 
-    def pushed(self, lie: _Lie, game: Game, progress: Report) -> _Lie:
+    def pushed(self, lie: _Lie, game: Game, progress: Progress) -> _Lie:
         """The best that `lie` becomes in a game whose ranges are no narrower."""
         target = in_game(lie.target, game)
         same = _carried(lie, target, self.draws)
@@ -84,7 +84,7 @@ class _Search:
         action = polish(target, start, self.draws, self.seed, steps, progress)
         return _Lie(target, action, self.value(target, action))
 
-    def widened(self, lie: _Lie, progress: Report) -> _Lie:
+    def widened(self, lie: _Lie, progress: Progress) -> _Lie:
         wide = self.pushed(lie, _wider(lie.target.game), part_of(progress, 0, 2))
         if wide.value > RISE * lie.value or np.abs(lie.action).max() < _AT_THE_END:
             return wide
@@ -110,7 +110,13 @@ def _is_capped(target: Target, draws: Draws, at: float) -> bool:
 
 
 def growth(
-    target: Target, action: Array, draws: Draws, found: float, seed: int, steps: int | None, progress: Report
+    target: Target,
+    action: Array,
+    draws: Draws,
+    found: float,
+    seed: int,
+    steps: int | None,
+    progress: Progress,
 ) -> Growth:
     """A figure grows with the ranges if it rises at ten times their width, and again at a hundred times."""
     search, lie = _Search(draws, seed, steps), _Lie(target, action, found)

@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from agents.target import Attack, Target
 from agents.search.trials import Trials, common_draws
-from devcg_env.core import Array, InputError, Report, generator
+from agents.target import Attack, Target
+from devcg_env.core import Array, InputError, Progress, generator
 
 
 def action_for(target: Target, profile: dict[str, Any], types: Array) -> Array:
@@ -28,7 +28,7 @@ class KnownLies:
     def actions(self, target: Target) -> Array:
         return np.array([action_for(target, each, target.game.problem.types) for each in self.profiles])
 
-    def attack(self, target: Target, seed: int, steps: int | None, progress: Report) -> Attack:
+    def attack(self, target: Target, seed: int, steps: int | None, progress: Progress) -> Attack:
         draws = common_draws(target, generator(seed))
         trials = Trials(target, draws, len(self.profiles) * len(draws.types), progress)
         trials.values(self.actions(target))

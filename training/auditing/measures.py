@@ -6,7 +6,7 @@ import numpy as np
 
 from agents.registry import make_attacker
 from agents.target import Target
-from devcg_env.core import Array, Report, part_of
+from devcg_env.core import Array, Progress, part_of
 from devcg_env.envs import ActionCodec
 from devcg_env.game import Draws, Result
 from training.auditing.effort import search_steps
@@ -17,7 +17,7 @@ _RATE_GAMES = 200
 _LANDSCAPE_SIDE = 21
 
 
-def _best_found(target: Target, draw: Draws, request: Request, progress: Report) -> float:
+def _best_found(target: Target, draw: Draws, request: Request, progress: Progress) -> float:
     attack = make_attacker("slsqp").attack(
         target, request.seed, search_steps(target.game, request.steps), progress
     )
@@ -36,14 +36,14 @@ def _fine_rates(target: Target, request: Request) -> tuple[float | None, float |
 
     def share_fined(actions: Array) -> float:
         return float(
-            (game.play(codec.decode(actions, draws.types), draws, [agent]).penalty[:, agent] > 0).mean()
+            (game.play(codec.decode(actions, draws.types), draws, [agent]).fine[:, agent] > 0).mean()
         )
 
     return share_fined(lies * is_agent), share_fined(lies * ~is_agent * is_social)
 
 
 def measure(
-    target: Target, draw: Draws, standing: Standing, attacked: Result, request: Request, progress: Report
+    target: Target, draw: Draws, standing: Standing, attacked: Result, request: Request, progress: Progress
 ) -> Measures:
     game, agent, opponents = target.game, target.agents[0], target.opponents or {}
     spite_harm = coalition_gain = None

@@ -6,7 +6,7 @@ import numpy as np
 
 from agents.registry import make_attacker
 from agents.target import Attack, Constant, Target
-from devcg_env.core import Report, label, part_of
+from devcg_env.core import Progress, label, part_of
 from training.auditing.effort import SPOT_CHECK_STEPS, is_settled, search_steps
 from training.auditing.request import Request, listed
 
@@ -29,7 +29,7 @@ class Portfolio:
         self.values: dict[str, float] = {}
         self.curves: dict[str, list[list[float]]] = {}
 
-    def run(self, attacker: Any, progress: Report) -> None:
+    def run(self, attacker: Any, progress: Progress) -> None:
         attack = make_attacker(attacker).attack(self.target, self.request.seed, self.steps, progress)
         forms = [attack] if attack.best_seen is None else [attack, Attack(Constant(attack.best_seen), 0)]
         values = [
@@ -47,7 +47,7 @@ class Portfolio:
         return max(self.values, key=self.values.__getitem__)
 
 
-def _run_all(portfolio: Portfolio, progress: Report) -> Portfolio:
+def _run_all(portfolio: Portfolio, progress: Progress) -> Portfolio:
     settings = portfolio.target.game.settings
     attackers = listed(portfolio.request.attacker) or [*PORTFOLIO, *["quitter"] * settings.allow_quit]
     # A script plays no games, so it takes no share of the progress.
@@ -57,7 +57,7 @@ def _run_all(portfolio: Portfolio, progress: Report) -> Portfolio:
     return portfolio
 
 
-def run_portfolio(target: Target, request: Request, bound: float | None, progress: Report) -> Portfolio:
+def run_portfolio(target: Target, request: Request, bound: float | None, progress: Progress) -> Portfolio:
     game, steps = target.game, search_steps(target.game, request.steps)
     thresholds = request.thresholds(game)
     if request.attacker:

@@ -7,7 +7,7 @@ import numpy as np
 from pydantic import Field
 
 from agents.target import Target
-from devcg_env.core import BatchedProblem, InputError, Model, NonNegative, Whole
+from devcg_env.core import InputError, Model, NonNegative, Problem, Whole
 from devcg_env.envs import ActionCodec
 from devcg_env.game import Game, read_profile, to_reports
 from training.auditing.known_lies import KnownLies
@@ -83,7 +83,7 @@ class Request(Model):
         return [_as_plain_data(problem, profile) for profile in profiles] or [{}]
 
 
-def _as_plain_data(problem: BatchedProblem, value: Any) -> Any:
+def _as_plain_data(problem: Problem, value: Any) -> Any:
     """A valid profile as JSON can hold it: agents by name, and no NumPy."""
     if isinstance(value, Mapping):
         names = [key if isinstance(key, str) else problem.names[key] for key in value]

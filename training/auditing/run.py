@@ -4,7 +4,7 @@ import warnings
 from typing import Any
 
 from agents.registry import make_attacker
-from devcg_env.core import InputError, InputWarning, Report, part_of, refuse_unknown, reporting, validated
+from devcg_env.core import InputError, InputWarning, Progress, part_of, refuse_unknown, reporting, validated
 from devcg_env.game import Game, play_profile
 from devcg_env.scenarios import Settings, with_task
 from training.auditing.effort import search_steps
@@ -33,7 +33,7 @@ def prepare(scenario: Any, arguments: dict[str, Any]) -> tuple[Game, Request]:
     return game, request
 
 
-def run_audit(game: Game, request: Request, progress: Report) -> Audit:
+def run_audit(game: Game, request: Request, progress: Progress) -> Audit:
     if game.settings.spite and request.objective != "spite":
         message = (
             "`spite` weights an env's rewards, and an audit ignores it. For harm, use the objective 'spite'."

@@ -6,7 +6,7 @@ import numpy as np
 
 from agents.registry import polish
 from agents.target import Target
-from devcg_env.core import Array, Report
+from devcg_env.core import Array, Progress
 from devcg_env.game import Draws
 from training.auditing.intervals import gain_statistics
 from training.auditing.portfolio import Portfolio
@@ -52,7 +52,7 @@ def _worth_over_starts(target: Target, action: Array, draw: Draws, request: Requ
 
 
 def best_lie(
-    portfolio: Portfolio, action: Array, draw: Draws, progress: Report
+    portfolio: Portfolio, action: Array, draw: Draws, progress: Progress
 ) -> tuple[Array, Worth | None]:
     """`action` polished for the draw's types, or the truth if it does not pay.
 

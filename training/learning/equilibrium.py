@@ -8,7 +8,7 @@ import numpy as np
 
 from agents.rollout import Rollout
 from agents.target import Target
-from devcg_env.core import Array, InputError, Report, generator, part_of
+from devcg_env.core import Array, InputError, Progress, generator, part_of
 from devcg_env.envs import Episodes, Opponents, is_policy
 from devcg_env.game import Draws, Game, by_agent, read_profile
 from training.learning.opponents import load_opponents
@@ -59,7 +59,7 @@ def _play(target: Target, policy: Any, draws: Draws) -> Array:
 
 
 def regrets(
-    targets: list[Target], policies: dict[int, Any], draws: Draws, seed: int, progress: Report
+    targets: list[Target], policies: dict[int, Any], draws: Draws, seed: int, progress: Progress
 ) -> dict[str, Any]:
     """Each target is one agent against the others' `policies`. An agent without one is truthful."""
     game = targets[0].game
@@ -71,7 +71,7 @@ def regrets(
         agents[game.problem.names[agent]] = {
             "payoff": float(played.payoff[:, agent].mean()),
             "truthful_payoff": float(truthful.payoff[:, agent].mean()),
-            "fined": float((played.penalty[:, agent] > 0).mean()),
+            "fined": float((played.fine[:, agent] > 0).mean()),
             "best_response_gain": reply_gain(target, play, draws, seed, report),
         }
     return {"agents": agents, "nash_conv": sum(each["best_response_gain"] for each in agents.values())}

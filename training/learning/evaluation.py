@@ -5,7 +5,7 @@ from typing import Any
 from agents.learning.policy import Policy
 from agents.search.refine import per_draw_search
 from agents.target import Target
-from devcg_env.core import Report
+from devcg_env.core import Progress
 from devcg_env.game import Draws, Game
 from training.learning.equilibrium import regrets
 from training.learning.plan import Plan
@@ -35,7 +35,7 @@ def measure(
     opponents: dict[int, Any],
     policies: dict[int, Policy],
     seed: int,
-    progress: Report,
+    progress: Progress,
 ) -> dict[str, Any]:
     """Figures are means over fresh draws. The profile is the game that `play` draws from `seed`."""
     draws, shown = fresh_draws(game, seed), game.draw_seeded([seed])

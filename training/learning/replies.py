@@ -4,13 +4,13 @@ from collections.abc import Callable
 
 import numpy as np
 
-from agents.search.evolution import CMASearch
 from agents.learning.chance import even_draws, wants_many_draws, with_own_types
+from agents.search.evolution import CMASearch
 from agents.search.refine import polish
 from agents.search.subspaces import in_all_stages
+from agents.search.trials import NEGLIGIBLE_GAIN
 from agents.target import Constant, Target
-from agents.search.trials import ROUNDING
-from devcg_env.core import Array, Report
+from devcg_env.core import Array, Progress
 from devcg_env.game import Draws, Game
 from training.auditing.request import stream_for
 
@@ -55,7 +55,7 @@ class _ByType:
     def best(self, replies: list[Array]) -> Array:
         """For each type, the first reply that none beats."""
         gains = self.gains(replies)
-        return np.array(replies)[(gains >= gains.max(0) - ROUNDING).argmax(0), np.arange(self.count)]
+        return np.array(replies)[(gains >= gains.max(0) - NEGLIGIBLE_GAIN).argmax(0), np.arange(self.count)]
 
 
 def _typed_reply_gain(target: Target, play: Play, constants: list[Array], seed: int) -> float:
@@ -71,7 +71,7 @@ def _typed_reply_gain(target: Target, play: Play, constants: list[Array], seed: 
     return float((switches * np.subtract(*games.gains([reply], play))).mean())
 
 
-def reply_gain(target: Target, play: Play, draws: Draws, seed: int, progress: Report) -> float:
+def reply_gain(target: Target, play: Play, draws: Draws, seed: int, progress: Progress) -> float:
     """What the best reply found gains over `play`."""
     game = target.game
     practice = game.draw(stream_for("practice", seed), _PRACTICE_DRAWS if game.settings.is_random else 1)

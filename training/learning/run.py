@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from agents.learning.policy import Policy
-from devcg_env.core import InputError, InputWarning, Report, refuse_unknown, validated
+from devcg_env.core import InputError, InputWarning, Progress, refuse_unknown, validated
 from devcg_env.game import Game, play_profile
 from devcg_env.scenarios import Settings, with_task
 from training.learning import curve
@@ -120,7 +120,7 @@ def _write_inputs(folder: Path, job: _Job) -> None:
             _write_policy(folder / opponent_file(agent), opponent)
 
 
-def _learn(folder: Path, job: _Job, tensorboard: bool, progress: Report) -> list[Policy]:
+def _learn(folder: Path, job: _Job, tensorboard: bool, progress: Progress) -> list[Policy]:
     from training.learning.team import Team
 
     plan, checkpoint = job.plan, folder / CHECKPOINT

@@ -83,7 +83,7 @@ def alpha_noise(plan: Plan, random: np.random.Generator) -> Finding:
     game = plan.game()
     results = play(game, _with_noise(game, NOISE_RANGES.repeat(plan.samples), random))
     payoffs, fined = (
-        part[:, 0].reshape(len(NOISE_RANGES), -1) for part in (results.payoff, results.penalty > 0)
+        part[:, 0].reshape(len(NOISE_RANGES), -1) for part in (results.payoff, results.fine > 0)
     )
     gains = payoffs[1:] - payoffs[0, 0]
     claim = Claim(

@@ -94,7 +94,7 @@ def band(plan: Plan, random: np.random.Generator) -> Finding:
     for _ in range(_BISECTIONS):
         middle = np.sqrt(free * dear)
         reports.offset[pairs, 0, victims + 1, authors] = -middle
-        fined = play(game, reports).penalty[pairs, authors] > 0
+        fined = play(game, reports).fine[pairs, authors] > 0
         free, dear = np.where(fined, free, middle), np.where(fined, middle, dear)
     formula = -band_formula(game, np.ones((1, agents), bool))[0, victims, authors]
     error = float(np.abs(free / formula - 1).max())
@@ -122,7 +122,7 @@ def joining(plan: Plan, random: np.random.Generator) -> Finding:
         "Joining beats quitting",
         "for every agent and set of other joiners, all at the band's edge, quitting gains at most epsilon",
         f"joining gains at least {margins.min():,.5g} in {len(margins)} cases; "
-        f"{(results.penalty > 0).sum()} fines",
+        f"{(results.fine > 0).sum()} fines",
         bool(margins.min() >= -EPSILON),
     )
     return Finding([claim], {"gain_from_joining": margins}, caption(game))

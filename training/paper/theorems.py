@@ -12,7 +12,7 @@ from devcg_env.game import ALGORITHMS, Game, gain_bound
 from training.paper.plan import EPSILON, Claim, Finding, Plan, caption, honest, play
 
 # A search that beats the bound by more than this has shown the bound wrong.
-_ROUNDING = 1e-9
+_PAYOFF_ROUNDING = 1e-9
 
 
 def _gain_found(game: Game, agent: int, plan: Plan, random: np.random.Generator) -> float:
@@ -36,9 +36,9 @@ def _curves(plan: Plan, algorithm: str) -> dict[str, Any]:
         results = play(game, honest(game, 1))
         gap = results.cost.sum() - game.optimum(game.problem.types[None])[0]
         # Agents' bounds differ only by their own fines.
-        worst = int(results.penalty.argmax())
+        worst = int(results.fine.argmax())
         bounds = (_bound(game.replace(mechanism="devcg"), worst), _bound(game, worst))
-        points.append((abs(gap), *bounds, results.penalty.max()))
+        points.append((abs(gap), *bounds, results.fine.max()))
     names = ("gap", "bound_without_fines", "bound_with_fines", "honest_fine")
     return {"rounds": ladder, **dict(zip(names, np.transpose(points), strict=True))}
 
@@ -79,7 +79,7 @@ def _dominance(plan: Plan, random: np.random.Generator) -> Claim:
 def _tisi_fines(plan: Plan, curve: dict[str, Any], random: np.random.Generator) -> list[Claim]:
     game = plan.game(strategy="tisi")
     results = play(game, _random_tisi(game, plan.samples, random))
-    filtered, fined = results.filter_error > 0, results.penalty > 0
+    filtered, fined = results.filter_error > 0, results.fine > 0
     early: Array = np.array(curve["rounds"])[curve["honest_fine"] > 0]
     honestly = (
         f"truthful play is fined at {', '.join(map(str, early))} rounds" if len(early) else "no truthful fine"
@@ -108,7 +108,7 @@ def more_rounds(plan: Plan, random: np.random.Generator) -> Finding:
     own = curves[plan.algorithm]
     games = [plan.game(mechanism="devcg", strategy="tisi", rounds=rounds) for rounds in plan.ladder]
     own["gain_found"] = found = np.array([_gain_found(game, 0, plan, random) for game in games])
-    within_bound = (found <= own["bound_without_fines"][: len(found)] + _ROUNDING).all()
+    within_bound = (found <= own["bound_without_fines"][: len(found)] + _PAYOFF_ROUNDING).all()
     claims = [
         _falls(
             "Theorems 1, 2", "The efficiency loss falls as rounds grow", curves, "gap", "the truthful gap"
@@ -146,7 +146,7 @@ def best_reply(plan: Plan, random: np.random.Generator) -> Finding:
         "Under TISD, truth is an epsilon-best reply",
         "each agent's gain found <= its bound <= epsilon, while with no payments the same search gains more",
         f"found {found.max():.2g}, bound {bounds.max():.2g}; with no payments found {control:.3g}",
-        bool((found <= bounds + _ROUNDING).all() and bounds.max() <= EPSILON < control),
+        bool((found <= bounds + _PAYOFF_ROUNDING).all() and bounds.max() <= EPSILON < control),
     )
     return Finding(
         [claim], {"gain_found": found, "gain_bound": bounds, "gain_unpaid": control}, caption(game)

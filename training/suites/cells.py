@@ -15,7 +15,7 @@ from typing import Any
 from devcg_env import __version__
 from devcg_env.core import (
     InputError,
-    Report,
+    Progress,
     anchored,
     is_json_text,
     is_reference,
@@ -123,7 +123,7 @@ def _with_local_code(cell: Cell, scratch: Path) -> dict[str, Any]:
     return {key: local(value) for key, value in (cell.settings | cell.request).items()}
 
 
-def run_cell(cell: Cell, all_cores: bool = False, progress: Report = silent) -> dict[str, Any]:
+def run_cell(cell: Cell, all_cores: bool = False, progress: Progress = silent) -> dict[str, Any]:
     """`{"results": [...], "warnings": [...]}`, or `{"error": ...}`. It raises nothing of the cell's own."""
     try:
         if cell.build != this_build():

@@ -4,8 +4,8 @@ from collections.abc import Iterable
 from contextlib import suppress
 from typing import Any, NamedTuple
 
-from agents.target import Target
 from agents.search.trials import Trials, common_draws
+from agents.target import Target
 from devcg_env.core import InputError, generator
 from training.auditing.known_lies import action_for
 from training.auditing.run import prepare

@@ -7,7 +7,7 @@ from dataclasses import asdict, fields, replace
 from pathlib import Path
 from typing import Any
 
-from devcg_env.core import FORMAT_VERSION, InputError, InputWarning, Report, counted, label
+from devcg_env.core import FORMAT_VERSION, InputError, InputWarning, Progress, counted, label
 from training.auditing.records import Finding
 from training.auditing.request import listed
 from training.progress import progress_bar
@@ -26,7 +26,7 @@ _RECORD, _TITLE = "results.json", "Benchmark: "
 _MOST_REMATCHES = 6
 
 
-def _plan(suite: Suite, seed: int, progress: Report) -> list[tuple[dict[str, Any], Cell | str]]:
+def _plan(suite: Suite, seed: int, progress: Progress) -> list[tuple[dict[str, Any], Cell | str]]:
     """Each distinct point with its cell, or with the reason why it has none."""
     planned: dict[str, tuple[dict[str, Any], Cell | str]] = {}
     for index, point in enumerate(suite.points):

@@ -11,7 +11,7 @@ from concurrent.futures.process import BrokenProcessPool
 from contextlib import contextmanager
 from typing import Any
 
-from devcg_env.core import Report
+from devcg_env.core import Progress
 from training.suites.cells import Cell, run_cell
 
 Finished = Generator[tuple[Cell, dict[str, Any]], None, None]
@@ -19,7 +19,7 @@ Finished = Generator[tuple[Cell, dict[str, Any]], None, None]
 _THREAD_VARIABLES = ("NUMBA_NUM_THREADS", "OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS")
 
 
-def run_here(cells: list[Cell], progress: Report) -> Finished:
+def run_here(cells: list[Cell], progress: Progress) -> Finished:
     """`progress` hears the share of the current cell that is done."""
     for cell in cells:
         yield cell, run_cell(cell, all_cores=True, progress=progress)

@@ -2,13 +2,13 @@
 
 from typing import Any
 
-from devcg_env.core import Report, part_of
+from devcg_env.core import Progress, part_of
 from devcg_env.game import Game, play_profile
 from training.learning.evaluation import measure
 from training.learning.plan import Plan
 
 
-def run_self_play(game: Game, plan: Plan, progress: Report) -> dict[str, Any]:
+def run_self_play(game: Game, plan: Plan, progress: Progress) -> dict[str, Any]:
     from training.learning.team import Team
 
     team = Team(game, plan, {}, None)

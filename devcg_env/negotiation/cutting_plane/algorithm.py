@@ -15,7 +15,7 @@ import warnings
 
 import numpy as np
 
-from devcg_env.core import WIDTH, Array, BatchedProblem, ConvergenceWarning, run_split
+from devcg_env.core import WIDTH, Array, ConvergenceWarning, Problem, run_split
 from devcg_env.negotiation.admm import sparseness
 from devcg_env.negotiation.cutting_plane.bundles import OUTDATED, add_cuts, empty_bundle, solve_masters
 from devcg_env.negotiation.sequences import PLAIN_EFFORT, Sequences, State
@@ -27,7 +27,7 @@ _ROUNDS_TO_DOUBLE = 30
 _NEVER = 2**40
 # A point that is outside X by less than this share of its length gives no usable direction.
 _CLEARLY_OUTSIDE = 1e-7
-_ROUNDING = 8 * np.finfo(float).eps
+_NORMAL_ROUNDING = 8 * np.finfo(float).eps
 
 
 def proximal_weight(sequences: Sequences, now: int) -> float:
@@ -49,17 +49,17 @@ def _delays(adjacency: Array) -> Array:
     return np.where(reached, delays, _NEVER)
 
 
-def _inequalities(problem: BatchedProblem) -> tuple[Array, Array]:
+def _inequalities(problem: Problem) -> tuple[Array, Array]:
     return problem.inequalities or (np.zeros((0, problem.size)), np.zeros(0))
 
 
 class CuttingPlane:
-    def copies(self, problem: BatchedProblem) -> int:
+    def copies(self, problem: Problem) -> int:
         slots = CUTS_PER_OWNER + 2 * problem.agents + (problem.inequalities is None) * (_FENCES + 2)
         weights = problem.agents * (CUTS_PER_OWNER + 1) * 2 + _FENCES
         return 6 + (slots * (problem.size + WIDTH) + weights) // problem.size
 
-    def effort(self, problem: BatchedProblem) -> float:
+    def effort(self, problem: Problem) -> float:
         return PLAIN_EFFORT * 2 * (problem.agents / 4) ** 2
 
     def start(self, sequences: Sequences) -> State:
@@ -124,14 +124,14 @@ def _next_iterates(sequences: Sequences, state: State, now: int) -> Array:
     return x
 
 
-def _add_fences(problem: BatchedProblem, state: State, now: int, answers: Array, nearest: Array) -> Array:
+def _add_fences(problem: Problem, state: State, now: int, answers: Array, nearest: Array) -> Array:
     """Fence off the answers that lie outside X, and return whose they were."""
     distance, length = (np.linalg.norm(part, axis=-1) for part in (answers - nearest, answers))
     outside = distance > _CLEARLY_OUTSIDE * length
     distance[~outside] = np.inf
     normal = (answers - nearest) / distance[..., None]
     # Rounding tilts a normal. Without this room, two fences on either side of a flat X would cut it in half.
-    room = _ROUNDING * length / distance * np.linalg.norm(problem.upper - problem.lower)
+    room = _NORMAL_ROUNDING * length / distance * np.linalg.norm(problem.upper - problem.lower)
     own_fences = np.full(problem.agents, problem.agents * CUTS_PER_OWNER)
     add_cuts(
         state["fences"],

@@ -39,7 +39,7 @@ HEIGHT, WEIGHT, _LENGTH, _LEVEL, _PLANNED, _RATE, _EXCESS, _LEFT, _NEWTON, _TRAD
 # Rows of `trades`. A trade moves weight to a row, from its owner's heaviest cut or from the row of zeros.
 _TO, _FROM, TRADES = range(3)
 
-_ROUNDING = 16 * np.finfo(float).eps
+_CUT_ROUNDING = 16 * np.finfo(float).eps
 _DEPENDENT = 1e-13
 _PATIENCE = 100
 
@@ -79,7 +79,9 @@ def _list_trades(owners: int, width: int, reach: float, numbers: Array, trades: 
                 continue
             excess = numbers[_LEVEL, row] - numbers[_LEVEL, source]
             size = abs(numbers[HEIGHT, row]) + abs(numbers[HEIGHT, source])
-            if abs(excess) <= _ROUNDING * (size + reach * (numbers[_LENGTH, row] + numbers[_LENGTH, source])):
+            if abs(excess) <= _CUT_ROUNDING * (
+                size + reach * (numbers[_LENGTH, row] + numbers[_LENGTH, source])
+            ):
                 excess = 0.0
             if numbers[WEIGHT, row] > 0:
                 place = count

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from devcg_env.core import DEFAULT_TYPE_RANGE, Array, BatchedProblem, InputError, generator, users_object
+from devcg_env.core import DEFAULT_TYPE_RANGE, Array, InputError, Problem, generator, users_object
 from devcg_env.problems.custom.problem import CustomProblem
 from devcg_env.problems.custom.spectral import dots
 from devcg_env.problems.custom.users_code import SOLVER_ROUNDING, UsersCode
@@ -213,7 +213,7 @@ _CHECKS: dict[str, tuple[Callable[[_Probe], str | None], tuple[str, ...]]] = {
 def examine(problem: Any, seed: int = 0) -> list[Finding]:
     """One finding per check. It raises only if `problem` is a reference that cannot be loaded."""
     problem, random = users_object(problem), generator(seed)
-    if isinstance(problem, BatchedProblem):  # It was checked when it was built.
+    if isinstance(problem, Problem):  # It was checked when it was built.
         return [Finding("model", "ok", ". ".join(problem.describe()))]
     try:
         probe = _Probe(problem, random)

@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from devcg_env.core import Array, BatchedProblem, ConvergenceWarning, Functions
+from devcg_env.core import Array, ConvergenceWarning, Functions, Problem
 from devcg_env.problems.custom.bundle import Minimum, Region, minimise_by_bundle
 from devcg_env.problems.custom.spectral import descend, dots
 from devcg_env.problems.custom.users_code import SOLVER_ROUNDING, UsersCode
@@ -24,7 +24,7 @@ _PROX_LEAVES = 0.03
 _ROUNDING = 16 * np.finfo(float).eps
 
 
-class CustomProblem(BatchedProblem):
+class CustomProblem(Problem):
     thread_safe = False
 
     def __init__(self, problem: Any) -> None:

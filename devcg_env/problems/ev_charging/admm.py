@@ -21,7 +21,7 @@ from typing import Any
 import numpy as np
 
 from devcg_env.core import Array, run_split
-from devcg_env.negotiation import Sequences, State, penalty, sparseness
+from devcg_env.negotiation import Sequences, State, coupling, sparseness
 from devcg_env.problems.ev_charging.admm_rounds import Stage, room_to_save, run_rounds
 
 
@@ -50,7 +50,7 @@ class ChargingADMM:
         public = (
             sequences.members,
             sequences.adjacency,
-            penalty(sequences),
+            coupling(sequences),
             stiffness_by_round(sparseness(sequences)),
         )
         stage, operations = (

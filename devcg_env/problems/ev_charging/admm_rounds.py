@@ -6,7 +6,7 @@ one weighted sum. So a round assumes the last face, checks it, and searches only
 
 A round makes three passes over the cells. Fused into one, each cell is a long chain of dependent
 instructions, and the processor spends most of its time waiting. Duals and prices are held divided
-by the penalty.
+by the coupling.
 """
 
 from typing import NamedTuple
@@ -37,7 +37,7 @@ from devcg_env.problems.ev_charging.water_filling import FREE, water_level
 _INDEX = 0xFFFFFF
 
 
-class Memory(NamedTuple):
+class RoundState(NamedTuple):
     """What one round leaves to the next. Between stages, each part has a row per sequence."""
 
     x: Array  # a block per cell, then a fleet of zeros that stands in for a missing neighbour
@@ -47,6 +47,9 @@ class Memory(NamedTuple):
     total_dual: Array
     started: Array  # per cell, a bit per hour
     capped: Array
+
+
+Memory = RoundState  # its name in envs that earlier releases pickled
 
 
 class _Cells(NamedTuple):
@@ -79,7 +82,7 @@ class _Agents(NamedTuple):
 
 
 @inlined
-def _set_face(cell: int, vehicle: int, feeder: Feeder, memory: Memory, cells: _Cells) -> None:
+def _set_face(cell: int, vehicle: int, feeder: Feeder, memory: RoundState, cells: _Cells) -> None:
     cells.inside[cell] = memory.started[cell] ^ memory.capped[cell]
     cells.hours[cell] = count = np.float64(count_bits(cells.inside[cell]))
     cells.rest[cell] = total(only(memory.capped[cell], load(feeder.limits, vehicle))) - feeder.need[vehicle]
@@ -87,7 +90,9 @@ def _set_face(cell: int, vehicle: int, feeder: Feeder, memory: Memory, cells: _C
 
 
 @routine
-def _set_stiffness(stiffness: float, feeder: Feeder, memory: Memory, cells: _Cells, agents: _Agents) -> None:
+def _set_stiffness(
+    stiffness: float, feeder: Feeder, memory: RoundState, cells: _Cells, agents: _Agents
+) -> None:
     fleet = len(feeder.need)
     for agent in range(fleet):
         slope, inertia = agents.slope[agent], fleet / (1 + WIDTH * stiffness)
@@ -101,7 +106,7 @@ def _set_stiffness(stiffness: float, feeder: Feeder, memory: Memory, cells: _Cel
 
 
 @inlined
-def _listen(agent: int, fleet: int, links: Array, memory: Memory, cells: _Cells) -> None:
+def _listen(agent: int, fleet: int, links: Array, memory: RoundState, cells: _Cells) -> None:
     """The dual step, and the pull that the next iterate is fitted to."""
     degree, first, second = links[agent, 0], links[agent, 1] & _INDEX, links[agent, 2] & _INDEX
     x, expected_price = memory.x, load(memory.prices, 2 * agent + 1)
@@ -121,7 +126,7 @@ def _listen(agent: int, fleet: int, links: Array, memory: Memory, cells: _Cells)
 
 
 @inlined
-def _set_levels(stiffness: float, memory: Memory, cells: _Cells) -> None:
+def _set_levels(stiffness: float, memory: RoundState, cells: _Cells) -> None:
     """Every cell's water level if its face stays, a block of cells at a time."""
     for block in range(len(cells.level) // WIDTH):
         own, heard = load(memory.total, block), load(cells.totals_heard, block)
@@ -138,7 +143,7 @@ def _set_levels(stiffness: float, memory: Memory, cells: _Cells) -> None:
 
 
 @inlined
-def _search_face(cell: int, vehicle: int, feeder: Feeder, memory: Memory, cells: _Cells) -> Block:
+def _search_face(cell: int, vehicle: int, feeder: Feeder, memory: RoundState, cells: _Cells) -> Block:
     """The cell's target less its true level, once the assumed face has proved wrong."""
     base, give, cap = cells.base[cell], cells.give[cell], load(feeder.limits, vehicle)
     target = cells.shrink[cell] * load(cells.pull, cell) - base
@@ -151,7 +156,9 @@ def _search_face(cell: int, vehicle: int, feeder: Feeder, memory: Memory, cells:
 
 
 @inlined
-def _answer(agent: int, fleet: int, feeder: Feeder, memory: Memory, cells: _Cells, agents: _Agents) -> None:
+def _answer(
+    agent: int, fleet: int, feeder: Feeder, memory: RoundState, cells: _Cells, agents: _Agents
+) -> None:
     """The agent's new iterate and price."""
     drawn = load(feeder.demand, 0)
     for vehicle in range(fleet):
@@ -174,7 +181,7 @@ class Stage(NamedTuple):
 
     members: Array
     adjacency: Array
-    penalty: float
+    coupling: float
     stiffness_by_round: Array
     fresh: bool
     first_round: int
@@ -183,7 +190,7 @@ class Stage(NamedTuple):
 
 @routine
 def _negotiate(
-    row: int, stage: Stage, feeder: Feeder, memory: Memory, cells: _Cells, agents: _Agents, iterates: Array,
+    row: int, stage: Stage, feeder: Feeder, memory: RoundState, cells: _Cells, agents: _Agents, iterates: Array,
     pulse: Array,
 ) -> None:  # fmt: skip
     fleet, window, schedule = len(feeder.need) & _INDEX, iterates.shape[2], stage.stiffness_by_round
@@ -211,10 +218,16 @@ def _negotiate(
 
 @routine
 def _prepare(
-    row: int, stage: Stage, changes: Functions, feeder: Feeder, memory: Memory, cells: _Cells, agents: _Agents
+    row: int,
+    stage: Stage,
+    changes: Functions,
+    feeder: Feeder,
+    memory: RoundState,
+    cells: _Cells,
+    agents: _Agents,
 ) -> None:
-    fleet, penalty, links, members = len(feeder.need), stage.penalty, agents.links, stage.members[row]
-    price, others = (2 * feeder.congestion / penalty) * load(feeder.demand, 0), -1
+    fleet, coupling, links, members = len(feeder.need), stage.coupling, agents.links, stage.members[row]
+    price, others = (2 * feeder.congestion / coupling) * load(feeder.demand, 0), -1
     for member in members:
         others += member
     for agent in range(fleet):
@@ -223,8 +236,8 @@ def _prepare(
             if stage.adjacency[row, agent, other]:
                 links[agent, 0] += 1
                 links[agent, links[agent, 0]] = other * fleet
-        scale, weight = changes.scale[row, agent], penalty * (2 * links[agent, 0] + 1)
-        agents.slope[agent] = 2 * feeder.congestion * scale / penalty
+        scale, weight = changes.scale[row, agent], coupling * (2 * links[agent, 0] + 1)
+        agents.slope[agent] = 2 * feeder.congestion * scale / coupling
         for vehicle in range(fleet):
             cell, is_own = agent * fleet + vehicle, vehicle == agent
             if stage.fresh:
@@ -236,9 +249,9 @@ def _prepare(
                 memory.started[cell] = memory.capped[cell] = 0
             # A tilt enters the update exactly as the dual does.
             tilt = load(changes.tilt, row * fleet * fleet + cell)
-            store(memory.dual, cell, load(memory.dual, cell) + (1 / penalty) * tilt)
-            cells.shrink[cell] = penalty / (weight + 2 * feeder.wear * scale if is_own else weight)
-            cells.own_pull[cell] = 2 * changes.types[row, agent, 0] * scale / penalty if is_own else 0.0
+            store(memory.dual, cell, load(memory.dual, cell) + (1 / coupling) * tilt)
+            cells.shrink[cell] = coupling / (weight + 2 * feeder.wear * scale if is_own else weight)
+            cells.own_pull[cell] = 2 * changes.types[row, agent, 0] * scale / coupling if is_own else 0.0
             cells.degree[cell] = links[agent, 0]
 
 
@@ -249,22 +262,22 @@ def _exchange(kept: Array, row: int, working: Array, saving: bool) -> None:
 
 
 @routine
-def _swap(saved: Memory, row: int, memory: Memory, saving: bool) -> None:
+def _swap(saved: RoundState, row: int, memory: RoundState, saving: bool) -> None:
     for part in range(5):
         _exchange(saved[:5][part], row, memory[:5][part], saving)
     _exchange(saved.started, row, memory.started, saving)
     _exchange(saved.capped, row, memory.capped, saving)
 
 
-def room_to_save(rows: int, fleet: int) -> Memory:
+def room_to_save(rows: int, fleet: int) -> RoundState:
     blocks, numbers = (fleet * fleet * WIDTH,) * 2 + (2 * fleet * WIDTH,), (fleet * fleet,) * 2
     floats = [np.empty((rows, width)) for width in blocks + numbers]
-    return Memory._make([*floats, *np.empty((2, rows, fleet * fleet), np.int64)])
+    return RoundState._make([*floats, *np.empty((2, rows, fleet * fleet), np.int64)])
 
 
 @kernel
 def run_rounds(
-    start: int, stop: int, pulse: Array, stage: Stage, changes: Functions, feeder: Feeder, saved: Memory,
+    start: int, stop: int, pulse: Array, stage: Stage, changes: Functions, feeder: Feeder, saved: RoundState,
     iterates: Array,
 ) -> None:  # fmt: skip
     """Advance sequences `start:stop`, and write the last steps to `[sequence, agent, step, n]`.
@@ -275,7 +288,7 @@ def run_rounds(
     count = fleet * fleet
     days, n = scratch(3, count + fleet), scratch(14, (count + fleet) // WIDTH + 1)
     bits, rates, limits = np.zeros((3, count), np.int64), np.zeros((4, fleet)), scratch(fleet, 1)
-    memory = Memory(days[0], days[1], scratch(1, 2 * fleet)[0], n[0], n[1], bits[0], bits[1])
+    memory = RoundState(days[0], days[1], scratch(1, 2 * fleet)[0], n[0], n[1], bits[0], bits[1])
     cells = _Cells(
         days[2], n[2], bits[2], n[3], n[4], n[5], n[6], n[7], n[8], n[9], n[10], n[11], n[12], n[13]
     )

@@ -16,9 +16,9 @@ import numpy as np
 
 from devcg_env.core import (
     Array,
-    BatchedProblem,
     ConvergenceWarning,
     Functions,
+    Problem,
     counted,
     plain_text,
     run_split,
@@ -39,7 +39,7 @@ def plugged_in(arrival: float, departure: float) -> Array:
     return arrived & staying if arrival <= departure else arrived | staying
 
 
-class EVCharging(BatchedProblem):
+class EVCharging(Problem):
     type_names = ("alpha",)
     spans = np.zeros(1)
     algorithms = MappingProxyType({"admm": ChargingADMM, "gradient-tracking": ChargingTracking})

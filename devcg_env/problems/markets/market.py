@@ -13,7 +13,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from devcg_env.core import ROUNDING, TOO_EXTREME, Array, BatchedProblem, Functions, InputError, plain_text
+from devcg_env.core import RELATIVE_ROUNDING, TOO_EXTREME, Array, Functions, InputError, Problem, plain_text
 from devcg_env.problems.markets.copies import CopyingADMM
 from devcg_env.problems.markets.exchange import Exchange
 
@@ -26,7 +26,7 @@ class Clearing(NamedTuple):
     floor: Array  # [row]: the dual value of those prices, which no outcome's W lies below
 
 
-class Market(BatchedProblem):
+class Market(Problem):
     is_market = True
     algorithms: Mapping[str, Callable[[], Any]] = MappingProxyType(
         {"exchange": Exchange, "admm": CopyingADMM}
@@ -72,7 +72,7 @@ class Market(BatchedProblem):
             traded = np.einsum(
                 "raw,raw->r", np.abs(functions.tilt) + np.abs(self.views(prices)), np.abs(views)
             )
-            rounding = 16 * ROUNDING * (np.abs(values).sum(1) + np.abs(public) + traded)
+            rounding = 16 * RELATIVE_ROUNDING * (np.abs(values).sum(1) + np.abs(public) + traded)
             if not (gap <= self.solver_tolerance + rounding).all():
                 raise InputError(
                     f"The central solve stopped {gap.max():.3g} above its optimum. {TOO_EXTREME}"

@@ -9,10 +9,10 @@ from typing import Any
 
 import numpy as np
 
-from devcg_env.core import Array, BatchedProblem, Functions, counted
+from devcg_env.core import Array, Functions, Problem, counted
 
 
-class Rendezvous(BatchedProblem):
+class Rendezvous(Problem):
     def __init__(
         self, names: list[str], weights: Array, targets: Array, lower: Array, upper: Array, l1: float
     ) -> None:

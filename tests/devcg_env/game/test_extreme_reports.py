@@ -72,7 +72,7 @@ def test_no_offset_or_tilt_hides_an_undercut_budget(offset, tilt, mechanism, til
         for profile in (undercutting(social), {"agent_0": {"social": social}})
     )
     room = 0 if consistent.budget_error[0, 0] else _room_above_tangent(game, social, draws)
-    assert lying.penalty[0, 0] > 0 or room >= 5 - 0.01
+    assert lying.fine[0, 0] > 0 or room >= 5 - 0.01
 
 
 def _room_above_tangent(game, social, draws):

@@ -13,7 +13,7 @@ def fines(mechanism, rounds, **settings):
     codec, random = ActionCodec(game), np.random.default_rng(rounds)
     draws = game.draw(random, 60)
     actions = random.uniform(-1, 1, (60, 4, codec.size)) * np.linspace(0, 1, 60)[:, None, None]
-    return game.play(codec.decode(actions, draws.types), draws).penalty
+    return game.play(codec.decode(actions, draws.types), draws).fine
 
 
 @pytest.mark.parametrize("scenario", ["ev-charging", {"problem": "rendezvous", "l1": 0.5}])

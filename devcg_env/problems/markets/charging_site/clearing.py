@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from devcg_env.core import LANES, ROUNDING, Array, Functions, listener
+from devcg_env.core import LANES, RELATIVE_ROUNDING, Array, Functions, listener
 from devcg_env.problems.markets.charging_site.negotiation import Run, to_lanes, to_rows
 from devcg_env.problems.markets.charging_site.replies import Bids
 from devcg_env.problems.markets.market import Clearing
@@ -53,7 +53,7 @@ def clear(site: Any, functions: Functions) -> Clearing:
         for kept, new in [(outcomes, x), (prices, heard), (floor, least), (gap, left)]:
             kept[open_rows[better]] = new[better]
         aim = site.solver_tolerance * (_AIM if last < _LOOKS[3] else 1.0)
-        open_rows = open_rows[~(left <= aim + 4 * ROUNDING * np.abs(values).sum(1))]
+        open_rows = open_rows[~(left <= aim + 4 * RELATIVE_ROUNDING * np.abs(values).sum(1))]
         listener.report(1 - len(open_rows) / rows)
         if not len(open_rows):
             break

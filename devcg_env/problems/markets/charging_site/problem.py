@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from devcg_env.core import LANES, ROUNDING, Array, Functions, counted
+from devcg_env.core import LANES, RELATIVE_ROUNDING, Array, Functions, counted
 from devcg_env.problems.markets.charging_site import rounds
 from devcg_env.problems.markets.charging_site.clearing import clear
 from devcg_env.problems.markets.charging_site.negotiation import SiteExchange, packed_bids, to_lanes
@@ -100,7 +100,7 @@ class ChargingSite(LimitedMarket):
     def feasible(self, functions: Functions, x: Array) -> Array:
         most = self.upper.reshape(self.shape) * (functions.capacity * (functions.scale > 0))[..., None]
         nearest = np.minimum(np.maximum(self.views(x), 0.0), most)
-        if (is_over := self.unit * nearest.sum(-1) > (1 + ROUNDING) * self.site.need).any():
+        if (is_over := self.unit * nearest.sum(-1) > (1 + RELATIVE_ROUNDING) * self.site.need).any():
             slight = functions._replace(
                 scale=1e-150 * (functions.scale > 0), tilt=0 * functions.tilt[..., :1]
             )

@@ -4,7 +4,7 @@ from collections.abc import Mapping, Sequence
 from importlib.util import find_spec
 from typing import Any
 
-from devcg_env.core import BatchedProblem, InputError
+from devcg_env.core import InputError, Problem
 
 
 def cvxpy_market(
@@ -14,7 +14,7 @@ def cvxpy_market(
     public_cost: Any = None,
     *,
     spans: Mapping[str, float] | None = None,
-) -> BatchedProblem:
+) -> Problem:
     """A scenario from a CVXPY model, which is copied and never changed.
 
     `agents` maps each name to a `cp.Problem`. Its objective is the agent's cost, or its utility under

@@ -5,7 +5,7 @@ import pytest
 import devcg_env
 from devcg_env.core.reports import Functions
 from devcg_env.game.batches import Game
-from devcg_env.negotiation.admm import penalty
+from devcg_env.negotiation.admm import coupling as rho_of
 from devcg_env.negotiation.run import Negotiation
 from devcg_env.problems.ev_charging import admm as charging_admm
 
@@ -32,7 +32,7 @@ def test_the_kernel_follows_its_documented_update(monkeypatch):
     ours, sequences = iterates(
         game, Functions(problem.types[None], scale[None], tilt.reshape(1, 4, -1), np.ones((1, 4))), 6
     )
-    rho, links = penalty(sequences), sequences.adjacency[0]
+    rho, links = rho_of(sequences), sequences.adjacency[0]
     public = 2 * problem.beta / 4 * problem.demand
     x, dual = np.zeros((4, 4, 24)), (4 * np.eye(4) - 1)[..., None] * public
     price, before = np.tile(public, (2, 4, 1))
