@@ -1,6 +1,7 @@
 """The rows of a JSON file: a list of objects, at any depth."""
 
 import json
+import math
 from collections import deque
 from typing import Any, NamedTuple
 
@@ -81,5 +82,5 @@ def _chosen(lists: list[_Records], spec: Spec) -> _Records:
 
 def _cell(value: object) -> Cell:
     if isinstance(value, float):
-        return value
+        return "NaN" if math.isnan(value) else value
     return str(value).strip() if isinstance(value, str | bool) else ""

@@ -10,7 +10,10 @@ from devcg_env.tables.grid import HEAD_ROWS, Cell, Grid, Row
 from devcg_env.tables.spec import Spec
 from devcg_env.tables.units import UNITS
 
-_UNIT_CELL = re.compile(r"[(\[].*[)\]]|[-%°/]\w?|h|hours?|utc|[ymdhs:./ -]{5,}|[km]?va?r?h?|a|eur|usd|text")
+_UNIT_CELL = re.compile(
+    r"[(\[].*[)\]]|[-%°/]\w?|h|hours?|utc|[ymdhs:./ -]{5,}|[km]?va?r?h?|a|text"
+    r"|[$€£¥¢]|eur|usd|gbp|chf|ct|[^\s\d/]{1,5} ?/ ?[km]?wh"
+)
 _TOTAL = re.compile(r"((grand )?totals?|sum|summe|gesamt|average|mean|mittelwert)\s*:?", re.IGNORECASE)
 
 

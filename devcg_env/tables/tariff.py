@@ -1,6 +1,7 @@
 """Prices of energy, as the mean price of a kWh in each step."""
 
 import re
+import unicodedata
 from pathlib import Path
 from statistics import median
 
@@ -36,7 +37,7 @@ def read_tariff(entry: Entry, base: Path, span: Span | None = None) -> Series:
 
     first = min(numbers)
     place = table.place(first, column)
-    label = spec.text("unit") or _stated_unit(table, column, list(numbers))
+    label = unicodedata.normalize("NFKC", spec.text("unit") or _stated_unit(table, column, list(numbers)))
     units = _per(label)
     is_unclear = bool(spec.text("unit") or numbers[first].suffix or has_unclear_unit(_PER.sub("_", label)))
     if (len(units) != 1 or not units[0].is_energy) if units else is_unclear:

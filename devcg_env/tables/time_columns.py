@@ -19,7 +19,10 @@ _END_WORDS = {"end", "ending", "until", "he", "bis", "ende"}
 # "Valid to" names an end, but "converted to UTC" does not.
 _CLOSING_TO = re.compile(r"(?:(?<![A-Za-z])(?i:to)|(?<=[a-z])To)\s*(?:$|[(\[])")
 _HOUR_WORDS = {"hour", "hours", "hr", "h", "he", "t", "time", "stunde", "uhrzeit", "zeit", "heure", "hora"}
-_DATE_WORDS = {"date", "day", "datetime", "timestamp", "time", "datum", "zeit", "zeitstempel", "epoch"}
+_DATE_WORDS = {
+    *("date", "day", "datetime", "timestamp", "time", "datum", "zeit", "zeitstempel", "epoch"),
+    "mtu",  # a market time unit, on Europe's power exchanges
+}
 _PERIOD_WORDS = {"period", "interval", "slot", "periode"}
 
 

@@ -77,6 +77,9 @@ def test_doubtful_units_in_cells_are_refused(tariff, rows, message):
         ("Zeit (MEZ/MESZ),Price", "UTC", 10),
         ("Zeit (MEZ),Price", "Europe/Berlin", 12),
         ("DATE ET HEURE,Price", "Europe/Paris", 12),
+        ("MTU (CET/CEST),Price\n,€", "Europe/Tallinn", 13),
+        ("MTU (CET/CEST),Price\n,EUR/kWh", "Europe/Tallinn", 13),
+        ("MTU \uff08CET/CEST\uff09,Price \uff08EUR/kWh\uff09", "Europe/Tallinn", 13),
         ("Time (GMT/BST),Price", "Europe/London", 12),
         ("Time (Europe/Lisbon),Price", "Europe/Madrid", 13),
         ("datetime_beginning EPT,Price", "America/Chicago", 11),
@@ -130,6 +133,13 @@ def prices(day):
 )
 def test_a_list_at_any_depth(tariff, document):
     assert tariff(json.dumps(document)) == approx([0.2] * 24)
+
+
+def test_nan_in_json_is_a_gap(tariff):
+    rows = prices(2)
+    rows[5]["total"] = float("nan")
+    with pytest.warns(InputWarning, match="no reading for the hour 05:00"):
+        assert tariff(json.dumps(rows)) == approx([0.2] * 24)
 
 
 def test_of_several_lists_one_can_be_chosen(tariff):
