@@ -16,7 +16,7 @@ def describe_rules(game: Game) -> str:
         return f"Mechanism {game.rule.name}, solved centrally"
     network = f"a {settings.network} network" if isinstance(settings.network, str) else "the given network"
     words = f"Mechanism {game.rule.name}: {counted(settings.rounds, 'round')} of {label(settings.algorithm)}"
-    words += "" if getattr(game.algorithm, "agrees", False) else f" on {network}"
+    words += "" if game.algorithm.ends_on_outcome else f" on {network}"
     if game.rule.budget_check is None:
         return words
     start = (
@@ -77,9 +77,10 @@ def describe_entry(game: Game, agent: int, entry: Any, types: Any) -> str:
 def _trade(game: Game, result: Result, agent: int) -> list[str]:
     """How much an agent in a market trades, and its mean price for that."""
     assert result.outcome is not None and result.price is not None
+    market: Any = game.problem
     amounts, prices = np.atleast_1d(result.outcome[agent]), np.atleast_1d(result.price[agent])
     price = np.average(prices, weights=np.abs(amounts) if amounts.any() else None)
-    return [f"{game.problem.unit * amounts.sum():z.6g}", f"{price:z.6g}"]
+    return [f"{market.unit * amounts.sum():z.6g}", f"{price:z.6g}"]
 
 
 def print_game(game: Game, profile: Mapping[str, Any], draws: Draws, result: Result, base: str) -> None:
@@ -98,8 +99,9 @@ def print_game(game: Game, profile: Mapping[str, Any], draws: Draws, result: Res
         ]
         for index, (name, agent) in enumerate(result.agents.items())
     ]
+    market: Any = game.problem
     headers = ["agent", "payoff", "cost", "payment", "penalty", "filter_error", "budget_error", "gain"]
-    print_table(headers + ([] if result.price is None else [game.problem.unit_name, "price"]), rows)
+    print_table(headers + ([] if result.price is None else [market.unit_name, "price"]), rows)
     print(f"\npayoff = -cost - payment. The payment includes the penalty. Gains are over {base}.")
     if result.outcome is None:
         print("Everybody quit, so there is no outcome and each pays all_quit_charge.")

@@ -32,12 +32,18 @@ class Functions(NamedTuple):
         return Functions._make(part[rows] for part in self)
 
 
+def _with_entry_axis(field: Array) -> Array:
+    """Any field of `Reports` as `[game, stage, column, agent, entry]`."""
+    return field if field.ndim == 5 else field[..., None]
+
+
 @dataclass(frozen=True)
 class Reports:
-    """Every agent's strategy in a batch of games. There is one stage unless somebody varies in time.
+    """What every agent declares in a batch of games: its evaluation function for each stage and sequence.
 
-    The last column holds for all later sequences. So there is one if all are TISI, and two if each
-    agent treats its side sequences alike.
+    There is one stage unless somebody varies in time. Column s holds the functions for sequence s, and
+    the last column holds for all later sequences too. So there is one column if all are TISI, and two if
+    each agent treats its side sequences alike.
     """
 
     types: Array  # [game, stage, column, agent, parameter]
@@ -109,10 +115,25 @@ class Reports:
         tilt = self.in_coordinates(self.tilt[place] * members[..., None])
         return Functions(types, self.scale[place] * members, tilt, self.capacity[place] * members)
 
+    def social_functions(self, members: Array | None = None) -> Functions:
+        """One row per game: the last functions in its social sequence, of those in the mask `members`."""
+        games = np.arange(len(self))
+        return self.functions(-1, games, 0 * games, self.joins if members is None else self.joins & members)
+
     def is_consistent(self) -> Array:
         """`[game, agent]`: whether it reports one function in all sequences and stages."""
-        same = [(field == field[:, :1, :1]).all((1, 2)) for field in self.fields]
-        return same[0].all(-1) & same[1] & same[2].all(-1) & same[3] & same[4]
+        consistent = np.ones(self.joins.shape, bool)
+        for field in map(_with_entry_axis, self.fields):
+            consistent &= (field == field[:, :1, :1]).all((1, 2, 4))
+        return consistent
+
+    def differs_from_first_game(self, columns: Array) -> Array:
+        """`[game, k, agent]`: whether its function in `columns[k]` differs, offsets aside, at any stage."""
+        differs = np.zeros((len(self), len(columns), self.joins.shape[1]), bool)
+        for field in map(_with_entry_axis, (self.types, self.scale, self.tilt, self.capacity)):
+            used = field if len(columns) == self.columns else field.take(columns, 2)
+            differs |= (used != used[:1]).any((1, 4))
+        return differs
 
     def fitted_to(self, other: "Reports") -> "Reports":
         """The same strategies, with columns and tilt directions enough to hold those of `other` too."""

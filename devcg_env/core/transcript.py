@@ -1,4 +1,4 @@
-"""What the central authority has heard by the end of a batch of games."""
+"""The transcript: what the central authority has been told by the end of a batch of games."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -50,17 +50,18 @@ class Transcript:
     members: Array  # [game, sequence, agent]
     absent: Array
     runs: Array  # [game, sequence]
-    rows: Array  # [game, sequence]: where it is in `heard`
-    heard: Endings
+    rows: Array  # [game, sequence]: where it is in `endings`
+    endings: Endings
     recorded: Array  # the agents whose iterates and gradients it holds: all, for a user's rule
     budgets: Array  # [game, sequence, agent]: tau, the agent's reported value of the outcome
     residues: Array  # like budgets: what adding the offset rounded away
     bids: Array | None  # [game, agent]: in a market, v_i(x_i) - v_i(0) in the social sequence
+    capacity_errors: Array | None  # [game, agent], if the rule has checks: see `game/offers.py`
+    has_counterpart: Array  # [game]: whether more than one party, any operator included, takes part
     width: int  # of the part of an outcome that one agent's function depends on
     allowance: float  # the most that a check forgives as rounding, whatever is reported
     rounds: int
     filter_start: Array  # [game]
-    capacity_errors: Array | None = None  # [game, agent], if the rule has checks: see `game/offers.py`
 
     @property
     def joins(self) -> Array:
@@ -70,7 +71,7 @@ class Transcript:
     @cached_property
     def outcomes(self) -> Array:
         """`[game, sequence, n]`."""
-        return self.heard.outcomes[self.rows] * self.runs[..., None]
+        return self.endings.outcomes[self.rows] * self.runs[..., None]
 
     @cached_property
     def prices(self) -> Array:
@@ -79,21 +80,21 @@ class Transcript:
 
     @property
     def row_prices(self) -> Array:
-        if self.heard.prices is None:
+        if self.endings.prices is None:
             raise InputError(
                 'This mechanism reads prices: it needs a market, and "prices" from the algorithm.'
             )
-        return self.heard.prices
+        return self.endings.prices
 
     @property
     def public_costs(self) -> Array:
         """`[game, sequence]`: the operator's cost; 0 outside markets."""
-        return self.heard.public_costs[self.rows] * self.runs
+        return self.endings.public_costs[self.rows] * self.runs
 
     @cached_property
     def roundings(self) -> Array:
         """Like budgets: how far each may be off."""
-        return self.heard.roundings[self.rows] * self.members
+        return self.endings.roundings[self.rows] * self.members
 
     def budgets_below(self, base: int) -> Array:
         """`[game, sequence, agent]`: tau_base - tau_s. An offset that both share cancels without a trace."""
@@ -103,9 +104,9 @@ class Transcript:
     @property
     def history(self) -> tuple[Array, Array]:
         """The recorded states and gradients, by row."""
-        if self.heard.states is None or self.heard.gradients is None:
+        if self.endings.states is None or self.endings.gradients is None:
             raise InputError("This mechanism reads iterates or gradients: give it `reads_gradients = True`.")
-        return self.heard.states, self.heard.gradients
+        return self.endings.states, self.endings.gradients
 
     @property
     def first_step(self) -> int:

@@ -37,15 +37,8 @@ class StagedNegotiation:
             x = self._negotiation.advance(sequences, until, 1, resumed=True)[:, :, 0]
             lower, upper = problem.views(problem.lower[None]), problem.views(problem.upper[None])
             own, x = x, (x - lower) / np.where(upper > lower, upper - lower, 1)
-            if problem.is_market:
-                # Its neighbour is the operator, whose message is the price.
-                prices = self._negotiation.ending(sequences, own[:, :, None])[1]
-                heard = np.zeros(x.shape) if prices is None else np.arcsinh(problem.views(prices))
-                apart = heard - heard.mean(-1, keepdims=True)
-            else:
-                degree = sequences.degree[..., None]
-                heard = (sequences.adjacency / np.maximum(degree, 1)) @ x
-                apart = (heard - x) * (degree > 0)
+            prices = self._negotiation.ending(sequences, own[:, :, None].copy())[1]
+            heard, apart = problem.messages(x, sequences.adjacency, prices)
             summary = [heard.mean(-1), _rms(heard), _rms(apart), np.abs(apart).max(-1)]
             seen[rows] = np.concatenate([x, np.stack(summary, -1)], -1) * members[rows][..., None]
         agent = np.arange(problem.agents)[:, None]

@@ -12,32 +12,33 @@ from devcg_env.core import (
     share_out,
     thread_count,
 )
-from devcg_env.game.engine import Results, play_chunk, suspects
+from devcg_env.game.engine import Results, checks_needed, play_chunk
 from devcg_env.game.memory import check_game_fits, games_per_chunk
 from devcg_env.game.setup import Draws, Setup
-from devcg_env.negotiation import PLAIN_EFFORT
 
-_DEFAULT_GAME = 4 * 4 * 96 * 300
+_DEFAULT_GAME = 4 * 4 * 96 * 300  # sequences x agents x width x rounds
 
 
 class Game(Setup):
+    """A `Setup` that can be played. `play` is the one way from reports to payoffs."""
+
     def __init__(self, scenario: Any = None, **settings: Any) -> None:
         super().__init__(scenario, **settings)
         check_game_fits(self)
-        self._truthful: dict[tuple[int, ...] | None, Results] = {}
 
     def play(
         self, reports: Reports, draws: Draws, only: Sequence[int] | None = None, outcomes: bool = False
     ) -> Results:
-        """Play a batch. With `only`, other agents' figures are NaN and work for them is left out.
+        """Play a batch of games, one for each row of `reports` and `draws`.
 
-        A large batch's outcomes and prices are then dropped too, unless `outcomes` asks for them.
+        With `only`, other agents' figures are NaN and work for them is left out. A large batch's
+        outcomes and prices are then dropped too, unless `outcomes` asks for them.
         """
         wanted = np.full(self.problem.agents, only is None)
         wanted[list(only or ())] = True
         games = most = len(reports)
         if games > 1:
-            rule, threads = suspects(self, reports, wanted)[0], thread_count() if self.thread_safe else 1
+            rule, threads = checks_needed(self, reports, wanted)[0], thread_count() if self.thread_safe else 1
             most, threads = games_per_chunk(self, rule, int(wanted.sum()), games, threads)
         if games <= most:
             return play_chunk(self, reports, draws, wanted)[0]
@@ -53,15 +54,7 @@ class Game(Setup):
 
     def truthful(self, draws: Draws, only: Sequence[int] | None = None, outcomes: bool = False) -> Results:
         """The same games with everybody telling the truth."""
-        if self.settings.is_random or (draws.types != self.problem.types).any():
-            return self.play(self.truthful_reports(draws.types, columns=1), draws, only, outcomes)
-        # A market may have a thousand agents, whose sequences one agent does not need.
-        key = tuple(only) if only and self.problem.is_market else None
-        if key not in self._truthful:
-            first = self.draw_seeded([0])
-            self._truthful[key] = self.play(self.truthful_reports(first.types, columns=1), first, key)
-        games = len(draws.types)
-        return Results._make(np.broadcast_to(part, (games, *part.shape[1:])) for part in self._truthful[key])
+        return self.play(self.truthful_reports(draws.types, columns=1), draws, only, outcomes)
 
     @property
     def relative_cost(self) -> float:
@@ -70,18 +63,16 @@ class Game(Setup):
         It is never timed, so that a seed gives one result on any machine.
         """
         problem, settings, rule = self.problem, self.settings, self.rule
-        if getattr(self.solver, "agrees", False) and rule.budget_check and settings.strategy == "tisi":
+        if self.solver.ends_on_outcome and rule.budget_check and settings.strategy == "tisi":
             rule = rule.without_checks()
-        # In a market the sequence without the attacker is the same in every game of a batch.
-        sequences = 1 + settings.is_random if problem.is_market and rule.reads != "all" else problem.agents
+        sequences = problem.agents if rule.reads == "all" else problem.sequences_per_try(settings.is_random)
         cost = sequences * problem.effort(self.is_exact) / _DEFAULT_GAME
         if not self.is_exact:
-            cost *= settings.rounds * getattr(self.algorithm, "effort", lambda _: PLAIN_EFFORT)(problem)
+            cost *= settings.rounds * self.algorithm.effort(problem)
         if rule.budget_check is not None:
             window = 1 if self.is_exact else settings.rounds - settings.earliest_filter_start + 1
-            cost += (problem.agents * window) ** 2 * problem.width / 5e5 + (
-                problem.agents * window
-            ) ** 3 / 5e6
+            points = problem.agents * window
+            cost += points**2 * problem.width / 5e5 + points**3 / 5e6
         return cost
 
     def optimum(self, types: Array) -> Array:

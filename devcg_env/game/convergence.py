@@ -21,9 +21,9 @@ from devcg_env.core import (
     silent,
 )
 from devcg_env.game.batches import Game
-from devcg_env.game.engine import play_chunk, suspects
-from devcg_env.game.hearing import Rows, transcripts_by_round
+from devcg_env.game.engine import checks_needed, play_chunk, transcripts_by_round
 from devcg_env.game.memory import rows_per_piece
+from devcg_env.game.plan import Rows
 
 # An outcome may lie this share of the box outside X, if projecting it changes little.
 _NEARLY_FEASIBLE = 1e-2
@@ -60,31 +60,43 @@ class Optima:
         return np.column_stack([problem.values(functions, problem.views(x)), problem.public_cost(x)])
 
     def miss(self, transcript: Transcript) -> Miss | None:
-        problem, heard, rows = self.game.problem, transcript.heard, transcript.rows[0, self.places]
-        reached, outside = [np.column_stack([heard.values[rows], heard.public_costs[rows]])], 0.0 * rows
-        if not problem.is_market:
+        """The worst way in which the transcript's first game misses the tolerance, if it does."""
+        problem, tolerance = self.game.problem, self.game.settings.tolerance
+        endings, rows = transcript.endings, transcript.rows[0, self.places]
+        # [sequence, party]: how far each party's cost is from what it is at the optimum.
+        errors = np.column_stack([endings.values[rows], endings.public_costs[rows]]) - self.values
+        gaps, outside = np.abs(errors.sum(1)), np.zeros(len(rows))
+        if not problem.outcomes_are_feasible:
             # An infeasible outcome can have any cost, so its nearest feasible point must be as good.
-            functions, x = self.reports.functions(-1, *self.rows), heard.outcomes[rows]
-            reached.append(self._values(functions, problem.project(x)))
+            functions, x = self.reports.functions(-1, *self.rows), endings.outcomes[rows]
+            errors_if_projected = self._values(functions, problem.project(x)) - self.values
+            gaps = np.maximum(gaps, np.abs(errors_if_projected.sum(1)))
             outside = problem.outside(functions, x)
-        errors, tolerance = np.array(reached) - self.values, self.game.settings.tolerance
-        rounding = heard.roundings[rows].sum(1)
-        gaps = np.abs(errors.sum(-1)).max(0) - rounding
+        rounding = endings.roundings[rows].sum(1)
+        gaps -= rounding
+
         badness = np.maximum(gaps / tolerance, outside / _NEARLY_FEASIBLE)
-        if badness[worst := int(badness.argmax())] <= 1:
-            # A payment leaves out its payer's cost, and so can be further off than any gap.
-            payers, totals = self.sequences[1:] - 1, errors[0].sum(-1)
-            off = np.abs(totals[0] - errors[0, 0, payers] - totals[1:]) - rounding[0] - rounding[1:]
-            if not len(off) or off.max() <= tolerance or gaps.max() <= _TIED * tolerance:
-                return None
-            payer = problem.names[payers[off.argmax()]]
-            return Miss(float(off.max()), f"{off.max():.3g} from the exact VCG payment of {payer}")
-        absent = self.sequences[worst] - 1
+        if badness[worst := int(badness.argmax())] > 1:
+            return self._sequence_miss(worst, gaps[worst], outside[worst])
+        return None if gaps.max() <= _TIED * tolerance else self._payment_miss(errors, rounding)
+
+    def _sequence_miss(self, index: int, gap: float, outside: float) -> Miss:
+        problem, absent = self.game.problem, self.sequences[index] - 1
         which = "the social sequence" if absent < 0 else f"the sequence without {problem.names[absent]}"
-        words = f"{gaps[worst]:.3g} from the optimum"
-        if outside[worst] > _NEARLY_FEASIBLE:
-            words += f", and {outside[worst] * (problem.upper - problem.lower).max():.3g} outside X,"
-        return Miss(float(gaps[worst]), f"{words} in {which}")
+        words = f"{gap:.3g} from the optimum"
+        if outside > _NEARLY_FEASIBLE:
+            words += f", and {outside * (problem.upper - problem.lower).max():.3g} outside X,"
+        return Miss(float(gap), f"{words} in {which}")
+
+    def _payment_miss(self, errors: Array, rounding: Array) -> Miss | None:
+        """A payment leaves out its payer's cost, and so can be further off than any sequence."""
+        payers, totals = self.sequences[1:] - 1, errors.sum(1)
+        of_others_in_social = totals[0] - errors[0, payers]
+        off = np.abs(of_others_in_social - totals[1:]) - rounding[0] - rounding[1:]
+        if not len(off) or off.max() <= self.game.settings.tolerance:
+            return None
+        payer = self.game.problem.names[payers[off.argmax()]]
+        return Miss(float(off.max()), f"{off.max():.3g} from the exact VCG payment of {payer}")
 
 
 def _warn(game: Game, fault: str) -> None:
@@ -151,7 +163,7 @@ def fewest_rounds(*, limit: int = 10_000, seed: int = 0, **settings: Any) -> int
         raise InputError(f"limit must be a whole number from 1 on, not {limit!r}.")
     game = Game(**settings)
     reports, optima = game.truthful_reports(game.draw_seeded([seed]).types, columns=1), None
-    rule, checked = suspects(game, reports, np.ones(game.problem.agents, bool))
+    rule, checked = checks_needed(game, reports, np.ones(game.problem.agents, bool))
     closest, check = np.inf, rule.budget_check
     for rounds, transcript in zip(
         range(1, limit + 1), transcripts_by_round(game, rule, reports, checked), strict=False

@@ -1,17 +1,23 @@
-"""One chunk of games, from reports to payoffs: negotiation -> transcript -> mechanism."""
+"""From reports to payoffs, for one chunk of games: plan -> negotiate -> transcribe -> charge."""
 
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
 
 from devcg_env.core import Array, Reports, Transcript, as_part
-from devcg_env.game.hearing import hear
+from devcg_env.game.negotiate import endings_by_round, negotiate
+from devcg_env.game.plan import plan_sequences
 from devcg_env.game.setup import Draws, Setup
+from devcg_env.game.transcribe import transcribe
 from devcg_env.mechanisms import Rule, filter_operations
+
+# The arithmetic of one round, for each number in each agent's view.
+_OPERATIONS_PER_UPDATE = 20.0
 
 
 class Results(NamedTuple):
-    """The first six are `[game, agent]`. The payment includes the fine."""
+    """Of a batch of games. The first six are `[game, agent]`, and the payment includes the fine."""
 
     payoff: Array
     cost: Array
@@ -19,59 +25,84 @@ class Results(NamedTuple):
     fine: Array
     filter_error: Array
     budget_error: Array
-    outcome: Array  # [game, n]: NaN where everybody quit, outside markets
+    outcome: Array  # [game, n]: NaN where nobody took part
     public_cost: Array  # [game]
     prices: Array  # [game, n], or [game, 0] where there are none
 
 
-# The first six fields as results and infos name them. There the fine is the paper's "penalty".
+# The first six fields as users' results and infos name them. There the fine is the paper's "penalty".
 AGENT_FIELDS = ("payoff", "cost", "payment", "penalty", "filter_error", "budget_error")
-
-
-def suspects(game: Setup, reports: Reports, wanted: Array) -> tuple[Rule, Array]:
-    """The rule to run, and `[game, agent]` whom it has to check.
-
-    Where iterates end on the outcome, one convex function passes every check. If that clears all who
-    are wanted, the checks and the sequences that only they need are left out.
-    """
-    checked = reports.joins & wanted
-    if game.rule.budget_check is None or not getattr(game.solver, "agrees", False):
-        return game.rule, checked
-    checked &= ~reports.is_consistent()
-    return game.rule if checked.any() else game.rule.without_checks(), checked
-
-
-def _filter_share(game: Setup, rule: Rule, first_step: int) -> float:
-    """Roughly how much of a game's work may be the filter's."""
-    if rule.budget_check is None or game.is_exact:
-        return 0.0
-    agents, width, rounds = game.problem.agents, game.problem.width, game.settings.rounds
-    filtering = filter_operations(agents * (rounds + 1 - first_step), width)
-    return filtering / (filtering + 20.0 * agents * width * rounds)
 
 
 def play_chunk(
     game: Setup, reports: Reports, draws: Draws, wanted: Array
 ) -> tuple[Results, Transcript | None]:
-    """Figures are NaN for agents outside `wanted[agent]`, whose sequences may not have been run."""
+    """The results, and the transcript unless nobody took part in any game.
+
+    Figures are NaN for agents outside the mask `wanted[agent]`, whose sequences may not have been run.
+    """
     problem, games = game.problem, len(reports)
-    figures, transcript = np.zeros((len(AGENT_FIELDS), *reports.joins.shape)), None
+    figures = np.zeros((len(AGENT_FIELDS), *reports.joins.shape))
     payoff, cost, payment = figures[:3]
     outcome, public_cost, prices = np.empty((games, problem.size)), np.zeros(games), np.zeros((games, 0))
-    deserted = ~reports.joins.any(1) & (not problem.is_market)
+    deserted, transcript = problem.parties(reports.joins) == 0, None
+
     if not deserted.all():
-        rule, checked = suspects(game, reports, wanted)
-        share = _filter_share(game, rule, int(draws.filter_start.min()))
-        with as_part(0, 1, 1 - share):
-            transcript = hear(game, rule, reports, draws.filter_start, wanted, checked)
-        heard, social = transcript.heard, transcript.rows[:, 0]
-        outcome, public_cost = heard.outcomes[social], heard.public_costs[social]
-        prices = prices if heard.prices is None else heard.prices[social]
+        rule, checked = checks_needed(game, reports, wanted)
+        filter_start, first_step = _filter_window(game, rule, draws)
+        filter_share = _filter_share(game, rule, first_step)
+
+        plan = plan_sequences(game, rule, reports, wanted, checked)
+        with as_part(0, 1, 1 - filter_share):
+            endings = negotiate(game, rule, reports, plan, first_step)
+        transcript = transcribe(game, rule, reports, plan, endings, game.settings.rounds, filter_start)
+        with as_part(1 - filter_share, 1, filter_share):
+            figures[2:] = rule.charge(transcript, checked)
+
+        social = plan.rows[:, 0]
+        outcome, public_cost = endings.outcomes[social], endings.public_costs[social]
+        prices = prices if endings.prices is None else endings.prices[social]
         cost[:] = problem.require_finite(problem.costs(draws.types, outcome))
-        with as_part(1 - share, 1, share):
-            figures[2:] = rule.charge(transcript, checked, lone_pays=problem.is_market)
+
     if deserted.any():
         cost[deserted], payment[deserted], outcome[deserted] = 0.0, game.all_quit_charge, np.nan
     payoff[:] = -cost - payment
     figures[:, :, ~wanted] = np.nan
     return Results._make([*figures, outcome, public_cost, prices]), transcript
+
+
+def checks_needed(game: Setup, reports: Reports, wanted: Array) -> tuple[Rule, Array]:
+    """The rule to run, and the mask `[game, agent]` of those whom it has to check.
+
+    Where iterates end on the outcome, one convex function passes every check. If that clears all who
+    are wanted, the checks and the sequences that only they need are left out.
+    """
+    checked = reports.joins & wanted
+    if game.rule.budget_check is None or not game.solver.ends_on_outcome:
+        return game.rule, checked
+    checked &= ~reports.is_consistent()
+    return game.rule if checked.any() else game.rule.without_checks(), checked
+
+
+def transcripts_by_round(game: Setup, rule: Rule, reports: Reports, checked: Array) -> Iterator[Transcript]:
+    """The transcript of its last round if a negotiation of one stage ended after round 1, 2, ..."""
+    plan = plan_sequences(game, rule, reports, np.ones(game.problem.agents, bool), checked)
+    for now, endings in enumerate(endings_by_round(game, rule, reports, plan), 1):
+        yield transcribe(game, rule, reports, plan, endings, now, np.full(len(reports), now))
+
+
+def _filter_window(game: Setup, rule: Rule, draws: Draws) -> tuple[Array, int]:
+    """Where each game's filter window opens, and the first step that has to be recorded for them all."""
+    rounds = game.settings.rounds
+    if game.is_exact:
+        return np.full(len(draws.filter_start), rounds), rounds
+    return draws.filter_start, int(draws.filter_start.min()) if rule.reads_gradients else rounds
+
+
+def _filter_share(game: Setup, rule: Rule, first_step: int) -> float:
+    """Roughly how much of a game's work may be the filter's. It only paces the progress bar."""
+    if rule.budget_check is None or game.is_exact:
+        return 0.0
+    agents, width, rounds = game.problem.agents, game.problem.width, game.settings.rounds
+    filtering = filter_operations(agents * (rounds + 1 - first_step), width)
+    return filtering / (filtering + _OPERATIONS_PER_UPDATE * agents * width * rounds)

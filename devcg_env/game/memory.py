@@ -12,8 +12,6 @@ _CHUNK_BYTES = 24 * 2**20
 _PIECE_BYTES = 128 * 2**20
 _CHUNK_GAMES = 64
 _FEWEST_WORTH_A_THREAD = 4
-# The size of a plain NumPy algorithm's state and temporaries, in multiples of its iterates.
-_USUAL_COPIES = 12
 _LATER = "Set a later filter_start (a random one can be 0), or fewer rounds."
 
 
@@ -28,15 +26,14 @@ def _iterate_bytes(game: Setup) -> int:
 
 
 def _state_bytes(game: Setup) -> int:
-    copies = game.algorithm.copies(game.problem) if hasattr(game.algorithm, "copies") else _USUAL_COPIES
-    return copies * _iterate_bytes(game)
+    return game.algorithm.state_size(game.problem) * _iterate_bytes(game)
 
 
 def _sequence_bytes(game: Setup, rule: Rule, recorded: int) -> int:
     """With a history for so many agents, where the algorithm can leave the others out."""
     # Joining stages, or adding the outcomes, holds the record twice for a moment.
     records = 4 if game.settings.strategy == "tv" or rule.reports_at_outcomes else 2
-    share = recorded / game.problem.agents if getattr(game.solver, "records_some", False) else 1
+    share = recorded / game.problem.agents if game.solver.records_selectively else 1
     return int((records * _window(game, rule) * share + 2) * _iterate_bytes(game)) + _state_bytes(game)
 
 
@@ -46,8 +43,8 @@ def _filter_bytes(game: Setup, rule: Rule) -> int:
 
 
 def rows_per_piece(game: Setup, rule: Rule, recorded: int) -> int:
-    """A market's sequences run a few at a time, since its convergence is judged without their outcomes."""
-    if not game.problem.is_market:
+    """How many sequences run at once: all, if judging their convergence needs their outcomes."""
+    if not game.problem.outcomes_are_feasible:
         return MAX_GAMES**2
     most = max(2, _PIECE_BYTES // _sequence_bytes(game, rule, recorded))
     return most - most % (2 * game.problem.lanes) or most
@@ -71,8 +68,8 @@ def check_game_fits(game: Setup) -> None:
 
 
 def check_history_fits(game: Setup, rows: int, recorded: int, first_step: int) -> None:
-    """A market keeps its sequences only when somebody has to be checked, so that is when they must fit."""
-    if game.problem.is_market:
+    """Sequences that run in pieces are kept only if somebody is checked, so that is when they must fit."""
+    if game.problem.outcomes_are_feasible:
         problem, points = game.problem, game.settings.rounds + 2 - first_step
         needed = 4 * 8 * rows * (points * recorded + problem.agents) * problem.width
         require_memory(needed, f"Recording {rows:,} sequences", "Use fewer agents, or a later filter_start.")

@@ -70,10 +70,16 @@ def _numbers(
     return numbers
 
 
+def _named_directions(problem: Problem) -> dict[str, Array]:
+    """The tilt directions that a profile can name. A lone markup has no name."""
+    return {name: mask for name, mask in (problem.tilt_directions or {}).items() if name}
+
+
 def _tilt(problem: Problem, value: object, start: Array, is_compact: bool, where: str) -> Array:
-    named = problem.tilt_directions
-    if not (named and not problem.is_market and isinstance(value, Mapping)):
-        shapes = ((), (problem.width,), *[problem.shape] * (not problem.is_market))
+    """The tilt that a profile's `value` sets: by direction if `is_compact`, else by coordinate."""
+    named = _named_directions(problem)
+    if not (named and isinstance(value, Mapping)):
+        shapes = ((), (problem.width,), problem.view_shape)
         return _numbers(value, where, shapes=shapes).ravel()
     for agent, amount in by_agent(problem, value, where).items():
         name = problem.names[agent]
@@ -85,6 +91,7 @@ def _tilt(problem: Problem, value: object, start: Array, is_compact: bool, where
 def _set_function(
     problem: Problem, reports: Reports, place: tuple[int, slice, int], entry: object, where: str
 ) -> None:
+    """Write a profile's `entry` into `reports` at `(stage, columns, agent)`, in every game."""
     index = (slice(None), *place)
     for key, value in _table(entry, where, problem.lies).items():
         if key in problem.type_names:
@@ -109,6 +116,7 @@ def _has_coordinates(function: object) -> bool:
 
 
 def _stages_of(entry: object, where: str) -> list[Any]:
+    """One agent's entry as a list of strategies, one for each stage."""
     if isinstance(entry, str):
         if entry not in ("quit", "truthful"):
             raise InputError(f"{where}: {unknown('strategy', entry, ['quit', 'truthful'])} Or give a table.")
@@ -134,54 +142,64 @@ def read_profile(profile: Profile | str | os.PathLike[str] | None) -> dict[str, 
     return without_version(_table({} if profile is None else profile, "The profile"), "The profile")
 
 
+def _truthful_with_room(problem: Problem, plans: list[list[Any]], types: Array) -> Reports:
+    """Truthful reports with only as many stages, columns and tilt directions as the agents' `plans` need."""
+    lengths = {len(plan) for plan in plans} - {1}
+    if len(lengths) > 1:
+        raise InputError(f"profile: all agents must list the same number of stages, not {sorted(lengths)}.")
+    stages = max(lengths, default=1)
+    strategies = [strategy for plan in plans for strategy in plan]
+    if any(strategy.get("without") for strategy in strategies):
+        columns = problem.agents + 1
+    else:
+        columns = 2 if any(strategy.get("sides") for strategy in strategies) else 1
+    by_coordinate = any(_has_coordinates(each) for strategy in strategies for each in _functions_in(strategy))
+    masks = None if by_coordinate else problem.tilt_masks
+    functions = len(types) * stages * columns * problem.agents
+    floats_each = 4 + (problem.width if masks is None else len(masks))
+    require_memory(8 * functions * floats_each, f"A profile of {stages} stages", "Use fewer stages.")
+    return Reports.truthful(types, masks, problem.width, stages, columns)
+
+
+def _set_strategy(
+    problem: Problem, reports: Reports, stage: int, agent: int, strategy: Mapping[str, Any], where: str
+) -> None:
+    """`social` holds for all columns, `sides` overwrites all but the first, and `without` one each."""
+    for part, columns in (("social", slice(None)), ("sides", slice(1, None))):
+        _set_function(problem, reports, (stage, columns, agent), strategy.get(part, {}), f"{where}.{part}")
+    where += ".without"
+    for other, entry in by_agent(problem, strategy.get("without", {}), where).items():
+        if other == agent:
+            raise InputError(f"{where}: an agent takes no part in the sequence without itself.")
+        place = (stage, slice(other + 1, other + 2), agent)
+        _set_function(problem, reports, place, entry, f"{where}.{problem.names[other]}")
+
+
 def to_reports(problem: Problem, profile: Profile | None, types: Array) -> Reports:
     """The profile played in each game of true `types[game, agent, parameter]`."""
     entries = by_agent(problem, read_profile(profile), "profile")
     plans = {agent: _stages_of(entry, problem.names[agent]) for agent, entry in entries.items()}
-    lengths = {len(plan) for plan in plans.values()} - {1}
-    if len(lengths) > 1:
-        raise InputError(f"profile: all agents must list the same number of stages, not {sorted(lengths)}.")
-    stages = max(lengths, default=1)
-    # Only as many columns and tilt directions as the profile needs.
-    strategies = [strategy for plan in plans.values() for strategy in plan]
-    columns = 1 + any(strategy.get("sides") for strategy in strategies)
-    columns = problem.agents + 1 if any(strategy.get("without") for strategy in strategies) else columns
-    is_full = any(_has_coordinates(each) for strategy in strategies for each in _functions_in(strategy))
-    masks = None if is_full else problem.tilt_masks
-    floats = (
-        len(types)
-        * stages
-        * columns
-        * problem.agents
-        * (4 + (problem.width if masks is None else len(masks)))
-    )
-    require_memory(8 * floats, f"A profile of {stages} stages", "Use fewer stages.")
-    reports = Reports.truthful(types, masks, problem.width, stages, columns)
+    reports = _truthful_with_room(problem, list(plans.values()), types)
     for agent, plan in plans.items():
-        reports.joins[:, agent] = entries[agent] != "quit"
-        if entries[agent] == "quit" and agent in problem.cannot_quit:
-            raise InputError(f"{problem.names[agent]} cannot quit: its cost at 0 is not finite.")
-        for stage in range(stages):
-            where = problem.names[agent] + (f".stages[{stage}]" if len(plan) > 1 else "")
-            strategy = plan[stage % len(plan)]
-            for first, part in enumerate(_PARTS[:2]):
-                place = (stage, slice(first, None), agent)
-                _set_function(problem, reports, place, strategy.get(part, {}), f"{where}.{part}")
-            where += ".without"
-            for other, entry in by_agent(problem, strategy.get("without", {}), where).items():
-                if other == agent:
-                    raise InputError(f"{where}: an agent takes no part in the sequence without itself.")
-                place = (stage, slice(other + 1, other + 2), agent)
-                _set_function(problem, reports, place, entry, f"{where}.{problem.names[other]}")
+        name, quits = problem.names[agent], entries[agent] == "quit"
+        if quits and agent in problem.cannot_quit:
+            raise InputError(f"{name} cannot quit: its cost at 0 is not finite.")
+        reports.joins[:, agent] = not quits
+        for stage in range(reports.stages):
+            where = f"{name}.stages[{stage}]" if len(plan) > 1 else name
+            _set_strategy(problem, reports, stage, agent, plan[stage % len(plan)], where)
     return reports
 
 
 def _function_entry(problem: Problem, reports: Reports, place: tuple[int, int, int]) -> dict[str, Any]:
+    """The first game's function at `(stage, column, agent)`, as a profile writes it."""
     types, scale, tilt, offset, capacity = (field[0][place].tolist() for field in reports.fields)
     if reports.directions is not None:
-        tilt = tilt[0] if problem.is_market else dict(zip(problem.tilt_directions or (), tilt, strict=True))
-    values = (*types, scale, tilt, *[capacity] * problem.is_market, offset)
-    return dict(zip(problem.lies, values, strict=True))
+        named = _named_directions(problem)
+        tilt = dict(zip(named, tilt, strict=True)) if named else tilt[0]
+    fields = {"scale": scale, "tilt": tilt, "capacity": capacity, "offset": offset}
+    entry = dict(zip(problem.type_names, types, strict=True))
+    return entry | {name: fields[name] for name in problem.function_fields}
 
 
 def _changes(entry: dict[str, Any], start: dict[str, Any]) -> dict[str, Any]:

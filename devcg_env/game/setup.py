@@ -1,4 +1,4 @@
-"""What a game is made of: a problem, an algorithm, a network, a mechanism and chance."""
+"""What a game is made of: a problem, an algorithm, a network, a mechanism and random draws."""
 
 from collections.abc import Sequence
 from functools import cached_property, partial
@@ -24,12 +24,12 @@ from devcg_env.core import (
 )
 from devcg_env.game.money import Money, money_in
 from devcg_env.mechanisms import MECHANISMS, Rule, users_rule
-from devcg_env.negotiation import ALGORITHMS, Exact, Network, Sequences
+from devcg_env.negotiation import ALGORITHMS, Algorithm, Exact, Network, Sequences, UsersAlgorithm
 from devcg_env.scenarios import FAMILIES, Settings, load_scenario
 
 
 class Draws(NamedTuple):
-    """What chance settles before each game."""
+    """What is drawn at random before each game."""
 
     types: Array  # [game, agent, parameter]: the true ones
     filter_start: Array  # [game]
@@ -47,6 +47,7 @@ def _is_built_in(name: Any, kind: str, known: dict[str, Any]) -> bool:
 
 
 def _users(given: Any, loaded: dict[str, Any]) -> Any:
+    """The user's object, loaded once if it is a reference."""
     if not is_reference(given):
         return users_object(given)
     if given not in loaded:
@@ -70,20 +71,22 @@ def _rule(mechanism: Any, problem: Problem, loaded: dict[str, Any]) -> Rule:
     return MECHANISMS[mechanism]
 
 
-def _algorithm(name: Any, problem: Problem, loaded: dict[str, Any]) -> Any:
-    offered = {**({} if problem.is_market else ALGORITHMS), **problem.algorithms, "exact": Exact}
+def _algorithm(name: Any, problem: Problem, loaded: dict[str, Any]) -> Algorithm:
+    offered = {**problem.algorithms, "exact": Exact}
     if isinstance(name, str) and name in (*ALGORITHMS, "exchange") and name not in offered:
-        form = "a market" if problem.is_market else "a shared decision"
-        raise InputError(f"The algorithm {name} cannot run on {form}. Choose from: {', '.join(offered)}.")
+        kind = "a market" if problem.is_market else "a shared decision"
+        raise InputError(f"The algorithm {name} cannot run on {kind}. Choose from: {', '.join(offered)}.")
     if _is_built_in(name, "algorithm", offered):
         return offered[name]()
-    algorithm = _users(name, loaded)
-    if not (hasattr(algorithm, "start") and hasattr(algorithm, "step")):
+    given = _users(name, loaded)
+    if not (hasattr(given, "start") and hasattr(given, "step")):
         raise InputError(f"algorithm must be a name or an object with `start` and `step`, not {name!r}.")
-    return algorithm
+    return UsersAlgorithm(given, has_prices=problem.is_market)
 
 
 class Setup:
+    """A scenario and its settings, checked and turned into objects."""
+
     # Users' objects by their reference. A game and its replacements load each once, as its file may change.
     _loaded: dict[str, Any] | None = None
 
@@ -103,7 +106,7 @@ class Setup:
         self.rule = _rule(self.settings.mechanism, self.problem, loaded)
         self.algorithm = _algorithm(self.settings.algorithm, self.problem, loaded)
         # What settles the outcomes. Under a central rule, the algorithm only gives `tv` something to see.
-        self.solver = Exact() if self.rule.central else self.algorithm
+        self.solver: Algorithm = Exact() if self.rule.central else self.algorithm
         self.is_exact = isinstance(self.solver, Exact)
         self.network = Network(self.settings.network, self.problem)
         named = self.problem.tilt_directions if self.settings.tilt_basis == "compact" else None
@@ -123,6 +126,7 @@ class Setup:
         return {"scenario": self.problem.to_scenario(), **settings}
 
     def replace(self, **settings: Any) -> Self:
+        """The same game with some settings changed."""
         other = object.__new__(type(self))
         other._loaded = self._loaded
         type(self).__init__(other, **({"scenario": self.problem} | dict(self.settings) | settings))

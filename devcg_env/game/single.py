@@ -74,7 +74,7 @@ def _play(game: Game, profile: Profile | None, draws: Draws) -> _Played:
     reports = to_reports(game.problem, profile, draws.types)
     results, transcript = play_chunk(game, reports, draws, np.ones(game.problem.agents, bool))
     if transcript is not None:
-        transcript = replace(transcript, heard=transcript.heard._replace(states=None, gradients=None))
+        transcript = replace(transcript, endings=transcript.endings._replace(states=None, gradients=None))
     return _Played(reports, results, transcript)
 
 
@@ -88,49 +88,67 @@ def _warn_of_doubts(game: Game, draws: Draws, truth: _Played, others: Iterable[_
         warn_of_honest_fines(game, other.results.fine[0] * is_honest, "while others lie")
 
 
-def play_profile(
-    game: Game, profile: Profile, draws: Draws, baseline: Profile | None = None, warn: bool = False
-) -> Result:
-    """With `warn`, say where a sequence has not converged, or a truthful agent is fined."""
-    problem = game.problem
-    # By identity, so that each is played once. None is the truth.
-    profiles = {id(each): each for each in (profile or None, baseline or None, *[None] * warn)}
-    games = {}
-    for index, (key, each) in enumerate(profiles.items()):
-        # The last is taken to be quick, as a lie can cost the filter far more than the truth does.
-        with as_part(index, max(1, len(profiles) - 1)):
-            games[key] = _play(game, each, draws)
-    played, before = games[id(profile or None)], games[id(baseline or None)]
-    reports, results = played.reports, played.results
-    figures = np.stack([*results[: len(AGENT_FIELDS)], results.payoff - before.results.payoff])[:, 0].T
+def _require_settled(game: Game, played: _Played, baseline: _Played, figures: Array) -> None:
+    """`figures[agent, field]` end with the gain, which rounding must not be able to decide."""
     if not np.isfinite(figures).all():
         raise InputError("The payoffs overflow. Use smaller numbers in the profile or the scenario.")
-    doubt = played.rounding + before.rounding
-    if (
-        unsettled := doubt > np.maximum(problem.agents * game.allowance, 1e-6 * np.abs(figures[:, -1]))
-    ).any():
-        agent = int(unsettled.argmax())
+    doubt = played.rounding + baseline.rounding
+    harmless = np.maximum(game.problem.agents * game.allowance, 1e-6 * np.abs(figures[:, -1]))
+    if (doubt > harmless).any():
+        agent = int((doubt > harmless).argmax())
         raise InputError(
-            f"float64 cannot settle this game: rounding alone may move the payment of {problem.names[agent]} "
-            f"by {doubt[agent]:.3g}. Use smaller scales, tilts and types, or narrower ranges for them."
+            "float64 cannot settle this game: rounding alone may move the payment of "
+            f"{game.problem.names[agent]} by {doubt[agent]:.3g}. "
+            "Use smaller scales, tilts and types, or narrower ranges for them."
         )
-    if warn:
-        _warn_of_doubts(game, draws, games.pop(id(None)), games.values())
-    outcome, public_cost = results.outcome[0], float(results.public_cost[0])
-    price = problem.shown_prices(results.prices[0]) if results.prices.size else None
+
+
+def _result(game: Game, draws: Draws, played: _Played, figures: Array) -> Result:
+    problem, results = game.problem, played.results
+    public_cost, price = problem.operators_figures(float(results.public_cost[0]), results.prices[0])
     prices = [None] * problem.agents if price is None else price.tolist()
     agents = {
-        name: replace(AgentResult(*row), price=prices[k])
-        for k, (name, row) in enumerate(zip(problem.names, figures.tolist(), strict=True))
+        name: replace(AgentResult(*own), price=own_price)
+        for name, own, own_price in zip(problem.names, figures.tolist(), prices, strict=True)
     }
     if played.transcript is None:
         return Result(None, None, None, None, agents)
-    social_cost = float(results.cost.sum()) + public_cost
-    gap = social_cost - float(game.optimum(draws.types)[0])
-    social = reports.functions(-1, np.zeros(1, int), np.zeros(1, int), reports.joins)
-    infeasibility = float(np.abs(problem.feasible(social, outcome[None]) - outcome).max())
-    market = (public_cost, price) if problem.is_market else (None, None)
-    return Result(social_cost, gap, infeasibility, outcome.reshape(problem.shape), agents, *market)
+    social_cost = float(results.cost.sum() + results.public_cost[0])
+    nearest_feasible = problem.feasible(played.reports.social_functions(), results.outcome)
+    return Result(
+        social_cost=social_cost,
+        optimality_gap=social_cost - float(game.optimum(draws.types)[0]),
+        infeasibility=float(np.abs(nearest_feasible - results.outcome).max()),
+        outcome=results.outcome[0].reshape(problem.shape),
+        agents=agents,
+        public_cost=public_cost,
+        price=price,
+    )
+
+
+def play_profile(
+    game: Game, profile: Profile, draws: Draws, baseline: Profile | None = None, warn: bool = False
+) -> Result:
+    """One game of `profile`, with gains over the game of `baseline`, by default the truth.
+
+    With `warn`, say where a sequence has not converged, or a truthful agent is fined.
+    """
+    truth = None
+    asked = [profile or truth, baseline or truth, *([truth] if warn else [])]
+    distinct = {id(each): each for each in asked}
+    games = {}
+    for index, (key, each) in enumerate(distinct.items()):
+        # The last is taken to be quick, as a lie can cost the filter far more than the truth does.
+        with as_part(index, max(1, len(distinct) - 1)):
+            games[key] = _play(game, each, draws)
+    played, before = games[id(asked[0])], games[id(asked[1])]
+
+    gain = played.results.payoff - before.results.payoff
+    figures = np.concatenate([*played.results[: len(AGENT_FIELDS)], gain]).T
+    _require_settled(game, played, before, figures)
+    if warn:
+        _warn_of_doubts(game, draws, games.pop(id(truth)), games.values())
+    return _result(game, draws, played, figures)
 
 
 def play(profile: _Given = None, *, baseline: _Given = None, seed: int = 0, **settings: Any) -> Result:

@@ -56,15 +56,15 @@ def _errors(transcript: Transcript, checked: Array, bases: range, point: int) ->
     At the edge of an offered set a tangent is vertical, so an outcome beyond that edge counts too.
     """
     assert transcript.capacity_errors is not None
-    heard, errors = transcript.heard, transcript.capacity_errors * checked
-    views = heard.outcomes.reshape(len(heard.outcomes), -1, transcript.width)
+    endings, errors = transcript.endings, transcript.capacity_errors * checked
+    views = endings.outcomes.reshape(len(endings.outcomes), -1, transcript.width)
     places = transcript.recorded.searchsorted(np.arange(checked.shape[1]))
     # One layout each, so that the kernel is compiled once.
-    heard_as = [np.ascontiguousarray(each) for each in (views, transcript.history[1], heard.roundings)]
+    by_row = [np.ascontiguousarray(each) for each in (views, transcript.history[1], endings.roundings)]
     plan = [np.ascontiguousarray(each) for each in (transcript.members, transcript.runs, transcript.rows)]
     for base in bases:
         below = np.ascontiguousarray(transcript.budgets_below(base))
-        _add_shortfalls(*heard_as, below, *plan, places, checked, base, point, transcript.allowance, errors)
+        _add_shortfalls(*by_row, below, *plan, places, checked, base, point, transcript.allowance, errors)
     return errors
 
 

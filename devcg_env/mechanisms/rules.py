@@ -29,15 +29,18 @@ class BoundFacts(NamedTuple):
 
 def pivot_payments(transcript: Transcript) -> Array:
     """The VCG payment `[game, agent]`: p_i = sum over j != i of (tau_j0 - tau_ji), and g(o*) - g(o_i)."""
-    changes = np.where(transcript.members, transcript.budgets_below(0), 0.0)[:, 1:].sum(-1)
-    public, payments = transcript.public_costs, np.zeros(transcript.joins.shape)
-    payments[:, transcript.absent] = changes + (public[:, :1] - public[:, 1:]) * transcript.runs[:, 1:]
+    # Each is [game, side sequence]: what the absent agent's presence costs them.
+    to_others = np.where(transcript.members, transcript.budgets_below(0), 0.0)[:, 1:].sum(-1)
+    public = transcript.public_costs
+    to_operator = (public[:, :1] - public[:, 1:]) * transcript.runs[:, 1:]
+    payments = np.zeros(transcript.joins.shape)
+    payments[:, transcript.absent] = to_others + to_operator
     return payments
 
 
 def _price_payments(transcript: Transcript) -> Array:
     social = transcript.rows[:, 0]
-    earned = transcript.row_prices[social] * transcript.heard.outcomes[social]
+    earned = transcript.row_prices[social] * transcript.endings.outcomes[social]
     return 0.0 - earned.reshape(*transcript.joins.shape, -1).sum(-1)
 
 
@@ -83,32 +86,39 @@ class Charges(NamedTuple):
 
 @dataclass(frozen=True)
 class Rule:
+    """A payment rule. To add one, write its `payments` and list it in `MECHANISMS`."""
+
     name: str
+    # What each agent pays before any fine, `[game, agent]`.
     payments: Callable[[Transcript], Array]
+    # The most that a lone deviator can gain, `[game]`. Without one, the rule is never certified.
     gain_bound: Callable[[BoundFacts], Array] | None
     # The sequences that one agent's payment depends on: "own" is the social one and the one without it.
     reads: Literal["social", "own", "all"] = "all"
+    # Whether outcomes are solved exactly, whatever the algorithm.
     central: bool = False
+    # Whether it needs the iterates and gradients of the filter window.
     reads_gradients: bool = False
-    budget_check: Callable[[Transcript, Array], Array] | None = None  # with one, the filter runs too
-    reports_at_outcomes: bool = False  # outcomes are projected onto X, and gradients are reported there
+    # Each checked agent's `budget_error`. With one, the gradient filter runs too, and errors are fined.
+    budget_check: Callable[[Transcript, Array], Array] | None = None
+    # Whether outcomes are projected onto X, and gradients are reported there.
+    reports_at_outcomes: bool = False
+    # Whether it needs `transcript.bids`.
     reads_bids: bool = False
     needs_market: bool = False
 
     def without_checks(self) -> "Rule":
         return replace(self, reads="own", reads_gradients=False, budget_check=None, reports_at_outcomes=False)
 
-    def charge(self, transcript: Transcript, checked: Array, lone_pays: bool) -> Charges:
+    def charge(self, transcript: Transcript, checked: Array) -> Charges:
         """pi_i = rounds * e_i + 1 wherever e_i > 0. Only `checked[game, agent]` can be fined."""
         payment = self.payments(transcript)
         if self.budget_check is None:
             return Charges(payment, *np.zeros((3, *payment.shape)))
-        filter_error, budget_error = (
-            filter_errors(transcript, checked),
-            self.budget_check(transcript, checked),
-        )
+        filter_error = filter_errors(transcript, checked)
+        budget_error = self.budget_check(transcript, checked)
         # With nobody else there is no game to manipulate, and a lone participant pays nothing.
-        filter_error *= lone_pays | (transcript.joins.sum(1, keepdims=True) > 1)
+        filter_error *= transcript.has_counterpart[:, None]
         error = filter_error + budget_error
         fine = np.where(error > 0, transcript.rounds * error + 1, 0.0)
         return Charges(payment + fine, fine, filter_error, budget_error)

@@ -9,7 +9,8 @@ The last term lets a lone agent converge too. The coupling rho comes from public
 
 import numpy as np
 
-from devcg_env.negotiation.sequences import Sequences, State
+from devcg_env.negotiation.algorithm import RoundByRound, State
+from devcg_env.negotiation.sequences import Sequences
 
 
 def sparseness(sequences: Sequences) -> float:
@@ -22,7 +23,7 @@ def coupling(sequences: Sequences) -> float:
     return 0.4 * sequences.problem.curvature * sparseness(sequences) / sequences.step_scale
 
 
-class ADMM:
+class ADMM(RoundByRound):
     def start(self, sequences: Sequences) -> State:
         x = sequences.starting_point()
         return {"x": x, "dual": np.zeros_like(x)}

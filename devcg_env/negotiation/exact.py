@@ -1,13 +1,15 @@
 """No negotiation: each sequence is solved centrally, and everybody's iterate is that answer."""
 
 from devcg_env.core import Array, Problem
-from devcg_env.negotiation.sequences import Sequences, State
+from devcg_env.negotiation.algorithm import Algorithm, State
+from devcg_env.negotiation.sequences import Sequences
 
 
-class Exact:
-    agrees = True
+class Exact(Algorithm):
+    ends_on_outcome = True
+    ending_reads_iterates = False
 
-    def copies(self, problem: Problem) -> int:
+    def state_size(self, problem: Problem) -> int:
         return 2
 
     def advance(
@@ -17,5 +19,5 @@ class Exact:
         iterates[:] = sequences.problem.views(outcomes)[:, :, None]
         return {"outcomes": outcomes, "prices": prices}
 
-    def ending(self, sequences: Sequences, state: State) -> tuple[Array, Array | None]:
+    def ending(self, sequences: Sequences, state: State, iterates: Array) -> tuple[Array, Array | None]:
         return state["outcomes"], state["prices"]

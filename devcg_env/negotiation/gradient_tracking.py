@@ -11,13 +11,14 @@ at first and then shrinks, which settles kinks and functions steeper than expect
 """
 
 from devcg_env.core import Array
-from devcg_env.negotiation.sequences import Sequences, State
+from devcg_env.negotiation.algorithm import RoundByRound, State
+from devcg_env.negotiation.sequences import Sequences
 
 _STEADY_ROUNDS_PER_AGENT = 25
 _ROUNDS_TO_HALVE = 10
 
 
-class GradientTracking:
+class GradientTracking(RoundByRound):
     def descended(self, sequences: Sequences, x: Array, slope: Array, step: float) -> Array:
         return sequences.project(x - step / (2 * sequences.problem.curvature) * slope)
 

@@ -6,10 +6,11 @@
 It converges on any convex problem, and slowly: use it where a large epsilon is wanted.
 """
 
-from devcg_env.negotiation.sequences import Sequences, State
+from devcg_env.negotiation.algorithm import RoundByRound, State
+from devcg_env.negotiation.sequences import Sequences
 
 
-class Subgradient:
+class Subgradient(RoundByRound):
     def start(self, sequences: Sequences) -> State:
         return {"x": sequences.starting_point(), "round": 0}
 

@@ -76,7 +76,7 @@ def band_formula(game: Game, joins: Array) -> Array:
     rows = members.reshape(-1, problem.agents)
     true = Functions.true(np.tile(problem.types, (len(rows), 1, 1)), problem.size)
     # A sequence that nobody runs is solved for everybody, and masked below.
-    best = problem.minimise(true._replace(scale=1.0 * (rows | ~rows.any(1, keepdims=True))))
+    best = problem.solve(true._replace(scale=1.0 * (rows | ~rows.any(1, keepdims=True))))[0]
     costs = problem.values(true, best[:, None]).reshape(members.shape)
     slopes = problem.gradients(true, np.repeat(best[:, None, None], problem.agents, axis=1))
     outcomes, slopes = best.reshape(*members.shape[:2], -1), slopes.reshape(*members.shape, -1)[:, 0]

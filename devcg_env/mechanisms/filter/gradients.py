@@ -60,21 +60,28 @@ def filter_errors(transcript: Transcript, checked: Array) -> Array:
 
     At each step the social sequence comes first, then the others by agent index.
     """
-    (states, gradients), errors = transcript.history, np.zeros(checked.shape)
-    (_, recorded, points, width), agents = states.shape, checked.shape[1]
-    games, owners = np.nonzero(checked)
+    errors = np.zeros(checked.shape)
+    games, owners = np.nonzero(checked)  # One series of points for each.
     if len(games):
-        # [series, point, sequence]
-        holder = (
-            transcript.rows[games, None] * recorded + transcript.recorded.searchsorted(owners)[:, None, None]
-        )
-        watched = np.arange(points) + transcript.first_step >= transcript.filter_start[games, None]
-        heard = transcript.members[games, :, owners][:, None] & watched[..., None]
-        order = np.where(heard, holder * points + np.arange(points)[:, None], -1).reshape(len(games), -1)
-        found, operations = np.empty(len(games)), len(games) * filter_operations(points * agents, width)
+        states, gradients = transcript.history
+        points, width = states.shape[2:]
+        operations = len(games) * filter_operations(points * checked.shape[1], width)
         records = (states.reshape(-1, width), gradients.reshape(-1, width))
+        order, found = _order_of_arrival(transcript, games, owners), np.empty(len(games))
         run_split(
             filter_series, len(games), operations, *records, order, transcript.allowance, found, _NOT_KEPT
         )
         errors[games, owners] = found
     return errors
+
+
+def _order_of_arrival(transcript: Transcript, games: Array, owners: Array) -> Array:
+    """`[series, k]`: where the k-th point of `owners[series]` stands in the flattened history, or -1."""
+    _, recorded, points, _ = transcript.history[0].shape
+    # Each is [series, point, sequence], or broadcasts to that.
+    point = np.arange(points)[:, None]
+    place_of_owner = transcript.recorded.searchsorted(owners)[:, None, None]
+    place = (transcript.rows[games, None] * recorded + place_of_owner) * points + point
+    is_in_window = point + transcript.first_step >= transcript.filter_start[games, None, None]
+    is_member = transcript.members[games, :, owners][:, None]
+    return np.where(is_member & is_in_window, place, -1).reshape(len(games), -1)

@@ -17,8 +17,9 @@ import numpy as np
 
 from devcg_env.core import WIDTH, Array, ConvergenceWarning, Problem, run_split
 from devcg_env.negotiation.admm import sparseness
+from devcg_env.negotiation.algorithm import PLAIN_EFFORT, RoundByRound, State
 from devcg_env.negotiation.cutting_plane.bundles import OUTDATED, add_cuts, empty_bundle, solve_masters
-from devcg_env.negotiation.sequences import PLAIN_EFFORT, Sequences, State
+from devcg_env.negotiation.sequences import Sequences
 
 CUTS_PER_OWNER = 6
 _FENCES = 12
@@ -53,8 +54,8 @@ def _inequalities(problem: Problem) -> tuple[Array, Array]:
     return problem.inequalities or (np.zeros((0, problem.size)), np.zeros(0))
 
 
-class CuttingPlane:
-    def copies(self, problem: Problem) -> int:
+class CuttingPlane(RoundByRound):
+    def state_size(self, problem: Problem) -> int:
         slots = CUTS_PER_OWNER + 2 * problem.agents + (problem.inequalities is None) * (_FENCES + 2)
         weights = problem.agents * (CUTS_PER_OWNER + 1) * 2 + _FENCES
         return 6 + (slots * (problem.size + WIDTH) + weights) // problem.size

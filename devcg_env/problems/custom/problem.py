@@ -10,10 +10,11 @@ from typing import Any
 
 import numpy as np
 
-from devcg_env.core import Array, ConvergenceWarning, Functions, Problem
+from devcg_env.core import Array, ConvergenceWarning, Functions
 from devcg_env.problems.custom.bundle import Minimum, Region, minimise_by_bundle
 from devcg_env.problems.custom.spectral import descend, dots
 from devcg_env.problems.custom.users_code import SOLVER_ROUNDING, UsersCode
+from devcg_env.problems.shared_decision import SharedDecision
 
 # Gaps as shares of how much the cost varies: what a solver aims for, and what it warns of.
 _AIM, _ACCEPTABLE = 1e-11, 1e-5
@@ -24,7 +25,7 @@ _PROX_LEAVES = 0.03
 _ROUNDING = 16 * np.finfo(float).eps
 
 
-class CustomProblem(Problem):
+class CustomProblem(SharedDecision):
     thread_safe = False
 
     def __init__(self, problem: Any) -> None:

@@ -21,7 +21,7 @@ from typing import Any
 import numpy as np
 
 from devcg_env.core import Array, run_split
-from devcg_env.negotiation import Sequences, State, coupling, sparseness
+from devcg_env.negotiation import Algorithm, Sequences, State, coupling, sparseness
 from devcg_env.problems.ev_charging.admm_rounds import Stage, room_to_save, run_rounds
 
 
@@ -32,8 +32,8 @@ def stiffness_by_round(sparseness: float) -> Array:
     return np.concatenate([np.zeros(51), np.repeat(2.0 ** np.arange(9), rounds_per_doubling)])
 
 
-class ChargingADMM:
-    def copies(self, problem: Any) -> int:
+class ChargingADMM(Algorithm):
+    def state_size(self, problem: Any) -> int:
         return 3
 
     def effort(self, problem: Any) -> float:

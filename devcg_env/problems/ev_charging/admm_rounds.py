@@ -190,8 +190,8 @@ class Stage(NamedTuple):
 
 @routine
 def _negotiate(
-    row: int, stage: Stage, feeder: Feeder, memory: RoundState, cells: _Cells, agents: _Agents, iterates: Array,
-    pulse: Array,
+    row: int, stage: Stage, feeder: Feeder, memory: RoundState, cells: _Cells, agents: _Agents,
+    iterates: Array, pulse: Array,
 ) -> None:  # fmt: skip
     fleet, window, schedule = len(feeder.need) & _INDEX, iterates.shape[2], stage.stiffness_by_round
     stiffness, share = -1.0, 1 / (stage.last_round + 1 - stage.first_round)

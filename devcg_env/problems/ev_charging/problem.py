@@ -18,7 +18,6 @@ from devcg_env.core import (
     Array,
     ConvergenceWarning,
     Functions,
-    Problem,
     counted,
     plain_text,
     run_split,
@@ -26,6 +25,7 @@ from devcg_env.core import (
 from devcg_env.problems.ev_charging import costs, optimum
 from devcg_env.problems.ev_charging.admm import ChargingADMM
 from devcg_env.problems.ev_charging.tracking import ChargingTracking
+from devcg_env.problems.shared_decision import SharedDecision
 
 HOURS = 24
 WEAR = 0.002
@@ -39,10 +39,12 @@ def plugged_in(arrival: float, departure: float) -> Array:
     return arrived & staying if arrival <= departure else arrived | staying
 
 
-class EVCharging(Problem):
+class EVCharging(SharedDecision):
     type_names = ("alpha",)
     spans = np.zeros(1)
-    algorithms = MappingProxyType({"admm": ChargingADMM, "gradient-tracking": ChargingTracking})
+    algorithms = MappingProxyType(
+        {**SharedDecision.algorithms, "admm": ChargingADMM, "gradient-tracking": ChargingTracking}
+    )
 
     def __init__(
         self,

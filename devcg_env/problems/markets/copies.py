@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from devcg_env.core import Array
-from devcg_env.negotiation import PLAIN_EFFORT, Sequences, State, last_medians
+from devcg_env.negotiation import PLAIN_EFFORT, RoundByRound, Sequences, State, last_medians
 from devcg_env.problems.markets.exchange import penalties, tuned, untuned
 
 
@@ -21,8 +21,10 @@ def _links(sequences: Sequences) -> Array:
     return links
 
 
-class CopyingADMM:
-    def copies(self, problem: Any) -> int:
+class CopyingADMM(RoundByRound):
+    ending_reads_iterates = False
+
+    def state_size(self, problem: Any) -> int:
         return 12 * (problem.agents + 1)
 
     def effort(self, problem: Any) -> float:
@@ -54,7 +56,7 @@ class CopyingADMM:
         residuals = ((rho * each).sum((1, 2, 3)) for each in (apart**2, (degree * (copies - before)) ** 2))
         return state | {"x": x, "copies": copies, "dual": dual, "prices": prices, **tuned(state, *residuals)}
 
-    def ending(self, sequences: Sequences, state: State) -> tuple[Array, Array]:
+    def ending(self, sequences: Sequences, state: State, iterates: Array) -> tuple[Array, Array]:
         market, (rows, agents) = sequences.problem, sequences.members.shape
         medians = np.zeros((rows, market.size))
         last_medians(state["copies"][:, :-1].reshape(rows, agents, 1, -1).copy(), sequences.members, medians)

@@ -14,7 +14,8 @@ import numpy as np
 
 from devcg_env.core.arrays import Array
 from devcg_env.core.jit import inlined, kernel
-from devcg_env.negotiation.sequences import Sequences, State
+from devcg_env.negotiation.algorithm import RoundByRound, State
+from devcg_env.negotiation.sequences import Sequences
 
 ROUNDS_TO_RETUNE = 10
 _UNBALANCED = 10.0
@@ -55,10 +56,11 @@ def penalties(sequences: Sequences, state: State) -> Array:
     return (state["factor"][:, None] * (market.stiffness / sequences.step_scale))[..., None]
 
 
-class Exchange:
-    """In NumPy, for any market. A market's compiled form subclasses it and adds `advance`."""
+class Exchange(RoundByRound):
+    """In NumPy, for any market. A market's compiled form subclasses it and replaces `advance`."""
 
-    agrees = True
+    ends_on_outcome = True
+    ending_reads_iterates = False
 
     def start(self, sequences: Sequences) -> State:
         x = sequences.starting_point()
@@ -72,6 +74,6 @@ class Exchange:
         apart, moved = ((rho * (y - other) ** 2).sum((1, 2)) for other in (x, state["y"]))
         return {"x": x, "y": y, "prices": prices + rho * (y - x), **tuned(state, apart, moved)}
 
-    def ending(self, sequences: Sequences, state: State) -> tuple[Array, Array]:
+    def ending(self, sequences: Sequences, state: State, iterates: Array) -> tuple[Array, Array]:
         rows = len(sequences.members)
         return state["x"].reshape(rows, -1).copy(), state["prices"].reshape(rows, -1).copy()

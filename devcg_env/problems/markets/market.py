@@ -4,6 +4,9 @@
 
 Shared limits are penalties inside g, so any stack of own parts is an outcome. An absent agent has
 x_i = 0. A decision is `[agent, width]`, flattened; an agent with fewer variables has the rest pinned at 0.
+
+A subclass calls `__init__`, supplies part 1 of `Problem` and `stiffness`, and writes the five abstract
+methods below. `dispatch/problem.py` is an example.
 """
 
 from abc import abstractmethod
@@ -14,6 +17,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from devcg_env.core import RELATIVE_ROUNDING, TOO_EXTREME, Array, Functions, InputError, Problem, plain_text
+from devcg_env.negotiation import Algorithm
 from devcg_env.problems.markets.copies import CopyingADMM
 from devcg_env.problems.markets.exchange import Exchange
 
@@ -28,7 +32,11 @@ class Clearing(NamedTuple):
 
 class Market(Problem):
     is_market = True
-    algorithms: Mapping[str, Callable[[], Any]] = MappingProxyType(
+    function_fields = ("scale", "tilt", "capacity", "offset")
+    outcomes_are_feasible = True
+    # What an agent trades is `unit` times the sum of its variables.
+    unit, unit_name = 1.0, "amount"
+    algorithms: Mapping[str, Callable[[], Algorithm]] = MappingProxyType(
         {"exchange": Exchange, "admm": CopyingADMM}
     )
     stiffness: Array  # [agent]: a public first guess at rho, in price per unit
@@ -45,7 +53,8 @@ class Market(Problem):
         }
 
     @abstractmethod
-    def public_cost(self, x: Array) -> Array: ...
+    def public_cost(self, x: Array) -> Array:
+        """`[row]`: the operator's cost g at `x[row, n]`, penalties included."""
 
     @abstractmethod
     def feasible(self, functions: Functions, x: Array) -> Array:
@@ -61,7 +70,58 @@ class Market(Problem):
 
     @abstractmethod
     def clear(self, functions: Functions) -> Clearing:
-        """The exact solve."""
+        """The exact solve. `solve` checks its answer against its floor."""
+
+    @property
+    def width(self) -> int:
+        return self.size // self.agents
+
+    @property
+    def view_shape(self) -> tuple[int, ...]:
+        return (self.width,)
+
+    def parties(self, members: Array) -> Array:
+        """The operator is there even if nobody else is."""
+        return members.sum(-1) + 1
+
+    def project_views(self, functions: Functions, x: Array) -> Array:
+        return self.feasible(functions, x.reshape(len(x), -1)).reshape(x.shape)
+
+    def outcome_of(self, functions: Functions, iterates: Array, members: Array) -> Array:
+        return self.feasible(functions, iterates[:, :, -1].reshape(len(iterates), -1))
+
+    def messages(self, iterates: Array, adjacency: Array, prices: Array | None) -> tuple[Array, Array]:
+        """An agent's only neighbour is the operator, whose message is the price."""
+        heard = np.zeros(iterates.shape) if prices is None else np.arcsinh(self.views(prices))
+        return heard, heard - heard.mean(-1, keepdims=True)
+
+    def best_reply(self, functions: Functions, prices: Array) -> Array:
+        is_present = functions.scale[..., None] > 0
+        facing = functions._replace(tilt=functions.tilt - prices * is_present)
+        nowhere = np.zeros(prices.shape)
+        return self.prox(facing, nowhere, np.zeros(functions.scale.shape), nowhere)
+
+    def values_if_idle(self, functions: Functions) -> Array:
+        return self.values(functions, np.zeros(functions.tilt.shape))
+
+    def operators_figures(self, public_cost: float, prices: Array) -> tuple[float, Array | None]:
+        return public_cost, self.shown_prices(prices) if prices.size else None
+
+    def shown_prices(self, prices: Array) -> Array:
+        """`prices[n]` as users read them, by agent."""
+        return prices.reshape(self.shape)
+
+    def sequences_per_try(self, is_random: bool) -> int:
+        """The sequence without the attacker is the same in every game, unless types are drawn."""
+        return 2 if is_random else 1
+
+    def require_finite(self, costs: Array) -> Array:
+        if np.isinf(costs).any():
+            raise InputError(
+                f"An outcome gives {self.names[np.isinf(costs).any(0).argmax()]} no finite cost. Keep its "
+                "set to where the cost is finite for every type, or use an algorithm that stays there."
+            )
+        return costs
 
     def solve(self, functions: Functions) -> tuple[Array, Array]:
         outcomes, prices, floor = self.clear(functions)
@@ -79,16 +139,12 @@ class Market(Problem):
                 )
         return outcomes, prices
 
-    def minimise(self, functions: Functions) -> Array:
-        return self.clear(functions).outcomes
-
     def lower_bound(self, functions: Functions, over_box: bool) -> Array:
         """Every outcome is feasible here, so the box does not matter."""
         return self.clear(functions).floor
 
     def least_own(self, alone: Functions, agent: int, over_box: bool) -> Array:
-        nowhere = np.zeros(alone.tilt.shape)
-        return self.values(alone, self.prox(alone, nowhere, np.zeros(alone.scale.shape), nowhere))[:, agent]
+        return self.values(alone, self.best_reply(alone, np.zeros(alone.tilt.shape)))[:, agent]
 
     def project(self, x: Array) -> Array:
         rows = x.reshape(-1, self.size)

@@ -9,10 +9,11 @@ from typing import Any
 
 import numpy as np
 
-from devcg_env.core import Array, Functions, Problem, counted
+from devcg_env.core import Array, Functions, counted
+from devcg_env.problems.shared_decision import SharedDecision
 
 
-class Rendezvous(Problem):
+class Rendezvous(SharedDecision):
     def __init__(
         self, names: list[str], weights: Array, targets: Array, lower: Array, upper: Array, l1: float
     ) -> None:

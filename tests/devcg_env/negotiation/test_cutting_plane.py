@@ -124,4 +124,4 @@ def test_the_memory_estimate_covers_the_state(scenario):
     game = Game(scenario, algorithm="cutting-plane", network="line")
     state = CuttingPlane().start(truthful_sequences(game))
     held = sum(part.nbytes for part in (*state["cuts"], *state["fences"], state["weights"], state["delays"]))
-    assert held / state["x"].nbytes <= CuttingPlane().copies(game.problem)
+    assert held / state["x"].nbytes <= CuttingPlane().state_size(game.problem)

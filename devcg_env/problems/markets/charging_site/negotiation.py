@@ -80,9 +80,9 @@ def packed_bids(site: Any, functions: Functions) -> Bids:
 
 
 class SiteExchange(Exchange):
-    records_some = True
+    records_selectively = True
 
-    def copies(self, problem: Any) -> int:
+    def state_size(self, problem: Any) -> int:
         return 1
 
     def effort(self, problem: Any) -> float:
@@ -100,5 +100,5 @@ class SiteExchange(Exchange):
         run.advance(bids, first, last, np.arange(len(run.plugged)), recorded, iterates)
         return {"run": run}
 
-    def ending(self, sequences: Sequences, state: State) -> tuple[Array, Array]:
+    def ending(self, sequences: Sequences, state: State, iterates: Array) -> tuple[Array, Array]:
         return state["run"].outcomes(), np.tile(state["run"].prices(), sequences.problem.agents)

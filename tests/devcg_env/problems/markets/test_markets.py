@@ -83,10 +83,10 @@ def test_leaving_out_the_checks_of_consistent_agents_changes_nothing(market, mec
     actions = random.uniform(-0.4, 0.4, (4, game.problem.agents, codec.size))
     actions[:, np.arange(game.problem.agents) != 2, codec.size // 2 :] = 0
     quick = game.play(codec.decode(actions, draws.types), draws)
-    game.solver.agrees = False
+    game.solver.ends_on_outcome = False
     thorough = game.play(codec.decode(actions, draws.types), draws)
-    assert quick.payoff == approx(thorough.payoff) and quick.penalty[:, 2].any()
-    assert not np.delete(thorough.penalty, 2, axis=1).any()
+    assert quick.payoff == approx(thorough.payoff) and quick.fine[:, 2].any()
+    assert not np.delete(thorough.fine, 2, axis=1).any()
 
 
 @pytest.mark.parametrize("market", MARKETS)

@@ -1,0 +1,121 @@
+"""What the engine asks of an algorithm, and the plain way to write one: `start` and `step`.
+
+Step 0 is the start, and step k the iterates after round k. Step sizes and the start must not depend on a
+report, and the same input must give the same run.
+"""
+
+from abc import abstractmethod
+from typing import Any, Protocol
+
+import numpy as np
+
+from devcg_env.core import Array, InputError, Problem, as_part, finite_array, listener
+from devcg_env.negotiation.sequences import Sequences
+
+# What one round leaves to the next. A plain algorithm keeps its iterates under "x".
+State = dict[str, Any]
+# How many times longer a round takes in NumPy than compiled.
+PLAIN_EFFORT = 30.0
+_PLAIN_STATE_SIZE = 12
+
+
+class Algorithm(Protocol):
+    """Only `advance` has no default."""
+
+    # Whether each last iterate is its agent's view of the outcome. A convex function then passes all checks.
+    ends_on_outcome: bool = False
+    # Whether `ending` reads the iterates. If not, only those of the agents who are checked are kept.
+    ending_reads_iterates: bool = True
+    # Whether `advance` writes the iterates of `sequences.recorded` alone, and not everybody's.
+    records_selectively: bool = False
+
+    @abstractmethod
+    def advance(
+        self, sequences: Sequences, state: State | None, first: int, last: int, iterates: Array, resumed: bool
+    ) -> State:
+        """Run from step `first`, or from the start if `state` is None, to step `last`.
+
+        The final steps go into `iterates[sequence, agent, step, width]`. The state that is returned must
+        serve `ending`, and another call too if the run will be `resumed`.
+        """
+
+    def ending(self, sequences: Sequences, state: State, iterates: Array) -> tuple[Array, Array | None]:
+        """The outcomes `[sequence, n]`, and in a market the prices in that shape."""
+        return sequences.problem.outcome_of(sequences.functions, iterates, sequences.members), None
+
+    def state_size(self, problem: Problem) -> int:
+        """The memory that a sequence takes, in multiples of its iterates."""
+        return _PLAIN_STATE_SIZE
+
+    def effort(self, problem: Problem) -> float:
+        """What a round costs, in multiples of `problem.effort`."""
+        return PLAIN_EFFORT
+
+
+class RoundByRound(Algorithm):
+    """An algorithm in plain NumPy, written one round at a time."""
+
+    @abstractmethod
+    def start(self, sequences: Sequences) -> State:
+        """The state at step 0, with the iterates `[sequence, agent, width]`, inside X, under "x"."""
+
+    @abstractmethod
+    def step(self, sequences: Sequences, state: State) -> State:
+        """The state one round later."""
+
+    @property
+    def name(self) -> str:
+        return type(self).__name__
+
+    def advance(
+        self, sequences: Sequences, state: State | None, first: int, last: int, iterates: Array, resumed: bool
+    ) -> State:
+        state, kept = self.start(sequences) if state is None else state, iterates.shape[2]
+        for step in range(first, last + 1):
+            if step > first:
+                with as_part(step - first - 1, last - first):
+                    state = self.step(sequences, state)
+                    listener.report(1.0)
+            if (steps_left := last - step) < kept:
+                iterates[:, :, kept - 1 - steps_left] = self._checked_iterates(sequences, state, step)
+        return state
+
+    def _checked_iterates(self, sequences: Sequences, state: State, step: int) -> Array:
+        """The bound on a liar's gain rests on iterates staying in the box."""
+        problem = sequences.problem
+        shape = (*sequences.members.shape, problem.width)
+        lower, upper = problem.views(problem.lower[None]), problem.views(problem.upper[None])
+        if not isinstance(state, dict) or np.shape(state.get("x", ())) != shape:
+            raise InputError(f'The algorithm {self.name} must return a dict whose "x" has shape {shape}.')
+        x = np.where(sequences.members[..., None], state["x"], lower)
+        room = 1e-9 * (np.abs(lower) + np.abs(upper)).max()
+        if not ((x >= lower - room) & (x <= upper + room)).all():
+            fault = "outside X" if np.isfinite(x).all() else "that is not finite"
+            raise InputError(f"The algorithm {self.name} gave an iterate {fault} in round {step}.")
+        return np.clip(x, lower, upper)
+
+
+class UsersAlgorithm(RoundByRound):
+    """A user's object with `start` and `step`. With `has_prices`, its state may hold "prices"."""
+
+    def __init__(self, given: Any, has_prices: bool) -> None:
+        self.given, self.has_prices = given, has_prices
+
+    @property
+    def name(self) -> str:
+        return type(self.given).__name__
+
+    def start(self, sequences: Sequences) -> State:
+        return self.given.start(sequences)
+
+    def step(self, sequences: Sequences, state: State) -> State:
+        return self.given.step(sequences, state)
+
+    def ending(self, sequences: Sequences, state: State, iterates: Array) -> tuple[Array, Array | None]:
+        outcomes, _ = super().ending(sequences, state, iterates)
+        if not self.has_prices or "prices" not in state:
+            return outcomes, None
+        what = f'The "prices" of the algorithm {self.name}'
+        if (prices := finite_array(state["prices"], what)).shape != sequences.functions.tilt.shape:
+            raise InputError(f'{what} must have the shape of "x", not {prices.shape}.')
+        return outcomes, prices.reshape(len(outcomes), -1)
