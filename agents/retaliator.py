@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from devcg_env.core import Array, InputError
-from devcg_env.envs import SUMMARY, Episodes
+from devcg_env.envs import SUMMARY, Episodes, Seating
 from devcg_env.game import Profile
 
 
@@ -34,17 +34,16 @@ class _Watching:
         self.episodes, self.threshold = episodes, script.threshold
         first = episodes.layout["negotiation"].start + 1 + problem.width
         self.heard = slice(first, first + len(SUMMARY))  # of the social sequence
-        self.punishment = codec.from_profile({problem.names[agent]: script.punishment}, problem.types)[
-            0, agent
-        ]
+        punishing = {problem.names[agent]: script.punishment}
+        self.punishment = codec.from_profile(punishing, problem.types)[0, agent]
         self.provoked = np.zeros(episodes.games, bool)
 
-        rehearsal = Episodes(episodes.game.replace(type_spread=0), 1)
+        rehearsal = Episodes(Seating(episodes.game.replace(type_spread=0), range(problem.agents)), 1)
         rehearsal.reset(seed=0)
         plan = codec.from_profile(script.expects, problem.types)
         self.expected = [rehearsal.observe()[0, agent, self.heard]]
         for stage in range(episodes.game.settings.stages - 1):
-            rehearsal.step(plan[None, stage % len(plan)])
+            rehearsal.act(plan[None, stage % len(plan)])
             self.expected.append(rehearsal.observe()[0, agent, self.heard])
 
     def __call__(self, observations: Array) -> Array:

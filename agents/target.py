@@ -10,10 +10,24 @@ from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
-from agents.rollout import Rollout, Seats
 from devcg_env.core import Array, InputError, Progress, Reports, reporting, silent
-from devcg_env.envs import ActionCodec, check_objective, gain_and_harm, objective_value
-from devcg_env.game import Draws, Game, Results, gain_bound, to_profile
+from devcg_env.envs import (
+    Baseline,
+    BatchPolicy,
+    Episodes,
+    Seating,
+    check_objective,
+    gain_and_harm,
+    objective_value,
+    open_loop_reports,
+)
+from devcg_env.game import Draws, Game, gain_bound, to_profile
+
+
+def within_game(episodes: Episodes, agents: Sequence[int]) -> Array:
+    """`[game, feature]`: the agents' observations side by side, less all that tells of earlier games."""
+    seen = np.delete(episodes.observe(agents), episodes.layout["last_result"], axis=-1)
+    return seen.reshape(episodes.games, -1)
 
 
 class Scores(NamedTuple):
@@ -30,7 +44,7 @@ class Target:
     own loss of at most `loss_limit`; past that its value is minus the excess.
 
     `opponents` is a profile, whose entries may also be policies as the envs take them. The attribute
-    `opponents` keeps the plain entries, and `seats.policies` the rest.
+    `opponents` keeps the plain entries, and `seating.policies` the rest.
     """
 
     def __init__(
@@ -47,35 +61,29 @@ class Target:
         if not 0 <= loss_limit < np.inf:
             raise InputError(f"loss_limit must be a finite number from 0 on, not {loss_limit!r}.")
         self.game, self.objective, self.loss_limit = game, objective, loss_limit
-        self.seats = Seats(game, self.agents, opponents)
-        self.opponents = self.seats.profile or None
-        self.codec = ActionCodec(game)
+        self.seating = Seating(game, self.agents, opponents, fixed=True)
+        self.opponents, self.codec = self.seating.profile or None, self.seating.codec
+        # From draws, and whose figures are wanted, to the games with the controlled agents truthful.
+        self.baseline = Baseline(self.seating)
         self.shape = (game.settings.stages_played, len(self.agents), self.codec.size)
         self.size = int(np.prod(self.shape))
-        self._fixed_baselines: dict[bool, Results] = {}
 
     def reports(self, actions: Array, draws: Draws) -> Reports:
         """Everybody's reports when the controlled agents play `actions[game, size]`."""
-        own = np.clip(actions, -1, 1).reshape(-1, *self.shape)
-        if self.seats.policies:
-            rollout = Rollout(self.seats, draws)
-            for stage in range(self.shape[0]):
-                rollout.take(own[:, stage])
-            everybody = np.stack(rollout.played, axis=1)
-        else:
-            everybody = np.zeros((len(actions), self.shape[0], self.game.problem.agents, self.codec.size))
-            everybody[:, :, self.agents] = own
-        return self.seats.with_profile(self.codec.decode_stages(everybody, draws.types), draws)
+        return open_loop_reports(self.seating, np.clip(actions, -1, 1).reshape(-1, *self.shape), draws)
 
-    def baseline(self, draws: Draws, only: Sequence[int] | None = None) -> Results:
-        """The games with the controlled agents truthful. On the scenario's own types it holds one game."""
-        if self.game.settings.is_random or (draws.types != self.game.problem.types).any():
-            return self.game.play(self.reports(np.zeros((len(draws.types), self.size)), draws), draws, only)
-        if (only is None) not in self._fixed_baselines:
-            first = draws.take(slice(1))
-            reports = self.reports(np.zeros((1, self.size)), first)
-            self._fixed_baselines[only is None] = self.game.play(reports, first, only)
-        return self._fixed_baselines[only is None]
+    def roll_out(self, seat: Callable[[Episodes], BatchPolicy], draws: Draws) -> Array:
+        """The attack `[game, size]` that a policy plays, stage by stage. `seat` binds it to the episodes."""
+        episodes = Episodes.on(self.seating, draws)
+        policy = seat(episodes)
+        while not episodes.all_have_acted:
+            chosen = policy(episodes.observe(self.agents).reshape(episodes.games, -1))
+            episodes.act(self.codec.checked(chosen, (episodes.games,), "The actions", len(self.agents)))
+        return self.attack_in(episodes)
+
+    def attack_in(self, episodes: Episodes) -> Array:
+        """`[game, size]`: what the controlled agents have played there."""
+        return episodes.actions()[:, :, self.agents].reshape(episodes.games, -1)
 
     def outcomes(self, action: Array, draws: Draws) -> Array:
         """`[game, n]`: what is decided under one `action[size]`."""
@@ -113,9 +121,9 @@ class Target:
 
     def bound(self, draws: Draws) -> Array | None:
         """`[game]`: what no lie can beat. None holds for harm, for coalitions or if opponents can react."""
-        if self.objective != "gain" or (self.seats.policies and self.shape[0] > 1):
+        if self.objective != "gain" or (self.seating.policies and self.shape[0] > 1):
             return None
-        lying = self.opponents or self.seats.policies
+        lying = self.opponents or self.seating.policies
         others = self.reports(np.zeros((len(draws.types), self.size)), draws) if lying else None
         return gain_bound(self.game, self.agents[0], draws, others)
 

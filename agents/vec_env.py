@@ -9,7 +9,7 @@ from gymnasium.spaces import Space
 from stable_baselines3.common.vec_env import VecEnv
 
 from devcg_env.core import Array
-from devcg_env.envs import Learners
+from devcg_env.envs import Learners, Unpickling
 
 
 class BatchVecEnv(VecEnv):
@@ -51,7 +51,7 @@ class BatchVecEnv(VecEnv):
         return [False for _ in self._rows(indices)]
 
 
-class AttackerVecEnv(BatchVecEnv):
+class AttackerVecEnv(Unpickling, BatchVecEnv):
     """`num_envs` copies of `DeVCG-Attacker-v0`, stepped in one call.
 
     With a list of agents, each of them in each game is an env, with its own observation and reward.
@@ -67,15 +67,14 @@ class AttackerVecEnv(BatchVecEnv):
         objective: str | None = None,
         **settings: Any,
     ) -> None:
-        self._learners = learners = Learners(settings, num_envs, agent, opponents, objective)
-        self._episodes = learners.episodes
+        self._learners = learners = Learners.against(opponents, agent, objective, settings, num_envs)
         self._next_seed: int | None = None
         self._returns, self._length, self._began = np.zeros(learners.rows), 0, time.time()
         super().__init__(learners.rows, learners.observation_space, learners.action_space)
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         """Earlier releases kept no returns."""
-        vars(self).update(
+        super().__setstate__(
             {"_returns": np.zeros(state["num_envs"]), "_length": 0, "_began": time.time()} | state
         )
 
@@ -125,5 +124,5 @@ class AttackerVecEnv(BatchVecEnv):
 
     def state(self) -> Array:
         """`[env, feature]`: all agents' observations side by side, for centralised critics."""
-        games = self._episodes.observe().reshape(self._episodes.games, -1)
+        games = self._learners.episodes.observe().reshape(self._learners.episodes.games, -1)
         return games.repeat(self._learners.per_game, axis=0)

@@ -15,8 +15,7 @@ from agents.retaliator import Retaliator
 from agents.target import Target
 from devcg_env.core.arrays import Array
 from devcg_env.core.progress import silent
-from devcg_env.envs.episodes import Episodes
-from devcg_env.envs.opponents import Opponents
+from devcg_env.envs import Episodes, Seating
 from devcg_env.game.batches import Game
 from training.progress import progress_bar
 from training.report.rows import share
@@ -70,8 +69,8 @@ def early_lie_row(rounds: int, objective: str) -> list[str]:
 
 
 def retaliation_row(name: str, opponent: Any) -> list[str]:
-    episodes = Episodes(Game(strategy="tv", stages=STAGES), POPULATION, only=[0])
-    opponents, size = Opponents({"agent_1": opponent}, episodes, [0]), episodes.codec.size
+    episodes = Episodes(Seating(Game(strategy="tv", stages=STAGES), [0], {"agent_1": opponent}), POPULATION)
+    size = episodes.codec.size
     social = [index for index, entry in enumerate(episodes.codec.entries) if entry.other is None]
 
     def payoffs(points: Array) -> Array:
@@ -80,8 +79,8 @@ def retaliation_row(name: str, opponent: Any) -> list[str]:
         for stage in range(STAGES):
             own = np.zeros((POPULATION, 1, size))
             own[:, 0, social] = points.reshape(POPULATION, 2, -1)[:, 2 * stage // STAGES]
-            rewards = episodes.step(opponents.around(own)).rewards
-        return rewards[:, 0]
+            episodes.act(own)
+        return episodes.settle(only=[0]).results.payoff[:, 0]
 
     best = search(payoffs, 2 * len(social))
     truthful, found = (payoffs(np.tile(point, (POPULATION, 1)))[0] for point in (0 * best, best))

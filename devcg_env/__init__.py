@@ -5,18 +5,18 @@ evaluation functions and rewards are the mechanism's payoffs, after Zhong and An
 The names in `__all__` are the public interface; submodules may change between releases.
 """
 
-from typing import Any
+from typing import Any, Unpack
 
 import gymnasium
 import pettingzoo
 
-from devcg_env.core import ConvergenceWarning, InputError, InputWarning
+from devcg_env.core import ConvergenceWarning, InputError, InputWarning, shows_keywords
 from devcg_env.envs import BatchEnv, DeVCGEnv, DeVCGEnvV1, aec_env, aec_env_v1
 from devcg_env.game import fewest_rounds, play
 from devcg_env.mechanisms import gradient_filter, pivot_payments
 from devcg_env.problems.custom.check import check_problem
 from devcg_env.problems.markets.cvxpy_model.entry import cvxpy_market
-from devcg_env.scenarios import DEFAULT_SCENARIO
+from devcg_env.scenarios import DEFAULT_SCENARIO, GameSettings
 
 __version__ = "0.1.0"
 __all__ = [
@@ -35,25 +35,37 @@ __all__ = [
 ]
 
 
-def parallel_env(scenario: Any = DEFAULT_SCENARIO, **settings: Any) -> DeVCGEnv:
-    """The PettingZoo parallel env. It takes the settings, and `render_mode`.
+@shows_keywords(GameSettings)
+def parallel_env(
+    scenario: Any = DEFAULT_SCENARIO, *, render_mode: str | None = None, **settings: Unpack[GameSettings]
+) -> DeVCGEnv:
+    """The PettingZoo parallel env. An action sets the agent's evaluation function, and zeros are the truth.
 
     >>> game = parallel_env(mechanism="vcg", reward="gain")
     >>> _ = game.reset(seed=0)
     >>> game.step(game.to_actions({}))[1]["agent_0"]
     0.0
+
+    Args:
+        scenario: A built-in problem or task by name, a scenario as a file or a dict, or your own problem.
+            By default the paper's example.
+        render_mode: "ansi" or "rgb_array".
     """
-    return DeVCGEnv(scenario=scenario, **settings)
+    return DeVCGEnv(render_mode, scenario=scenario, **settings)
 
 
-def env(scenario: Any = DEFAULT_SCENARIO, **settings: Any) -> pettingzoo.AECEnv:
-    """The same game in PettingZoo's turn-by-turn (AEC) form."""
-    return aec_env(scenario=scenario, **settings)
+@shows_keywords(GameSettings)
+def env(
+    scenario: Any = DEFAULT_SCENARIO, *, render_mode: str | None = None, **settings: Unpack[GameSettings]
+) -> pettingzoo.AECEnv:
+    """The game of `parallel_env` in PettingZoo's turn-by-turn (AEC) form."""
+    return aec_env(scenario=scenario, render_mode=render_mode, **settings)
 
 
-def batch_env(num_envs: int = 256, **settings: Any) -> BatchEnv:
-    """`num_envs` games per step, as arrays `[env, agent, ...]`. It resets itself."""
-    return BatchEnv(num_envs, **settings)
+@shows_keywords(GameSettings)
+def batch_env(num_envs: int = 256, *, scenario: Any = None, **settings: Unpack[GameSettings]) -> BatchEnv:
+    """`num_envs` games of `parallel_env` in each step, as arrays `[env, agent, ...]`. It resets itself."""
+    return BatchEnv(num_envs, scenario=scenario, **settings)
 
 
 gymnasium.register("DeVCG-Attacker-v0", "devcg_env.envs.attacker:AttackerEnv")

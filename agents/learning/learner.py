@@ -23,12 +23,12 @@ from agents.learning.lesson_env import LessonEnv
 from agents.learning.migration import CHECKPOINT_VERSION, migrate
 from agents.learning.policy import Policy, Scaling
 from agents.learning.window import Window, blend
-from agents.rollout import Rollout
 from agents.search.starts import landmarks
 from agents.search.subspaces import scouting_actions, unfined_reach
 from agents.search.trials import NEGLIGIBLE_GAIN, Trials
-from agents.target import Attack, Target, games_allowed
+from agents.target import Attack, Target, games_allowed, within_game
 from devcg_env.core import Array, Progress, generator
+from devcg_env.envs import Episodes
 
 _PILOT_GAMES = 64
 _VALIDATION_GAMES = 32  # for each repeat
@@ -99,10 +99,10 @@ def _first_memory(targets: Sequence[Target], noise: float, random: np.random.Gen
     probe = Trials(targets[0], targets[0].game.draw(random, 1), _PROBE_BUDGET)
     reach, seen = unfined_reach(probe), []
     for target in targets:
-        rollout = Rollout(target.seats, target.game.draw(random, _PILOT_GAMES))
-        while not rollout.over:
-            seen.append(rollout.seen())
-            rollout.take(np.clip(reach * random.standard_normal((_PILOT_GAMES, len(reach))), -1, 1))
+        rollout = Episodes.on(target.seating, target.game.draw(random, _PILOT_GAMES))
+        while not rollout.all_have_acted:
+            seen.append(within_game(rollout, target.agents))
+            rollout.act(np.clip(reach * random.standard_normal((_PILOT_GAMES, len(reach))), -1, 1))
     observations = np.concatenate(seen).astype(float)
     spread = observations.std(0)
     weight = np.where(spread > 1e-6, 1 / (spread + 1e-3), 0.0)

@@ -14,10 +14,10 @@ from agents.learning.chance import even_draws, with_own_types
 from agents.learning.policy import FEATURE_LIMIT
 from agents.learning.rewards import linear_rewards, rank_rewards
 from agents.learning.window import Window
-from agents.rollout import Rollout
-from agents.target import Target
+from agents.target import Target, within_game
 from agents.vec_env import BatchVecEnv
 from devcg_env.core import Array
+from devcg_env.envs import Episodes
 
 _GROUP = 4
 
@@ -46,7 +46,7 @@ class LessonEnv(BatchVecEnv):
         self._rollouts, self._draws = [], []
         for target in self._targets:
             draws = even_draws(game, self._random, groups)
-            self._rollouts.append(Rollout(target.seats, draws.take(self._group_of)))
+            self._rollouts.append(Episodes.on(target.seating, draws.take(self._group_of)))
             if self._repeats > 1:
                 hidden = even_draws(game, self._random, groups * self._repeats)
                 draws = with_own_types(hidden, target.agents, draws.types.repeat(self._repeats, axis=0))
@@ -56,7 +56,7 @@ class LessonEnv(BatchVecEnv):
         return self._observe()
 
     def _observe(self) -> Array:
-        seen = np.concatenate([each.seen() for each in self._rollouts])
+        seen = np.concatenate([within_game(each, each.seating.seats) for each in self._rollouts])
         self.inputs.append(self._window.policy.scaling.inputs(seen))
         return self._window.view(self.inputs[-1])
 
@@ -66,16 +66,17 @@ class LessonEnv(BatchVecEnv):
     def step_wait(self) -> tuple[Array, Array, Array, list[dict[str, Any]]]:
         shares = np.split(self._window.actions(self.inputs[-1], self.outputs[-1]), len(self._rollouts))
         for rollout, share in zip(self._rollouts, shares, strict=True):
-            rollout.take(share)
+            rollout.act(share)
         infos: list[dict[str, Any]] = [{} for _ in range(self.num_envs)]
-        if not self._rollouts[0].over:
+        if not self._rollouts[0].all_have_acted:
             return self._observe(), np.zeros(self.num_envs), np.zeros(self.num_envs, bool), infos
         self._settle()
         # The next lesson starts with its own reset, in a window that has moved.
         return self._window.view(self.inputs[-1]), self.rewards, np.ones(self.num_envs, bool), infos
 
     def _settle(self) -> None:
-        played, repeats = [rollout.own_actions() for rollout in self._rollouts], self._repeats
+        played = [target.attack_in(each) for target, each in zip(self._targets, self._rollouts, strict=True)]
+        repeats = self._repeats
         rows = (self._group_of[:, None] * repeats + np.arange(repeats)).ravel()
         scores = [
             target.evaluate(

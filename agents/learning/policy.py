@@ -14,8 +14,7 @@ from typing import IO
 import numpy as np
 from numpy.typing import ArrayLike
 
-from agents.rollout import Rollout, within_game
-from agents.target import Target
+from agents.target import Target, within_game
 from devcg_env.core import FORMAT_VERSION, Array, InputError, finite_array, without_version
 from devcg_env.envs import ActionCodec, Episodes
 from devcg_env.game import Draws
@@ -97,18 +96,14 @@ class Policy:
 
     def _act_in(self, episodes: Episodes, agent: int, observations: Array) -> Array:
         if len(self.agents) == 1:
-            return self(within_game(episodes, observations))
-        seen = within_game(episodes, episodes.observe()[:, list(self.agents)])
-        actions = self(seen.reshape(len(seen), -1))
-        return actions.reshape(len(seen), len(self.agents), -1)[:, self.agents.index(agent)]
+            return self(within_game(episodes, [agent]))
+        actions = self(within_game(episodes, self.agents))
+        return actions.reshape(len(actions), len(self.agents), -1)[:, self.agents.index(agent)]
 
     def roll_out(self, target: Target, draws: Draws) -> Array:
         """`[game, size]`: what it plays in the target's seats, stage by stage."""
         self._check_fits(target.codec)
-        rollout = Rollout(target.seats, draws)
-        while not rollout.over:
-            rollout.take(self(rollout.seen()))
-        return rollout.own_actions()
+        return target.roll_out(lambda episodes: lambda _: self(within_game(episodes, target.agents)), draws)
 
     def digest(self) -> str:
         """Tells two policies apart."""

@@ -70,6 +70,8 @@ class Reports:
     @classmethod
     def of_stages(cls, stages: "list[Reports]") -> "Reports":
         """One after another in time. Joining is settled by the first."""
+        if len(stages) == 1:
+            return stages[0]
         fields = [np.concatenate(parts, axis=1) for parts in zip(*(s.fields for s in stages), strict=True)]
         return stages[0].with_fields(fields)
 
@@ -95,6 +97,10 @@ class Reports:
         types, scale, tilt, offset, capacity = fields
         joins = self.joins if joins is None else joins
         return Reports(types, scale, tilt, offset, capacity, joins, self.directions)
+
+    def at_stage(self, stage: int) -> "Reports":
+        """One stage alone. If there is only one, it holds throughout."""
+        return self.with_fields([field[:, [stage % self.stages]] for field in self.fields])
 
     def column_of(self, sequences: Array) -> Array:
         return np.minimum(sequences, self.columns - 1)

@@ -23,6 +23,7 @@ _WORTH_SORTING_OUT = 1024
 
 
 def signed_log(action: Array, limit: Any, linear_below: float) -> Array:
+    """From [-1, 1] to [-limit, limit], spaced by logarithm except near 0."""
     return np.sign(action) * (limit * linear_below) * np.expm1(np.abs(action) * np.log1p(1 / linear_below))
 
 
@@ -33,9 +34,8 @@ def signed_log_inverse(value: Array, limit: Any, linear_below: float) -> Array:
 class Entry(NamedTuple):
     """What one action entry moves."""
 
-    other: (
-        int | None
-    )  # None in the social block; k for the sequence without the k-th other agent, or 0 for all
+    # None in the social block. Else k for the sequence without the k-th other agent, or 0 for them all.
+    other: int | None
     field: str  # "type", "scale", "tilt", "capacity", "offset" or "quit"
     name: str  # the type parameter or tilt direction, else the field
 
@@ -47,36 +47,40 @@ def _is_offered(parameters: str | list[str], field: str, name: str, is_side: boo
 
 
 class ActionCodec:
+    """It decodes through a *table* `[game, stage, column, agent, place]`, whose columns are those of
+    `Reports`. A place is one entry of a whole block, whether or not `parameters` offers it.
+    """
+
     def __init__(self, game: Game) -> None:
         self.game = game
-        problem, settings = game.problem, game.settings
-        agents, parameters = problem.agents, len(problem.type_names)
-        block = [
-            *(("type", name) for name in problem.type_names),
-            ("scale", "scale"),
-            *(("tilt", name) for name in game.tilt_names),
-            *[("capacity", "capacity")] * problem.is_market,
-            ("offset", "offset"),
-        ]
-        # Whether a block serves several side sequences.
-        self._pooled = game.columns < agents + 1
-        cells = [
-            (other, column)
-            for other in [None, *range(min(game.columns - 1, agents - 1))]
-            for column, (field, name) in enumerate(block)
+        problem, settings, agents = game.problem, game.settings, game.problem.agents
+        names = {"type": problem.type_names, "tilt": game.tilt_names}
+        fields = ("type", *problem.function_fields)
+        block = [(field, name) for field in fields for name in names.get(field, [field])]
+        self._block_size = len(block)
+        self._places = {field: [k for k, each in enumerate(block) if each[0] == field] for field in fields}
+
+        side_blocks = min(game.columns - 1, agents - 1)
+        offered = [
+            (other, place)
+            for other in [None, *range(side_blocks)]
+            for place, (field, name) in enumerate(block)
             if _is_offered(settings.parameters, field, name, is_side=other is not None)
         ]
-        self.entries = [Entry(other, *block[column]) for other, column in cells]
-        self.entries += [Entry(None, "quit", "quit")] * settings.allow_quit
+        self.entries = [Entry(other, *block[place]) for other, place in offered]
+        if settings.allow_quit:
+            self.entries.append(Entry(None, "quit", "quit"))
         self.size = len(self.entries)
-        # Where each agent's entries lie in a table [column of the reports, agent, place in the block].
+
+        # Whether one block serves all side sequences.
+        self._pooled = game.columns < agents + 1
+        # Where each entry but `quit` lies in the table: `_column[agent, entry]` and `_place[entry]`.
         self._agent = np.arange(agents)[:, None]
-        other = np.array([-1 if other is None else other for other, _ in cells])
-        self._sequence = other + 1 + (other >= self._agent) * (not self._pooled)
-        self._column = np.array([column for _, column in cells])
-        self._dead_zone = settings.dead_zone * (other >= 0)
-        self._block_size = len(block)
-        self._scale, self._tilt = parameters, slice(parameters + 1, -1 - problem.is_market)
+        other = np.array([-1 if other is None else other for other, _ in offered])
+        skips_own_absence = (other >= self._agent) & (not self._pooled)
+        self._column = other + 1 + skips_own_absence
+        self._place = np.array([place for _, place in offered])
+        self._dead_zone = np.where(other >= 0, settings.dead_zone, 0.0)
         self._signed = problem.spans > 0
 
     def space(self) -> Box:
@@ -102,7 +106,7 @@ class ActionCodec:
 
     def _past_dead_zone(self, actions: Array) -> Array:
         """All entries but `quit`, as they would be without a dead zone."""
-        moves, zone = actions[..., : len(self._column)], self._dead_zone
+        moves, zone = actions[..., : len(self._place)], self._dead_zone
         if not self.game.settings.dead_zone:
             return moves
         return (moves - np.minimum(np.maximum(moves, -zone), zone)) / (1 - zone)
@@ -138,34 +142,42 @@ class ActionCodec:
 
     def _decode(self, actions: Array, types: Array, agents: Array) -> Reports:
         """The reports of some `agents` alone, from their own actions and types."""
-        settings, seats = self.game.settings, self._agent[: len(agents)]
+        problem, settings, places = self.game.problem, self.game.settings, self._places
         table = np.zeros((len(actions), 1, self.game.columns, len(agents), self._block_size))
-        table[:, 0, self._sequence[agents], seats, self._column] = self._past_dead_zone(actions)
-        moved, scale = table[..., : self._scale], table[..., self._scale]
-        if self.game.problem.has_types is not None:
-            moved *= self.game.problem.has_types[agents]
-        reported = _from_social(settings.type_range**moved, np.multiply) * types[:, None, None]
-        if self._signed.any():
-            shift = _from_social(signed_log(moved, self.game.problem.spans, _LINEAR_BELOW["type"]), np.add)
-            reported = np.where(self._signed, types[:, None, None] + shift, reported)
+        table[:, 0, self._column[agents], self._agent[: len(agents)], self._place] = self._past_dead_zone(
+            actions
+        )
+
+        scale = _from_social(self.scale_of(table[..., places["scale"][0]]), np.multiply)
+        tilt = _from_social(self.tilt_of(table.take(places["tilt"], -1)), np.add)
+        offset = signed_log(table[..., places["offset"][0]], settings.offset_range, _LINEAR_BELOW["offset"])
         capacity = np.ones(scale.shape)
-        if self.game.problem.is_market:
-            # Nobody can offer more than it has.
-            table[:, :, 0, :, -2] = np.minimum(table[:, :, 0, :, -2], 0)
-            capacity = settings.capacity_range ** np.maximum(-_from_social(table[..., -2], np.add), 0)
+        if "capacity" in places:
+            capacity = self._capacity_of(table[..., places["capacity"][0]])
         joins = np.ones(actions.shape[:2], bool)
         if settings.allow_quit:
-            joins = actions[..., -1] <= QUIT_ABOVE
-            joins[:, self.game.problem.cannot_quit] = True
+            joins = (actions[..., -1] <= QUIT_ABOVE) | np.isin(agents, problem.cannot_quit)
+        reported = self._types_of(table.take(places["type"], -1), types, agents)
         return Reports(
-            reported,
-            _from_social(self.scale_of(scale), np.multiply),
-            _from_social(self.tilt_of(table[..., self._tilt]), np.add),
-            _from_social(signed_log(table[..., -1], settings.offset_range, _LINEAR_BELOW["offset"]), np.add),
-            capacity,
-            joins,
-            self.game.tilt_directions,
+            reported, scale, tilt, _from_social(offset, np.add), capacity, joins, self.game.tilt_directions
         )
+
+    def _types_of(self, entries: Array, types: Array, agents: Array) -> Array:
+        """The reported types, for the table's `entries` and the true `types[game, agent, parameter]`."""
+        problem, truth = self.game.problem, types[:, None, None]
+        if problem.has_types is not None:
+            entries = entries * problem.has_types[agents]
+        reported = _from_social(self.game.settings.type_range**entries, np.multiply) * truth
+        if self._signed.any():
+            shift = _from_social(signed_log(entries, problem.spans, _LINEAR_BELOW["type"]), np.add)
+            reported = np.where(self._signed, truth + shift, reported)
+        return reported
+
+    def _capacity_of(self, entries: Array) -> Array:
+        """Nobody offers more than it has, but a side sequence may restore what the social one withheld."""
+        entries[:, :, 0] = np.minimum(entries[:, :, 0], 0)
+        withheld = np.maximum(-_from_social(entries, np.add), 0)
+        return self.game.settings.capacity_range**withheld
 
     def decode_stages(self, actions: Array, types: Array) -> Reports:
         """From `actions[game, stage, agent, entry]`."""
@@ -177,34 +189,43 @@ class ActionCodec:
 
     def from_profile(self, profile: Profile, types: Array) -> Array:
         """The `actions[stage, agent, entry]` that play a profile, or an error if there are none."""
-        problem, settings = self.game.problem, self.game.settings
-        asked = to_reports(problem, profile, types[None])
-        wanted = asked.fitted_to(self.game.truthful_reports(types[None], columns=self.game.columns))
-        tilt, directions = wanted.tilt, self.game.tilt_directions
-        if directions is not None and wanted.directions is None:
-            tilt = tilt[..., directions.argmax(1)]
-        spans, fixed = np.where(self._signed, problem.spans, 1.0), self._signed | (types == 0)
-        shift = signed_log_inverse(_to_social(wanted.types - types), spans, _LINEAR_BELOW["type"])
-        ratio = _log(np.where(fixed, 1.0, wanted.types) / np.where(fixed, 1.0, types))
-        scale, (least, most) = _to_social(np.log(wanted.scale)), np.log(settings.scale_range)
-        offset = signed_log_inverse(_to_social(wanted.offset), settings.offset_range, _LINEAR_BELOW["offset"])
-        capacity = _to_social(_log(wanted.capacity)) / -np.log(settings.capacity_range)
-        columns = [
-            np.where(self._signed, shift, _to_social(ratio) / np.log(settings.type_range)),
-            (scale / np.where(scale > 0, most, -least))[..., None],
-            self.entry_for_tilt(_to_social(tilt)),
-            *[capacity[..., None]] * problem.is_market,
-            offset[..., None],
-        ]
-        # A pooled block is read from the first side sequence that the agent is in.
-        is_first_absent = self._pooled and wanted.columns > 2 and self._agent == 0
-        sequence = self._sequence + (self._sequence > 0) * is_first_absent
-        actions = np.ones((wanted.stages, problem.agents, self.size)) * ~wanted.joins[0, :, None]
-        moves = np.concatenate(columns, -1)[0][:, sequence, self._agent, self._column]
-        actions[..., : len(self._column)] = np.sign(moves) * self._dead_zone + moves * (1 - self._dead_zone)
-        actions = np.clip(actions, -1, 1)
+        asked = to_reports(self.game.problem, profile, types[None])
+        actions = self.encode(asked, types)
         self._check_reached(asked, self.decode_stages(actions[None], types[None]))
         return actions
+
+    def encode(self, reports: Reports, types: Array) -> Array:
+        """The `actions[stage, agent, entry]` nearest to one game's reports: the inverse of `decode`."""
+        wanted = reports.fitted_to(self.game.truthful_reports(types[None], columns=self.game.columns))
+        column = self._column.copy()
+        if self._pooled and wanted.columns > 2:
+            # A pooled block is read from the first side sequence, and agent 0 is not in that.
+            column[0] += column[0] > 0
+        moves = self._table_for(wanted, types)[0][:, column, self._agent, self._place]
+        actions = np.zeros((wanted.stages, self.game.problem.agents, self.size))
+        actions[:, ~wanted.joins[0]] = 1.0  # Only the last entry, `quit`, keeps that.
+        actions[..., : len(self._place)] = np.sign(moves) * self._dead_zone + moves * (1 - self._dead_zone)
+        return np.clip(actions, -1, 1)
+
+    def _table_for(self, wanted: Reports, types: Array) -> Array:
+        problem, settings, directions = self.game.problem, self.game.settings, self.game.tilt_directions
+        spans = np.where(self._signed, problem.spans, 1.0)
+        shift = signed_log_inverse(_to_social(wanted.types - types), spans, _LINEAR_BELOW["type"])
+        has_no_factor = self._signed | (types == 0)
+        factor = np.where(has_no_factor, 1.0, wanted.types) / np.where(has_no_factor, 1.0, types)
+        scale, (least, most) = _to_social(np.log(wanted.scale)), np.log(settings.scale_range)
+        tilt = wanted.tilt
+        if directions is not None and wanted.directions is None:
+            tilt = tilt[..., directions.argmax(1)]
+        offset = signed_log_inverse(_to_social(wanted.offset), settings.offset_range, _LINEAR_BELOW["offset"])
+        entries = {
+            "type": np.where(self._signed, shift, _to_social(_log(factor)) / np.log(settings.type_range)),
+            "scale": (scale / np.where(scale > 0, most, -least))[..., None],
+            "tilt": self.entry_for_tilt(_to_social(tilt)),
+            "capacity": (_to_social(_log(wanted.capacity)) / -np.log(settings.capacity_range))[..., None],
+            "offset": offset[..., None],
+        }
+        return np.concatenate([entries[field] for field in self._places], -1)
 
     def _check_reached(self, wanted: Reports, reached: Reports) -> None:
         if (wanted.joins != reached.joins).any():
@@ -219,7 +240,9 @@ class ActionCodec:
         wanted, reached = wanted.fitted_to(reached), reached.fitted_to(wanted)
         agents = self.game.problem.agents
         # What an agent would report in the sequence without itself is never heard.
-        heard = ~np.eye(wanted.columns, agents, -1, dtype=bool) | (wanted.columns <= agents)
+        heard = np.ones((wanted.columns, agents), bool)
+        if wanted.columns == agents + 1:
+            heard[np.arange(agents) + 1, np.arange(agents)] = False
         for (name, settings), goal, field in zip(advice.items(), wanted.fields, reached.fields, strict=True):
             if not np.allclose(field[:, :, heard], goal[:, :, heard], rtol=1e-9, atol=1e-10):
                 raise InputError(f"No action plays this profile's {name}. See `side_blocks`, {settings}.")
@@ -232,6 +255,7 @@ def _from_social(changes: Array, combine: Callable[..., Array]) -> Array:
 
 
 def _to_social(values: Array) -> Array:
+    """The inverse of `_from_social` for sums: each side sequence's value less the social one."""
     return np.concatenate([values[:, :, :1], values[:, :, 1:] - values[:, :, :1]], axis=2)
 
 

@@ -6,10 +6,11 @@ import gymnasium
 
 from devcg_env.core import Array
 from devcg_env.envs.learners import Learners
+from devcg_env.envs.released import Unpickling
 from devcg_env.envs.render import RENDER_MODES, checked_mode, render
 
 
-class AttackerEnv(gymnasium.Env[Array, Array]):
+class AttackerEnv(Unpickling, gymnasium.Env[Array, Array]):
     metadata = {"render_modes": RENDER_MODES, "render_fps": 2}  # noqa: RUF012
     version = 0
 
@@ -23,35 +24,36 @@ class AttackerEnv(gymnasium.Env[Array, Array]):
         **settings: Any,
     ) -> None:
         self.render_mode = checked_mode(render_mode)
-        self._learner = Learners(settings, 1, agent, opponents, objective, self.version, bool(render_mode))
-        self._learner.require_one()
-        self._episodes = self._learner.episodes
-        self.np_random = self._episodes.random
-        self.action_space = self._learner.action_space
-        self.observation_space = self._learner.observation_space
+        self._learners = Learners.against(
+            opponents, agent, objective, settings, 1, self.version, rendered=bool(render_mode)
+        )
+        self._learners.require_one()
+        self.np_random = self._learners.episodes.random
+        self.action_space = self._learners.action_space
+        self.observation_space = self._learners.observation_space
 
     def _info(self, info: dict[str, Array]) -> dict[str, Any]:
         # TorchRL asks each value for its dtype, which NumPy's floats have.
         return {name: figures[0] if self.version else figures.item() for name, figures in info.items()}
 
     def reset(self, *, seed: int | None = None, options: Any = None) -> tuple[Array, dict[str, Any]]:
-        info = self._learner.reset_for(self, seed, options)
-        return self._learner.observe()[0], self._info(info)
+        info = self._learners.reset_for(self, seed, options)
+        return self._learners.observe()[0], self._info(info)
 
     def step(self, action: Array) -> tuple[Array, float, bool, bool, dict[str, Any]]:
-        rewards, over, info = self._learner.step(self._learner.checked(action, (), "The action"))
-        return self._learner.observe()[0], rewards.item(), over, False, self._info(info)
+        rewards, terminated, info = self._learners.step(self._learners.checked(action, (), "The action"))
+        return self._learners.observe()[0], rewards.item(), terminated, False, self._info(info)
 
     def action_names(self) -> list[str]:
         """What each entry of the action moves."""
-        return self._learner.action_names()
+        return self._learners.action_names()
 
     def state(self) -> Array:
         """All agents' observations side by side, for centralised critics."""
-        return self._episodes.observe().ravel()
+        return self._learners.episodes.observe().ravel()
 
     def render(self) -> Any:
-        return render(self._episodes, self.render_mode)
+        return render(self._learners.episodes.game, self._learners.last, self.render_mode)
 
 
 class AttackerEnvV1(AttackerEnv):

@@ -1,55 +1,95 @@
-"""Episodes as some seats see them, with the others fixed. Nothing is built for a seat that does not look."""
+"""The stepper as learners meet it: observations, rewards and infos by row. Every env is a thin cover on this.
 
-from typing import Any
+There is a row for each learner of the first episode, then of the second, and so on. A learner has one seat,
+unless it is a coalition, whose members' actions and observations stand side by side.
+"""
+
+from collections.abc import Mapping
+from typing import Any, NamedTuple
 
 import numpy as np
 from gymnasium.spaces import Box
 
 from devcg_env.core import Array, InputError
-from devcg_env.envs.episodes import Episodes, Step
+from devcg_env.envs.episodes import Episodes
 from devcg_env.envs.objectives import check_objective, gain_and_harm, objective_value
-from devcg_env.envs.opponents import Opponents
+from devcg_env.envs.rewards import Rewards
+from devcg_env.envs.seating import Seating
+from devcg_env.envs.state import Played
 from devcg_env.envs.versions import env_game
-from devcg_env.game import warn_if_unconverged
+from devcg_env.game import AGENT_FIELDS, warn_if_unconverged
 from devcg_env.scenarios import with_task
+
+Info = dict[str, Array]  # each [row]
+
+
+class Step(NamedTuple):
+    rewards: Array  # [row]
+    terminated: bool
+    info: Info  # until a game ends, empty in version 0 and zeros after it
 
 
 class Learners:
-    """Arrays are `[row, ...]`, with a row for each learner of the first game, then of the second, ...
-
-    A coalition is one learner, with its members' actions and observations side by side.
-    """
-
     def __init__(
         self,
-        settings: dict[str, Any],
+        seating: Seating,
         games: object,
-        agent: Any,
-        opponents: Any,
-        objective: str | None,
+        objective: str = "gain",
         version: int = 0,
         rendered: bool = False,
     ) -> None:
-        asked = with_task(settings.get("scenario"), {"agent": agent, "objective": objective})
-        agent, self.objective = asked.get("agent"), asked.get("objective", "gain")
-        game, is_coalition = env_game(settings, version), self.objective == "coalition"
-        default = range(1 + is_coalition)
-        agents = agent if isinstance(agent, list | tuple | range) else default if agent is None else [agent]
-        self.seats = [game.problem.agent_index(each) for each in agents]
-        if not self.seats or len(set(self.seats)) < len(self.seats):
-            raise InputError(f"agent must list one or more agents, each once, not {agents!r}.")
-        if self.objective != "gain":
-            check_objective(self.objective, self.seats, agents)
-            game = game.replace(reward="gain") if game.settings.reward == "payoff" else game
-        needs_all = rendered or self.objective == "spite"
-        self.episodes = Episodes(game, games, None if needs_all else self.seats, version)
-        self._members = len(self.seats) if is_coalition else 1
+        """A `rendered` game shows everybody's payoffs, so none of its sequences is left out."""
+        self.episodes = Episodes(seating, games)
+        self.seats, self.objective, self.version = seating.seats, objective, version
+        self._members = len(self.seats) if objective == "coalition" else 1
         self.per_game = len(self.seats) // self._members
         self.rows = self.episodes.games * self.per_game
-        self._opponents = Opponents(opponents, self.episodes, self.seats)
-        self.observation_space = self.episodes.observation_space(self._members)
-        self.action_space = Box(-1.0, 1.0, (self._members * self.episodes.codec.size,), np.float32)
-        warn_if_unconverged(game, self.seats)
+        needs_everybody = rendered or objective == "spite" or seating.game.settings.spite > 0
+        self._wanted = None if needs_everybody else self.seats
+        self._rewards = Rewards(seating.game)
+        self._last_info: Info | None = None
+        self.last: Played | None = None  # It outlasts a reset, for `render`.
+        self.observation_space = seating.observer.space(self._members)
+        self.action_space = Box(-1.0, 1.0, (self._members * seating.codec.size,), np.float32)
+
+    @classmethod
+    def in_every_seat(cls, settings: Mapping[str, Any], games: object, version: int = 0) -> "Learners":
+        game = env_game(settings, version)
+        learners = cls(Seating(game, range(game.problem.agents)), games, version=version)
+        warn_if_unconverged(game)
+        return learners
+
+    @classmethod
+    def against(
+        cls,
+        opponents: Any,
+        agent: Any,
+        objective: str | None,
+        settings: Mapping[str, Any],
+        games: object,
+        version: int = 0,
+        rendered: bool = False,
+    ) -> "Learners":
+        """In the seats of `agent`, one or several. A task supplies the agent and objective that are None."""
+        asked = with_task(settings.get("scenario"), {"agent": agent, "objective": objective})
+        game, aim, agents = env_game(settings, version), asked.get("objective", "gain"), asked.get("agent")
+        if agents is None:
+            agents = range(2 if aim == "coalition" else 1)
+        elif not isinstance(agents, list | tuple | range):
+            agents = [agents]
+        seats = [game.problem.agent_index(each) for each in agents]
+        if not seats or len(set(seats)) < len(seats):
+            raise InputError(f"agent must list one or more agents, each once, not {agents!r}.")
+        if aim != "gain":
+            check_objective(aim, seats, agents)
+            game = game.replace(reward="gain") if game.settings.reward == "payoff" else game
+        learners = cls(Seating(game, seats, opponents), games, aim, version, rendered)
+        warn_if_unconverged(game, seats)
+        return learners
+
+    def require_one(self) -> None:
+        if self.per_game > 1:
+            raise InputError('This env has one learner: give one agent, or objective="coalition".')
 
     def action_names(self, row: int = 0) -> list[str]:
         """What each entry of a row's action moves. A coalition's names start with the member's."""
@@ -58,22 +98,22 @@ class Learners:
             return codec.names(self.seats[row % self.per_game])
         return [f"{names[seat]}.{entry}" for seat in self.seats for entry in codec.names(seat)]
 
-    def require_one(self) -> None:
-        if self.per_game > 1:
-            raise InputError('This env has one learner: give one agent, or objective="coalition".')
-
     def checked(self, actions: object, leading: tuple[int, ...], what: str) -> Array:
+        """Learners' actions of shape `[*leading, entry]`, as `step` takes them."""
         return self.episodes.codec.checked(actions, leading, what, self._members)
 
-    def _own(self, info: dict[str, Array]) -> dict[str, Array]:
-        """A coalition's figures are sums."""
-        own = {name: figures.take(self.seats, 1).ravel() for name, figures in info.items()}
-        return own if self._members == 1 else {name: own[name].reshape(self.rows, -1).sum(1) for name in own}
+    def reset(self, seed: int | None = None, options: Any = None) -> Info:
+        """From version 1 the info has all its keys, since TorchRL keeps only those that it finds here.
 
-    def reset(self, seed: int | None = None, options: Any = None) -> dict[str, Array]:
-        return self._own(self.episodes.reset(seed, options=options))
+        It repeats the last step's figures, since SuperSuit writes it over that step's info. A seed
+        clears them, so that it fixes all that follows.
+        """
+        self.episodes.reset(seed, options=options)
+        if seed is not None:
+            self._last_info = None
+        return self._last_info or self._blank_info()
 
-    def reset_for(self, env: Any, seed: int | None, options: Any) -> dict[str, Array]:
+    def reset_for(self, env: Any, seed: int | None, options: Any) -> Info:
         """Keep one generator with a Gymnasium `env`, whose users may set `np_random` themselves."""
         self.episodes.random = env.np_random
         info = self.reset(seed, options)
@@ -82,16 +122,38 @@ class Learners:
         return info
 
     def observe(self) -> Array:
+        """`[row, feature]`."""
         return self.episodes.observe(self.seats).reshape(self.rows, -1)
 
     def step(self, actions: Array) -> Step:
-        """`actions` are checked already."""
-        own = actions.reshape(self.episodes.games, len(self.seats), -1)
-        rewards, over, info = self.episodes.step(self._opponents.around(own))
-        if self.objective == "gain":
-            return Step(rewards.take(self.seats, 1).ravel(), over, self._own(info))
-        values = np.zeros(self.rows)
-        if "gain" in info:
-            loss_limit = self.episodes.game.money.loss_limit
-            values = objective_value(self.objective, *gain_and_harm(info["gain"], self.seats), loss_limit)
-        return Step(self.episodes.scale(values) if self.episodes.scale else values, over, self._own(info))
+        """`actions[row, entry]` are checked already."""
+        self.episodes.act(actions)
+        if not self.episodes.all_have_acted:
+            self._last_info = None
+            return Step(np.zeros(self.rows), False, self._blank_info())
+        self.last = played = self.episodes.settle(self._wanted)
+        rewards, gains = self._rewards(played, self._wanted)
+        figures = dict(zip(AGENT_FIELDS, played.results, strict=False))
+        if gains is not None:
+            figures["gain"] = gains
+        info = {name: self._by_row(each) for name, each in figures.items()}
+        if self.version:
+            self._last_info = info
+        own = self._by_row(rewards) if self.objective == "gain" else self._objective_rewards(figures["gain"])
+        return Step(own, self.episodes.is_over, info)
+
+    def _objective_rewards(self, gains: Array) -> Array:
+        loss_limit, scale = self.episodes.game.money.loss_limit, self._rewards.scale
+        values = objective_value(self.objective, *gain_and_harm(gains, self.seats), loss_limit)
+        return values if scale is None else scale(values)
+
+    def _by_row(self, figures: Array) -> Array:
+        """From `[game, agent]` to `[row]`. A coalition's figures are sums."""
+        own = figures.take(self.seats, 1)
+        return own.ravel() if self._members == 1 else own.sum(1)
+
+    def _blank_info(self) -> Info:
+        if not self.version:
+            return {}
+        names = [*AGENT_FIELDS, "gain"] if self._rewards.need_gains else AGENT_FIELDS
+        return {name: np.zeros(self.rows) for name in names}

@@ -10,24 +10,29 @@ from pettingzoo.utils.conversions import parallel_to_aec_wrapper
 
 from devcg_env.core import Array, InputError, unknown
 from devcg_env.envs.episodes import Episodes
+from devcg_env.envs.learners import Learners
+from devcg_env.envs.released import Unpickling
 from devcg_env.envs.render import RENDER_MODES, checked_mode, render
-from devcg_env.envs.versions import env_game
-from devcg_env.game import Profile, warn_if_unconverged
+from devcg_env.game import Profile
 
 
-class DeVCGEnv(ParallelEnv):
+class DeVCGEnv(Unpickling, ParallelEnv):
     metadata = {"name": "devcg_v0", "render_modes": RENDER_MODES, "is_parallelizable": True}  # noqa: RUF012
     version = 0
 
     def __init__(self, render_mode: str | None = None, **settings: Any) -> None:
         self.render_mode = checked_mode(render_mode)
-        self._episodes = episodes = Episodes(env_game(settings, self.version), 1, version=self.version)
-        warn_if_unconverged(episodes.game)
-        self.possible_agents = list(episodes.game.problem.names)
+        self._learners = Learners.in_every_seat(settings, 1, self.version)
+        seating = self._episodes.seating
+        self.possible_agents = list(seating.game.problem.names)
         self.agents: list[str] = []
-        self.action_spaces = {name: episodes.codec.space() for name in self.possible_agents}
-        self.observation_spaces = {name: episodes.observation_space() for name in self.possible_agents}
-        self.state_space = episodes.observation_space(len(self.possible_agents))
+        self.action_spaces = {name: seating.codec.space() for name in self.possible_agents}
+        self.observation_spaces = {name: seating.observer.space() for name in self.possible_agents}
+        self.state_space = seating.observer.space(len(self.possible_agents))
+
+    @property
+    def _episodes(self) -> Episodes:
+        return self._learners.episodes
 
     @property
     def np_random(self) -> np.random.Generator:
@@ -50,19 +55,19 @@ class DeVCGEnv(ParallelEnv):
         return self.observation_spaces[self._known(agent)]
 
     def reset(self, seed: int | None = None, options: Any = None) -> tuple[dict[str, Array], dict[str, Any]]:
-        info = self._episodes.reset(seed, options=options)
+        info = self._learners.reset(seed, options)
         self.agents = list(self.possible_agents)
-        return self._by_name(self._episodes.observe()[0]), self._infos(info)
+        return self._by_name(self._learners.observe()), self._infos(info)
 
     def step(self, actions: Mapping[str, Any]) -> tuple[Any, Any, Any, Any, Any]:
         self._episodes.require_running()
-        rewards, over, info = self._episodes.step(self._stacked(actions, complete=True)[None])
+        rewards, over, info = self._learners.step(self._stacked(actions, complete=True))
         names = self.possible_agents
         if over:
             self.agents = []
         return (
-            self._by_name(self._episodes.observe()[0]),
-            self._by_name(rewards[0].tolist()),
+            self._by_name(self._learners.observe()),
+            self._by_name(rewards.tolist()),
             dict.fromkeys(names, over),
             dict.fromkeys(names, False),
             self._infos(info),
@@ -73,7 +78,7 @@ class DeVCGEnv(ParallelEnv):
         return self._episodes.observe().ravel()
 
     def render(self) -> Any:
-        return render(self._episodes, self.render_mode)
+        return render(self._episodes.game, self._learners.last, self.render_mode)
 
     def action_names(self, agent: str) -> list[str]:
         """What each entry of the agent's action moves."""
@@ -111,7 +116,7 @@ class DeVCGEnv(ParallelEnv):
 
     def _infos(self, info: dict[str, Array]) -> dict[str, dict[str, float]]:
         return {
-            name: {key: figures.item(0, agent) for key, figures in info.items()}
+            name: {key: figures.item(agent) for key, figures in info.items()}
             for agent, name in enumerate(self.possible_agents)
         }
 

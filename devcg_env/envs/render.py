@@ -7,8 +7,8 @@ import gymnasium
 import numpy as np
 
 from devcg_env.core import Array, Problem, plain_text, unknown
-from devcg_env.envs.episodes import Episodes
-from devcg_env.game import AGENT_FIELDS, Results
+from devcg_env.envs.state import Played
+from devcg_env.game import AGENT_FIELDS, Game, Results
 
 RENDER_MODES = ["ansi", "rgb_array"]
 _MOST_NAMES = 25
@@ -20,12 +20,13 @@ def checked_mode(mode: str | None) -> str | None:
     return mode
 
 
-def render(episodes: Episodes, mode: str | None) -> str | Array | None:
+def render(game: Game, last: Played | None, mode: str | None) -> str | Array | None:
     if mode is None:
         gymnasium.logger.warn("render() needs a render_mode: pass 'ansi' or 'rgb_array' when making the env.")
         return None
-    game = episodes.game
-    return _table(game.problem, episodes.last, game.rule.name) if mode == "ansi" else _picture(episodes)
+    if mode == "ansi":
+        return _table(game.problem, last.results if last else None, game.rule.name)
+    return _picture(game, last)
 
 
 def _table(problem: Problem, results: Results | None, mechanism: str) -> str:
@@ -70,18 +71,17 @@ def _draw_payoffs(axes: Any, problem: Problem, results: Results | None) -> None:
         axes.margins(x=0.3)
 
 
-def _picture(episodes: Episodes) -> Array:
+def _picture(game: Game, played: Played | None) -> Array:
     from matplotlib.backends.backend_agg import FigureCanvasAgg
     from matplotlib.figure import Figure
 
-    game, results, draws = episodes.game, episodes.last, episodes.last_draws
+    draws, results = played or (None, None)
     games = {"Outcome": results}
     if game.problem.is_market:
         games = {"Honest": draws and game.truthful(draws, [0], outcomes=True), "As played": results}
     figure = Figure((4.8 + 4.8 * len(games), 4.0), dpi=100, layout="constrained")
-    *panels, last = figure.subfigures(1, len(games) + 1, squeeze=False, width_ratios=(*[3] * len(games), 2))[
-        0
-    ]
+    widths = [3] * len(games) + [2]
+    *panels, last = figure.subfigures(1, len(widths), squeeze=False, width_ratios=widths)[0]
     draw_outcomes(game.problem, panels, games)
     _draw_payoffs(last.subplots(), game.problem, results)
     last.suptitle(f"Payoffs under {plain_text(game.rule.name)}")

@@ -1,8 +1,13 @@
-"""Gains on a scale that standard learners can take. A fine can be 1e18 where the best lie earns 1."""
+"""From a game's payoffs to rewards, by the settings `reward` and `spite`."""
+
+from collections.abc import Sequence
 
 import numpy as np
 
 from devcg_env.core import Array, Functions
+from devcg_env.envs.baseline import Baseline
+from devcg_env.envs.seating import Seating
+from devcg_env.envs.state import Played
 from devcg_env.game import Game
 
 
@@ -15,11 +20,11 @@ def _cost_per_agent(game: Game) -> float:
 
 
 class RewardScale:
-    """`reward="scaled"`, as a function of gains. It rises with the gain, and is 0 at 0.
+    """`reward="scaled"`, as a function of gains. A fine can be 1e18 where the best lie earns 1.
 
-    Without chance, any rising function keeps the best action, so asinh shows gains of every size.
-    With chance, a curved one would change the attitude to risk, and with that the best policy. There
-    it is linear, but for losses so large that they are most likely fines.
+    It rises with the gain, and is 0 at 0. Without randomness, any such function keeps the best action, so
+    asinh shows gains of every size. With it, a curved one would change the attitude to risk, and with that
+    the best policy. There it is linear, but for losses so large that they are most likely fines.
     """
 
     def __init__(self, game: Game) -> None:
@@ -28,7 +33,7 @@ class RewardScale:
         self.unit = max(_cost_per_agent(game), settings.tolerance) if self.is_linear else settings.tolerance
 
     def __call__(self, gain: Array, stake: Array | float = 0.0) -> Array:
-        """With chance, a loss counts in full up to `stake` plus one unit, and by its logarithm beyond.
+        """With randomness, a loss counts in full up to `stake` plus one unit, and by its logarithm beyond.
 
         The stake must not depend on the action. The envs use the truthful game's |cost| + |payment|.
         """
@@ -37,3 +42,36 @@ class RewardScale:
             return np.arcsinh(units)
         ordinary = np.maximum(units, -1 - stake / self.unit)
         return ordinary - np.log1p(ordinary - units)
+
+
+class Rewards:
+    """Each agent's own reward. Its gain is measured against the game in which everybody is truthful."""
+
+    def __init__(self, game: Game) -> None:
+        self.settings = game.settings
+        self.need_gains = game.settings.reward != "payoff" or game.settings.spite > 0
+        self.scale = RewardScale(game) if game.settings.reward == "scaled" else None
+        self._all_truthful = Baseline(Seating(game, []))
+
+    def __call__(self, played: Played, only: Sequence[int] | None) -> tuple[Array, Array | None]:
+        """The rewards `[game, agent]`, and the gains if those were needed. Agents outside `only` get NaN."""
+        payoff = played.results.payoff
+        if not self.need_gains:
+            return payoff.copy(), None
+        truthful = self._all_truthful(played.draws, only)
+        gain = payoff - truthful.payoff
+        rewards = (payoff if self.settings.reward == "payoff" else gain).copy()
+        if self.settings.spite:
+            others = max(gain.shape[1] - 1, 1)
+            rewards -= self.settings.spite * _sum_of_others(gain) / others
+        if self.scale is not None:
+            rewards = self.scale(rewards, stake=np.abs(truthful.cost) + np.abs(truthful.payment))
+        return rewards, gain
+
+
+def _sum_of_others(gain: Array) -> Array:
+    """Not the total less one's own, in which a large fine would round the others' gains away."""
+    sums = np.zeros(gain.shape)
+    sums[:, 1:] += gain[:, :-1].cumsum(1)  # of the agents before it
+    sums[:, :-1] += gain[:, :0:-1].cumsum(1)[:, ::-1]  # and of those after it
+    return sums

@@ -8,7 +8,7 @@ import numpy as np
 
 from devcg_env.core import Array, Reports, sequence_members
 from devcg_env.game import Game
-from devcg_env.negotiation import Negotiation, stage_end
+from devcg_env.negotiation import Negotiation, Sequences, stage_end
 
 SUMMARY = ("heard_mean", "heard_rms", "disagreement_rms", "disagreement_max")
 
@@ -27,25 +27,34 @@ class StagedNegotiation:
 
     def advance(self, reports: Reports) -> None:
         """Run the next stage, and update `view[game, agent]`."""
-        game, problem = self.game, self.game.problem
+        problem, settings = self.game.problem, self.game.settings
+        until = stage_end(len(self.played), settings.stages, settings.rounds)
+        # Quitting is settled in the first stage.
         members = sequence_members((self.played[0] if self.played else reports).joins)
-        rows = np.nonzero(members.any(-1))
-        until = stage_end(len(self.played), game.settings.stages, game.settings.rounds)
         seen = np.zeros((*members.shape, problem.width + len(SUMMARY)))
-        if len(rows[0]):
-            sequences = game.sequences(reports.functions(0, rows[0], rows[1], members[rows]), members[rows])
-            x = self._negotiation.advance(sequences, until, 1, resumed=True)[:, :, 0]
-            lower, upper = problem.views(problem.lower[None]), problem.views(problem.upper[None])
-            own, x = x, (x - lower) / np.where(upper > lower, upper - lower, 1)
-            prices = self._negotiation.ending(sequences, own[:, :, None].copy())[1]
-            heard, apart = problem.messages(x, sequences.adjacency, prices)
-            summary = [heard.mean(-1), _rms(heard), _rms(apart), np.abs(apart).max(-1)]
-            seen[rows] = np.concatenate([x, np.stack(summary, -1)], -1) * members[rows][..., None]
-        agent = np.arange(problem.agents)[:, None]
-        own_sequences = agent.T + (agent < agent.T)
-        self.view[..., 0] = until / game.settings.rounds
+        games, sequences = np.nonzero(members.any(-1))
+        if len(games):
+            present = members[games, sequences]
+            functions = reports.functions(0, games, sequences, present)
+            seen[games, sequences] = self._run(self.game.sequences(functions, present), until)
+
+        # An agent is in every sequence but the one without it, whose index is its own plus 1.
+        agent, place = np.arange(problem.agents)[:, None], np.arange(problem.agents)
+        own_sequences = np.where(place > agent, place + 1, place)
+        self.view[..., 0] = until / settings.rounds
         self.view[..., 1:] = seen[:, own_sequences, agent].reshape(*self.view.shape[:2], -1)
         self.played.append(reports)
+
+    def _run(self, sequences: Sequences, until: int) -> Array:
+        """`[sequence, agent, feature]`: each member's iterate in shares of the box, then the `SUMMARY`."""
+        problem = self.game.problem
+        iterates = self._negotiation.advance(sequences, until, keep=1, resumed=True)
+        _, prices = self._negotiation.ending(sequences, iterates)
+        lower, upper = problem.views(problem.lower[None]), problem.views(problem.upper[None])
+        shares = (iterates[:, :, 0] - lower) / np.where(upper > lower, upper - lower, 1)
+        heard, apart = problem.messages(shares, sequences.adjacency, prices)
+        summary = np.stack([heard.mean(-1), _rms(heard), _rms(apart), np.abs(apart).max(-1)], -1)
+        return np.concatenate([shares, summary], -1) * sequences.members[..., None]
 
 
 def _rms(values: Array) -> Array:

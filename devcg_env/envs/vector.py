@@ -8,9 +8,10 @@ from gymnasium.vector.utils import batch_space
 
 from devcg_env.core import Array, InputError, unknown
 from devcg_env.envs.learners import Learners
+from devcg_env.envs.released import Unpickling
 
 
-class AttackerVectorEnv(VectorEnv):
+class AttackerVectorEnv(Unpickling, VectorEnv):
     """`num_envs` copies of `DeVCG-Attacker-v1`, in lockstep.
 
     By default they reset in the step that ends an episode, or every second step of a one-step game
@@ -35,13 +36,12 @@ class AttackerVectorEnv(VectorEnv):
         except ValueError:
             raise unknown("autoreset_mode", autoreset_mode, (mode.value for mode in AutoresetMode)) from None
         self.metadata = {"autoreset_mode": self.autoreset_mode, "render_modes": []}
-        self._learner = Learners(settings, num_envs, agent, opponents, objective, 1)
-        self._learner.require_one()
-        self._episodes = self._learner.episodes
-        self.np_random = self._episodes.random
-        self.num_envs = self._learner.rows
-        self.single_action_space = self._learner.action_space
-        self.single_observation_space = self._learner.observation_space
+        self._learners = Learners.against(opponents, agent, objective, settings, num_envs, version=1)
+        self._learners.require_one()
+        self.np_random = self._learners.episodes.random
+        self.num_envs = self._learners.rows
+        self.single_action_space = self._learners.action_space
+        self.single_observation_space = self._learners.observation_space
         self.action_space = batch_space(self.single_action_space, self.num_envs)
         self.observation_space = batch_space(self.single_observation_space, self.num_envs)
 
@@ -55,17 +55,13 @@ class AttackerVectorEnv(VectorEnv):
     def reset(self, *, seed: int | None = None, options: Any = None) -> tuple[Array, dict[str, Any]]:
         if isinstance(options, dict) and not np.all(options.get("reset_mask", True)):
             raise InputError("The envs of a batch run in lockstep, so reset_mask must choose them all.")
-        info = self._learner.reset_for(self, seed, options)
-        return self._learner.observe(), self._masked(info)
+        info = self._learners.reset_for(self, seed, options)
+        return self._learners.observe(), self._masked(info)
 
     def step(self, actions: Array) -> tuple[Array, Array, Array, Array, dict[str, Any]]:
-        episodes, learner = self._episodes, self._learner
+        learner = self._learners
         own = learner.checked(actions, (self.num_envs,), "actions")
-        if (
-            self.autoreset_mode is AutoresetMode.NEXT_STEP
-            and episodes.last is not None
-            and not episodes.running
-        ):
+        if self.autoreset_mode is AutoresetMode.NEXT_STEP and learner.episodes.is_over:
             seen, info = self.reset()
             return seen, np.zeros(self.num_envs), self._all(False), self._all(False), info
         rewards, over, info = learner.step(own)
@@ -76,8 +72,8 @@ class AttackerVectorEnv(VectorEnv):
 
     def action_names(self) -> list[str]:
         """What each entry of the action moves."""
-        return self._learner.action_names()
+        return self._learners.action_names()
 
     def state(self) -> Array:
         """`[env, feature]`: all agents' observations side by side, for centralised critics."""
-        return self._episodes.observe().reshape(self.num_envs, -1)
+        return self._learners.episodes.observe().reshape(self.num_envs, -1)

@@ -1,5 +1,6 @@
 """The game behind each version of the envs. Version 1 has defaults that standard learners can learn."""
 
+from collections.abc import Mapping
 from typing import Any
 
 from devcg_env.core import InputError, unknown
@@ -17,7 +18,7 @@ class UnexpectedKeywordError(InputError, TypeError):
     """In Python's own words too, since TorchRL reads them to learn which arguments an env takes."""
 
 
-def env_game(settings: dict[str, Any], version: int = 0) -> Game:
+def env_game(settings: Mapping[str, Any], version: int = 0) -> Game:
     """A version's defaults give way to arguments, and to the settings that a scenario holds."""
     known = ["scenario", *Settings.model_fields]
     for name in settings:

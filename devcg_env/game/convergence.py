@@ -2,7 +2,7 @@
 
 import warnings
 from collections.abc import Sequence
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Unpack
 
 import numpy as np
 
@@ -18,12 +18,14 @@ from devcg_env.core import (
     label,
     listener,
     reporting,
+    shows_keywords,
     silent,
 )
 from devcg_env.game.batches import Game
 from devcg_env.game.engine import checks_needed, play_chunk, transcripts_by_round
 from devcg_env.game.memory import rows_per_piece
 from devcg_env.game.plan import Rows
+from devcg_env.scenarios import GameSettings
 
 # An outcome may lie this share of the box outside X, if projecting it changes little.
 _NEARLY_FEASIBLE = 1e-2
@@ -150,7 +152,10 @@ def warn_if_unconverged(game: Game, agents: Sequence[int] | None = None) -> None
     warn_of_honest_fines(game, np.nan_to_num(results.fine[0]), "in the truthful game")
 
 
-def fewest_rounds(*, limit: int = 10_000, seed: int = 0, **settings: Any) -> int:
+@shows_keywords(GameSettings)
+def fewest_rounds(
+    *, limit: int = 10_000, seed: int = 0, scenario: Any = None, **settings: Unpack[GameSettings]
+) -> int:
     """The fewest rounds, up to `limit`, at which the truthful game can be trusted.
 
     Every sequence that a payment uses then meets `tolerance` and is feasible, and nobody is fined.
@@ -161,7 +166,7 @@ def fewest_rounds(*, limit: int = 10_000, seed: int = 0, **settings: Any) -> int
     """
     if not isinstance(limit, int | np.integer) or limit < 1:
         raise InputError(f"limit must be a whole number from 1 on, not {limit!r}.")
-    game = Game(**settings)
+    game = Game(scenario, **settings)
     reports, optima = game.truthful_reports(game.draw_seeded([seed]).types, columns=1), None
     rule, checked = checks_needed(game, reports, np.ones(game.problem.agents, bool))
     closest, check = np.inf, rule.budget_check

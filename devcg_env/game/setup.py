@@ -37,6 +37,10 @@ class Draws(NamedTuple):
     def take(self, games: slice | Array) -> "Draws":
         return Draws(self.types[games], self.filter_start[games])
 
+    @property
+    def are_alike(self) -> bool:
+        return len(self.types) == 1 or all((part == part[0]).all() for part in self)
+
 
 def _is_built_in(name: Any, kind: str, known: dict[str, Any]) -> bool:
     if not isinstance(name, str) or is_reference(name):

@@ -3,16 +3,17 @@
 import os
 from collections.abc import Iterable
 from dataclasses import asdict, dataclass, replace
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Unpack
 
 import numpy as np
 
-from devcg_env.core import FORMAT_VERSION, Array, InputError, Reports, Transcript, as_part
+from devcg_env.core import FORMAT_VERSION, Array, InputError, Reports, Transcript, as_part, shows_keywords
 from devcg_env.game.batches import Game
 from devcg_env.game.convergence import warn_of_honest_fines, warn_of_miss
 from devcg_env.game.engine import AGENT_FIELDS, Results, play_chunk
 from devcg_env.game.profiles import Profile, read_profile, to_profile, to_reports
 from devcg_env.game.setup import Draws
+from devcg_env.scenarios import GameSettings
 
 _Given = Profile | str | os.PathLike[str] | None
 
@@ -151,14 +152,27 @@ def play_profile(
     return _result(game, draws, played, figures)
 
 
-def play(profile: _Given = None, *, baseline: _Given = None, seed: int = 0, **settings: Any) -> Result:
-    """Play one game. `seed` draws the types and the filter start where those are random.
-
-    Gains are measured against the `baseline` profile, by default everybody truthful.
+@shows_keywords(GameSettings)
+def play(
+    profile: _Given = None,
+    *,
+    baseline: _Given = None,
+    seed: int = 0,
+    scenario: Any = None,
+    **settings: Unpack[GameSettings],
+) -> Result:
+    """Play one game, and return each agent's payoff, payment and gain.
 
     >>> result = play({"agent_0": {"social": {"scale": 100}}}, mechanism="vcg")
     >>> result.agents["agent_0"].gain < 0
     True
+
+    Args:
+        profile: What agents report, as a dict, a JSON file or JSON text. Whatever it leaves out is truthful.
+        baseline: The profile that gains are measured against. By default everybody is truthful.
+        seed: Draws the types and the filter start, where those are random.
+        scenario: A built-in problem or task by name, a scenario as a file or a dict, or your own problem.
+            By default the paper's example.
     """
-    game = Game(**settings)
+    game = Game(scenario, **settings)
     return play_profile(game, read_profile(profile), game.draw_seeded([seed]), read_profile(baseline), True)

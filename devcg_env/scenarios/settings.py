@@ -1,4 +1,7 @@
-"""The settings of a game. Each has one name: in Python, in a scenario file and on the command line."""
+"""The settings of a game. Each has one name: in Python, in a scenario file and on the command line.
+
+A new one is checked here, explained in `keywords.py`, and given a flag in `training/cli/options.py`.
+"""
 
 import json
 import re

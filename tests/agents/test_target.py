@@ -3,9 +3,9 @@ import pytest
 
 import devcg_env
 from agents import Exaggerator, Random, Retaliator
-from agents.rollout import Rollout
 from agents.target import Target
 from devcg_env import InputError
+from devcg_env.envs import Episodes
 from devcg_env.game.batches import Game
 
 EARLY = {"mechanism": "devcg", "rounds": 12}
@@ -59,9 +59,9 @@ def test_a_profile_opponent_is_heard_between_stages():
 
     def heard(opponents):
         target = Target(game, [0], opponents=opponents)
-        rollout = Rollout(target.seats, game.draw_seeded([0]))
-        rollout.take(np.zeros(target.codec.size))
-        return rollout.seen()
+        rollout = Episodes.on(target.seating, game.draw_seeded([0]))
+        rollout.act(np.zeros(target.codec.size))
+        return rollout.observe([0])
 
     assert heard({1: {"social": {"scale": 2}}}) == pytest.approx(heard({1: Exaggerator(2)}))
     assert heard({1: {"stages": [{}, {"social": {"scale": 2}}, {}]}}) == pytest.approx(heard({}))

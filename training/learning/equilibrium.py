@@ -6,10 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from agents.rollout import Rollout
 from agents.target import Target
 from devcg_env.core import Array, InputError, Progress, generator, part_of
-from devcg_env.envs import Episodes, Opponents, is_policy
+from devcg_env.envs import Episodes, Player, bind, is_policy, repeatable
 from devcg_env.game import Draws, Game, by_agent, read_profile
 from training.learning.opponents import load_opponents
 from training.learning.replies import fresh_draws, reply_gain
@@ -25,12 +24,12 @@ class _Seated:
                 f"The policy of {name} must be a function from an observation to an action, a run, a script "
                 f"or a profile's entry, not {type(policy).__name__}."
             )
-        self.policy, self.name = getattr(policy, "repeatable", policy), name
+        self.policy, self.name = repeatable(policy), name
         self._last: tuple[Array, Array] | None = None
 
     def bind(self, episodes: Episodes, agent: int) -> Callable[[Array], Array]:
-        act = Opponents({agent: self.policy}, episodes, []).policies[agent]
-        if hasattr(self.policy, "bind") or not callable(self.policy):
+        act = bind(self.policy, episodes, agent)
+        if isinstance(self.policy, Player) or not callable(self.policy):
             return act
         return partial(self._sparingly, act)
 
@@ -51,11 +50,7 @@ class _Seated:
 def _play(target: Target, policy: Any, draws: Draws) -> Array:
     if policy is None:
         return np.zeros((len(draws.types), target.size))
-    rollout, (agent,) = Rollout(target.seats, draws), target.agents
-    act = policy.bind(rollout, agent)
-    while not rollout.over:
-        rollout.take(target.codec.checked(act(rollout.observe()[:, agent]), (rollout.games,), "The actions"))
-    return rollout.own_actions()
+    return target.roll_out(lambda episodes: policy.bind(episodes, target.agents[0]), draws)
 
 
 def regrets(

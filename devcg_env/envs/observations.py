@@ -1,0 +1,58 @@
+"""What an agent sees: a float32 vector in named parts. It never holds another agent's type."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from gymnasium.spaces import Box
+
+from devcg_env.core import Array
+from devcg_env.envs.stages import view_size
+from devcg_env.envs.state import State
+from devcg_env.game import Game
+
+# Features are logarithms or shares, so that this bounds them without telling anything of a type.
+OBSERVATION_LIMIT = 100.0
+
+
+class Observer:
+    def __init__(self, game: Game) -> None:
+        problem, settings = game.problem, game.settings
+        self.game, self._public = game, problem.public_features()
+        widths = {
+            "type": len(problem.type_names),
+            "identity": problem.agents,
+            "public": self._public.shape[1],
+            # The share of the episode that is played, then the last payoff, payment and fine.
+            "last_result": 4 if settings.episode_length > 1 else 0,
+            "negotiation": view_size(game) if settings.strategy == "tv" else 0,
+        }
+        ends = np.cumsum(list(widths.values())).tolist()
+        self.layout = {name: slice(end - widths[name], end) for name, end in zip(widths, ends, strict=True)}
+        self.size = ends[-1]
+
+    def space(self, agents: int = 1) -> Box:
+        """Of so many agents' observations side by side."""
+        return Box(-OBSERVATION_LIMIT, OBSERVATION_LIMIT, (agents * self.size,), np.float32)
+
+    def __call__(self, state: State, agents: Sequence[int]) -> Array:
+        """`[game, k, feature]`: what `agents[k]` sees in each game."""
+        layout, rows, length = self.layout, np.array(agents), self.game.settings.episode_length
+        seen = np.zeros((len(state.draws.types), len(rows), self.size), np.float32)
+        seen[..., layout["type"]] = self._type_features(state.draws.types.take(rows, 1))
+        seen[:, np.arange(len(rows)), layout["identity"].start + rows] = 1
+        seen[..., layout["public"]] = self._public.take(rows, 0)
+        if length > 1 and state.last is not None:
+            results, part = state.last.results, seen[..., layout["last_result"]]
+            money = np.stack([results.payoff, results.payment, results.fine], -1).take(rows, 1)
+            part[..., 0], part[..., 1:] = state.finished / length, np.arcsinh(np.nan_to_num(money))
+        if state.negotiation is not None:
+            seen[..., layout["negotiation"]] = state.negotiation.view[:, rows]
+        return np.maximum(np.minimum(seen, OBSERVATION_LIMIT, out=seen), -OBSERVATION_LIMIT, out=seen)
+
+    def _type_features(self, types: Array) -> Array:
+        """The log of a positive type, or 0 if it is 0. The asinh of a signed one's share of its span."""
+        spans = self.game.problem.spans
+        is_signed = spans > 0
+        as_signed = np.arcsinh(types / np.where(is_signed, spans, 1.0))
+        as_positive = np.log(np.where(types == 0, 1.0, np.abs(types)))
+        return np.where(is_signed, as_signed, as_positive)

@@ -1,0 +1,46 @@
+"""Who sits where. It is worked out once, and holds for all the episodes of an env or a search."""
+
+from collections.abc import Sequence
+from typing import Any
+
+from devcg_env.core import Array, InputError, Reports
+from devcg_env.envs.actions import ActionCodec
+from devcg_env.envs.observations import Observer
+from devcg_env.envs.opponents import is_policy, repeatable, seat_opponents
+from devcg_env.game import Game, to_reports
+
+
+class Seating:
+    """The caller acts for `seats`. Every other agent is an opponent, or else truthful."""
+
+    def __init__(self, game: Game, seats: Sequence[int], opponents: Any = None, fixed: bool = False) -> None:
+        """An env's opponents take actions, as learners do, and may draw them at random.
+
+        A search needs them `fixed`: random ones then repeat one draw, and an entry of a profile is played
+        as written, even where no action could reach it.
+        """
+        self.game, self.seats = game, list(seats)
+        self.codec, self.observer = ActionCodec(game), Observer(game)
+        self.policies: dict[int, Any] = {}  # the opponents who act, by seat
+        self.profile: dict[str, Any] = {}  # those who are played as written, by name
+        for seat, opponent in seat_opponents(opponents, game.problem, self.seats).items():
+            if fixed and not is_policy(opponent):
+                self.profile[game.problem.names[seat]] = opponent
+            else:
+                self.policies[seat] = repeatable(opponent) if fixed else opponent
+        stages = to_reports(game.problem, self.profile, game.problem.types[None]).stages
+        if game.settings.strategy == "tv" and stages not in (1, game.settings.stages):
+            raise InputError(f"opponents lists {stages} stages, but the game has {game.settings.stages}.")
+
+    def reports(self, actions: Array, types: Array, stage: int | None = None) -> Reports:
+        """What everybody declares, given their `actions[game, stage, agent, entry]` and true `types`.
+
+        With `stage`, the actions are that one stage's, and so is the answer.
+        """
+        acted = self.codec.decode_stages(actions, types)
+        if not self.profile:
+            return acted
+        written = to_reports(self.game.problem, self.profile, types)
+        if stage is not None:
+            written = written.at_stage(stage)
+        return written.with_agents([*self.seats, *self.policies], acted)

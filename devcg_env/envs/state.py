@@ -1,0 +1,24 @@
+"""All that changes while a batch of episodes is played."""
+
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+from devcg_env.core import Array
+from devcg_env.envs.stages import StagedNegotiation
+from devcg_env.game import Draws, Results
+
+
+class Played(NamedTuple):
+    """A finished game in each episode of the batch."""
+
+    draws: Draws
+    results: Results
+
+
+@dataclass
+class State:
+    draws: Draws  # of the game under way. Types stay for the whole episode.
+    finished: int = 0  # how many games of the episode are over
+    last: Played | None = None  # the latest of them
+    actions: list[Array] = field(default_factory=list)  # of the game under way: [game, agent, entry] a stage
+    negotiation: StagedNegotiation | None = None  # of that game under `tv`, as far as anybody has watched it
