@@ -140,6 +140,8 @@ def warn_if_unconverged(game: Game, agents: Sequence[int] | None = None) -> None
     """What `play` would say of the truthful game, as far as it bears on the first few of `agents`."""
     if game.is_exact:
         return
+    if game.rule.name != game.settings.mechanism:
+        game = game.replace(mechanism="devcg")  # A user's rule is called for real games only.
     wanted = np.zeros(game.problem.agents, bool)
     wanted[list(agents or range(len(wanted)))[:_MOST_PAYMENTS_CHECKED]] = True
     draws = game.draw_seeded([0])

@@ -51,7 +51,7 @@ class GameSettings(TypedDict, total=False):
     type_range: float
     """The greatest factor by which an action misreports a positive type. Default 100, or 10 on dispatch."""
     scale_range: Sequence[float]
-    """The least and the greatest factor on a reported cost. Default (0.01, 10000), or up to 100 on markets."""
+    """The least and the greatest factor on a reported cost. Default (0.01, 10000), or to 100 on markets."""
     offset_range: float
     """The greatest constant that an action adds to a reported cost. Default 10000."""
     tilt_range: float

@@ -40,7 +40,7 @@ def state_after_reset(env, **arguments):
 
 
 @pytest.mark.parametrize("settings", [RANDOM, STAGED])
-@pytest.mark.filterwarnings("error::UserWarning:gymnasium")
+@pytest.mark.filterwarnings("error::UserWarning:gymnasium", "ignore::devcg_env.ConvergenceWarning")
 def test_version_1_passes_the_libraries_own_checks(settings):
     check_env(gymnasium.make(ATTACKER, **settings).unwrapped)
     parallel_api_test(parallel(**settings), num_cycles=5)

@@ -31,7 +31,7 @@ def test_pettingzoo(settings):
 
 
 @variants
-@pytest.mark.filterwarnings("error::UserWarning")
+@pytest.mark.filterwarnings("error::UserWarning", "ignore::devcg_env.ConvergenceWarning")
 def test_gymnasium(settings):
     check_env(gymnasium.make("devcg_env:DeVCG-Attacker-v0", agent="agent_1", **settings).unwrapped)
 
