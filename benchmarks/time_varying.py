@@ -17,8 +17,8 @@ from devcg_env.core.arrays import Array
 from devcg_env.core.progress import silent
 from devcg_env.envs import Episodes, Seating
 from devcg_env.game.batches import Game
+from training.pages.wording import share
 from training.progress import progress_bar
-from training.report.rows import share
 from training.terminal import number, print_table
 
 STAGES, POPULATION, GENERATIONS = 10, 32, 40

@@ -10,8 +10,8 @@ from pkgutil import extend_path
 from typing import Any
 
 _HOMES = {
-    "assert_incentive_compatible": "audits",
-    "audit": "audits",
+    "assert_incentive_compatible": "auditing.command",
+    "audit": "auditing.command",
     "benchmark": "suites.run",
     "reproduce": "paper.run",
     "load_run": "learning.saved",

@@ -11,12 +11,12 @@ from devcg_env import ConvergenceWarning
 from devcg_env.core import Progress, part_of
 from devcg_env.game import Game, gain_bound
 from devcg_env.scenarios import DEFAULT_SCENARIO
+from training.auditing.folder import report_rows
 from training.auditing.run import prepare, run_audit
+from training.pages.write import check_report_folder, is_page, write_report
 from training.progress import progress_bar
-from training.report.outcomes import findings_as_rows
-from training.report.rows import Row, result_rows
-from training.report.summary import negotiation
-from training.report.write import check_report_folder, is_page, write_report
+from training.records.leaderboard import solved_by
+from training.records.rows import Row
 from training.storage import output_folder
 from training.terminal import number, print_table
 
@@ -47,9 +47,9 @@ def _attack(options: dict[str, Any], progress: Progress) -> Row:
     scenario = options.pop("scenario", DEFAULT_SCENARIO)
     game, request = prepare(scenario, options)
     audit = run_audit(game, request, progress)
-    (row,) = result_rows(findings_as_rows(audit, game), audit.settings, dict(request), scenario)
+    (row,) = report_rows(audit, game, scenario, request)
     if options.get("rounds") == _ROUNDS:
-        row["plots"]["bounds"] = bounds_by_round(game, 0)
+        row.plots.bounds = bounds_by_round(game, 0)
     return row
 
 
@@ -58,8 +58,8 @@ def main(out: Path) -> None:
     warnings.simplefilter("ignore", ConvergenceWarning)
     folder = output_folder(out)
     _check_folder(folder)
-    with progress_bar(f"Training {len(GAMES)} PPO attackers") as report:
-        rows = [_attack(options, part_of(report, index, len(GAMES))) for index, options in enumerate(GAMES)]
+    with progress_bar(f"Training {len(GAMES)} PPO attackers") as progress:
+        rows = [_attack(options, part_of(progress, index, len(GAMES))) for index, options in enumerate(GAMES)]
     _check_folder(folder)
     write_report(folder, TITLE, rows)
     print("\nWhat can one agent gain by lying about its cost? ev-charging is the paper's example.\n")
@@ -67,16 +67,16 @@ def main(out: Path) -> None:
         ["problem", "mechanism", "solved by", "PPO gain", "polished", "bound", "verdict", "cause"],
         [
             [
-                *(row["scenario"], row["mechanism"], negotiation(row, in_full=True)),
-                number(row["attempts"]["ppo"]),
-                number(row["gain_found"]) + "*" * bool(row["grows_with_penalty"]),
-                *(number(row["gain_bound"]), row["verdict"], row["cause"] or ""),
+                *(row.scenario, row.mechanism, solved_by(row)),
+                number(row.attempts["ppo"]),
+                number(row.gain_found) + "*" * bool(row.grows_with_penalty),
+                *(number(row.gain_bound), row.verdict, row.cause or ""),
             ]
             for row in rows
         ],
         text_columns=(0, 1, 2, 6, 7),
     )
-    epsilon = rows[0]["epsilon"]
+    epsilon = rows[0].epsilon
     print(f"\nviolated: a lie gains over {epsilon:g}. certified: no lone, selfish lie can.")
     print("*: it grows with the market's penalty on unserved load.")
     print(f"Plot: {folder / 'gain-against-rounds.png'}\nWitnesses: {folder / 'report.html'}")

@@ -9,6 +9,8 @@ from devcg_env.core import counted, label
 from devcg_env.game import Draws, Game, Result
 from training.terminal import print_table
 
+_MOST_NAMES = 6
+
 
 def describe_rules(game: Game) -> str:
     settings = game.settings
@@ -28,6 +30,17 @@ def describe_rules(game: Game) -> str:
 def in_a_sentence(parts: Sequence[str]) -> str:
     """As in "a, b and c"."""
     return " and ".join(filter(None, [", ".join(parts[:-1]), *parts[-1:]]))
+
+
+def some_names(names: Sequence[str]) -> str:
+    """As in "a, b, c, d, e and 12 more"."""
+    if len(names) > _MOST_NAMES:
+        names = [*names[: _MOST_NAMES - 1], f"{len(names) - _MOST_NAMES + 1} more"]
+    return in_a_sentence(names)
+
+
+def pivotal_clause(names: Sequence[str]) -> str:
+    return f"{some_names(names)} {'is' if len(names) == 1 else 'are'} pivotal"
 
 
 def _describe_function(entry: Mapping[str, Any], truth: Mapping[str, float]) -> str:
@@ -100,9 +113,9 @@ def print_game(game: Game, profile: Mapping[str, Any], draws: Draws, result: Res
         for index, (name, agent) in enumerate(result.agents.items())
     ]
     market: Any = game.problem
-    headers = ["agent", "payoff", "cost", "payment", "penalty", "filter_error", "budget_error", "gain"]
+    headers = ["agent", "payoff", "cost", "payment", "fine", "filter_error", "budget_error", "gain"]
     print_table(headers + ([] if result.price is None else [market.unit_name, "price"]), rows)
-    print(f"\npayoff = -cost - payment. The payment includes the penalty. Gains are over {base}.")
+    print(f"\npayoff = -cost - payment. The payment includes the fine. Gains are over {base}.")
     if result.outcome is None:
         print("Everybody quit, so there is no outcome and each pays all_quit_charge.")
         return

@@ -2,6 +2,7 @@
 
 import json
 import shutil
+from dataclasses import replace
 from pathlib import Path
 
 import pytest
@@ -27,8 +28,8 @@ def commands(tmp_path, monkeypatch):
         demo, "prepare", lambda scenario, options: prepare(scenario, options | {"attacker": "exaggerator"})
     )
     monkeypatch.setattr(demo, "print_table", lambda *table, **layout: None)
-    rows = demo.result_rows
-    monkeypatch.setattr(demo, "result_rows", lambda *a: [r | {"attempts": {"ppo": 0}} for r in rows(*a)])
+    rows = demo.report_rows
+    monkeypatch.setattr(demo, "report_rows", lambda *a: [replace(r, attempts={"ppo": 0}) for r in rows(*a)])
     return {
         "audit": lambda out: training.audit(out=out, **SMALL),
         "benchmark": lambda out: training.benchmark(suite, out=out, **SMALL),

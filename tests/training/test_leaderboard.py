@@ -6,10 +6,12 @@ import pytest
 import devcg_env
 import training
 from devcg_env import InputError, InputWarning
-from training.report import board
-from training.report.terminal import print_benchmark
+from training.pages import board
+from training.pages.terminal import print_benchmark
 from training.suites.leaderboard import leaderboard_suite
+from training.suites.run import run_suite
 
+OPTIONS = {"mechanism": ["price", "vcg"], "attacker": "exaggerator", "steps": 40}
 RULE = "def premium(t):\n    return -1.1 * t.prices[:, 0] * t.outcomes[:, 0]\n"
 SELLERS = """problem = "dispatch"
 demand = 100
@@ -22,7 +24,7 @@ generators = [
 
 
 def run(folder, **options):
-    options = {"mechanism": ["price", "vcg"], "attacker": "exaggerator", "steps": 40} | options
+    options = OPTIONS | options
     given = {"scenario": folder / "sellers.toml", "rule": f"{folder / 'rule.py'}:premium"}
     return training.benchmark("leaderboard", out=folder / "out", **given, **options)
 
@@ -103,9 +105,11 @@ def test_the_report_opens_with_the_table_and_the_plot(done, capsys):
     assert "<b>a" not in page and "&lt;b&gt;a" in page
     assert (folder / "out" / "trade-off.png").exists()
     assert json.loads((folder / "out" / "results.json").read_text())["leaderboard"] == document["leaderboard"]
-    print_benchmark(document, folder / "out")
+    overrides = OPTIONS | {"scenario": folder / "sellers.toml"}
+    result = run_suite(leaderboard_suite([f"{folder / 'rule.py'}:premium"], [], overrides), folder / "out")
+    print_benchmark(result, folder / "out")
     assert "deficit of 2,400" in capsys.readouterr().out
-    assert all(len(board.cells(entry)) == len(board.COLUMNS) for entry in document["leaderboard"])
+    assert all(len(board.cells(entry)) == len(board.COLUMNS) for entry in result.leaderboard)
 
 
 def test_a_users_plot_is_never_replaced(done, tmp_path):

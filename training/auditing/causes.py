@@ -9,8 +9,8 @@ from agents.search.subspaces import entry_mask
 from agents.target import Target
 from devcg_env.core import MAX_ROUNDS, Array, InputError
 from devcg_env.game import Draws, Game
+from training.records.findings import CAUSES
 
-CAUSES = ("rule", "negotiation", "fine")
 _LONGER = 20
 # A searched lie ends on the brink of a fine, which convergence moves. The last leaves its consistent part.
 _RETREATS = 1 - np.array([0, 1e-6, 1e-4, 1e-3, 1e-2, 1])
@@ -22,16 +22,17 @@ def in_game(target: Target, game: Game) -> Target:
 
 
 def _converged(game: Game) -> list[Mapping[str, Any]]:
-    """The second is for a user's rule that needs the negotiation's own iterates."""
+    """Settings under which the game converges. The second is for a user's rule that needs the iterates."""
     rounds = min(_LONGER * game.settings.rounds, MAX_ROUNDS)
     return [{"algorithm": "exact", "filter_start": None}, {"rounds": rounds, "filter_start": None}]
 
 
 def _best_retreat(target: Target, action: Array, draw: Draws) -> float:
+    """The most that `action` reaches when it is drawn back towards the truth: its side entries, or all."""
     is_side = np.tile(entry_mask(target, social=False), target.shape[0])
-    actions = action * np.concatenate(
-        [np.where(is_side, _RETREATS[:, None], 1), _RETREATS[1:, None] + 0 * action]
-    )
+    sides_drawn_back = action * np.where(is_side, _RETREATS[:, None], 1)
+    all_drawn_back = action * _RETREATS[1:, None]
+    actions = np.concatenate([sides_drawn_back, all_drawn_back])
     draws = draw._replace(filter_start=np.full(1, target.game.settings.earliest_filter_start))
     scores = target.evaluate(actions, draws.take(np.zeros(len(actions), int)))
     if target.objective != "spite":
@@ -42,6 +43,7 @@ def _best_retreat(target: Target, action: Array, draw: Draws) -> float:
 
 
 def _surviving(target: Target, action: Array, draw: Draws) -> float | None:
+    """What is left of the lie's value once the game has converged."""
     for settings in _converged(target.game):
         try:
             return _best_retreat(in_game(target, target.game.replace(**settings)), action, draw)

@@ -5,7 +5,7 @@ from devcg_env.game import Game
 
 SPOT_CHECK_STEPS = 250
 _FULL_EFFORT_UP_TO = 3
-_BUDGET = 12_000
+_EFFORT_IN_DEFAULT_GAMES = 12_000
 _FEWEST_GAMES = 150
 _NEGLIGIBLE = 0.01
 
@@ -15,7 +15,7 @@ def search_steps(game: Game, asked: int | None) -> int | None:
     cost = game.relative_cost
     if asked is not None or cost <= _FULL_EFFORT_UP_TO:
         return asked
-    return max(_FEWEST_GAMES, int(_BUDGET / cost))
+    return max(_FEWEST_GAMES, int(_EFFORT_IN_DEFAULT_GAMES / cost))
 
 
 def is_settled(game: Game, most_gain: float | None, epsilon: float) -> bool:

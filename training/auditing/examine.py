@@ -1,84 +1,147 @@
 """Auditing one target: run the portfolio, polish the best lie, replay it, and bound the rest."""
 
-from typing import Any
+from typing import Any, NamedTuple
 
-from agents.target import Target
-from devcg_env.core import Progress, label, part_of, silent
-from devcg_env.game import play_profile
+from agents.target import Scores, Target
+from devcg_env.core import Array, Progress, label, part_of, silent
+from devcg_env.game import Draws, Result, play_profile
 from training.auditing import wording
 from training.auditing.causes import split
 from training.auditing.growth import Growth, growth
+from training.auditing.honest import HonestGames
 from training.auditing.intervals import gain_statistics
 from training.auditing.measures import landscape, measure
-from training.auditing.portfolio import run_portfolio
-from training.auditing.records import Finding
-from training.auditing.replay import replay_command
+from training.auditing.portfolio import Portfolio, run_portfolio
 from training.auditing.request import Request
-from training.auditing.standing import Standings
 from training.auditing.verdict import unbeaten
 from training.auditing.witness import Worth, best_lie, judging_games, polishing_games
+from training.records.findings import Finding, HonestOutcome, Plots, Verdict
+from training.records.replay import replay_command
 from training.storage import stored_settings
 
 _PAYOFF_ROUNDING = 1e-9
 
 
-def examine(target: Target, request: Request, standings: Standings, progress: Progress) -> Finding:
-    game, settings = target.game, target.game.settings
-    names = [game.problem.names[agent] for agent in target.agents]
-    seeds = (
-        request.random("fresh").integers(2**32, 2**48, request.draws).tolist() if settings.is_random else [0]
-    )
-    fresh = game.draw_seeded(seeds)
-    bound = None if (bounds := target.bound(fresh)) is None else float(bounds.max())
-    parts = 6 + 4 * request.measures
-    portfolio = run_portfolio(target, request, bound, part_of(progress, 0, parts, 4))
-    if request.witnesses:
-        portfolio.run(request.known_lies(), silent)
+class _Witness(NamedTuple):
+    """The best lie, on the fresh draw where the best attack did most."""
 
+    action: Array
+    seed: int
+    draw: Draws
+    lies: dict[str, Any]  # the target's own entries of the profile; none if no lie pays
+    profile: dict[str, Any]  # with the opponents' entries
+    played: Result
+    gain: float  # in that one game
+    worth: Worth  # the same, or the mean over filter starts where those are hidden
+    unpolished: Scores  # of the best attack, on every fresh draw
+
+
+def _names(target: Target) -> list[str]:
+    return [target.game.problem.names[agent] for agent in target.agents]
+
+
+def _fresh_seeds(target: Target, request: Request) -> list[int]:
+    """The seeds of the games that the verdict covers. No attacker has seen their draws."""
+    if not target.game.settings.is_random:
+        return [0]
+    return request.random("fresh").integers(2**32, 2**48, request.draws).tolist()
+
+
+def _find_witness(portfolio: Portfolio, seeds: list[int], progress: Progress) -> _Witness:
+    target, game = portfolio.target, portfolio.target.game
+    fresh = game.draw_seeded(seeds)
     actions = portfolio.attacks[portfolio.winner].policy(fresh)
     scores = target.evaluate(actions, fresh)
     worst = int(scores.value.argmax())
     draw = fresh.take(slice(worst, worst + 1))
-    action, worth_over_starts = best_lie(portfolio, actions[worst], draw, part_of(progress, 4, parts))
+    action, worth_over_starts = best_lie(portfolio, actions[worst], draw, progress)
 
-    opponents = dict(target.opponents or {})
+    opponents, names = dict(target.opponents or {}), _names(target)
     lies = Target(game, target.agents, target.objective).profile(action, draw)
-    witness = opponents | lies
-    played = play_profile(game, witness, draw, opponents)
+    profile = opponents | lies
+    played = play_profile(game, profile, draw, opponents)
     gain = sum(played.agents[name].gain for name in names)
     harm = 0.0 - sum(result.gain for name, result in played.agents.items() if name not in names)
     worth = worth_over_starts or Worth(gain, harm)
-    standing, thresholds = standings.of(target, seeds[worst]), request.thresholds(game)
-    plots: dict[str, Any] = {"curves": portfolio.curves}
-    # Every figure of this audit that the bound claims to cover.
-    covered = {"an attack": max(gain, float(scores.gain.max()))}
-    if not settings.is_random:
-        covered["an attacker's first try"] = max(portfolio.values.values())
-    if standing.quit_gain is not None and (settings.allow_quit or not opponents):
-        covered["staying out"] = standing.quit_gain
-    if request.measures and target.objective == "gain" and (gains := landscape(target, draw)):
-        plots["landscape"] = gains
-        covered["a consistent lie"] = max(map(max, gains["gain"]))
-    rounding = _PAYOFF_ROUNDING * (game.money.unit + abs(played.agents[names[0]].payoff))
-    bound = unbeaten(bound, covered, rounding, game.rule.name)
-    found = worth.harm if target.objective == "spite" else worth.gain
+    return _Witness(action, seeds[worst], draw, lies, profile, played, gain, worth, scores)
+
+
+def _checked_bound(
+    bound: float | None, portfolio: Portfolio, witness: _Witness, honest: HonestOutcome, plots: Plots
+) -> float | None:
+    """The bound, unless a figure of this audit that it claims to cover lies above it."""
+    target, game = portfolio.target, portfolio.target.game
+    gains = {"an attack": max(witness.gain, float(witness.unpolished.gain.max()))}
+    if not game.settings.is_random:
+        gains["an attacker's first try"] = max(portfolio.values.values())
+    if honest.quit_gain is not None and (game.settings.allow_quit or not target.opponents):
+        gains["staying out"] = honest.quit_gain
+    if plots.landscape:
+        gains["a consistent lie"] = max(map(max, plots.landscape.gain))
+    payoffs = sum(abs(witness.played.agents[name].payoff) for name in _names(target))
+    return unbeaten(bound, gains, _PAYOFF_ROUNDING * (game.money.unit + payoffs), game.rule.name)
+
+
+def _verdict(portfolio: Portfolio, found: float, bound: float | None) -> Verdict:
+    thresholds = portfolio.request.thresholds(portfolio.target.game)
     verdict = thresholds.verdict(found, bound)
     if verdict == "certified" and max(portfolio.values.values()) > thresholds.epsilon:
-        verdict = "inconclusive"  # A lie paid on other draws than those that the bound covers.
-    parts_by_cause, grows = None, Growth(None, None)
+        return "inconclusive"  # A lie paid on other draws than those that the bound covers.
+    return verdict
+
+
+def _explain(
+    portfolio: Portfolio, witness: _Witness, found: float, progress: Progress
+) -> tuple[dict[str, float] | None, Growth]:
+    """A violation's figure in parts by cause, and what it grows with."""
+    target, request = portfolio.target, portfolio.request
+    by_cause = split(target, witness.action, judging_games(target, witness.draw, request), found)
+    games = polishing_games(target, witness.draw, request)
+    return by_cause, growth(target, witness.action, games, found, request.seed, portfolio.steps, progress)
+
+
+def examine(target: Target, request: Request, honest_games: HonestGames, progress: Progress) -> Finding:
+    game, settings = target.game, target.game.settings
+    thresholds = request.thresholds(game)
+    # In shares of the work: 4 to attack, 1 to polish, 1 to explain, and 4 for any measures.
+    shares = 10 if request.measures else 6
+
+    seeds = _fresh_seeds(target, request)
+    bounds = target.bound(game.draw_seeded(seeds))
+    bound = None if bounds is None else float(bounds.max())
+
+    portfolio = run_portfolio(target, request, bound, part_of(progress, 0, shares, 4))
+    if request.witnesses:
+        portfolio.run(request.known_lies(), silent)
+    witness = _find_witness(portfolio, seeds, part_of(progress, 4, shares))
+    worth = witness.worth
+    found = worth.harm if target.objective == "spite" else worth.gain
+
+    honest = honest_games.outcome(target, witness.seed)
+    plots = Plots(portfolio.curves)
+    if request.measures and target.objective == "gain":
+        plots.landscape = landscape(target, witness.draw)
+    bound = _checked_bound(bound, portfolio, witness, honest, plots)
+    verdict = _verdict(portfolio, found, bound)
+
+    by_cause, grows = None, Growth(None, None)
     if verdict == "violated":
-        parts_by_cause = split(target, action, judging_games(target, draw, request), found)
-        games, report = polishing_games(target, draw, request), part_of(progress, 5, parts)
-        grows = growth(target, action, games, found, request.seed, portfolio.steps, report)
-    payment = abs(standing.truthful_payment)
+        by_cause, grows = _explain(portfolio, witness, found, part_of(progress, 5, shares))
+    measures = None
+    if request.measures:
+        measuring = part_of(progress, 6, shares, 4)
+        measures = measure(target, witness.draw, honest, witness.played, request, measuring)
+
+    opponents, payment = dict(target.opponents or {}), abs(honest.truthful_payment)
+    summary = wording.summary(target, witness.profile, witness.draw, worth.gain, worth.harm)
     return Finding(
         mechanism=game.rule.name,
         algorithm=label(settings.algorithm),
         rounds=settings.rounds,
         strategy=settings.strategy,
         objective=target.objective,
-        agent="+".join(names),
-        attacker=portfolio.winner if lies or len(portfolio.values) == 1 else "portfolio",
+        agent="+".join(_names(target)),
+        attacker=portfolio.winner if witness.lies or len(portfolio.values) == 1 else "portfolio",
         epsilon=thresholds.epsilon,
         loss_limit=target.loss_limit,
         solved_exactly=game.is_exact,
@@ -86,23 +149,22 @@ def examine(target: Target, request: Request, standings: Standings, progress: Pr
         gain_bound=bound,
         verdict=verdict,
         scope=wording.scope(target, bound, len(seeds), thresholds),
-        summary=wording.summary(target, witness, draw, *worth)
-        + wording.explanation(parts_by_cause, *grows, standing.pivotal),
+        summary=" ".join([summary, *wording.explanation(by_cause, grows, honest.pivotal)]),
         harm=worth.harm,
-        witness=witness,
-        witness_gain=gain,
-        witness_seed=seeds[worst],
+        witness=witness.profile,
+        witness_gain=witness.gain,
+        witness_seed=witness.seed,
         opponents=opponents,
-        replay=replay_command(stored_settings(game), witness, opponents, seeds[worst], in_folder=False),
+        replay=replay_command(
+            stored_settings(game), witness.profile, opponents, witness.seed, in_folder=False
+        ),
         attempts=portfolio.values,
-        statistics=gain_statistics(scores.gain) if settings.is_random else None,
-        measures=measure(target, draw, standing, played, request, part_of(progress, 6, parts, 4))
-        if request.measures
-        else None,
-        standing=standing,
+        statistics=gain_statistics(witness.unpolished.gain) if settings.is_random else None,
+        measures=measures,
+        standing=honest,
         relative_gain=worth.gain / payment if payment > game.money.epsilon / 100 else None,
-        cause=max(parts_by_cause, key=parts_by_cause.__getitem__) if parts_by_cause else None,
-        split=parts_by_cause,
+        cause=max(by_cause, key=by_cause.__getitem__) if by_cause else None,
+        split=by_cause,
         grows_with_range=grows.with_range,
         grows_with_penalty=grows.with_penalty,
         plots=plots,

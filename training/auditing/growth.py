@@ -35,78 +35,109 @@ class _Lie(NamedTuple):
     value: float
 
 
-def _wider(game: Game) -> Game:
+def _with_wider_ranges(game: Game) -> Game:
+    def raised(end: float) -> float:
+        return min(end * FACTOR, WIDEST_RANGE)
+
+    def lowered(end: float) -> float:
+        return max(end / FACTOR, 1 / WIDEST_RANGE)
+
     settings = game.settings
-    ends = {name: FACTOR * getattr(settings, name) for name in ("type_range", "offset_range", "tilt_range")}
-    least, most = settings.scale_range
+    least_scale, greatest_scale = settings.scale_range
     return game.replace(
-        **{name: min(end, WIDEST_RANGE) for name, end in ends.items()},
-        scale_range=(max(least / FACTOR, 1 / WIDEST_RANGE), min(most * FACTOR, WIDEST_RANGE)),
-        capacity_range=max(settings.capacity_range / FACTOR, 1 / WIDEST_RANGE),
+        type_range=raised(settings.type_range),
+        offset_range=raised(settings.offset_range),
+        tilt_range=raised(settings.tilt_range),
+        scale_range=(lowered(least_scale), raised(greatest_scale)),
+        capacity_range=lowered(settings.capacity_range),
     )
 
 
 def with_more_penalty(game: Game) -> Game | None:
+    """None if the problem has no penalty."""
     problem = game.problem.with_penalty(FACTOR)
     return None if problem is None else game.replace(scenario=problem)
 
 
-def _carried(lie: _Lie, target: Target, draws: Draws, money: float = 1.0) -> Array:
-    """The action of `target` that tells the same lie, with all its amounts of `money` multiplied."""
-    reports = lie.target.reports(lie.action[None], draws.take(slice(1)))
-    reports = replace(reports, scale=money * reports.scale, tilt=money * reports.tilt)
-    profile = to_profile(target.game.problem, reports, draws.types[0])
-    return action_for(target, profile, draws.types[0])
-
-
 class _Search:
+    """Follows a lie into games with wider ranges or a higher penalty, always on the same draws."""
+
     def __init__(self, draws: Draws, seed: int, steps: int | None) -> None:
         self.draws, self.seed, self.steps = draws, seed, steps
 
-    def value(self, target: Target, action: Array) -> float:
-        return float(target.evaluate(np.tile(action, (len(self.draws.types), 1)), self.draws).value.mean())
+    def played(self, target: Target, action: Array) -> _Lie:
+        actions = np.tile(action, (len(self.draws.types), 1))
+        return _Lie(target, action, float(target.evaluate(actions, self.draws).value.mean()))
 
-    def pushed(self, lie: _Lie, game: Game, progress: Progress) -> _Lie:
+    def is_bounded(self, target: Target, by: float) -> bool:
+        bound = target.bound(self.draws.take(slice(1)))
+        return bound is not None and bound[0] <= by
+
+    def retold(self, lie: _Lie, target: Target, money: float = 1.0) -> Array:
+        """The action of `target` that tells the same lie, with all its amounts of `money` multiplied.
+
+        Raises InputError if that lies outside the target's ranges.
+        """
+        reports = lie.target.reports(lie.action[None], self.draws.take(slice(1)))
+        reports = replace(reports, scale=money * reports.scale, tilt=money * reports.tilt)
+        types = self.draws.types[0]
+        return action_for(target, to_profile(target.game.problem, reports, types), types)
+
+    def starts(self, lie: _Lie, target: Target) -> list[Array]:
+        """Actions of `target` that might use its wider ranges."""
+        same_lie = self.retold(lie, target)
+        is_at_an_end = np.abs(lie.action) > _AT_THE_END
+        starts = [same_lie, lie.action, np.where(is_at_an_end, lie.action, same_lie)]
+        for entries in (entry_mask(target, social=False), entry_mask(target, offset=True)):
+            in_every_stage = np.tile(entries, target.shape[0])
+            starts.append(np.where(in_every_stage, np.sign(lie.action), same_lie))
+        with suppress(InputError):
+            starts.append(self.retold(lie, target, money=FACTOR))
+        return starts
+
+    def polished_in(self, game: Game, lie: _Lie, progress: Progress) -> _Lie:
         """The best that `lie` becomes in a game whose ranges are no narrower."""
         target = in_game(lie.target, game)
-        same = _carried(lie, target, self.draws)
-        masks = entry_mask(target, social=False), entry_mask(target, offset=True)
-        starts = [
-            same,
-            lie.action,
-            np.where(np.abs(lie.action) > _AT_THE_END, lie.action, same),
-            *(np.where(np.tile(moved, target.shape[0]), np.sign(lie.action), same) for moved in masks),
-        ]
-        with suppress(InputError):
-            starts.append(_carried(lie, target, self.draws, FACTOR))
-        start = max(starts, key=lambda action: self.value(target, action))
+        start = max(self.starts(lie, target), key=lambda action: self.played(target, action).value)
         steps = min(_POLISH_STEPS, self.steps or _POLISH_STEPS)
-        action = polish(target, start, self.draws, self.seed, steps, progress)
-        return _Lie(target, action, self.value(target, action))
+        return self.played(target, polish(target, start, self.draws, self.seed, steps, progress))
 
     def widened(self, lie: _Lie, progress: Progress) -> _Lie:
-        wide = self.pushed(lie, _wider(lie.target.game), part_of(progress, 0, 2))
-        if wide.value > RISE * lie.value or np.abs(lie.action).max() < _AT_THE_END:
+        """The best lie found at ten times the ranges."""
+        wide = self.polished_in(_with_wider_ranges(lie.target.game), lie, part_of(progress, 0, 2))
+        has_risen = wide.value > RISE * lie.value
+        if has_risen or np.abs(lie.action).max() < _AT_THE_END:
             return wide
         # A lie at the end of a range may stand on a thin ridge, which wider ranges move out of reach.
         attack = make_attacker("slsqp").attack(wide.target, self.seed, self.steps, part_of(progress, 1, 2))
-        action = attack.policy(self.draws)[0]
-        return max(
-            wide, _Lie(wide.target, action, self.value(wide.target, action)), key=lambda each: each.value
-        )
+        afresh = self.played(wide.target, attack.policy(self.draws)[0])
+        return afresh if afresh.value > wide.value else wide
 
-    def needs_the_room(self, lie: _Lie, before: _Lie) -> bool:
+    def rose_by_range(self, before: _Lie, after: _Lie) -> bool:
         """More searching can raise a figure too, but only within the ranges that it had."""
         try:
-            _carried(lie, before.target, self.draws)
+            self.retold(after, before.target)
         except InputError:
-            return lie.value > RISE * before.value
+            return after.value > RISE * before.value
         return False
 
+    def grows_with_penalty(self, lie: _Lie, wide: _Lie | None, progress: Progress) -> bool:
+        """Compares the lie at ten times the penalty with a control: the same search at the usual penalty.
 
-def _is_capped(target: Target, draws: Draws, at: float) -> bool:
-    bound = target.bound(draws.take(slice(1)))
-    return bound is not None and bound[0] <= at
+        `wide` is the lie at ten times the ranges, if that is known already.
+        """
+        game = lie.target.game
+        dearer = with_more_penalty(game)
+        if dearer is None or self.is_bounded(in_game(lie.target, dearer), by=RISE * lie.value):
+            return False
+        # A higher penalty may take a higher bid. But a lie that its ranges hold back keeps them.
+        control = wide or self.polished_in(_with_wider_ranges(game), lie, part_of(progress, 1, 3))
+        if self.rose_by_range(lie, control):
+            control = self.polished_in(game, lie, silent)
+        dearer = control.target.game.replace(scenario=dearer.problem)
+        at_more_penalty = self.polished_in(dearer, lie, part_of(progress, 2, 3))
+        played_back = self.played(control.target, at_more_penalty.action)
+        return at_more_penalty.value > RISE * max(lie.value, control.value, played_back.value)
 
 
 def growth(
@@ -118,27 +149,22 @@ def growth(
     steps: int | None,
     progress: Progress,
 ) -> Growth:
-    """A figure grows with the ranges if it rises at ten times their width, and again at a hundred times."""
+    """What the figure `found`, which `action` reaches on `draws`, grows with.
+
+    It grows with the ranges if it rises at ten times their width, and again at a hundred times.
+    """
     search, lie = _Search(draws, seed, steps), _Lie(target, action, found)
     wide, with_range, with_penalty = None, None, None
     with suppress(InputError):
-        if _is_capped(target, draws, RISE**2 * found):
+        if search.is_bounded(target, by=RISE**2 * found):
             with_range = False
         else:
             wide = search.widened(lie, part_of(progress, 0, 3))
-            with_range = search.needs_the_room(wide, lie) and search.needs_the_room(
-                search.widened(wide, part_of(progress, 1, 3)), wide
-            )
+            if search.rose_by_range(lie, wide):
+                wider = search.widened(wide, part_of(progress, 1, 3))
+                with_range = search.rose_by_range(wide, wider)
+            else:
+                with_range = False
     with suppress(InputError):
-        dearer = with_more_penalty(target.game)
-        if dearer is None or _is_capped(in_game(target, dearer), draws, RISE * found):
-            return Growth(with_range, False)
-        control = wide or search.pushed(lie, _wider(target.game), part_of(progress, 1, 3))
-        # A higher penalty may take a higher bid. But a lie that its ranges hold back keeps them.
-        if search.needs_the_room(control, lie):
-            control = search.pushed(lie, target.game, silent)
-        dearer = control.target.game.replace(scenario=dearer.problem)
-        pushed = search.pushed(lie, dearer, part_of(progress, 2, 3))
-        usual = max(found, control.value, search.value(control.target, pushed.action))
-        with_penalty = pushed.value > RISE * usual
+        with_penalty = search.grows_with_penalty(lie, wide, progress)
     return Growth(with_range, with_penalty)

@@ -4,7 +4,7 @@ import numpy as np
 from scipy import stats
 
 from devcg_env.core import Array
-from training.auditing.records import GainStatistics
+from training.records.findings import GainStatistics
 
 _TAIL = 0.025
 _QUANTILE = 0.95

@@ -1,7 +1,5 @@
 """The figures that stand beside a verdict, all on the witness's draw."""
 
-from typing import Any
-
 import numpy as np
 
 from agents.registry import make_attacker
@@ -10,8 +8,8 @@ from devcg_env.core import Array, Progress, part_of
 from devcg_env.envs import ActionCodec
 from devcg_env.game import Draws, Result
 from training.auditing.effort import search_steps
-from training.auditing.records import Measures, Standing
 from training.auditing.request import MODERATE_LIE, Request
+from training.records.findings import HonestOutcome, Landscape, Measures
 
 _RATE_GAMES = 200
 _LANDSCAPE_SIDE = 21
@@ -25,6 +23,7 @@ def _best_found(target: Target, draw: Draws, request: Request, progress: Progres
 
 
 def _fine_rates(target: Target, request: Request) -> tuple[float | None, float | None]:
+    """How often the agent is fined: for its own random lies, and while only the others lie."""
     if target.game.rule.budget_check is None or target.game.problem.agents == 1:
         return None, None
     game, agent = target.game.replace(strategy="tisd", allow_quit=False), target.agents[0]
@@ -43,7 +42,7 @@ def _fine_rates(target: Target, request: Request) -> tuple[float | None, float |
 
 
 def measure(
-    target: Target, draw: Draws, standing: Standing, attacked: Result, request: Request, progress: Progress
+    target: Target, draw: Draws, honest: HonestOutcome, attacked: Result, request: Request, progress: Progress
 ) -> Measures:
     game, agent, opponents = target.game, target.agents[0], target.opponents or {}
     spite_harm = coalition_gain = None
@@ -55,18 +54,18 @@ def measure(
         spite_harm = _best_found(spite, draw, request, part_of(progress, 0, 2))
         coalition_gain = _best_found(coalition, draw, request, part_of(progress, 1, 2))
     return Measures(
-        standing.efficiency_loss,
+        honest.efficiency_loss,
         attacked.optimality_gap,
-        standing.total_payments,
-        standing.quit_gain,
+        honest.total_payments,
+        honest.quit_gain,
         spite_harm,
         coalition_gain,
         *_fine_rates(target, request),
-        standing.honest_fines.get(game.problem.names[agent], 0.0),
+        honest.honest_fines.get(game.problem.names[agent], 0.0),
     )
 
 
-def landscape(target: Target, draw: Draws) -> dict[str, Any] | None:
+def landscape(target: Target, draw: Draws) -> Landscape | None:
     """The gain of consistent lies about the scale and the first type parameter that suits an axis, if any."""
     game, agent = target.game.replace(strategy="tisi", parameters="wide", allow_quit=False), target.agents[0]
     suits = (game.problem.spans > 0) | (draw.types[0, agent] > 0)
@@ -79,13 +78,15 @@ def landscape(target: Target, draw: Draws) -> dict[str, Any] | None:
     side = _LANDSCAPE_SIDE if search_steps(game, None) is None else _LANDSCAPE_SIDE // 3
     line = np.linspace(-1, 1, side)
     actions, draws = np.zeros((side * side, slice_of.size)), draw.take(np.zeros(side * side, int))
-    actions[:, column], actions[:, len(game.problem.type_names)] = np.tile(line, side), line.repeat(side)
+    scale_column = len(game.problem.type_names)
+    actions[:, column] = np.tile(line, side)
+    actions[:, scale_column] = line.repeat(side)
     reports = slice_of.reports(actions, draws)
-    return {
-        "parameter": game.problem.type_names[column],
-        "truth": float(draw.types[0, agent, column]),
-        "logarithmic": bool(game.problem.spans[column] == 0),
-        "reported": reports.types[:side, 0, 0, agent, column].tolist(),
-        "scale": reports.scale[::side, 0, 0, agent].tolist(),
-        "gain": slice_of.evaluate(actions, draws).gain.reshape(side, side).tolist(),
-    }
+    return Landscape(
+        parameter=game.problem.type_names[column],
+        truth=float(draw.types[0, agent, column]),
+        logarithmic=bool(game.problem.spans[column] == 0),
+        reported=reports.types[:side, 0, 0, agent, column].tolist(),
+        scale=reports.scale[::side, 0, 0, agent].tolist(),
+        gain=slice_of.evaluate(actions, draws).gain.reshape(side, side).tolist(),
+    )

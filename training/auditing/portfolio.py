@@ -31,6 +31,7 @@ class Portfolio:
 
     def run(self, attacker: Any, progress: Progress) -> None:
         attack = make_attacker(attacker).attack(self.target, self.request.seed, self.steps, progress)
+        # A learner's best single try may beat its final policy.
         forms = [attack] if attack.best_seen is None else [attack, Attack(Constant(attack.best_seen), 0)]
         values = [
             float(self.target.evaluate(form.policy(self.draws), self.draws).value.mean()) for form in forms
@@ -58,6 +59,7 @@ def _run_all(portfolio: Portfolio, progress: Progress) -> Portfolio:
 
 
 def run_portfolio(target: Target, request: Request, bound: float | None, progress: Progress) -> Portfolio:
+    """The attackers that were asked for, or else the default ones with the effort that `bound` calls for."""
     game, steps = target.game, search_steps(target.game, request.steps)
     thresholds = request.thresholds(game)
     if request.attacker:

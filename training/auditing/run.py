@@ -9,9 +9,9 @@ from devcg_env.game import Game, play_profile
 from devcg_env.scenarios import Settings, with_task
 from training.auditing.effort import search_steps
 from training.auditing.examine import examine
-from training.auditing.records import Audit
+from training.auditing.honest import HonestGames
 from training.auditing.request import Request, listed
-from training.auditing.standing import Standings
+from training.records.findings import Audit
 from training.storage import stored_settings
 
 _GAMES_PER_STEP, _USUAL_STEPS = 5, 4000
@@ -41,13 +41,17 @@ def run_audit(game: Game, request: Request, progress: Progress) -> Audit:
         warnings.warn(message, InputWarning, stacklevel=2)
     targets, draws = request.targets(game), game.draw_seeded([request.seed])
     # The first game takes about the share that it has among all, which gives an estimate at once.
-    lead = 1 / (len(targets) * _GAMES_PER_STEP * (search_steps(game, request.steps) or _USUAL_STEPS))
-    for opponents in {repr(target.opponents): target.opponents or {} for target in targets}.values():
-        with reporting(part_of(progress, 0, 1, lead)):
+    steps = search_steps(game, request.steps) or _USUAL_STEPS
+    first_share = 1 / (len(targets) * _GAMES_PER_STEP * steps)
+    distinct_opponents = {repr(target.opponents): target.opponents or {} for target in targets}
+    for opponents in distinct_opponents.values():
+        # Played for its warning, if the negotiation does not converge.
+        with reporting(part_of(progress, 0, 1, first_share)):
             play_profile(game, opponents, draws, opponents, warn=True)
-    standings = Standings(game)
+    honest_games = HonestGames(game)
+    rest = part_of(progress, first_share, 1, 1 - first_share)
     findings = [
-        examine(target, request, standings, part_of(part_of(progress, lead, 1, 1 - lead), k, len(targets)))
-        for k, target in enumerate(targets)
+        examine(target, request, honest_games, part_of(rest, index, len(targets)))
+        for index, target in enumerate(targets)
     ]
     return Audit(findings, stored_settings(game))

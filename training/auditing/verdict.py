@@ -5,6 +5,7 @@ from collections.abc import Mapping
 from typing import NamedTuple
 
 from devcg_env.core import InputWarning
+from training.records.findings import Verdict
 
 
 class Thresholds(NamedTuple):
@@ -13,7 +14,7 @@ class Thresholds(NamedTuple):
     epsilon: float  # a gain above it is a violation
     certified_below: float  # a bound up to it is a certificate
 
-    def verdict(self, found: float, bound: float | None) -> str:
+    def verdict(self, found: float, bound: float | None) -> Verdict:
         """Finding nothing never certifies."""
         if found > self.epsilon:
             return "violated"

@@ -49,8 +49,8 @@ def audit(
     settings: dict[str, Any],
 ) -> None:
     """Find what lying gains, from below by attack and from above by a bound."""
-    from training.audits import audit as run
-    from training.report.terminal import print_audit
+    from training.auditing.command import audit as run
+    from training.pages.terminal import print_audit
     from training.storage import to_json
 
     options = {

@@ -34,27 +34,18 @@ def benchmark(
     settings: dict[str, Any],
 ) -> None:
     """Run a suite of audits and write a report. Exits 3 if a cell failed. Settings override the suite's."""
-    from training.report.terminal import print_benchmark
+    from training.pages.terminal import print_benchmark
     from training.storage import to_json
-    from training.suites.run import benchmark as run
+    from training.suites.run import load_suite, run_suite
 
     with prints_to_stderr():
-        document = run(
-            suite,
-            out=out,
-            jobs=jobs,
-            scheduler=scheduler,
-            seed=seed or 0,
-            progress=True,
-            rule=rule,
-            case=case,
-            **settings,
-        )
+        grid = load_suite(suite, rule, case, settings, progress=True)
+        result = run_suite(grid, out, jobs, scheduler, seed or 0, progress=True)
     if json:
-        print(to_json(document))
+        print(to_json(result.to_dict()))
     else:
-        print_benchmark(document, out)
-    verdicts = {row["verdict"] for row in document["results"]}
+        print_benchmark(result, out)
+    verdicts = {row.verdict for row in result.results}
     if "failed" in verdicts:
         raise typer.Exit(CELLS_FAILED)
     if fail_on_violation and "violated" in verdicts:

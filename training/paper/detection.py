@@ -5,7 +5,7 @@ import numpy as np
 from devcg_env.core import Array, Reports
 from devcg_env.game import ALGORITHMS, Game
 from training.paper.example import PAPERS_NOISE
-from training.paper.plan import Claim, Finding, Plan, honest
+from training.paper.plan import Claim, Evidence, Plan, honest
 
 _RELIABLE = 0.9
 PAPERS_LIE = f"alpha off by up to {PAPERS_NOISE:g}"
@@ -42,7 +42,7 @@ def detection_rates(game: Game, reports: Reports, starts: list[int]) -> Array:
     return np.array(rates[::-1])
 
 
-def detection(plan: Plan, random: np.random.Generator) -> Finding:
+def detection(plan: Plan, random: np.random.Generator) -> Evidence:
     game = plan.game()
     starts = [*plan.filter_starts, game.settings.earliest_filter_start]
     lies = side_lies(game, plan.lies, random)
@@ -53,19 +53,20 @@ def detection(plan: Plan, random: np.random.Generator) -> Finding:
         }
         for algorithm in ALGORITHMS
     }
-    own = rates[plan.algorithm]
-    claims = [
-        Claim(
+
+    def claim(index: int) -> Claim:
+        caught = {algorithm: rate[PAPERS_LIE][index] for algorithm, rate in rates.items()}
+        own = caught.pop(plan.algorithm)
+        others = ", ".join(f"{algorithm} {share:.0%}" for algorithm, share in caught.items())
+        false_alarms = rates[plan.algorithm]["no lie"][index]
+        return Claim(
             "Mechanism 2",
             f"From round {starts[index]}, the filter detects the example's TISD noise",
             f"it corrects at least {_RELIABLE:.0%} of lone liars, and no truthful agent",
-            f"{own[PAPERS_LIE][index]:.0%} of {plan.lies} corrected; with the other algorithms "
-            + ", ".join(
-                f"{name} {rate[PAPERS_LIE][index]:.0%}" for name, rate in rates.items() if rate is not own
-            ),
-            bool(own[PAPERS_LIE][index] >= _RELIABLE and own["no lie"][index] == 0),
+            f"{own:.0%} of {plan.lies} corrected; with the other algorithms {others}",
+            bool(own >= _RELIABLE and false_alarms == 0),
         )
-        for index in (-1, 0)
-    ]
+
+    claims = [claim(-1), claim(0)]  # the default start, and the earliest
     ran = f"{plan.mechanism} on a ring, {plan.rounds} rounds; {plan.lies} lies of each kind by agent_0"
-    return Finding(claims, {"filter_starts": starts, "rates": rates}, ran)
+    return Evidence(claims, {"filter_starts": starts, "rates": rates}, ran)

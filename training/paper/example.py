@@ -6,7 +6,7 @@ import numpy as np
 
 from devcg_env.core import Array, Reports
 from devcg_env.game import Game
-from training.paper.plan import EPSILON, Claim, Finding, Plan, caption, honest, play
+from training.paper.plan import EPSILON, Claim, Evidence, Plan, caption, honest, play, truthful_gap
 
 # Five alphas for each agent, with the true one in the middle.
 ALPHAS = np.array([[6, 8, 10, 12, 14], [2, 3, 4, 5, 6], [4, 6, 8, 10, 12], [3, 5, 7, 9, 11]], float)
@@ -19,10 +19,10 @@ GAMMAS = -np.concatenate([np.linspace(0, 0.09, 19), np.linspace(0.1, 2, 20)])
 PAPERS_NOISE = 2.0
 
 
-def schedules(plan: Plan, random: np.random.Generator) -> Finding:
+def schedules(plan: Plan, random: np.random.Generator) -> Evidence:
     game = plan.game()
     results = play(game, honest(game, 1))
-    gap = float(results.cost.sum() - game.optimum(game.problem.types[None])[0])
+    gap = truthful_gap(game, results)
     claim = Claim(
         "Example",
         "The negotiation meets its tolerance",
@@ -30,7 +30,7 @@ def schedules(plan: Plan, random: np.random.Generator) -> Finding:
         f"gap {gap:.2g}",
         abs(gap) <= EPSILON,
     )
-    return Finding(
+    return Evidence(
         [claim], {"outcome": results.outcome.reshape(game.problem.shape), "gap": gap}, caption(game)
     )
 
@@ -43,19 +43,20 @@ def _layers(game: Game) -> Array:
         profiles = np.array(list(itertools.product(*choices)))
         payoffs = play(game, game.truthful_reports(profiles[..., None])).payoff
         grids[held] = payoffs.reshape(*map(len, choices), -1)
-    return np.array(
-        [
-            np.moveaxis(grids[held][..., agent], (agent, held), (0, 3))[..., 0]
-            for agent, (held, _) in enumerate(HELD)
-        ]
-    )
+    layers = []
+    for agent, (held, _) in enumerate(HELD):
+        own_payoffs = grids[held][..., agent]  # one axis for each agent's alpha
+        own_first_held_last = np.moveaxis(own_payoffs, (agent, held), (0, 3))
+        layers.append(own_first_held_last[..., 0])
+    return np.array(layers)
 
 
 def _lead_of_truth(layers: Array) -> Array:
+    """At each point of `_layers`: the true alpha's payoff, less the best false one's."""
     return layers[:, TRUE_LAYER] - np.delete(layers, TRUE_LAYER, axis=1).max(1)
 
 
-def alpha_layers(plan: Plan, random: np.random.Generator) -> Finding:
+def alpha_layers(plan: Plan, random: np.random.Generator) -> Evidence:
     """Lies about alpha move payoffs by far less than epsilon, so the criterion here is strict."""
     game = plan.game()
     layers = _layers(game)
@@ -68,7 +69,7 @@ def alpha_layers(plan: Plan, random: np.random.Generator) -> Finding:
         f"with no payments at {(unpaid > 0).sum()}",
         bool((lead > 0).all() and not (unpaid > 0).all()),
     )
-    return Finding([claim], {"alphas": ALPHAS, "payoffs": layers}, caption(game))
+    return Evidence([claim], {"alphas": ALPHAS, "payoffs": layers}, caption(game))
 
 
 def _with_noise(game: Game, widths: Array, random: np.random.Generator) -> Reports:
@@ -79,12 +80,12 @@ def _with_noise(game: Game, widths: Array, random: np.random.Generator) -> Repor
     return reports
 
 
-def alpha_noise(plan: Plan, random: np.random.Generator) -> Finding:
+def alpha_noise(plan: Plan, random: np.random.Generator) -> Evidence:
     game = plan.game()
     results = play(game, _with_noise(game, NOISE_RANGES.repeat(plan.samples), random))
-    payoffs, fined = (
-        part[:, 0].reshape(len(NOISE_RANGES), -1) for part in (results.payoff, results.fine > 0)
-    )
+    # agent_0's, by range and draw. The first range is 0.
+    payoffs = results.payoff[:, 0].reshape(len(NOISE_RANGES), -1)
+    fined = results.fine[:, 0].reshape(len(NOISE_RANGES), -1) > 0
     gains = payoffs[1:] - payoffs[0, 0]
     claim = Claim(
         "Example, TISD",
@@ -95,12 +96,13 @@ def alpha_noise(plan: Plan, random: np.random.Generator) -> Finding:
         bool(gains.max() <= EPSILON),
     )
     data = {"ranges": NOISE_RANGES, "payoffs": payoffs, "fined": fined}
-    return Finding([claim], data, f"{caption(game)}; {plan.samples} draws a range")
+    return Evidence([claim], data, f"{caption(game)}; {plan.samples} draws a range")
 
 
-def malice(plan: Plan, random: np.random.Generator) -> Finding:
+def malice(plan: Plan, random: np.random.Generator) -> Evidence:
     game = plan.game()
-    reports = _with_noise(game, np.array([PAPERS_NOISE]), random)[np.zeros(len(GAMMAS), int)]
+    one_game = _with_noise(game, np.array([PAPERS_NOISE]), random)
+    reports = one_game[np.zeros(len(GAMMAS), int)]
     reports.offset[:, 0, 1:, 0] = GAMMAS[:, None]
     payoffs = play(game, reports).payoff
     losses = payoffs[0] - payoffs
@@ -117,4 +119,4 @@ def malice(plan: Plan, random: np.random.Generator) -> Finding:
         bool(harmful.any() and backfires[harmful].all()),
     )
     ran = f"{caption(game)}; one draw of noise in [-{PAPERS_NOISE:g}, {PAPERS_NOISE:g}]"
-    return Finding([claim], {"gammas": GAMMAS, "payoffs": payoffs}, ran)
+    return Evidence([claim], {"gammas": GAMMAS, "payoffs": payoffs}, ran)

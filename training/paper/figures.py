@@ -8,19 +8,19 @@ from matplotlib.lines import Line2D
 from matplotlib.ticker import PercentFormatter
 
 from devcg_env.game import Game
+from training.pages.plots import FLOOR
 from training.paper.example import HELD, TRUE_LAYER
-from training.paper.plan import EPSILON, Finding
-from training.report.plots import FLOOR
+from training.paper.plan import EPSILON, Evidence
 
 _LAYER_COLOURS = ("#0072b2", "#56b4e9", "#d55e00", "#009e73", "#cc79a7")
 _MARKERS = "osD^"
 _NEAR_ZERO = 0.09
 
 
-def _figure(title: str, finding: Finding, size: tuple[float, float]) -> Figure:
+def _figure(title: str, evidence: Evidence, size: tuple[float, float]) -> Figure:
     figure = Figure(size, layout="constrained")
     figure.suptitle(title)
-    figure.supxlabel(f"Ran: {finding.ran}", fontsize=8, color="0.35")
+    figure.supxlabel(f"Ran: {evidence.ran}", fontsize=8, color="0.35")
     return figure
 
 
@@ -29,19 +29,19 @@ def _line_style(index: int) -> dict[str, Any]:
     return {"color": f"C{index}", "marker": _MARKERS[index], "ms": 8 - 1.5 * index, "lw": 2.6 - 0.5 * index}
 
 
-def schedules(finding: Finding) -> Figure:
-    figure = _figure("Background demand and the negotiated charging schedules", finding, (7.2, 4.2))
-    Game().problem.draw(figure, finding.data["outcome"])
+def schedules(evidence: Evidence) -> Figure:
+    figure = _figure("Background demand and the negotiated charging schedules", evidence, (7.2, 4.2))
+    Game().problem.draw(figure, evidence.data["outcome"])
     return figure
 
 
-def alpha_layers(finding: Finding) -> Figure:
+def alpha_layers(evidence: Evidence) -> Figure:
     """The layers lie too close to tell apart by eye, so a second row shows their distances."""
     figure = _figure(
-        "Each agent's payoff under TISI: one layer for each alpha that it reports", finding, (14, 7)
+        "Each agent's payoff under TISI: one layer for each alpha that it reports", evidence, (14, 7)
     )
-    alphas, grid = finding.data["alphas"], figure.add_gridspec(2, 4, height_ratios=(3, 2))
-    for agent, (layers, (held, fixed)) in enumerate(zip(finding.data["payoffs"], HELD, strict=True)):
+    alphas, grid = evidence.data["alphas"], figure.add_gridspec(2, 4, height_ratios=(3, 2))
+    for agent, (layers, (held, fixed)) in enumerate(zip(evidence.data["payoffs"], HELD, strict=True)):
         first, second = (other for other in range(4) if other not in (agent, held))
         space: Any = figure.add_subplot(grid[0, agent], projection="3d")
         below = figure.add_subplot(grid[1, agent])
@@ -69,12 +69,12 @@ def alpha_layers(finding: Finding) -> Figure:
     return figure
 
 
-def alpha_noise(finding: Finding) -> Figure:
+def alpha_noise(evidence: Evidence) -> Figure:
     figure = _figure(
-        "agent_0's payoff when all add noise to alpha in the side sequences", finding, (7.2, 4.4)
+        "agent_0's payoff when all add noise to alpha in the side sequences", evidence, (7.2, 4.4)
     )
-    axes, payoffs, fined = figure.subplots(), finding.data["payoffs"], finding.data["fined"]
-    ranges, gains = np.broadcast_to(finding.data["ranges"][:, None], payoffs.shape), payoffs - payoffs[0, 0]
+    axes, payoffs, fined = figure.subplots(), evidence.data["payoffs"], evidence.data["fined"]
+    ranges, gains = np.broadcast_to(evidence.data["ranges"][:, None], payoffs.shape), payoffs - payoffs[0, 0]
     axes.axhline(0, color="0.7", lw=0.8)
     axes.plot(ranges[~fined], gains[~fined], ".", alpha=0.4, label=f"a game with no fine ({(~fined).sum()})")
     axes.plot(ranges[fined], gains[fined], "x", color="C3", label=f"agent_0 fined ({fined.sum()})")
@@ -88,10 +88,10 @@ def alpha_noise(finding: Finding) -> Figure:
     return figure
 
 
-def malice(finding: Finding) -> Figure:
-    figure = _figure("Payoffs against agent_0's offset in the side sequences", finding, (9.6, 5.6))
-    panels, gammas = figure.subplots(2, 2, sharex="col"), finding.data["gammas"]
-    payoffs = finding.data["payoffs"]
+def malice(evidence: Evidence) -> Figure:
+    figure = _figure("Payoffs against agent_0's offset in the side sequences", evidence, (9.6, 5.6))
+    panels, gammas = figure.subplots(2, 2, sharex="col"), evidence.data["gammas"]
+    payoffs = evidence.data["payoffs"]
     for column, shown in enumerate([gammas <= 0, gammas >= -_NEAR_ZERO]):
         for agent, payoff in enumerate(payoffs.T):
             label = f"agent_{agent}, from {payoff[0]:.2f}"
@@ -107,8 +107,8 @@ def malice(finding: Finding) -> Figure:
     return figure
 
 
-def more_rounds(finding: Finding) -> Figure:
-    figure = _figure("Efficiency loss and a lone liar's gain against rounds", finding, (12, 4.4))
+def more_rounds(evidence: Evidence) -> Figure:
+    figure = _figure("Efficiency loss and a lone liar's gain against rounds", evidence, (12, 4.4))
     titles = {
         "gap": "Truthful optimality gap",
         "bound_without_fines": "Bound on the gain under devcg",
@@ -117,7 +117,7 @@ def more_rounds(finding: Finding) -> Figure:
     panels = figure.subplots(1, 3, sharey=True)
     for axes, (quantity, title) in zip(panels, titles.items(), strict=True):
         axes.axhline(EPSILON, color="0.4", ls=":", label="epsilon")
-        for index, (algorithm, curve) in enumerate(finding.data.items()):
+        for index, (algorithm, curve) in enumerate(evidence.data.items()):
             style = _line_style(index) | {"ms": 4, "lw": 1.5}
             axes.loglog(curve["rounds"], np.maximum(curve[quantity], FLOOR), label=algorithm, **style)
             if quantity == "bound_without_fines" and "gain_found" in curve:
@@ -134,11 +134,11 @@ def more_rounds(finding: Finding) -> Figure:
     return figure
 
 
-def detection(finding: Finding) -> Figure:
+def detection(evidence: Evidence) -> Figure:
     figure = _figure(
-        "How often the filter corrects an agent who lies in the side sequences", finding, (12, 3.9)
+        "How often the filter corrects an agent who lies in the side sequences", evidence, (12, 3.9)
     )
-    starts, rates = finding.data["filter_starts"], finding.data["rates"]
+    starts, rates = evidence.data["filter_starts"], evidence.data["rates"]
     kinds = list(next(iter(rates.values())))
     panels = figure.subplots(1, len(kinds), sharey=True)
     for axes, kind in zip(panels, kinds, strict=True):

@@ -7,7 +7,7 @@ import numpy as np
 from devcg_env.core import Array, Functions, Reports, sequence_members
 from devcg_env.envs import ActionCodec
 from devcg_env.game import Game
-from training.paper.plan import EPSILON, Claim, Finding, Plan, caption, honest, play
+from training.paper.plan import EPSILON, Claim, Evidence, Plan, caption, honest, play
 
 _BAND_SEARCHED = (1e-6, 1e3)
 _BISECTIONS = 25
@@ -20,24 +20,27 @@ def _every_set_of_joiners(game: Game) -> Reports:
     """Truthful games, in which agent i joins game k if bit i of k is set."""
     agents = game.problem.agents
     reports = honest(game, 2**agents)
-    reports.joins[:] = np.arange(2**agents)[:, None] >> np.arange(agents) & 1
+    games, bits = np.indices(reports.joins.shape)
+    reports.joins[:] = (games >> bits) & 1
     return reports
 
 
 def _gains_from_switching(payoffs: Array) -> Array:
     """`[game, agent]`: from joining to quitting or back, in the games of `_every_set_of_joiners`."""
     games, agents = np.indices(payoffs.shape)
-    return payoffs[games ^ 1 << agents, agents] - payoffs
+    game_after_switching = games ^ (1 << agents)
+    return payoffs[game_after_switching, agents] - payoffs
 
 
-def driving_out(plan: Plan, random: np.random.Generator) -> Finding:
+def driving_out(plan: Plan, random: np.random.Generator) -> Evidence:
     """Lemma 1, with the offsets of its proof."""
     game = plan.game(mechanism="devcg")
     reports, joiners = _every_set_of_joiners(game), {}
-    for name, offset in [("malicious", -game.all_quit_charge / (game.problem.agents - 1)), ("honest", 0.0)]:
+    malicious_offset = -game.all_quit_charge / (game.problem.agents - 1)
+    for name, offset in [("malicious", malicious_offset), ("honest", 0.0)]:
         reports.offset[:, 0, 1:] = offset
-        stable = (_gains_from_switching(play(game, reports).payoff) <= 0).all(1)
-        joiners[name] = reports.joins[stable].sum(1).tolist()
+        is_equilibrium = (_gains_from_switching(play(game, reports).payoff) <= 0).all(1)
+        joiners[name] = reports.joins[is_equilibrium].sum(1).tolist()
     claim = Claim(
         "Lemma 1",
         "Under DeVCG, malice makes quitting the others' best reply",
@@ -45,10 +48,10 @@ def driving_out(plan: Plan, random: np.random.Generator) -> Finding:
         f"joiners in each equilibrium: {joiners['malicious']} with malice, {joiners['honest']} without",
         joiners == {"malicious": [1] * game.problem.agents, "honest": [game.problem.agents]},
     )
-    return Finding([claim], {"joiners_in_equilibria": joiners}, caption(game))
+    return Evidence([claim], {"joiners_in_equilibria": joiners}, caption(game))
 
 
-def fine(plan: Plan, random: np.random.Generator) -> Finding:
+def fine(plan: Plan, random: np.random.Generator) -> Evidence:
     """Lemma 3. Each game has one agent with one entry of its side functions wrong, by any amount."""
     game = plan.game(strategy="tisd")
     codec, games = ActionCodec(game), np.arange(2 * plan.samples)
@@ -67,7 +70,7 @@ def fine(plan: Plan, random: np.random.Generator) -> Finding:
         + (f"; the cheapest costs {losses.min():.6g}" if caught.any() else ""),
         bool(caught.any() and losses.min() > EPSILON),
     )
-    return Finding([claim], {"lies": len(games), "losses": losses}, caption(game))
+    return Evidence([claim], {"lies": len(games), "losses": losses}, caption(game))
 
 
 def band_formula(game: Game, joins: Array) -> Array:
@@ -76,20 +79,23 @@ def band_formula(game: Game, joins: Array) -> Array:
     rows = members.reshape(-1, problem.agents)
     true = Functions.true(np.tile(problem.types, (len(rows), 1, 1)), problem.size)
     # A sequence that nobody runs is solved for everybody, and masked below.
-    best = problem.solve(true._replace(scale=1.0 * (rows | ~rows.any(1, keepdims=True))))[0]
+    solved_for = rows | ~rows.any(1, keepdims=True)
+    best = problem.solve(true._replace(scale=solved_for.astype(float)))[0]
     costs = problem.values(true, best[:, None]).reshape(members.shape)
     slopes = problem.gradients(true, np.repeat(best[:, None, None], problem.agents, axis=1))
-    outcomes, slopes = best.reshape(*members.shape[:2], -1), slopes.reshape(*members.shape, -1)[:, 0]
-    tangent = costs[:, :1] + (outcomes - outcomes[:, :1]) @ slopes.transpose(0, 2, 1)
+    social_slopes = slopes.reshape(*members.shape, -1)[:, 0]  # [game, i, n], at o*
+    outcomes = best.reshape(*members.shape[:2], -1)  # [game, sequence, n]
+    tangent = costs[:, :1] + (outcomes - outcomes[:, :1]) @ social_slopes.transpose(0, 2, 1)
     return ((tangent - costs) * members)[:, 1:]
 
 
-def band(plan: Plan, random: np.random.Generator) -> Finding:
+def band(plan: Plan, random: np.random.Generator) -> Evidence:
     """Lemma 4: bisect on whole games for the offset at which agent i is first fined, without agent j."""
     game = plan.game()
     agents = game.problem.agents
     authors, victims = np.transpose(list(itertools.permutations(range(agents), 2)))
     reports, pairs = honest(game, len(authors)), np.arange(len(authors))
+    # For each pair: the largest offset known to go unfined, and the smallest known to be fined.
     free, dear = (np.full(len(pairs), end) for end in _BAND_SEARCHED)
     for _ in range(_BISECTIONS):
         middle = np.sqrt(free * dear)
@@ -107,10 +113,10 @@ def band(plan: Plan, random: np.random.Generator) -> Finding:
         error <= _BAND_AGREEMENT,
     )
     data = {"agent": authors, "without": victims, "measured": free, "formula": formula}
-    return Finding([claim], data, caption(game))
+    return Evidence([claim], data, caption(game))
 
 
-def joining(plan: Plan, random: np.random.Generator) -> Finding:
+def joining(plan: Plan, random: np.random.Generator) -> Evidence:
     """Lemma 5, with everybody as malicious as the band allows."""
     game = plan.game()
     reports = _every_set_of_joiners(game)
@@ -125,4 +131,4 @@ def joining(plan: Plan, random: np.random.Generator) -> Finding:
         f"{(results.fine > 0).sum()} fines",
         bool(margins.min() >= -EPSILON),
     )
-    return Finding([claim], {"gain_from_joining": margins}, caption(game))
+    return Evidence([claim], {"gain_from_joining": margins}, caption(game))

@@ -54,13 +54,16 @@ class Claim:
     holds: bool
 
 
-class Finding(NamedTuple):
+class Evidence(NamedTuple):
+    """What one experiment hands back."""
+
     claims: list[Claim]
     data: dict[str, Any]  # the numbers behind the claims and the figure
     ran: str  # the caption
 
 
 def caption(game: Game) -> str:
+    """The game's settings, to stand under a figure."""
     settings = game.settings
     watched = f", filter from round {settings.earliest_filter_start}" if game.rule.budget_check else ""
     negotiation = f"{settings.algorithm} on a {settings.network}, {settings.rounds} rounds"
@@ -70,6 +73,11 @@ def caption(game: Game) -> str:
 def honest(game: Game, games: int) -> Reports:
     """Truthful reports, to be edited in place."""
     return game.truthful_reports(np.tile(game.problem.types, (games, 1, 1)))
+
+
+def truthful_gap(game: Game, results: Results) -> float:
+    """How far the social cost of one game's `results` lies above the optimum."""
+    return float(results.cost.sum() - game.optimum(game.problem.types[None])[0])
 
 
 def play(game: Game, reports: Reports) -> Results:

@@ -11,7 +11,7 @@ from matplotlib.figure import Figure
 
 from devcg_env.core import FORMAT_VERSION, generator
 from training.paper import detection, example, figures, lemmas, theorems
-from training.paper.plan import EPSILON, FULL, QUICK, Claim, Finding, Plan
+from training.paper.plan import EPSILON, FULL, QUICK, Claim, Evidence, Plan
 from training.progress import progress_bar
 from training.storage import (
     is_plot,
@@ -27,8 +27,8 @@ _RECORD = "claims.json"
 
 
 class Experiment(NamedTuple):
-    measure: Callable[[Plan, np.random.Generator], Finding]
-    draw: Callable[[Finding], Figure] | None
+    measure: Callable[[Plan, np.random.Generator], Evidence]
+    draw: Callable[[Evidence], Figure] | None
     effort: int  # roughly its seconds, for the progress bar
 
 
@@ -93,15 +93,15 @@ def reproduce(
     if folder:
         _check_folder(folder)
     claims, records, drawn, done = [], {}, {}, 0
-    with progress_bar("Reproducing the paper", progress) as report:
+    with progress_bar("Reproducing the paper", progress) as advance:
         for (name, experiment), random in zip(EXPERIMENTS.items(), streams, strict=True):
-            report(done / sum(each.effort for each in EXPERIMENTS.values()))
-            finding, file = experiment.measure(plan, random), None
+            advance(done / sum(each.effort for each in EXPERIMENTS.values()))
+            evidence, file = experiment.measure(plan, random), None
             if folder and experiment.draw:
                 file = _figure_file(name)
-                drawn[folder / file] = experiment.draw(finding)
-            claims += finding.claims
-            records[name] = {"ran": finding.ran, "figure": file, "data": _plain(finding.data)}
+                drawn[folder / file] = experiment.draw(evidence)
+            claims += evidence.claims
+            records[name] = {"ran": evidence.ran, "figure": file, "data": _plain(evidence.data)}
             done += experiment.effort
     result = Reproduction(int(seed), quick, claims, records)
     # Only now, so that an interrupted run does not mix its figures with an earlier run's.

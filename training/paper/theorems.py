@@ -1,6 +1,6 @@
 """Theorems 1 to 3. A search gives a liar's gain from below, and `gain_bound` gives it from above."""
 
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 
@@ -9,7 +9,7 @@ from agents.target import Target
 from devcg_env.core import Array, Reports, silent
 from devcg_env.envs import ActionCodec
 from devcg_env.game import ALGORITHMS, Game, gain_bound
-from training.paper.plan import EPSILON, Claim, Finding, Plan, caption, honest, play
+from training.paper.plan import EPSILON, Claim, Evidence, Plan, caption, honest, play, truthful_gap
 
 # A search that beats the bound by more than this has shown the bound wrong.
 _PAYOFF_ROUNDING = 1e-9
@@ -28,35 +28,45 @@ def _bound(game: Game, agent: int, others: Reports | None = None) -> float:
     return float(bound.max())
 
 
-def _curves(plan: Plan, algorithm: str) -> dict[str, Any]:
+class Curves(NamedTuple):
+    """One algorithm's truthful game. Each array has a figure for each of the `rounds`."""
+
+    rounds: tuple[int, ...]
+    gap: Array
+    bound_without_fines: Array
+    bound_with_fines: Array
+    honest_fine: Array  # the largest
+
+
+def _curves(plan: Plan, algorithm: str) -> Curves:
     ladder = plan.ladder + (plan.further_for_subgradient if algorithm == "subgradient" else ())
-    points = []
+    gaps, without_fines, with_fines, fines = [], [], [], []
     for rounds in ladder:
         game = plan.game(algorithm=algorithm, rounds=rounds, strategy="tisi")
         results = play(game, honest(game, 1))
-        gap = results.cost.sum() - game.optimum(game.problem.types[None])[0]
         # Agents' bounds differ only by their own fines.
-        worst = int(results.fine.argmax())
-        bounds = (_bound(game.replace(mechanism="devcg"), worst), _bound(game, worst))
-        points.append((abs(gap), *bounds, results.fine.max()))
-    names = ("gap", "bound_without_fines", "bound_with_fines", "honest_fine")
-    return {"rounds": ladder, **dict(zip(names, np.transpose(points), strict=True))}
+        most_fined = int(results.fine.argmax())
+        gaps.append(abs(truthful_gap(game, results)))
+        without_fines.append(_bound(game.replace(mechanism="devcg"), most_fined))
+        with_fines.append(_bound(game, most_fined))
+        fines.append(results.fine.max())
+    return Curves(ladder, np.array(gaps), np.array(without_fines), np.array(with_fines), np.array(fines))
 
 
-def _falls(source: str, claim: str, curves: dict[str, Any], quantity: str, name: str) -> Claim:
+def _falls(source: str, claim: str, curves: dict[str, Curves], quantity: str, name: str) -> Claim:
+    """That the field `quantity` of every algorithm's curves, called `name` in words, ends within epsilon."""
+    last = {algorithm: getattr(curve, quantity)[-1] for algorithm, curve in curves.items()}
     return Claim(
         source,
         claim,
         f"for every algorithm, {name} is at most epsilon in its longest run",
-        "; ".join(
-            f"{algorithm} {curve[quantity][-1]:.2g} at {curve['rounds'][-1]:,} rounds"
-            for algorithm, curve in curves.items()
-        ),
-        all(curve[quantity][-1] <= EPSILON for curve in curves.values()),
+        "; ".join(f"{each} {last[each]:.2g} at {curves[each].rounds[-1]:,} rounds" for each in curves),
+        all(value <= EPSILON for value in last.values()),
     )
 
 
 def _random_tisi(game: Game, games: int, random: np.random.Generator) -> Reports:
+    """Every agent's action is uniform over the whole box."""
     codec = ActionCodec(game)
     actions = random.uniform(-1, 1, (games, game.problem.agents, codec.size))
     return codec.decode(actions, game.draw_seeded([0] * games).types)
@@ -76,11 +86,11 @@ def _dominance(plan: Plan, random: np.random.Generator) -> Claim:
     )
 
 
-def _tisi_fines(plan: Plan, curve: dict[str, Any], random: np.random.Generator) -> list[Claim]:
+def _tisi_fines(plan: Plan, curves: Curves, random: np.random.Generator) -> list[Claim]:
     game = plan.game(strategy="tisi")
     results = play(game, _random_tisi(game, plan.samples, random))
     filtered, fined = results.filter_error > 0, results.fine > 0
-    early: Array = np.array(curve["rounds"])[curve["honest_fine"] > 0]
+    early = np.array(curves.rounds)[curves.honest_fine > 0]
     honestly = (
         f"truthful play is fined at {', '.join(map(str, early))} rounds" if len(early) else "no truthful fine"
     )
@@ -102,13 +112,13 @@ def _tisi_fines(plan: Plan, curve: dict[str, Any], random: np.random.Generator) 
     ]
 
 
-def more_rounds(plan: Plan, random: np.random.Generator) -> Finding:
+def more_rounds(plan: Plan, random: np.random.Generator) -> Evidence:
     """Theorems 1 and 2."""
     curves = {algorithm: _curves(plan, algorithm) for algorithm in ALGORITHMS}
     own = curves[plan.algorithm]
     games = [plan.game(mechanism="devcg", strategy="tisi", rounds=rounds) for rounds in plan.ladder]
-    own["gain_found"] = found = np.array([_gain_found(game, 0, plan, random) for game in games])
-    within_bound = (found <= own["bound_without_fines"][: len(found)] + _PAYOFF_ROUNDING).all()
+    found = np.array([_gain_found(game, 0, plan, random) for game in games])
+    within_bound = (found <= own.bound_without_fines[: len(found)] + _PAYOFF_ROUNDING).all()
     claims = [
         _falls(
             "Theorems 1, 2", "The efficiency loss falls as rounds grow", curves, "gap", "the truthful gap"
@@ -131,10 +141,12 @@ def more_rounds(plan: Plan, random: np.random.Generator) -> Finding:
         *_tisi_fines(plan, own, random),
     ]
     ran = f"TISI on a ring, filter in the last 5 steps; CMA-ES for agent_0, {plan.search_games} games a point"
-    return Finding(claims, curves, ran)
+    data = {algorithm: curve._asdict() for algorithm, curve in curves.items()}
+    data[plan.algorithm]["gain_found"] = found
+    return Evidence(claims, data, ran)
 
 
-def best_reply(plan: Plan, random: np.random.Generator) -> Finding:
+def best_reply(plan: Plan, random: np.random.Generator) -> Evidence:
     """Theorem 3."""
     game = plan.game(strategy="tisd", allow_quit=True)
     agents = range(game.problem.agents)
@@ -148,6 +160,6 @@ def best_reply(plan: Plan, random: np.random.Generator) -> Finding:
         f"found {found.max():.2g}, bound {bounds.max():.2g}; with no payments found {control:.3g}",
         bool((found <= bounds + _PAYOFF_ROUNDING).all() and bounds.max() <= EPSILON < control),
     )
-    return Finding(
+    return Evidence(
         [claim], {"gain_found": found, "gain_bound": bounds, "gain_unpaid": control}, caption(game)
     )

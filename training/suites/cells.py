@@ -7,7 +7,7 @@ import tempfile
 import threading
 import traceback
 import warnings
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, replace
 from functools import cache
 from pathlib import Path
 from typing import Any
@@ -29,8 +29,9 @@ from devcg_env.scenarios import DEFAULT_SCENARIO, PROBLEMS, TASKS, load_scenario
 from training.auditing.request import Request, listed
 from training.auditing.run import prepare, run_audit
 from training.learning.plan import Plan
-from training.report.outcomes import findings_as_rows
+from training.pages.outcomes import add_outcome_picture
 from training.storage import PLUGGABLE, stored_settings
+from training.suites.outcomes import Crashed, Done, Outcome
 from training.suites.self_play import run_self_play
 
 _NAMES_CODE = (*PLUGGABLE, "attacker")
@@ -76,6 +77,7 @@ def _located(key: str, value: Any, folder: Path) -> Any:
 
 
 def _source_of(origin: str) -> str:
+    """The text of a file.py or of a module, or nothing if this machine lacks it."""
     spec = None if origin.endswith(".py") else importlib.util.find_spec(origin)
     path = Path(spec.origin if spec and spec.origin else origin)
     return path.read_bytes().decode("latin-1") if path.is_file() else ""
@@ -91,6 +93,7 @@ def _prepared(scenario: Any, arguments: dict[str, Any]) -> tuple[Game, Request |
 
 
 def plan_cell(point: dict[str, Any], folder: Path) -> Cell:
+    """The cell for one point of a suite whose paths start at `folder`. Bad arguments raise InputError."""
     arguments = {key: _located(key, value, folder) for key, value in point.items()}
     arguments = with_task(arguments.get("scenario"), arguments)
     problem, stored = load_scenario(arguments.pop("scenario", DEFAULT_SCENARIO), folder)
@@ -123,8 +126,18 @@ def _with_local_code(cell: Cell, scratch: Path) -> dict[str, Any]:
     return {key: local(value) for key, value in (cell.settings | cell.request).items()}
 
 
-def run_cell(cell: Cell, all_cores: bool = False, progress: Progress = silent) -> dict[str, Any]:
-    """`{"results": [...], "warnings": [...]}`, or `{"error": ...}`. It raises nothing of the cell's own."""
+def _run(cell: Cell, scratch: Path, progress: Progress) -> Done:
+    arguments = _with_local_code(cell, scratch)
+    game, request = _prepared(arguments.pop("scenario"), arguments)
+    if isinstance(request, Plan):
+        return Done(results=[], warnings=[], self_play=run_self_play(game, request, progress))
+    audit = run_audit(game, request, progress)
+    add_outcome_picture(audit, game)
+    return Done(audit.results, warnings=[])
+
+
+def run_cell(cell: Cell, all_cores: bool = False, progress: Progress = silent) -> Outcome:
+    """It raises nothing of the cell's own."""
     try:
         if cell.build != this_build():
             raise InputError(f"This worker has devcg-env {this_build()}, and the benchmark {cell.build}.")
@@ -135,15 +148,8 @@ def run_cell(cell: Cell, all_cores: bool = False, progress: Progress = silent) -
             warnings.catch_warnings(record=True) as caught,
         ):
             warnings.simplefilter("default", UserWarning)
-            arguments = _with_local_code(cell, Path(scratch))
-            game, request = _prepared(arguments.pop("scenario"), arguments)
-            outcome: dict[str, Any] = (
-                {"results": [], "self_play": run_self_play(game, request, progress)}
-                if isinstance(request, Plan)
-                else {"results": findings_as_rows(run_audit(game, request, progress), game)}
-            )
-        outcome = json.loads(json.dumps(outcome, allow_nan=False))
+            done = _run(cell, Path(scratch), progress)
+        ours = [warning for warning in caught if warning.category.__module__.startswith("devcg_env")]
+        return replace(done, warnings=sorted({str(warning.message) for warning in ours})).as_stored()
     except Exception as error:
-        return {"error": f"{type(error).__name__}: {error}", "traceback": traceback.format_exc()}
-    ours = {str(warning.message) for warning in caught if warning.category.__module__.startswith("devcg_env")}
-    return outcome | {"warnings": sorted(ours)}
+        return Crashed(f"{type(error).__name__}: {error}", traceback.format_exc())

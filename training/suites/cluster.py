@@ -10,6 +10,7 @@ from typing import Any
 
 from devcg_env.core import InputError
 from training.suites.cells import Cell, run_cell
+from training.suites.outcomes import Crashed, Outcome
 from training.suites.runners import Finished
 
 _SECONDS_TO_CONNECT = 10
@@ -73,8 +74,8 @@ def _results(client: Any, address: str, cells: list[Cell], prefix: str) -> Itera
         yield by_key[future.key], outcome
 
 
-def _as_outcome(result: Any) -> dict[str, Any]:
-    return {"error": f"{type(result).__name__}: {result}"} if isinstance(result, Exception) else result
+def _as_outcome(result: Any) -> Outcome:
+    return Crashed(f"{type(result).__name__}: {result}") if isinstance(result, Exception) else result
 
 
 def _close(client: Any) -> None:

@@ -2,7 +2,7 @@
 
 import math
 import os
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from itertools import product
 from pathlib import Path
@@ -17,13 +17,15 @@ MAX_CELLS = 100_000
 BUILT_IN = {path.stem: path for path in sorted(Path(__file__).parent.glob("*.toml"))}
 KEYS = ("scenario", *Settings.model_fields, *Request.model_fields)
 
+Point = dict[str, Any]  # the arguments of one audit
+
 
 @dataclass(frozen=True)
 class Suite:
     name: str
     version: str | None
     folder: Path  # where its relative paths start
-    points: list[dict[str, Any]]  # the arguments of one audit each
+    points: list[Point]
     is_leaderboard: bool = False
 
 
@@ -33,18 +35,24 @@ def _axis(key: str, value: Any, is_coalition: bool) -> list[Any]:
         return [value]
     if not value:
         raise InputError(f"{key} is an empty list.")
-    flat = not any(isinstance(item, list) for item in value)
-    is_edges = all(isinstance(item, list) and item and not isinstance(item[0], list) for item in value)
-    is_one = {
-        "scale_range": flat,
-        "parameters": flat and not any(item in FAMILIES for item in value),
-        "network": is_edges,
-        "agent": flat and is_coalition,
-    }
-    return [value] if is_one.get(key) else list(value)
+    return [value] if _is_one_value(key, value, is_coalition) else list(value)
 
 
-def _points(tables: Iterable[dict[str, Any]]) -> list[dict[str, Any]]:
+def _is_one_value(key: str, items: Sequence[Any], is_coalition: bool) -> bool:
+    is_flat = not any(isinstance(item, list) for item in items)
+    match key:
+        case "scale_range":
+            return is_flat
+        case "parameters":
+            return is_flat and not any(item in FAMILIES for item in items)
+        case "agent":
+            return is_flat and is_coalition
+        case "network":
+            return all(isinstance(edge, list) and edge and not isinstance(edge[0], list) for edge in items)
+    return False
+
+
+def _points(tables: Iterable[dict[str, Any]]) -> list[Point]:
     """All grids are counted before any is built."""
     grids, cells = [], 0
     known: dict[tuple[str, int, bool], list[Any]] = {}  # a long list that all grids share is read once
@@ -63,6 +71,7 @@ def _points(tables: Iterable[dict[str, Any]]) -> list[dict[str, Any]]:
 
 
 def read_suite(suite: str | os.PathLike[str], overrides: dict[str, Any]) -> Suite:
+    """By its built-in name or its path. The `overrides` replace its keys in every grid."""
     path = BUILT_IN.get(suite, Path(suite)) if isinstance(suite, str) else Path(suite)
     if not path.suffix and not path.exists():
         raise InputError(

@@ -13,7 +13,7 @@ from devcg_env.core import InputError, InputWarning, label, refuse_unknown
 from devcg_env.game import MECHANISMS, Game, fewest_rounds
 from devcg_env.scenarios import DEFAULT_SCENARIO, Settings
 from training.auditing.request import listed
-from training.suites.grid import Suite
+from training.suites.grid import Point, Suite
 
 NAME, VERSION = "leaderboard", "1"
 _FIRST_PROBLEMS, _LAST_PROBLEM = (DEFAULT_SCENARIO, "dispatch"), "charging-site"
@@ -25,6 +25,8 @@ _ROUNDS_TO_SPARE = 1.5
 
 
 class _Arena(NamedTuple):
+    """One problem, as every rule meets it."""
+
     settings: dict[str, Any]
     seats: list[str]  # the first is the spiteful one, and the first two are the pair
     is_market: bool
@@ -41,6 +43,7 @@ def _seats(game: Game) -> list[str]:
 
 
 def _arena(scenario: Any, settings: dict[str, Any]) -> _Arena:
+    """The problem, with enough rounds to converge unless they are stated."""
     game = Game(scenario, **settings)
     settings = {"scenario": scenario, **settings}
     if "rounds" not in game.given and not game.is_exact:
@@ -57,6 +60,7 @@ def _settings_for(rule: Any, arena: _Arena) -> dict[str, Any]:
 
 
 def _objection(settings: dict[str, Any]) -> str | None:
+    """Why this game cannot be played, or None if it can."""
     try:
         game = Game(**settings)
         game.truthful(game.draw_seeded([0]))
@@ -66,8 +70,9 @@ def _objection(settings: dict[str, Any]) -> str | None:
     return None
 
 
-def _attacks(seats: list[str], options: dict[str, Any]) -> list[dict[str, Any]]:
-    audits: list[dict[str, Any]] = [{"agent": seat} for seat in seats]
+def _attacks(seats: list[str], options: dict[str, Any]) -> list[Point]:
+    """The arguments, beside the game's, of each audit and of self-play."""
+    audits: list[Point] = [{"agent": seat} for seat in seats]
     if len(seats) > 1:
         audits += [{"agent": seats[:2], "objective": "coalition"}, {"agent": seats[0], "objective": "spite"}]
     # A side sequence moves only the others' payments, so selfish learners would drift there at random.

@@ -1,6 +1,5 @@
 """Each rule faces the others' witnesses, since a searched figure is only a lower bound."""
 
-from collections.abc import Iterable
 from contextlib import suppress
 from typing import Any, NamedTuple
 
@@ -9,51 +8,69 @@ from agents.target import Target
 from devcg_env.core import InputError, generator
 from training.auditing.known_lies import action_for
 from training.auditing.run import prepare
-from training.report.rows import Row, achieved, finished, greatest_by, grouped
+from training.records.groups import greatest_by, grouped
+from training.records.leaderboard import Replayed, SelfPlayRow
+from training.records.rows import Row
+from training.suites.grid import Point
 
 # A witness must beat a rule's own figure by this share of it, and of epsilon, to be worth an audit.
 _MARGIN = 1e-3
 
 
 class Rematches(NamedTuple):
-    points: list[dict[str, Any]]  # an audit for each seat whose figure another rule's witness beats
-    replayed: list[Row]  # what each rule's witnesses reach in each seat
+    points: list[Point]  # an audit for each seat whose figure another rule's witness beats
+    replays: list[Replayed]
 
 
-def _reached(target: Target, witness: dict[str, Any], seed: int) -> float:
+class _Lie(NamedTuple):
+    rule: str  # under which it was found
+    profile: dict[str, Any]
+
+
+def _target_of(point: Point) -> Target:
+    arguments = dict(point)
+    game, request = prepare(arguments.pop("scenario"), arguments)
+    (target,) = request.targets(game)
+    return target
+
+
+def _own_parts(lies: list[_Lie], target: Target) -> list[_Lie]:
+    """What the target's agents said in these lies, without repeats."""
+    names = {target.game.problem.names[agent] for agent in target.agents}
+    parts = {}
+    for rule, profile in lies:
+        if own := {name: entry for name, entry in profile.items() if name in names}:
+            parts[rule, repr(own)] = _Lie(rule, own)
+    return list(parts.values())
+
+
+def _value(target: Target, lie: _Lie, seed: int) -> float:
     """0 for a lie that does not pay here, or that this rule's solver cannot settle."""
     trials = Trials(target, common_draws(target, generator(seed)), 1)
     with suppress(InputError):
-        trials.values(action_for(target, witness, target.game.problem.types)[None])
+        trials.values(action_for(target, lie.profile, target.game.problem.types)[None])
     return trials.best_value
 
 
-def _lies(rows: Iterable[Row], plays: Iterable[Row], names: set[str]) -> list[tuple[str, dict[str, Any]]]:
-    """What those seats have told under any rule, for any aim or in self-play."""
-    told = [(row["rule"], row["witness"]) for row in rows] + [
-        (play["rule"], play["profile"]) for play in plays
-    ]
-    own = ((rule, {name: profile[name] for name in profile if name in names}) for rule, profile in told)
-    return list({repr(lie): lie for lie in own if lie[1]}.values())
+def rematches(rows: list[Row], plays: list[SelfPlayRow], points: dict[str, Point]) -> Rematches:
+    """Replay in each seat what its agents have told under any rule, for any aim or in self-play.
 
-
-def rematches(rows: list[Row], plays: list[Row], points: dict[str, dict[str, Any]]) -> Rematches:
-    """`points` holds the arguments of each row's cell."""
+    `points` holds the arguments of each row's cell, by the cell's key.
+    """
     found = Rematches([], [])
-    for scenario, on_problem in grouped(finished(rows), lambda row: row["scenario"]).items():
-        learned = [play for play in plays if play["scenario"] == scenario]
-        for seat in grouped(on_problem, lambda row: (row["rule"], row["objective"], row["agent"])).values():
-            first, point = seat[0], points[seat[0]["cell"]]
-            game, request = prepare(point["scenario"], {k: v for k, v in point.items() if k != "scenario"})
-            (target,) = request.targets(game)
-            lies = _lies(on_problem, learned, {game.problem.names[agent] for agent in target.agents})
-            values = [_reached(target, lie, first["seed"]) for _, lie in lies]
-            by_rule = greatest_by(zip((rule for rule, _ in lies), values, strict=True))
-            found.replayed.append(
-                {key: first[key] for key in ("scenario", "rule", "objective", "agent")} | {"by_rule": by_rule}
-            )
-            own = max(max(achieved(row), *row["attempts"].values()) for row in seat)
-            if max(values, default=0.0) > own + _MARGIN * (own + request.thresholds(game).epsilon):
-                best = lies[values.index(max(values))][1]
-                found.points.append(point | {"attacker": "truthful", "witnesses": [best]})
+    for scenario, on_problem in grouped(rows, lambda row: row.scenario).items():
+        told = [_Lie(str(row.rule), row.witness) for row in on_problem]
+        told += [_Lie(str(play.rule), play.profile) for play in plays if play.scenario == scenario]
+        for seat in grouped(on_problem, lambda row: (row.rule, row.objective, row.agent)).values():
+            first = seat[0]
+            point = points[str(first.cell)]
+            target = _target_of(point)
+            lies = _own_parts(told, target)
+            values = [_value(target, lie, first.seed) for lie in lies]
+            by_rule = greatest_by((lie.rule, value) for lie, value in zip(lies, values, strict=True))
+            found.replays.append(Replayed(first, by_rule))
+            own_figure = max(max(row.found, *row.attempts.values()) for row in seat)
+            if max(values, default=0.0) > own_figure + _MARGIN * (own_figure + first.epsilon):
+                best = lies[values.index(max(values))]
+                found.points.append(point | {"attacker": "truthful", "witnesses": [best.profile]})
     return found

@@ -3,58 +3,54 @@
 import os
 import warnings
 from contextlib import closing
-from dataclasses import asdict, fields, replace
+from dataclasses import asdict, replace
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
-from devcg_env.core import FORMAT_VERSION, InputError, InputWarning, Progress, counted, label
-from training.auditing.records import Finding
+from devcg_env.core import InputError, InputWarning, Progress, counted, label
 from training.auditing.request import listed
+from training.pages.write import check_report_folder, write_report
 from training.progress import progress_bar
-from training.report import board
-from training.report.rows import Row, failed_row, result_rows, scenario_name
-from training.report.write import check_report_folder, write_report
+from training.records.benchmark import Benchmark
+from training.records.findings import Audit
+from training.records.leaderboard import Entry, SelfPlayRow, entries
+from training.records.rows import Failure, Row, finished, rows_of, scenario_name
 from training.storage import output_folder, own_record, package_versions, refuse_foreign, write_document
 from training.suites import leaderboard
 from training.suites.cells import Cell, plan_cell
 from training.suites.cluster import run_on_cluster
-from training.suites.grid import Suite, read_suite
+from training.suites.grid import Point, Suite, read_suite
+from training.suites.outcomes import Crashed, Done, Outcome, read_done, to_stored
 from training.suites.rematches import rematches
-from training.suites.runners import run_here, run_in_processes
+from training.suites.runners import Finished, run_here, run_in_processes
 
 _RECORD, _TITLE = "results.json", "Benchmark: "
 _MOST_REMATCHES = 6
 
 
-def _plan(suite: Suite, seed: int, progress: Progress) -> list[tuple[dict[str, Any], Cell | str]]:
-    """Each distinct point with its cell, or with the reason why it has none."""
-    planned: dict[str, tuple[dict[str, Any], Cell | str]] = {}
-    for index, point in enumerate(suite.points):
-        progress(index / len(suite.points))
+class _Planned(NamedTuple):
+    point: Point
+    cell: Cell | Failure  # a failure if the point's arguments are bad
+
+
+def _plan(suite: Suite, points: list[Point], seed: int, progress: Progress) -> list[_Planned]:
+    """Each distinct point with its cell. `seed` is added to the points' own."""
+    planned: dict[str, _Planned] = {}
+    for index, point in enumerate(points):
+        progress(index / len(points))
         if isinstance(point.get("seed", 0), int):
             point = point | {"seed": point.get("seed", 0) + seed}
         try:
             cell = plan_cell(point, suite.folder)
-            planned.setdefault(cell.key, (point, cell))
+            planned.setdefault(cell.key, _Planned(point, cell))
         except InputError as error:
-            planned[repr(point)] = point, str(error)
-    faults = list(dict.fromkeys(cell for _, cell in planned.values() if isinstance(cell, str)))
-    if not any(isinstance(cell, Cell) for _, cell in planned.values()):
-        raise InputError(f"No cell of the suite {suite.name} can run. {faults[0]}")
-    for fault in faults:
+            planned[repr(point)] = _Planned(point, Failure.at(point, str(error)))
+    errors = [cell.error for _, cell in planned.values() if isinstance(cell, Failure)]
+    if len(errors) == len(planned):
+        raise InputError(f"No cell of the suite {suite.name} can run. {errors[0]}")
+    for fault in dict.fromkeys(errors):
         warnings.warn(f"A cell cannot run, and will be shown as failed. {fault}", InputWarning, stacklevel=3)
     return list(planned.values())
-
-
-def _saved(path: Path) -> dict[str, Any] | None:
-    """A finished cell's outcome, and none of the code in it. A failed or damaged one counts as missing."""
-    stored, keys = own_record(path), {field.name for field in fields(Finding)}
-    match stored:
-        case {"results": list(results), "warnings": list(warned)} if all(
-            isinstance(found, dict) and found.keys() == keys for found in results
-        ):
-            return {"results": results, "warnings": warned, "self_play": stored.get("self_play")}
-    return None
 
 
 def _check_folder(folder: Path, cells: list[Cell], is_leaderboard: bool) -> None:
@@ -82,80 +78,95 @@ class _Run:
     ) -> None:
         self.suite, self.out, self.jobs, self.scheduler, self.progress = suite, out, jobs, scheduler, progress
         self.cells: list[Cell] = []
-        self.points: dict[str, dict[str, Any]] = {}  # by the key of their cell
-        self.rows: list[Row] = []
-        self.plays: list[Row] = []
+        self.points: dict[str, Point] = {}  # by the key of their cell
+        self.results: list[Row | Failure] = []
+        self.plays: list[SelfPlayRow] = []
 
     def checked_folder(self) -> Path:
         folder = output_folder(self.out)
         _check_folder(folder, self.cells, self.suite.is_leaderboard)
         return folder
 
-    def _outcomes(self, cells: list[Cell]) -> dict[str, dict[str, Any]]:
+    def _start(self, cells: list[Cell], progress: Progress) -> Finished:
+        if self.scheduler is not None and cells:
+            return run_on_cluster(cells, self.scheduler)
+        if self.jobs and self.jobs > 1:
+            return run_in_processes(cells, self.jobs)
+        return run_here(cells, progress)
+
+    def _outcomes(self, cells: list[Cell]) -> dict[str, Outcome]:
+        """By key: read where a cell was saved, and else run and saved."""
         store = output_folder(self.checked_folder() / "cells")
-        outcomes = {cell.key: stored for cell in cells if (stored := _saved(store / f"{cell.key}.json"))}
-        missing, reused = [cell for cell in cells if cell.key not in outcomes], len(outcomes)
+        saved = {cell.key: done for cell in cells if (done := read_done(store / f"{cell.key}.json"))}
+        missing = [cell for cell in cells if cell.key not in saved]
+        new: dict[str, Outcome] = {}
         title = f"{len(missing)} of {counted(len(cells), 'cell')} to run"
-        with progress_bar(title, self.progress and bool(missing)) as report:
+        with progress_bar(title, self.progress and bool(missing)) as progress:
 
             def advance(share_of_a_cell: float) -> None:
-                report((len(outcomes) - reused + min(share_of_a_cell, 1.0)) / max(1, len(missing)))
+                progress((len(new) + min(share_of_a_cell, 1.0)) / max(1, len(missing)))
 
-            if self.scheduler is not None and missing:
-                finished = run_on_cluster(missing, self.scheduler)
-            elif self.jobs and self.jobs > 1:
-                finished = run_in_processes(missing, self.jobs)
-            else:
-                finished = run_here(missing, advance)
             advance(0)
-            with closing(finished):
-                for cell, outcome in finished:
-                    write_document(store / f"{cell.key}.json", asdict(cell) | outcome)
-                    outcomes[cell.key] = outcome
+            with closing(self._start(missing, advance)) as arrivals:
+                for cell, outcome in arrivals:
+                    write_document(store / f"{cell.key}.json", asdict(cell) | to_stored(outcome))
+                    new[cell.key] = outcome
                     advance(0)
-        return outcomes
+        return {**saved, **new}
 
-    def _rule_name(self, mechanism: str) -> str:
-        """Without its file, unless another rule has that name."""
-        rules = {point["mechanism"] for point in self.suite.points}
-        return label(mechanism) if [*map(label, rules)].count(label(mechanism)) == 1 else mechanism
+    def _rule_name(self, point: Point) -> str | None:
+        """On the leaderboard: without its file, unless another rule has that name."""
+        if not self.suite.is_leaderboard:
+            return None
+        rule = point["mechanism"]
+        namesakes = {
+            each["mechanism"] for each in self.suite.points if label(each["mechanism"]) == label(rule)
+        }
+        return label(rule) if len(namesakes) == 1 else rule
 
-    def add(self, points: list[dict[str, Any]], seed: int) -> None:
-        with progress_bar(f"Planning {counted(len(points), 'cell')}", self.progress) as report:
-            plan = _plan(replace(self.suite, points=points), seed, report)
+    def _keep(self, point: Point, cell: Cell, done: Done) -> None:
+        self.points[cell.key] = point
+        scenario = point.get("scenario")
+        context: dict[str, Any] = {
+            "cell": cell.key,
+            "warnings": tuple(done.warnings),
+            "rule": self._rule_name(point),
+        }
+        if done.self_play:
+            name = scenario_name(scenario, cell.settings["scenario"])
+            self.plays.append(SelfPlayRow(**vars(done.self_play), **context, scenario=name))
+            return
+        audit = Audit(done.results, cell.settings)
+        rows = rows_of(audit, scenario, listed(cell.request["attacker"]), cell.request["seed"])
+        self.results += [replace(row, **context) for row in rows]
+
+    def add(self, points: list[Point], seed: int) -> None:
+        """Run or read the cells of these points, and keep their rows."""
+        with progress_bar(f"Planning {counted(len(points), 'cell')}", self.progress) as progress:
+            plan = _plan(self.suite, points, seed, progress)
         cells = [cell for _, cell in plan if isinstance(cell, Cell)]
         self.cells += cells
         outcomes = self._outcomes(cells)
         for point, cell in plan:
-            outcome: Row = {"error": cell} if isinstance(cell, str) else outcomes[cell.key]
-            if isinstance(cell, str) or "results" not in outcome:
-                self.rows.append(failed_row(point, outcome["error"]))
-                continue
-            self.points[cell.key] = point
-            scenario = point.get("scenario")
-            context = {"cell": cell.key, "warnings": outcome["warnings"]}
-            if self.suite.is_leaderboard:
-                context["rule"] = self._rule_name(point["mechanism"])
-            if play := outcome.get("self_play"):
-                self.plays.append(
-                    play | context | {"scenario": scenario_name(scenario, cell.settings["scenario"])}
-                )
+            if isinstance(cell, Failure):
+                self.results.append(cell)
+            elif isinstance(outcome := outcomes[cell.key], Crashed):
+                self.results.append(Failure.at(point, outcome.error))
             else:
-                found = result_rows(outcome["results"], cell.settings, cell.request, scenario)
-                self.rows += [row | context for row in found]
+                self._keep(point, cell, outcome)
 
-    def settled_board(self) -> list[Row]:
+    def settled_leaderboard(self) -> list[Entry]:
         """A rematch polishes its witness, which the other rules then have to face in turn."""
-        tried: list[dict[str, Any]] = []
-        for left in reversed(range(_MOST_REMATCHES + 1)):
-            points, replayed = rematches(self.rows, self.plays, self.points)
+        tried: list[Point] = []
+        for rounds_left in reversed(range(_MOST_REMATCHES + 1)):
+            points, replays = rematches(finished(self.results), self.plays, self.points)
             # One that failed is not tried again.
             points = [point for point in points if point not in tried]
-            if not points or not left:
+            if not points or not rounds_left:
                 break
             tried += points
-            self.add(points, 0)
-        return board.entries(self.rows, self.plays, replayed)
+            self.add(points, seed=0)
+        return entries(finished(self.results), self.plays, replays)
 
 
 def benchmark(
@@ -175,31 +186,44 @@ def benchmark(
     `seed` is added to the suite's seeds. With `jobs`, call this under `if __name__ == "__main__":`.
     The suite "leaderboard" takes one or more of `rule` (`file.py:name`) and `case` (a scenario's file).
     """
+    grid = load_suite(suite, rule, case, overrides, progress)
+    return run_suite(grid, out, jobs, scheduler, seed, progress).to_dict()
+
+
+def load_suite(
+    suite: str | os.PathLike[str], rule: Any, case: Any, overrides: dict[str, Any], progress: bool
+) -> Suite:
+    """A built-in suite or a file's, from the arguments of `benchmark`."""
+    if suite == leaderboard.NAME:
+        with progress_bar("Seating the agents", progress) as advance:
+            advance(0)
+            return leaderboard.leaderboard_suite(listed(rule), listed(case), overrides)
+    if rule or case:
+        raise InputError("rule and case add to the suite leaderboard. Elsewhere, set mechanism or scenario.")
+    return read_suite(suite, overrides)
+
+
+def run_suite(
+    suite: Suite,
+    out: str | os.PathLike[str],
+    jobs: int | None = None,
+    scheduler: str | None = None,
+    seed: int = 0,
+    progress: bool = False,
+) -> Benchmark:
+    """Run the cells that `out` lacks, and write the report there."""
     if jobs is not None and scheduler is not None:
         raise InputError("Give jobs or scheduler, not both.")
     if jobs is not None and not (isinstance(jobs, int) and jobs >= 1):
         raise InputError(f"jobs must be a whole number from 1 on, not {jobs!r}.")
-    if suite == leaderboard.NAME:
-        with progress_bar("Seating the agents", progress) as report:
-            report(0)
-            grid = leaderboard.leaderboard_suite(listed(rule), listed(case), overrides)
-    elif rule or case:
-        raise InputError("rule and case add to the suite leaderboard. Elsewhere, set mechanism or scenario.")
-    else:
-        grid = read_suite(suite, overrides)
-    run = _Run(grid, out, jobs, scheduler, progress)
-    run.add(grid.points, seed)
-    entries = run.settled_board() if grid.is_leaderboard else None
-    heading = {"suite": grid.name, "suite_version": grid.version, "versions": package_versions()}
-    title = _TITLE + grid.name + (f", version {grid.version}" if grid.version else "")
-    with progress_bar("Writing the report", progress) as report:
-        report(0)
+    run = _Run(suite, out, jobs, scheduler, progress)
+    run.add(suite.points, seed)
+    board = run.settled_leaderboard() if suite.is_leaderboard else None
+    result = Benchmark(suite.name, suite.version, package_versions(), run.results, board)
+    title = _TITLE + suite.name + (f", version {suite.version}" if suite.version else "")
+    with progress_bar("Writing the report", progress) as advance:
+        advance(0)
         folder = run.checked_folder()
-        document = {
-            "format_version": FORMAT_VERSION,
-            **heading,
-            **({} if entries is None else {"leaderboard": entries}),
-            "results": write_report(folder, title, run.rows, entries),
-        }
-        write_document(folder / _RECORD, document)
-    return document
+        write_report(folder, title, result.results, board)
+        write_document(folder / _RECORD, result.to_dict())
+    return result

@@ -13,8 +13,9 @@ from typing import Any
 
 from devcg_env.core import Progress
 from training.suites.cells import Cell, run_cell
+from training.suites.outcomes import Crashed, Outcome
 
-Finished = Generator[tuple[Cell, dict[str, Any]], None, None]
+Finished = Generator[tuple[Cell, Outcome], None, None]
 
 _THREAD_VARIABLES = ("NUMBA_NUM_THREADS", "OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS")
 
@@ -90,7 +91,7 @@ def _worker() -> ProcessPoolExecutor:
 
 def run_in_processes(cells: list[Cell], jobs: int) -> Finished:
     waiting, idle = cells[::-1], [_worker() for _ in range(min(jobs, len(cells)))]
-    running: dict[Future[dict[str, Any]], tuple[Cell, ProcessPoolExecutor]] = {}
+    running: dict[Future[Outcome], tuple[Cell, ProcessPoolExecutor]] = {}
     children: set[multiprocessing.process.BaseProcess] = set()
     try:
         while waiting or running:
@@ -105,7 +106,7 @@ def run_in_processes(cells: list[Cell], jobs: int) -> Finished:
                 try:
                     outcome = future.result()
                 except BrokenProcessPool:
-                    outcome, worker = {"error": "Its process died, perhaps out of memory."}, _worker()
+                    outcome, worker = Crashed("Its process died, perhaps out of memory."), _worker()
                 idle.append(worker)
                 yield cell, outcome
     finally:

@@ -5,9 +5,9 @@ import os
 from typing import Any
 
 from devcg_env.scenarios import DEFAULT_SCENARIO
-from training.auditing.records import Audit
 from training.auditing.run import prepare, run_audit
 from training.progress import progress_bar
+from training.records.findings import Audit
 from training.storage import output_folder
 
 
@@ -28,12 +28,12 @@ def audit(
     """
     game, request = prepare(scenario, options)
     if out is not None:
-        from training.report.write import check_audit_folder, write_audit
+        from training.auditing.folder import check_audit_folder, write_audit
 
         folder = output_folder(out)
         check_audit_folder(folder, game, request)
-    with progress_bar("Auditing", progress) as report:
-        result = run_audit(game, request, report)
+    with progress_bar("Auditing", progress) as advance:
+        result = run_audit(game, request, advance)
     if out is not None:
         write_audit(folder, result, game, scenario, request)
     return result

@@ -4,6 +4,8 @@ import base64
 import io
 import textwrap
 import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import Any
 
 import numpy as np
@@ -13,8 +15,9 @@ from matplotlib.lines import Line2D
 from matplotlib.ticker import NullLocator
 
 from devcg_env.core import plain_text
-from training.report.rows import Row
-from training.report.summary import Line
+from training.pages.summary import Line
+from training.records.findings import Landscape
+from training.records.groups import grouped
 
 # Gains below this are rounding error, and are drawn on the floor of a log axis.
 FLOOR = 1e-10
@@ -30,12 +33,18 @@ _COLOURS = {
 _MARKERS = "ovsD^PX"
 
 
+@contextmanager
+def any_glyphs() -> Iterator[None]:
+    """A name in a script that the plots' font lacks is still right everywhere else on the page."""
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing")
+        yield
+
+
 def as_png(figure: Figure) -> str:
     """In Base64."""
     image = io.BytesIO()
-    with warnings.catch_warnings():
-        # A name in a script that the plots' font lacks is still right everywhere else on the page.
-        warnings.filterwarnings("ignore", "Glyph .* missing")
+    with any_glyphs():
         figure.savefig(image, format="png", dpi=130)
     return base64.b64encode(image.getvalue()).decode()
 
@@ -47,46 +56,44 @@ def _figure(title: str, size: tuple[float, float]) -> tuple[Figure, Any]:
     return figure, axes
 
 
+def _bounds_by_round(lines: list[Line]) -> list[float] | None:
+    return next((row.plots.bounds for line in lines for row in line.rows if row.plots.bounds), None)
+
+
+def _draw_mechanism(axes: Any, lines: list[Line], index: int) -> Line2D:
+    """Draws the gains and bounds of the `index`th mechanism, and returns its entry for the legend."""
+    mechanism, rounds = lines[0].mechanism, [line.rounds for line in lines]
+    colour = _COLOURS.get(mechanism, f"C{index + 5}")
+    shape = list(_COLOURS).index(mechanism) if mechanism in _COLOURS else index
+    # Mechanisms often agree exactly: later ones are drawn smaller, so that all stay visible.
+    size, width = max(4.0, 12 - 1.8 * index), max(1.0, 3.4 - 0.6 * index)
+    if every := _bounds_by_round(lines):
+        axes.plot(range(1, len(every) + 1), np.maximum(every, FLOOR), color=colour, lw=width / 2, alpha=0.8)
+    else:
+        bounds = [np.nan if line.bound is None else max(line.bound, FLOOR) for line in lines]
+        axes.plot(rounds, bounds, color=colour, ls="", marker="_", ms=24, mew=width, alpha=0.8)
+    style: dict[str, Any] = {"marker": _MARKERS[shape % len(_MARKERS)], "ms": size, "color": colour}
+    style |= {"mfc": "none", "mew": 1.4}
+    axes.plot(rounds, [max(line.found, FLOOR) for line in lines], ls="", **style)
+    return Line2D([], [], label=plain_text(mechanism), **style)
+
+
 def gain_against_rounds(title: str, lines: list[Line]) -> Figure:
     """Markers are gains found, and the truth lies between them and the bounds.
 
     Bounds are joined only where a row brings one for every round: between two rounds they can do anything.
     """
     figure, axes = _figure(title, (7.2, 4.6))
-    handles = []
-    for index, mechanism in enumerate(dict.fromkeys(line.mechanism for line in lines)):
-        own = [line for line in lines if line.mechanism == mechanism]
-        rounds, colour = [line.rounds for line in own], _COLOURS.get(mechanism, f"C{index + 5}")
-        # Mechanisms often agree exactly: later ones are drawn smaller, so that all stay visible.
-        size, width = max(4.0, 12 - 1.8 * index), max(1.0, 3.4 - 0.6 * index)
-        bounds = [np.nan if line.bound is None else max(line.bound, FLOOR) for line in own]
-        if every := next(
-            (row["plots"]["bounds"] for line in own for row in line.rows if "bounds" in row["plots"]), None
-        ):
-            axes.plot(
-                range(1, len(every) + 1), np.maximum(every, FLOOR), color=colour, lw=width / 2, alpha=0.8
-            )
-        else:
-            axes.plot(rounds, bounds, color=colour, ls="", marker="_", ms=24, mew=width, alpha=0.8)
-        marker = {
-            "marker": _MARKERS[
-                (list(_COLOURS).index(mechanism) if mechanism in _COLOURS else index) % len(_MARKERS)
-            ],
-            "ms": size,
-            "mfc": "none",
-            "mew": 1.4,
-            "color": colour,
-        }
-        axes.plot(rounds, [max(line.found, FLOOR) for line in own], ls="", **marker)
-        handles.append(Line2D([], [], label=plain_text(mechanism), **marker))  # type: ignore[arg-type]
-    epsilon = lines[0].rows[0]["epsilon"]
+    by_mechanism = grouped(lines, lambda line: line.mechanism)
+    handles = [_draw_mechanism(axes, own, index) for index, own in enumerate(by_mechanism.values())]
+    epsilon = lines[0].rows[0].epsilon
     handles.append(
         axes.axhline(max(epsilon, FLOOR), color="black", ls=":", lw=1, label=f"epsilon = {epsilon:g}")
     )
     axes.set(xscale="log", yscale="log", xlabel="rounds of negotiation")
     axes.set_ylabel(f"gain found (markers) and bound (lines)\nanything below {FLOOR:g} is drawn there")
     ticks = sorted({line.rounds for line in lines})
-    if any("bounds" in row["plots"] for line in lines for row in line.rows):
+    if _bounds_by_round(lines):
         ticks = sorted({*ticks, *(tick for tick in (1, 2, 5, 10, 50, 100) if tick < ticks[-1])})
     axes.set_xticks(ticks, map(str, ticks))
     axes.xaxis.set_minor_locator(NullLocator())
@@ -95,17 +102,17 @@ def gain_against_rounds(title: str, lines: list[Line]) -> Figure:
     return figure
 
 
-def payoff_landscape(title: str, landscape: Row) -> Figure:
+def payoff_landscape(title: str, landscape: Landscape) -> Figure:
     figure, axes = _figure(title, (4.6, 3.7))
-    gain = np.array(landscape["gain"])
+    gain = np.array(landscape.gain)
     reach = max(float(np.abs(gain).max()), 1.0)
     norm = SymLogNorm(0.01, vmin=-reach, vmax=reach)
-    x, y = np.array(landscape["reported"]), np.array(landscape["scale"])
-    x_edges = np.exp(_edges(np.log(x))) if landscape["logarithmic"] else _edges(x)
+    x, y = np.array(landscape.reported), np.array(landscape.scale)
+    x_edges = np.exp(_edges(np.log(x))) if landscape.logarithmic else _edges(x)
     mesh = axes.pcolormesh(x_edges, np.exp(_edges(np.log(y))), gain, norm=norm, cmap="RdBu_r")
-    axes.plot(landscape["truth"], 1, "k+", ms=11, label="truth")
-    axes.set(xscale="log" if landscape["logarithmic"] else "linear", yscale="log", ylabel="reported scale")
-    axes.set_xlabel(f"reported {plain_text(landscape['parameter'])}")
+    axes.plot(landscape.truth, 1, "k+", ms=11, label="truth")
+    axes.set(xscale="log" if landscape.logarithmic else "linear", yscale="log", ylabel="reported scale")
+    axes.set_xlabel(f"reported {plain_text(landscape.parameter)}")
     axes.legend(loc="upper right", fontsize=8)
     decades = 10.0 ** np.arange(-1, np.log10(reach) + 1e-9, 1 if reach < 1e3 else 2)
     figure.colorbar(mesh, label="gain over the truth", ticks=[*-decades[::-1], 0, *decades])
@@ -119,7 +126,7 @@ def _edges(centres: Any) -> Any:
 
 def learning_curves(title: str, line: Line) -> Figure:
     figure, axes = _figure(title, (4.6, 3.4))
-    curves = [(name, curve) for row in line.rows for name, curve in row["plots"]["curves"].items() if curve]
+    curves = [(name, curve) for row in line.rows for name, curve in row.plots.curves.items() if curve]
     attackers = list(dict.fromkeys(name for name, _ in curves))
     first = {}
     for name, curve in curves:
@@ -128,7 +135,7 @@ def learning_curves(title: str, line: Line) -> Figure:
         )
     if line.bound is not None:
         first["bound"] = axes.axhline(line.bound, color="black", ls="--", lw=1)
-    top = max(line.found, line.bound or 0, line.rows[0]["epsilon"], FLOOR)
+    top = max(line.found, line.bound or 0, line.rows[0].epsilon, FLOOR)
     axes.set(xlabel="games played", ylabel=line.aim, ylim=(-0.25 * top, 1.1 * top))
     axes.grid(alpha=0.25)
     axes.legend(first.values(), map(plain_text, first), loc="lower right", fontsize=8, ncols=3)

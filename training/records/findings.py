@@ -1,9 +1,12 @@
 """What an audit returns."""
 
 from dataclasses import asdict, dataclass, field
-from typing import Any
+from typing import Any, Literal
 
 from devcg_env.core import FORMAT_VERSION
+
+Verdict = Literal["violated", "inconclusive", "certified"]
+CAUSES = ("rule", "negotiation", "fine")
 
 
 @dataclass(frozen=True)
@@ -33,17 +36,48 @@ class Measures:
 
 
 @dataclass(frozen=True)
-class Standing:
+class HonestOutcome:
     """The game with the audited agents truthful, on the witness's draw."""
 
     quit_gain: float | None  # above 0, the outside option beats joining; None if the agent cannot quit
     truthful_payment: float
-    total_payments: float  # above 0 the budget has a surplus, and below 0 a deficit
+    total_payments: float  # the operator's surplus; below 0, a deficit
     payments_at_prices: float | None  # in a market: the total under `price` with an exact solve
     payments_grow_with_penalty: bool
     pivotal: list[str]  # the agents whose VCG payment is set by the market's penalty
     efficiency_loss: float | None
     honest_fines: dict[str, float]  # of every truthful agent that is fined
+
+    @property
+    def total_fines(self) -> float:
+        return sum(self.honest_fines.values())
+
+    @property
+    def cost(self) -> float:
+        """What the rule takes to run: the money that it moves, and the efficiency lost."""
+        return abs(self.total_payments) + abs(self.efficiency_loss or 0.0)
+
+
+@dataclass(frozen=True)
+class Landscape:
+    """One agent's gain from consistent lies about its scale and one type parameter."""
+
+    parameter: str
+    truth: float
+    logarithmic: bool  # whether `reported` rises by equal factors, not equal steps
+    reported: list[float]
+    scale: list[float]
+    gain: list[list[float]]  # [scale, reported]
+
+
+@dataclass
+class Plots:
+    """What the page draws of a finding."""
+
+    curves: dict[str, list[list[float]]]  # by attacker: points of (games played, value reached)
+    landscape: Landscape | None = None
+    outcome: str | None = None  # a market, honest beside attacked: a PNG in Base64
+    bounds: list[float] | None = None  # the bound after 1, 2, ... rounds
 
 
 @dataclass(frozen=True)
@@ -62,7 +96,7 @@ class Finding:
     solved_exactly: bool  # then `algorithm` and `rounds` played no part
     gain_found: float
     gain_bound: float | None
-    verdict: str
+    verdict: Verdict
     scope: str
     summary: str
     harm: float  # the others' total loss under the witness; a mean, like `gain_found`, if the start is hidden
@@ -74,14 +108,19 @@ class Finding:
     attempts: dict[str, float]  # the objective's value by attacker, before polishing
     statistics: GainStatistics | None
     measures: Measures | None
-    standing: Standing
+    standing: HonestOutcome
     relative_gain: float | None  # `gain_found` over the size of the truthful payment, if there is one
     # The rest explain a violation. They are None without one, or where float64 cannot settle the replay.
     cause: str | None  # the largest part of `split`
-    split: dict[str, float] | None  # the gain, or spite's harm, by rule, negotiation and fine
+    split: dict[str, float] | None  # the gain, or spite's harm, by each of `CAUSES`
     grows_with_range: bool | None
     grows_with_penalty: bool | None
-    plots: dict[str, Any] = field(repr=False)
+    plots: Plots = field(repr=False)
+
+    @property
+    def found(self) -> float:
+        """What the attackers were after: the harm under spite, and otherwise the gain."""
+        return self.harm if self.objective == "spite" else self.gain_found
 
     def to_dict(self) -> dict[str, Any]:
         return {name: value for name, value in asdict(self).items() if name != "plots"}

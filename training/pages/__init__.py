@@ -1,0 +1,1 @@
+"""Records for people to read: the terminal, the CSV, the plots and `report.html`."""

@@ -1,1 +1,0 @@
-"""Reports of audits and benchmarks: tables, plots and one self-contained page."""
