@@ -58,8 +58,8 @@ def write_audit(folder: Path, audit: Audit, game: Game, scenario: Any, request: 
     # In this order, the record shows every profile in the folder whenever the process dies.
     for name in check_audit_folder(folder, game, request):
         (folder / name).unlink()
-    record = audit.to_dict() | {"versions": package_versions()}
-    write_document(folder / _RECORD, record)
+    record = audit.to_dict()
+    write_document(folder / _RECORD, record | {"versions": package_versions()})
     for name, profile in _profile_files(record["results"]).items():
         write_document(folder / name, profile)
     write_report(folder, _TITLE + audit.results[0].mechanism, report_rows(audit, game, scenario, request))

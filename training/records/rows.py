@@ -2,7 +2,7 @@
 
 import os
 from collections.abc import Iterable
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -74,7 +74,7 @@ def rows_of(audit: Audit, scenario: Any, attackers: Iterable[Any], seed: int) ->
             audit.settings, finding.witness, finding.opponents, finding.witness_seed, in_folder=True
         )
         row = Row(
-            **vars(finding) | {"replay": replay},
+            **vars(replace(finding, replay=replay)),
             scenario=scenario_name(scenario, audit.settings["scenario"]),
             attackers="+".join(map(label, attackers)) or "portfolio",
             seed=seed,
