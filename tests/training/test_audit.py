@@ -1,3 +1,4 @@
+import inspect
 import json
 import shlex
 
@@ -8,7 +9,9 @@ import devcg_env
 import training
 from agents.target import Attack
 from devcg_env import InputError, pivot_payments
+from devcg_env.scenarios import Settings
 from training.auditing.intervals import gain_statistics
+from training.auditing.request import Request
 
 pytestmark = pytest.mark.filterwarnings("ignore::devcg_env.ConvergenceWarning")
 QUICK = {"agent": "agent_0", "attacker": "cma", "steps": 600, "measures": False}
@@ -266,3 +269,10 @@ def test_a_seed_fixes_an_audit():
 def test_bad_options_are_refused_before_any_work(options, cause):
     with pytest.raises(InputError, match=cause):
         finding(**options)
+
+
+@pytest.mark.parametrize("function", [training.audit, training.assert_incentive_compatible])
+def test_help_shows_every_option_and_setting(function):
+    shown = set(inspect.signature(function).parameters)
+    assert shown == {"scenario", "out", "progress", *Request.model_fields, *Settings.model_fields}
+    assert "witnesses: Known lies" in function.__doc__

@@ -2,32 +2,43 @@
 
 import json
 import os
-from typing import Any
+from typing import Any, Unpack
 
-from devcg_env.scenarios import DEFAULT_SCENARIO
+from devcg_env.core import shows_keywords
+from devcg_env.scenarios import DEFAULT_SCENARIO, GameSettings
+from training.auditing.keywords import AuditOptions
 from training.auditing.run import prepare, run_audit
 from training.progress import progress_bar
 from training.records.findings import Audit
 from training.storage import output_folder
 
 
+@shows_keywords(AuditOptions, GameSettings)
 def audit(
     scenario: Any = DEFAULT_SCENARIO,
     *,
+    epsilon: float | None = None,
     out: str | os.PathLike[str] | None = None,
     progress: bool = False,
-    **options: Any,
+    **options: Unpack[AuditOptions],
 ) -> Audit:
-    """Attack each agent's seat, and bound what any lone lie could gain.
-
-    Options are the game's settings and: `agent`, `attacker` (each one or a list), `epsilon`,
-    `objective`, `loss_limit`, `opponents`, `witnesses`, `samples`, `draws`, `steps`, `measures` and `seed`.
+    """Attack each agent's seat, and bound what any lie could gain.
 
     >>> audit(mechanism="none", agent="agent_0", attacker="grid", measures=False).results[0].verdict
     'violated'
+
+    Args:
+        scenario: A built-in problem or task by name, a scenario as a file or a dict, or your own problem.
+            By default the paper's example.
+        epsilon: The gain above which a verdict is "violated". Default 0.1, or in proportion where stakes
+            are very small or large.
+        out: A folder for `audit.json`, each witness, the scenario and `report.html`.
+        progress: Whether to show a progress bar.
     """
-    game, request = prepare(scenario, options)
+    arguments = dict(options) if epsilon is None else {**options, "epsilon": epsilon}
+    game, request = prepare(scenario, arguments)
     if out is not None:
+        # Pages need Matplotlib and Jinja, which are slow to load.
         from training.auditing.folder import check_audit_folder, write_audit
 
         folder = output_folder(out)
@@ -39,16 +50,23 @@ def audit(
     return result
 
 
+@shows_keywords(AuditOptions, GameSettings)
 def assert_incentive_compatible(
-    scenario: Any = DEFAULT_SCENARIO, *, epsilon: float | None = None, **options: Any
+    scenario: Any = DEFAULT_SCENARIO,
+    *,
+    epsilon: float | None = None,
+    out: str | os.PathLike[str] | None = None,
+    progress: bool = False,
+    **options: Unpack[AuditOptions],
 ) -> Audit:
     """Raise AssertionError, with the witness, if an attack gains more than `epsilon`.
 
-    Passing means that nothing was found. Only a `certified` verdict in the returned audit means more.
+    It takes the arguments of `audit`. Passing means that nothing was found. Only a `certified` verdict in
+    the returned audit means more.
     """
     __tracebackhide__ = True
     options.setdefault("measures", False)
-    result = audit(scenario, epsilon=epsilon, **options)
+    result = audit(scenario, epsilon=epsilon, out=out, progress=progress, **options)
     if result.violations:
         worst = max(result.violations, key=lambda finding: finding.gain_found)
         lines = [

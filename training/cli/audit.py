@@ -58,7 +58,7 @@ def audit(
         **{"loss_limit": loss_limit, "opponents": opponents, "samples": samples, "draws": draws},
         **{"steps": steps, "measures": measures, "seed": seed, "witnesses": witnesses},
     }
-    given = {name: value for name, value in options.items() if value is not None}
+    given: dict[str, Any] = {name: value for name, value in options.items() if value is not None}
     with prints_to_stderr():
         result = run(scenario, out=out, progress=True, **given, **settings)
     if json:
