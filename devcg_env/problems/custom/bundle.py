@@ -15,7 +15,9 @@ import numpy as np
 from devcg_env.core import Array
 
 _NO_LIMIT = 1e30
-_ROUNDING = 8 * np.finfo(float).eps
+# How far DAQP's answer may miss the conditions of an optimum, in a QP whose numbers are of order 1.
+_KKT_TOLERANCE = 1e-6
+_FLOAT_ERROR = 8 * np.finfo(float).eps
 
 
 class Region(NamedTuple):
@@ -53,6 +55,7 @@ class _Model:
         self.is_cut = np.concatenate([self.is_cut, [is_cut]])
 
     def recentre(self, move: Array, change: float) -> None:
+        """The centre has moved, and the function's value there has changed by `change`."""
         self.errors = np.maximum(self.errors + self.is_cut * change - self.slopes @ move, 0)
 
     def prune(self, weights: Array) -> None:
@@ -72,15 +75,33 @@ class _Model:
         norms = np.sqrt((rows * rows).sum(1))
         most = np.concatenate([above / reach, [_NO_LIMIT], self.errors / (norms * reach)])
         least = np.concatenate([below / reach, np.full(len(rows) + 1, -_NO_LIMIT)])
-        identity = np.eye(size + 1)
+        normals, identity = rows / norms[:, None], np.eye(size + 1)
         for tolerance in (1e-14, 1e-10):
             point, _, status, info = daqp.solve(
-                identity, identity[-1], rows / norms[:, None], most, least, primal_tol=tolerance
+                identity, identity[-1], normals, most, least, primal_tol=tolerance
             )
+            if status <= 0 or not _is_optimal(
+                point, info["lam"], np.vstack([identity, normals]), least, most
+            ):
+                continue
             weights = np.maximum(info["lam"][size + 1 :], 0) / norms
-            if status > 0 and (total := weights @ self.is_cut) > 0:
+            if (total := weights @ self.is_cut) > 0:
                 return reach * point[:size], weights / total
         return None
+
+
+def _is_optimal(point: Array, multipliers: Array, normals: Array, least: Array, most: Array) -> bool:
+    """The KKT conditions for the projection of (0, ..., 0, -1) onto `least <= normals @ point <= most`.
+
+    A multiplier is positive at an upper limit, and negative at a lower one.
+    """
+    levels = normals @ point
+    violation = np.maximum(levels - most, least - levels).max()
+    gradient = point + multipliers @ normals
+    gradient[-1] += 1
+    slack = np.where(multipliers > 0, most - levels, levels - least)
+    errors = np.array([violation, np.abs(gradient).max(), np.abs(multipliers * slack).max()])
+    return bool((errors <= _KKT_TOLERANCE).all())
 
 
 def minimise_by_bundle(
@@ -99,14 +120,16 @@ def minimise_by_bundle(
     It stops once the value is provably within `tolerance` of the least, or within `share` of the
     descent so far. `modulus` is a known lower limit on the function's curvature.
     """
-    centre, (value, slope) = start, evaluate(start)
-    model, first_value, floor, width = _Model(slope), value, -np.inf, region.width
-    steepness, ceiling = float(np.linalg.norm(slope)), np.inf
+    centre, width = start, region.width
+    value, slope = evaluate(start)
+    model, first_value, floor = _Model(slope), value, -np.inf
+    steepness, most_stiffness = float(np.linalg.norm(slope)), np.inf
     for _ in range(limit):
         if steepness == 0:
             floor = value
             break
-        stiffness = max(min(stiffness, ceiling), steepness / (1e3 * width))
+        least_stiffness = steepness / (1e3 * width)
+        stiffness = max(min(stiffness, most_stiffness), least_stiffness)
         solved = model.solve(region.lower - centre, region.upper - centre, steepness, steepness / stiffness)
         if solved is None:
             model, stiffness = _Model(slope), 2 * stiffness
@@ -123,15 +146,16 @@ def minimise_by_bundle(
         promised = error - plane @ move
         if promised < enough / 100:
             # Nothing is left to gain nearby, and only cuts from further out can prove it.
-            if stiffness <= steepness / (1e3 * width):
+            if stiffness <= least_stiffness:
                 break
-            ceiling = stiffness / 10
+            most_stiffness = stiffness / 10
         model.prune(weights)
         trial = _inside(region, model, centre, centre + move, width)
         trial_value, trial_slope = evaluate(trial)
         move, gained = trial - centre, value - trial_value
         trial_error = gained + trial_slope @ move
         model.add(trial_slope, trial_error, True)
+        # The centre moves only if the trial keeps a fair share of the model's promise.
         if gained > 0 and gained >= 0.1 * promised:
             model.recentre(move, -gained)
             centre, value, slope = trial, trial_value, trial_slope
@@ -139,12 +163,14 @@ def minimise_by_bundle(
             stiffness /= 3 if gained > 0.7 * promised else 1
         elif gained < 0 and trial_error > 3 * promised:
             stiffness *= 1.5
-    return Minimum(centre, np.array(value), np.array(min(floor, value) - _ROUNDING * abs(value)))
+    return Minimum(centre, np.array(value), np.array(min(floor, value) - _FLOAT_ERROR * abs(value)))
 
 
 def _fall_if_curved(region: Region, centre: Array, plane: Array, error: float, modulus: float) -> float:
     """The gap is at most `error + |plane| * distance`, and at least `modulus / 2 * distance^2`."""
-    blocked = np.where(plane > 0, centre - region.lower, region.upper - centre) <= _ROUNDING * np.abs(centre)
+    blocked = np.where(plane > 0, centre - region.lower, region.upper - centre) <= _FLOAT_ERROR * np.abs(
+        centre
+    )
     steepness = float(np.linalg.norm(plane[~blocked]))
     return steepness * (steepness + np.sqrt(steepness**2 + 2 * modulus * error)) / modulus
 
@@ -154,7 +180,7 @@ def _inside(region: Region, model: _Model, centre: Array, trial: Array, width: f
     trial = np.clip(trial, region.lower, region.upper)
     nearest = region.project(trial[None])[0]
     distance = np.linalg.norm(trial - nearest)
-    if distance > _ROUNDING * np.linalg.norm(nearest):
+    if distance > _FLOAT_ERROR * np.linalg.norm(nearest):
         # The direction of a short difference is mostly rounding, so ask again from far away.
         far = nearest + (trial - nearest) * (width / distance)
         foot = region.project(far[None])[0]

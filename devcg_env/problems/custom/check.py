@@ -12,11 +12,12 @@ import numpy as np
 from devcg_env.core import DEFAULT_TYPE_RANGE, Array, InputError, Problem, generator, users_object
 from devcg_env.problems.custom.problem import CustomProblem
 from devcg_env.problems.custom.spectral import dots
-from devcg_env.problems.custom.users_code import SOLVER_ROUNDING, UsersCode
+from devcg_env.problems.custom.users_code import PROJECTION_SLACK, UsersCode
 
 _POINTS = 24  # for each agent, at true and again at misreported types
 _MOST_AXES = 32
-_ROUNDING = 1e-12
+# Shares that are forgiven: of a number, for the arithmetic behind it; and of a slope or a proximal step.
+_ARITHMETIC_ERROR = 1e-12
 _TOLERANCE = 1e-6
 
 
@@ -39,16 +40,18 @@ class _Probe:
         self.agents = np.repeat(np.arange(agents), 2 * _POINTS)
         self.widths, count = code.upper - code.lower, len(self.agents)
         truth = code.types[self.agents]
-        lies = random.uniform(-1, 1, truth.shape) * (np.arange(count) % 2)[:, None]
+        is_lie = np.arange(count) % 2
+        lies = random.uniform(-1, 1, truth.shape) * is_lie[:, None]
         self.types = np.where(code.spans > 0, truth + lies * code.spans, truth * DEFAULT_TYPE_RANGE**lies)
         # Kinks and mistakes gather at the origin, on its axes and at the corners, so go there too.
         origin = np.zeros(len(self.widths)).clip(code.lower, code.upper)
-        kind = (np.arange(count) // 2 % _POINTS)[:, None]
-        self.zoom = np.select([kind < 14, kind < 20], [1.0, 1e-2], 1e-4)
+        # Of each agent's points, the first five are those, and the last ten lie ever closer to the origin.
+        rank = (np.arange(count) // 2 % _POINTS)[:, None]
+        self.zoom = np.select([rank < 14, rank < 20], [1.0, 1e-2], 1e-4)
         x = origin + self.zoom * (self.anywhere() - origin)
         corners = np.where(random.random(x.shape) < 0.5, code.lower, code.upper)
         on_axes = np.where(random.random(x.shape) < 0.5, origin, x)
-        self.x = np.select([kind == 0, kind < 3, kind < 5], [origin, corners, on_axes], x)
+        self.x = np.select([rank == 0, rank < 3, rank < 5], [origin, corners, on_axes], x)
 
     def anywhere(self) -> Array:
         return self.random.uniform(self.code.lower, self.code.upper, (len(self.agents), len(self.widths)))
@@ -61,11 +64,11 @@ class _Probe:
 
     def rounding(self, *costs: Array) -> Array:
         """A cost near 0 may be a difference of large terms, so a typical cost counts as well."""
-        return _ROUNDING * (np.abs(costs).sum(0) + np.median(np.abs(costs)))
+        return _ARITHMETIC_ERROR * (np.abs(costs).sum(0) + np.median(np.abs(costs)))
 
     def solver_room(self) -> float:
         """What is forgiven a projection that has shown itself to be numerical."""
-        return SOLVER_ROUNDING * float(np.linalg.norm(self.widths)) * (self.code.projection_error > 0)
+        return PROJECTION_SLACK * float(np.linalg.norm(self.widths)) * (self.code.projection_error > 0)
 
     def place(self, point: int) -> str:
         types = dict(zip(self.code.type_names, self.types[point], strict=True))
@@ -134,7 +137,8 @@ class _Probe:
                 move, reached = end - self.x, self.cost(end)
                 claimed, rise = dots(slopes, move), reached - costs
                 slack = self.rounding(costs, reached) + dots(
-                    np.abs(slopes), _TOLERANCE * np.abs(move) + _ROUNDING * np.abs(self.x) * (move != 0)
+                    np.abs(slopes),
+                    _TOLERANCE * np.abs(move) + _ARITHMETIC_ERROR * np.abs(self.x) * (move != 0),
                 )
                 if (wrong := claimed > rise + slack).any():
                     point = int(wrong.argmax())
@@ -154,7 +158,7 @@ class _Probe:
         if fault := self.unrepeatable("project", lambda at: project(z[at]), self.solver_room()):
             return fault
         p = project(z)
-        room = 1e-8 * width + _ROUNDING * np.abs(z).max() + self.solver_room()
+        room = 1e-8 * width + _ARITHMETIC_ERROR * np.abs(z).max() + self.solver_room()
         between = (p + p[self.random.permutation(len(p))]) / 2
         for x, meaning in [(p, "its own result"), (between, "halfway between two of its results")]:
             if (moved := np.linalg.norm(project(x) - x, axis=1)).max() > room:

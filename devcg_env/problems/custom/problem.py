@@ -13,16 +13,16 @@ import numpy as np
 from devcg_env.core import Array, ConvergenceWarning, Functions
 from devcg_env.problems.custom.bundle import Minimum, Region, minimise_by_bundle
 from devcg_env.problems.custom.spectral import descend, dots
-from devcg_env.problems.custom.users_code import SOLVER_ROUNDING, UsersCode
+from devcg_env.problems.custom.users_code import PROJECTION_SLACK, UsersCode
 from devcg_env.problems.shared_decision import SharedDecision
 
 # Gaps as shares of how much the cost varies: what a solver aims for, and what it warns of.
-_AIM, _ACCEPTABLE = 1e-11, 1e-5
+_AIMED_GAP, _ACCEPTABLE_GAP = 1e-11, 1e-5
 # A cost's level counts for little beside its variation, or a large constant would excuse any gap.
 _LEVEL_SHARE = 1e-2
 # Each ADMM round starts from the last, so its step need only remove most of the error that is left.
 _PROX_LEAVES = 0.03
-_ROUNDING = 16 * np.finfo(float).eps
+_SUM_ERROR = 16 * np.finfo(float).eps
 
 
 class CustomProblem(SharedDecision):
@@ -37,7 +37,7 @@ class CustomProblem(SharedDecision):
         self.region = Region(self.lower, self.upper, code.project)
         self.curvature = code.curvature or self._typical_curvature()
         if code.projection_error:
-            self.set_tolerance = SOLVER_ROUNDING
+            self.set_tolerance = PROJECTION_SLACK
             self.solver_tolerance = code.projection_error * self._steepest()
 
     def _steepest(self) -> float:
@@ -110,13 +110,15 @@ class CustomProblem(SharedDecision):
 
         for index in np.flatnonzero(~settled):
             at = partial(evaluate, np.array([index]))
-            (kept, slope), (moved, _) = at(guess[index]), at(x[index])
+            value_at_guess, slope = at(guess[index])
+            value_reached, _ = at(x[index])
             x[index] = minimise_by_bundle(
                 at,
                 self.region,
-                x[index] if moved < kept else guess[index],
+                x[index] if value_reached < value_at_guess else guess[index],
                 stiffness[index],
-                tolerance=_AIM * (_LEVEL_SHARE * abs(kept) + slope @ slope / stiffness[index]),
+                tolerance=_AIMED_GAP
+                * (_LEVEL_SHARE * abs(value_at_guess) + slope @ slope / stiffness[index]),
                 limit=30 + 3 * self.size,
                 share=_PROX_LEAVES,
                 modulus=1 / steps[index],
@@ -131,6 +133,8 @@ class CustomProblem(SharedDecision):
         return self._least(functions, box if over_box else self.region).floor
 
     def _least(self, functions: Functions, region: Region) -> Minimum:
+        """For each row, the least of its sum of functions on the region, and a proven floor under it."""
+
         def gradient(rows: Array, x: Array) -> Array:
             copies = np.broadcast_to(x[:, None, None], (len(rows), self.agents, 1, self.size))
             return self.gradients(functions.take(rows), copies)[:, :, 0].sum(1)
@@ -144,19 +148,19 @@ class CustomProblem(SharedDecision):
         x, _ = descend(gradient, region.project, start, step, region.width, 0.0, 50 + 5 * self.size)
         values, slope = self.values(functions, x[:, None]), gradient(rows, x)
         value = values.sum(1)
-        floor = value - _tangent_gap(region, x, slope, step) - _ROUNDING * np.abs(values).sum(1)
+        floor = value - _tangent_gap(region, x, slope, step) - _SUM_ERROR * np.abs(values).sum(1)
         # The start may be the minimum, with every cost 0, so the rise over a tiny step counts too.
         descent = np.abs(self.values(functions, start[:, None]).sum(1) - value)
         nudge = 1e-6 * region.width
         rise = nudge * (np.sqrt(dots(slope, slope)) + nudge / step)
         magnitude = descent + rise + _LEVEL_SHARE * np.abs(values).sum(1)
-        for row in np.flatnonzero(value - floor > 100 * _AIM * magnitude):
-            at, tolerance = partial(evaluate, np.array([row])), _AIM * magnitude[row]
+        for row in np.flatnonzero(value - floor > 100 * _AIMED_GAP * magnitude):
+            at, tolerance = partial(evaluate, np.array([row])), _AIMED_GAP * magnitude[row]
             found = minimise_by_bundle(
                 at, region, x[row], 1 / step[row], tolerance=tolerance, limit=300 + 40 * self.size
             )
             x[row], value[row], floor[row] = found.x, found.value, max(floor[row], found.floor)
-        if (unproven := value - floor > _ACCEPTABLE * magnitude).any():
+        if (unproven := value - floor > _ACCEPTABLE_GAP * magnitude).any():
             warnings.warn(
                 f"The central optimum of {self.code.label} is known only to within "
                 f"{(value - floor)[unproven].max():.2g}. Gaps and `vcg` outcomes may be off by as much, and "

@@ -14,7 +14,7 @@ import numpy as np
 from devcg_env.core import Array
 
 # Residuals as shares of the size of x: where to stop, and what may be rounding once progress ends.
-_EXACT, _NOISE = 1e-13, 1e-9
+_EXACT_RESIDUAL, _NOISY_RESIDUAL = 1e-13, 1e-9
 _STEP_RANGE = 1e6
 _TINY = np.finfo(float).tiny
 
@@ -39,7 +39,9 @@ def descend(
     """
     best, least = start.copy(), np.full(len(start), np.inf)
     size = np.sqrt(dots(start, start)) + 1e-2 * width
-    goal, mark, deadline = _EXACT * size, least.copy(), np.zeros(len(start), int)
+    goal = _EXACT_RESIDUAL * size
+    # Each problem's residual when it last halved, and the step by which it must halve again.
+    mark, deadline = least.copy(), np.zeros(len(start), int)
     live, x, step = np.arange(len(start)), start, first_step
     slope, count = gradient(live, x), 0
     while True:
@@ -57,9 +59,11 @@ def descend(
         going = (residual > goal[live]) & (count < deadline[live])
         if not going.all():
             if not going.any():
-                return best, least <= np.maximum(goal, _NOISE * size)
+                return best, least <= np.maximum(goal, _NOISY_RESIDUAL * size)
             live, trial, move, squared, slope = (part[going] for part in (live, trial, move, squared, slope))
-        x, before, slope, count = trial, slope, gradient(live, trial), count + 1
+        x, before = trial, slope
+        slope = gradient(live, x)
+        count += 1
         step = _spectral_step(move, squared, slope - before, first_step[live])
 
 
@@ -67,5 +71,6 @@ def _spectral_step(move: Array, squared: Array, change: Array, first_step: Array
     """The long step, or the short one where the two disagree, which damps the long one's overshoots."""
     change = change * (move != 0)  # a coordinate held at a bound says nothing of the curvature
     bend = np.maximum(dots(move, change), squared / (_STEP_RANGE * first_step) + _TINY)
-    long, short = squared / bend, bend / np.maximum(dots(change, change), bend * bend / squared + _TINY)
+    long = squared / bend
+    short = bend / np.maximum(dots(change, change), bend * bend / squared + _TINY)
     return np.maximum(np.where(short < long / 2, short, long), first_step / _STEP_RANGE)

@@ -29,7 +29,7 @@ SIGNATURES = {
 }
 _RESERVED = ("scale", "tilt", "offset")
 # A projection may come from a numerical solver. So much of the box's longest side passes for its rounding.
-SOLVER_ROUNDING = 1e-3
+PROJECTION_SLACK = 1e-3
 
 
 def _positive_number(value: object, what: str) -> float:
@@ -59,7 +59,7 @@ class UsersCode:
         given = getattr(problem, "curvature", None)
         self.curvature = None if given is None else _positive_number(given, f"{self.label}.curvature")
         self.side = float((self.upper - self.lower).max())
-        self._room = max(SOLVER_ROUNDING * self.side, 1e-9 * (np.abs(self.lower) + np.abs(self.upper)).max())
+        self._room = max(PROJECTION_SLACK * self.side, 1e-9 * (np.abs(self.lower) + np.abs(self.upper)).max())
 
     def _read_types(self) -> tuple[tuple[str, ...], Array]:
         table, where = self.problem.types, f"{self.label}.types"
@@ -145,7 +145,7 @@ class UsersCode:
         points = (self.lower + self.upper) / 2 + self.side * np.random.default_rng(0).uniform(-1, 1, shape)
         nearest = self.project(points)
         error = float(np.abs(self.project(nearest) - nearest).max())
-        return error if 1e-12 * np.abs(points).max() < error <= SOLVER_ROUNDING * self.side else 0.0
+        return error if 1e-12 * np.abs(points).max() < error <= PROJECTION_SLACK * self.side else 0.0
 
     def _for_agents(
         self, method: str, shape: tuple[int, ...], agents: Array, x: Array, types: Array, *steps: Array

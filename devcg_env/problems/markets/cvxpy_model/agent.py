@@ -1,69 +1,66 @@
 """One agent's cost and proximal step. Points are `x[row, own]`, and types its own entries `[row, entry]`."""
 
-from contextlib import suppress
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
-from scipy import sparse
 
 from devcg_env.core import Array
-from devcg_env.problems.markets.cvxpy_model.balancing import balanced
-from devcg_env.problems.markets.cvxpy_model.conic import Conic
-from devcg_env.problems.markets.cvxpy_model.formula import Formula
+from devcg_env.problems.markets.cvxpy_model.cost import Cost
+from devcg_env.problems.markets.cvxpy_model.duality import Scale, Standard
 from devcg_env.problems.markets.cvxpy_model.own_set import OwnSet
-from devcg_env.problems.markets.cvxpy_model.program import Program
+from devcg_env.problems.markets.cvxpy_model.program import Answer, Program, Task
 from devcg_env.problems.markets.cvxpy_model.reading import AgentModel
+from devcg_env.problems.markets.cvxpy_model.solvers import proven_floor, solve
 
-_NUDGE = 1e-8
 
+class Offer(NamedTuple):
+    """What one agent reports in some rows: `scale * cost(types, x) + tilt . x`, on a share of its box."""
 
-def _assign(leaves: list[Any], entries: Array) -> None:
-    for leaf, part in zip(leaves, np.split(entries, np.cumsum([leaf.size for leaf in leaves])), strict=False):
-        leaf.value = leaf.project(part.reshape(leaf.shape))
+    types: Array
+    scale: Array
+    tilt: Array
+    capacity: Array
+
+    def take(self, rows: Array) -> "Offer":
+        return Offer._make(part[rows] for part in self)
 
 
 class Agent:
     def __init__(self, model: AgentModel) -> None:
         self.model, self.name, self.set = model, model.name, OwnSet(model)
-        constraints, leaves = (
-            [each.constraint for each in model.limits],
-            [*model.variables, *model.parameters],
-        )
-        self.inner_point = inner = self.set.inner_point()
-        cost = balanced(model.cost, lambda node: Formula([node], leaves)(inner[None], model.types[None])[0])
-        self.conic = Conic(cost, constraints, model.variables, model.parameters, self.set.where)
-        self.own = self.conic.own
-        self.program = Program(self.own, [(self.conic, np.arange(self.own))])
-        self._cost = Formula([model.cost], leaves)
-        self._domain = Formula([limit.excess for limit in model.domain], leaves)
+        self.own = len(self.set.lower)
+        self.compile(self.set.size)
 
-    def cost(self, types: Array, x: Array) -> Array:
-        """`[row]`. It is infinite outside its domain, where CVXPY's atoms may give any number."""
-        costs = self._cost(x, types)[:, 0]
-        is_outside = (self._domain(x, types) > _NUDGE * self.set.size).any(1)
-        return np.where(np.isfinite(costs) & ~is_outside, costs, np.inf)
+    def compile(self, size: float) -> None:
+        """Compile the cost for variables of about this size."""
+        self.size = min(size, self.set.size)
+        self.cost = Cost(self.model, self.set, self.size)
+        self.conic = self.cost.compiled([limit.constraint for limit in self.model.limits])
+        self.program = Program.of(self.conic)
 
-    def subgradient(self, types: Array, x: Array) -> Array:
-        if self.conic.size == self.own:
-            data = self.program.joined([self.conic.data(types)], 0 * x, 0 * x)
-            return self.program.slope(data, x, np.zeros(data.b.shape))
-        distinct, back = np.unique(np.column_stack([types, x]), axis=0, return_inverse=True)
-        slopes = [self._subgradient_at(*np.split(point, [types.shape[1]])) for point in distinct]
-        return np.array(slopes)[back.ravel()]
+    def value(self, offer: Offer, x: Array) -> Array:
+        """`[row]`: the reported function."""
+        return offer.scale * self.cost(offer.types, x) + (offer.tilt * x).sum(1)
 
-    def _subgradient_at(self, types: Array, x: Array) -> Array:
-        """CVXPY's. Where it has none, as at the edge of a domain, differences just inside stand in."""
-        variables = self.model.variables
-        _assign(variables, x)
-        _assign(self.model.parameters, types)
-        with suppress(NotImplementedError), np.errstate(all="ignore"):
-            table = self.model.cost.grad
-            parts = [table.get(each, np.zeros(each.size)) for each in variables]
-            if all(part is not None for part in parts):
-                dense = (part.toarray() if sparse.issparse(part) else part for part in parts)
-                shaped = (np.reshape(d, v.shape, order="F") for d, v in zip(dense, variables, strict=True))
-                return np.concatenate([part.ravel() for part in shaped])
-        step = _NUDGE * self.set.size
-        points = x + 100 * _NUDGE * (self.inner_point - x) + step * np.kron([[1], [-1]], np.eye(self.own))
-        ahead, behind = self.cost(np.tile(types, (len(points), 1)), points).reshape(2, -1)
-        return (ahead - behind) / (2 * step)
+    def prox(self, offer: Offer, target: Array, weight: Array, scale: Scale) -> Array:
+        """`[row, own]`: the offered x with the least `value(x) + weight / 2 * |x - target|^2`."""
+        _, answer = self._minimise(offer, target, weight, scale)
+        return answer.z[:, : self.own]
+
+    def least_value(self, offer: Offer, scale: Scale) -> Array:
+        """`[row]`: a number that the reported function never falls below on the offered set."""
+        task, answer = self._minimise(offer, 0 * offer.tilt, 0 * offer.scale, scale)
+        return proven_floor(self.program, task, answer, scale)
+
+    def _minimise(self, offer: Offer, target: Array, weight: Array, scale: Scale) -> tuple[Task, Answer]:
+        bend = weight[:, None].repeat(self.own, 1)
+        cost = self.conic.data(offer.types).scaled(offer.scale)
+        data = self.program.joined([cost], offer.tilt - bend * target, bend)
+        task = Task(data, *self.set.offered(offer.capacity))
+
+        def objective(rows: Array, x: Array) -> Array:
+            pull = (bend[rows] * x * (x / 2 - target[rows])).sum(1)
+            return np.where(self.set.holds(x), self.value(offer.take(rows), x) + pull, np.inf)
+
+        standard = Standard(scale, objective=objective)
+        return task, solve(self.program, task, standard, f"the best reply of the agent {self.name}")

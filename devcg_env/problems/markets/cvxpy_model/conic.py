@@ -15,6 +15,7 @@ import numpy as np
 from scipy import sparse
 
 from devcg_env.core import Array, InputError
+from devcg_env.problems.markets.cvxpy_model.cones import cones_of
 from devcg_env.problems.markets.cvxpy_model.formula import Formula
 from devcg_env.problems.markets.cvxpy_model.lifting import Lifted
 
@@ -39,19 +40,55 @@ class Data(NamedTuple):
         return Data(P, q, r, self.A, self.b)
 
 
-def _flat(data: dict[str, Any], offset: float, order: Array) -> Any:
-    """P, q, r, A and b in one sparse column, with z in the given order."""
+class _Entries(NamedTuple):
+    """The entries that are not 0, of P, q, r, A and b flattened row by row and laid end to end."""
+
+    places: Array
+    values: Array
+
+    def at(self, places: Array) -> Array:
+        """The values at these sorted places, which include its own."""
+        return np.bincount(np.searchsorted(places, self.places), self.values, len(places))
+
+
+class _Probes(NamedTuple):
+    base: _Entries  # with every slot at 0
+    moved: list[tuple[float, _Entries]]  # for each entry of a slot: 1 or -1, and the data with it at that
+    dims: Any  # CVXPY's sizes of the cones
+    rows: int
+    size: int
+
+
+def _entries(data: dict[str, Any], offset: float, order: Array) -> _Entries:
+    """From CVXPY's data for Clarabel and its constant, with z in the given order."""
     size = len(order)
-    curvature = sparse.csc_array(data.get("P", (size, size)))[order][:, order]
-    parts = [curvature, [data["c"][order]], [[float(offset)]], sparse.csc_array(data["A"])[:, order]]
-    parts.append([np.minimum(data["b"], NO_LIMIT)])
-    blocks = [sparse.coo_array(part) for part in parts]
-    starts = np.cumsum([0, *(block.shape[0] * block.shape[1] for block in blocks)])
-    places = [k + b.row.astype(np.int64) * b.shape[1] + b.col for k, b in zip(starts, blocks, strict=False)]
-    return np.concatenate(places), np.concatenate([block.data for block in blocks])
+    P = sparse.csc_array(data.get("P", (size, size)))[order][:, order]
+    A = sparse.csc_array(data["A"])[:, order]
+    q, r, b = [data["c"][order]], [[float(offset)]], [np.minimum(data["b"], NO_LIMIT)]
+    places, values, start = [], [], 0
+    for block in map(sparse.coo_array, (P, q, r, A, b)):
+        height, width = block.shape
+        places.append(start + block.row.astype(np.int64) * width + block.col)
+        values.append(block.data)
+        start += height * width
+    return _Entries(np.concatenate(places), np.concatenate(values))
 
 
-def _probe(lifted: Lifted, constraints: list[Any], variables: Sequence[Any], where: str) -> tuple[Any, ...]:
+def _compiled(problem: Any, where: str) -> tuple[dict[str, Any], float]:
+    """CVXPY's data for Clarabel, and the objective's constant."""
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")  # Its advice on speed is for problems that users solve.
+            data, _, inverse = problem.get_problem_data(cp.CLARABEL)
+    except Exception as error:
+        atoms = ", ".join(sorted(atom.__name__ for atom in problem.atoms()))
+        raise InputError(
+            f"{where}: CVXPY {cp.__version__} cannot compile this model of {atoms}: {error!r}."
+        ) from error
+    return data, inverse[-1][cp.settings.OFFSET]
+
+
+def _probe(lifted: Lifted, constraints: list[Any], variables: Sequence[Any], where: str) -> _Probes:
     """The data with every slot at 0, and then with one entry at a time at 1, or at -1 if it must be."""
     x = cp.hstack([cp.reshape(variable, (variable.size,), order="C") for variable in variables])
     marker = cp.Parameter(x.size, value=np.zeros(x.size))
@@ -61,33 +98,46 @@ def _probe(lifted: Lifted, constraints: list[Any], variables: Sequence[Any], whe
             f"{where}: CVXPY cannot compile this cost once for all values of its parameters (DPP). "
             "Let them enter through sums, products and quotients, or write them as plain numbers."
         )
-
-    def compiled() -> tuple[dict[str, Any], float]:
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")  # Its advice on speed is for problems that users solve.
-            data, _, inverse = problem.get_problem_data(cp.CLARABEL)
-        return data, inverse[-1][cp.settings.OFFSET]
-
     for slot in lifted.slots:
         slot.value = np.zeros(slot.shape)
-    base = compiled()
+    base, offset = _compiled(problem, where)
+
     # CVXPY orders z as it likes: a price of k on the k-th variable shows where that went.
     marker.value = np.arange(1.0, x.size + 1)
-    marks = np.rint(compiled()[0]["c"] - base[0]["c"])
+    marks = np.rint(_compiled(problem, where)[0]["c"] - base["c"])
     marker.value = np.zeros(x.size)
     order = np.argsort(np.where(marks > 0, marks, np.inf), kind="stable")
-    probes, signs = [_flat(*base, order)], []
+
+    moved = []
     for slot in lifted.slots:
+        sign = -1.0 if slot.is_nonpos() else 1.0
         for index in range(slot.size):
-            signs.append(-1.0 if slot.is_nonpos() else 1.0)
-            slot.value = signs[-1] * (np.arange(slot.size) == index).reshape(slot.shape)
-            probes.append(_flat(*compiled(), order))
+            slot.value = sign * (np.arange(slot.size) == index).reshape(slot.shape)
+            moved.append((sign, _entries(*_compiled(problem, where), order)))
         slot.value = np.zeros(slot.shape)
-    return probes, np.array(signs), base[0]["dims"], base[0]["A"].shape
+    return _Probes(_entries(base, offset, order), moved, base["dims"], *base["A"].shape)
+
+
+def _affine_map(probes: _Probes, starts: Array) -> tuple[Array, Array, Any]:
+    """The places that can hold an entry, and `base` and `slopes` with `entries = base + slopes @ slots`.
+
+    `starts` are the first places of P, q, r, A and b, and the end. Of q, r and b every place is kept.
+    """
+    _, q_start, _, a_start, b_start, end = starts
+    dense = [np.arange(q_start, a_start), np.arange(b_start, end)]
+    seen = [probes.base.places, *(entries.places for _, entries in probes.moved)]
+    places = np.unique(np.concatenate(dense + seen))
+    base = probes.base.at(places)
+    changes = [sparse.csr_array([sign * (entries.at(places) - base)]) for sign, entries in probes.moved]
+    slopes = sparse.vstack([sparse.csr_array((0, len(places))), *changes]).T.tocsr()
+    return places, base, slopes
 
 
 class Conic:
-    """Constant limits on single variables are kept apart, in `lower` and `upper`."""
+    """Constant limits on single variables are kept apart, in `lower` and `upper`.
+
+    `places_in_p` and `places_in_a` are `[2, entry]`: the row and the column of each entry that `data` gives.
+    """
 
     def __init__(
         self,
@@ -98,61 +148,54 @@ class Conic:
         where: str,
     ) -> None:
         lifted = Lifted(cost)
-        probes, signs, dims, (rows, size) = _probe(lifted, constraints, variables, where)
+        probes = _probe(lifted, constraints, variables, where)
+        dims, rows, size = probes.dims, probes.rows, probes.size
         self.own, self.size, self.where = sum(variable.size for variable in variables), size, where
         self._slots = Formula(lifted.formulas, parameters)
         starts = np.cumsum([0, size * size, size, 1, rows * size, rows])
-        places = np.unique(
-            np.concatenate([np.arange(starts[1], starts[3]), np.arange(*starts[4:]), *(p for p, _ in probes)])
-        )
-
-        def entries(probe: tuple[Array, Array]) -> Array:
-            return np.bincount(np.searchsorted(places, probe[0]), probe[1], len(places))
-
-        base = entries(probes[0])
-        changes = [
-            sparse.csr_array([(entries(p) - base) * s]) for p, s in zip(probes[1:], signs, strict=True)
-        ]
-        slopes = sparse.vstack([sparse.csr_array((0, len(places))), *changes]).T.tocsr()
-        is_fixed = np.diff(slopes.indptr) == 0
-        _, in_p, _, _, in_a, in_b = np.split(np.arange(len(places)), np.searchsorted(places, starts[:-1]))
+        places, base, slopes = _affine_map(probes, starts)
+        in_p, _, _, in_a, in_b = np.split(np.arange(len(places)), np.searchsorted(places, starts[1:-1]))
         row, column = np.divmod(places[in_a] - starts[3], size)
+
+        # An inequality leaves the matrix if it has no limit, or is a constant bound on one own variable.
+        is_constant = np.diff(slopes.indptr) == 0
         is_inequality = (np.arange(rows) >= dims.zero) & (np.arange(rows) < dims.zero + dims.nonneg)
         is_idle = is_inequality & (base[in_b] >= NO_LIMIT)
-        is_bound = is_inequality & (np.bincount(row, minlength=rows) == 1) & is_fixed[in_b] & ~is_idle
-        is_bound[row[(column >= self.own) | ~is_fixed[in_a]]] = False
-        self._set_box(column[is_bound[row]], base[in_a][is_bound[row]], base[in_b][row[is_bound[row]]])
+        has_one_entry = np.bincount(row, minlength=rows) == 1
+        is_bound = is_inequality & has_one_entry & is_constant[in_b] & ~is_idle
+        is_bound[row[(column >= self.own) | ~is_constant[in_a]]] = False
+        in_bound = is_bound[row]
+        self._set_box(column[in_bound], base[in_a][in_bound], base[in_b][row[in_bound]])
 
-        stays, kept = ~(is_bound | is_idle), np.ones(len(places), bool)
-        kept[in_a], kept[in_b] = stays[row], stays
-        self._base, self._slopes = base[kept], slopes[np.flatnonzero(kept)]
-        ends = np.searchsorted(places[kept], starts).tolist()
+        row_stays = ~(is_bound | is_idle)
+        is_kept = np.ones(len(places), bool)
+        is_kept[in_a], is_kept[in_b] = row_stays[row], row_stays
+        self._base, self._slopes = base[is_kept], slopes[np.flatnonzero(is_kept)]
+        ends = np.searchsorted(places[is_kept], starts).tolist()
         self._parts = [slice(*pair) for pair in pairwise(ends)]
-        self.rows, self.equalities = int(stays.sum()), dims.zero
-        self.linear_rows = dims.zero + int((is_inequality & stays).sum())
+
+        inequalities = int((is_inequality & row_stays).sum())
+        self.rows, self.equalities = int(row_stays.sum()), dims.zero
+        self.linear_rows = dims.zero + inequalities
+        self.cones = cones_of(dims, inequalities)
         self.places_in_p = np.stack(np.divmod(places[in_p], size))
-        self.places_in_a = np.stack([stays.cumsum()[row] - 1, column])[:, stays[row]]
-        # Each as the name of Clarabel's class, and its arguments.
-        self.cones: list[tuple[Any, ...]] = [
-            ("ZeroConeT", dims.zero),
-            ("NonnegativeConeT", self.linear_rows - dims.zero),
-            *(("SecondOrderConeT", each) for each in dims.soc),
-            *(("PSDTriangleConeT", each) for each in dims.psd),
-            *[("ExponentialConeT",)] * dims.exp,
-            *(("PowerConeT", each) for each in dims.p3d),
-            *(("GenPowerConeT", each, 1) for each in getattr(dims, "pnd", ())),
-        ]
+        new_row = row_stays.cumsum() - 1
+        self.places_in_a = np.stack([new_row[row], column])[:, row_stays[row]]
 
     def _set_box(self, columns: Array, factors: Array, limits: Array) -> None:
+        """From bounds of the form `factor * z[column] <= limit`."""
+        sides = limits / factors + 0.0  # The sum turns -0.0 into 0.0.
         self.lower, self.upper = np.full(self.own, -np.inf), np.full(self.own, np.inf)
-        np.maximum.at(self.lower, columns[factors < 0], (limits / factors)[factors < 0] + 0.0)
-        np.minimum.at(self.upper, columns[factors > 0], (limits / factors)[factors > 0] + 0.0)
+        np.maximum.at(self.lower, columns[factors < 0], sides[factors < 0])
+        np.minimum.at(self.upper, columns[factors > 0], sides[factors > 0])
 
     def data(self, types: Array) -> Data:
         """For the parameters' entries `types[row, entry]`."""
         if not types.shape[1]:
             flat = self._base[None].repeat(len(types), 0)
-        elif not np.isfinite(flat := self._base + (self._slopes @ self._slots(types).T).T).all():
+        else:
+            flat = self._base + (self._slopes @ self._slots(types).T).T
+        if types.shape[1] and not np.isfinite(flat).all():
             faulty = types[np.isfinite(flat).all(1).argmin()]
             raise InputError(f"{self.where}: the cost is not finite with its parameters at {faulty}.")
         return Data._make(flat[:, part] for part in self._parts)

@@ -12,7 +12,7 @@ from cvxpy.atoms.affine.unary_operators import NegExpression
 from cvxpy.atoms.elementwise.elementwise import Elementwise
 from scipy import sparse
 
-from devcg_env.core import Array
+from devcg_env.core import Array, InputError
 
 # From the leaves' entries `[point, entry]` to a node's, in row-major order.
 _Step = Callable[[Array], Array]
@@ -31,6 +31,7 @@ def _constant(value: Array, points: Array) -> Array:
 
 
 def _entry_by_entry(node: Any, steps: list[_Step], spreads: list[Array], points: Array) -> Array:
+    """All points in one call. `spreads` broadcasts each argument's entries to the atom's shape."""
     arguments = [step(points).take(spread, 1).ravel() for step, spread in zip(steps, spreads, strict=True)]
     return np.reshape(node.numeric(arguments), (len(points), node.size))
 
@@ -40,9 +41,21 @@ def _linear(matrix: Any, offset: Array, steps: list[_Step], points: Array) -> Ar
 
 
 def _numeric(node: Any, varying: list[int], entries: Sequence[Array]) -> Array:
-    given = {k: part.reshape(node.args[k].shape) for k, part in zip(varying, entries, strict=True)}
-    fixed = {k: argument.value for k, argument in enumerate(node.args) if k not in given}
-    return _dense(node.numeric([value for _, value in sorted((given | fixed).items())])).ravel()
+    """An atom's entries at one point, given the `entries` of the arguments whose indices are `varying`."""
+    given = dict(zip(varying, entries, strict=True))
+    arguments = [
+        given[index].reshape(argument.shape) if index in given else argument.value
+        for index, argument in enumerate(node.args)
+    ]
+    try:
+        return _dense(node.numeric(arguments)).ravel()
+    except np.linalg.LinAlgError:  # The point is outside its domain.
+        return np.full(node.size, np.nan)
+    except Exception as error:
+        raise InputError(
+            f"CVXPY cannot evaluate {type(node).__name__} all over the agents' sets: {error!r}. "
+            "Write that term with other atoms."
+        ) from error
 
 
 def _point_by_point(node: Any, varying: list[int], steps: list[_Step], points: Array) -> Array:
@@ -51,6 +64,7 @@ def _point_by_point(node: Any, varying: list[int], steps: list[_Step], points: A
 
 
 def _as_matrix(node: Any, varying: list[int]) -> tuple[Any, Array]:
+    """An affine atom's matrix and offset, found by setting one entry of its arguments at a time to 1."""
     entries = [np.zeros(node.args[k].size) for k in varying]
     offset, rows, values = _numeric(node, varying, entries).copy(), [], []
     for part in entries:
@@ -66,6 +80,7 @@ def _as_matrix(node: Any, varying: list[int]) -> tuple[Any, Array]:
 
 
 def _step(node: Any, places: dict[int, slice]) -> _Step:
+    """The function that evaluates `node`. `places` gives each leaf's columns, by its id."""
     if id(node) in places:
         return partial(_columns, places[id(node)])
     varying = [k for k, argument in enumerate(node.args) if argument.variables() or argument.parameters()]

@@ -16,6 +16,8 @@ def sign_of(expression: Any) -> dict[str, Any]:
 
 
 class Lifted:
+    """The rewritten `cost`, with the `constraints` that tie each stand-in to what it stands for."""
+
     def __init__(self, cost: Any) -> None:
         self.slots: list[Any] = []
         self.formulas: list[Any] = []  # what each slot stands for
@@ -43,11 +45,10 @@ class Lifted:
         if not node.is_affine() and all(each.variables() or not each.parameters() for each in node.args):
             return node.copy([self._without_slots(argument) for argument in node.args])
         stand_in = cp.Variable(node.shape, **sign_of(node))
-        self.constraints.append(
-            stand_in == node
-            if node.is_affine()
-            else node <= stand_in
-            if node.is_convex()
-            else stand_in <= node
-        )
+        if node.is_affine():
+            self.constraints.append(stand_in == node)
+        elif node.is_convex():
+            self.constraints.append(node <= stand_in)
+        else:
+            self.constraints.append(stand_in <= node)
         return stand_in

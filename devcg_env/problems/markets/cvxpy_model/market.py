@@ -4,34 +4,27 @@ each flattened row by row. Prices come from the duals of the operator's part of 
 
 import warnings
 from collections.abc import Iterator, Mapping
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
 from devcg_env.core import Array, Functions, InputError, InputWarning
-from devcg_env.problems.markets.cvxpy_model.agent import Agent
+from devcg_env.problems.markets.cvxpy_model.agent import Agent, Offer
 from devcg_env.problems.markets.cvxpy_model.conic import Conic, Data
+from devcg_env.problems.markets.cvxpy_model.duality import CENTRAL_GAP, REACH_FACTOR, Scale, Standard
 from devcg_env.problems.markets.cvxpy_model.formula import Formula
 from devcg_env.problems.markets.cvxpy_model.program import Answer, Program, Task
 from devcg_env.problems.markets.cvxpy_model.reading import Model
-from devcg_env.problems.markets.cvxpy_model.solvers import has_ended_well, solve
+from devcg_env.problems.markets.cvxpy_model.solvers import proven_floor, solve
 from devcg_env.problems.markets.cvxpy_model.type_table import TypeTable
 from devcg_env.problems.markets.market import Clearing, Market
 
-# A central solve is accepted within this share of the money at stake.
-_GAP = 1e-7
-# The penalty on this share of the box counts as money at stake, since solvers miss constraints by rounding.
-_MISSED = 1e-4
+# The penalty on this share of the quantities counts as money at stake: solvers miss constraints by rounding.
+_MISSED_SHARE = 1e-4
+# A box that is so many times as large as the truthful outcome says nothing of the market's scale.
+_LOOSE_FACTOR = 1000.0
+_MOST_RESCALINGS = 4
 _PROGRAMS_KEPT = 256
-
-
-class _Offer(NamedTuple):
-    """What one agent reports in some rows, over its own variables."""
-
-    types: Array
-    scale: Array
-    tilt: Array
-    capacity: Array
 
 
 def _alike(members: Array) -> Iterator[tuple[Array, Array]]:
@@ -40,6 +33,12 @@ def _alike(members: Array) -> Iterator[tuple[Array, Array]]:
     for row, each in enumerate(members):
         groups.setdefault(each.tobytes(), []).append(row)
     return ((members[rows[0]], np.array(rows)) for rows in groups.values())
+
+
+def _relative_effort(program: Program) -> float:
+    if program.is_separable:
+        return 0.1
+    return (1 if program.is_small_qp else 15) * (program.size + program.rows)
 
 
 class CvxpyMarket(Market):
@@ -61,21 +60,31 @@ class CvxpyMarket(Market):
 
         variables = [variable for agent in model.agents for variable in agent.variables]
         self._operator = Conic(model.operators_cost, [], variables, [], "The operator")
-        self._operator_alone = Program(self._operator.own, [(self._operator, np.arange(self._operator.own))])
+        self._operator_alone = Program.of(self._operator)
         self._public_cost = Formula([model.operators_cost], variables)
         self._programs: dict[tuple[bytes, bool], Program] = {}
         self._require_finite_public_cost()
         zeros = np.zeros((1, self.size))
         self.cannot_quit = tuple(np.flatnonzero(np.isinf(self.costs(self.types[None], zeros)[0])).tolist())
-        outcome = self._take_measure()
-        missed = [
-            Formula([each.violation], variables)(self._variables(outcome)).sum() for each in model.shared
+        outcome, prices = self._find_scale()
+        self._set_step_sizes(prices)
+        misses = [
+            Formula([limit.violation], variables)(self._variables(outcome)).sum() for limit in model.shared
         ]
         self._missed = {
-            k: by for k, by in enumerate(missed) if by * self.penalty > 10 * self.solver_tolerance
+            index: miss
+            for index, miss in enumerate(misses)
+            if miss * self.penalty > 10 * self.solver_tolerance
         }
         if self._missed:
             warnings.warn(self.describe()[-1], InputWarning, stacklevel=3)
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        self.__dict__.update(state)
+        if "_scale" not in state:  # An earlier release pickled it, and compiled the model differently.
+            with warnings.catch_warnings():
+                warnings.simplefilter("ignore", InputWarning)
+                CvxpyMarket.__init__(self, self._model, self._given_spans)
 
     def with_penalty(self, factor: float) -> "CvxpyMarket | None":
         if not self._model.shared:
@@ -94,41 +103,105 @@ class CvxpyMarket(Market):
                 "be, and at 0, where an absent agent's are. Move a term such as log(x) to an agent's cost."
             )
 
-    def _take_measure(self) -> Array:
-        """Set the tolerance and the step sizes from the scenario's types, which no report can move."""
-        truth = Functions.true(self.types[None], self.width)
-        sizes = np.array([agent.set.size for agent in self._agents])
-        inner = np.zeros(truth.tilt.shape)
-        inner[0, self._is_real] = np.concatenate([agent.inner_point for agent in self._agents])
-        costs = self.values(truth, inner)[0]
+    @property
+    def _truth(self) -> Functions:
+        return Functions.true(self.types[None], self.width)
+
+    def _find_scale(self) -> tuple[Array, Array]:
+        """Set the tolerances, and return the truthful outcome and prices, `[1, n]`, that they come from.
+
+        No report moves them, and nor does a constant in a cost or a bound that lies far out. The boxes are
+        a first guess at the variables' size. If the outcome belies it, the costs are compiled for another.
+        """
+        size = max(agent.size for agent in self._agents)
+        for _ in range(_MOST_RESCALINGS):
+            try:
+                outcome, prices = self._solve_truth(size)
+            except InputError:
+                if size <= REACH_FACTOR:
+                    raise
+                quantity = 1.0  # A cost may overflow at a far bound, and nothing else tells the size.
+            else:
+                quantity = self._quantity(outcome, size)
+                if size / _LOOSE_FACTOR <= quantity <= size:
+                    return outcome, prices
+            size = REACH_FACTOR * quantity
+            for agent in self._agents:
+                agent.set.set_reach(size)
+                agent.compile(size)
+            self._programs.clear()
+        return self._solve_truth(size)
+
+    def _solve_truth(self, size: float) -> tuple[Array, Array]:
+        """First to a tolerance that suits variables of this size, then to one that suits that outcome."""
+        inner = self._inner_point()
+        costs = self.costs(self.types[None], inner)[0]
         if np.isinf(costs).any():
             raise InputError(
                 f"The agent {self.names[costs.argmax()]}: its cost is not finite all over its set. "
                 "Add constraints that keep its variables where the cost is defined."
             )
-        nearer = (inner + self.views(self.project(0 * self.lower[None]))) / 2
-        variation = 2 * float(np.abs(costs - self.values(truth, nearer)[0]).sum())
-        self._stake = variation + _MISSED * self.penalty * sizes.sum() or 1.0
-        outcome, prices, _ = self.clear(truth)
-        self._stake = float(self._at_stake(truth, outcome, prices)[1][0])
-        self.solver_tolerance = _GAP * self._stake
-        usual_price = max(np.abs(prices).max(), variation / sizes.sum()) or 1.0
+        self._set_scale(size, self._variation(inner))
+        outcome, prices = self.solve(self._truth)
+
+        quantity = self._quantity(outcome, size)
+        for agent in self._agents:
+            agent.set.set_reach(REACH_FACTOR * quantity)
+        # The outcome may be 0, or lie where every cost is flat, so a point of its size counts too.
+        variation = self._variation(outcome) + self._variation(self._inner_point(quantity))
+        self._set_scale(REACH_FACTOR * quantity, variation + float(np.abs(prices * outcome).sum()))
+        return self.solve(self._truth)
+
+    def _quantity(self, outcome: Array, size: float) -> float:
+        """The outcome's largest entry. If no trade is as good, that is a solver's noise, and 1 stands in."""
+        idle = self.project(0 * outcome)
+        is_trade = idle.any() or self._total(self._truth, outcome)[0] < self._total(self._truth, idle)[0]
+        return float(np.abs(outcome).max()) if is_trade else min(size, 1.0)
+
+    def _set_step_sizes(self, prices: Array) -> None:
+        sizes = np.array([agent.size for agent in self._agents])
+        usual_price = max(np.abs(prices).max(), self._variation(self._inner_point()) / sizes.sum()) or 1.0
         self.stiffness = usual_price / sizes
         self.curvature = float(self.stiffness.mean())
         tilt_range = min(100 * float(f"{usual_price:.1g}"), self.penalty or np.inf)
         self.defaults = {**self.defaults, "tilt_range": tilt_range}
-        return outcome
+
+    def _set_scale(self, reach: float, money: float) -> None:
+        quantities = sum(min(agent.set.size, reach) for agent in self._agents)
+        self._scale = Scale(reach, money + _MISSED_SHARE * self.penalty * quantities or 1.0)
+        self.solver_tolerance = CENTRAL_GAP * self._scale.stake
+
+    def _inner_point(self, size: float | None = None) -> Array:
+        """`[1, n]`: a decision inside every set, of this size or of that which the costs are compiled for."""
+        parts = [agent.set.inner_point(size) if size else agent.cost.inner_point for agent in self._agents]
+        point = np.zeros((1, self.size))
+        point[0, self._is_real.ravel()] = np.concatenate(parts)
+        return point
+
+    def _variation(self, x: Array) -> float:
+        """How much the true costs change between idling and `x[1, n]`, where they are finite.
+
+        It is twice the change over the second half of the way, since a cost may be infinite at 0.
+        """
+        halfway = (x + self.project(0 * x)) / 2
+        with np.errstate(invalid="ignore"):
+            changes = np.abs(self.costs(self.types[None], x) - self.costs(self.types[None], halfway))
+        return 2 * float(changes[np.isfinite(changes)].sum())
+
+    def _total(self, functions: Functions, x: Array) -> Array:
+        """`[row]`: W at the decisions `x[row, n]`."""
+        return self.values(functions, self.views(x)).sum(1) + self.public_cost(x)
 
     def _variables(self, x: Array) -> Array:
+        """Decisions without the zeros that pad them: the entries of the model's variables."""
         return x.reshape(len(x), -1)[:, self._is_real.ravel()]
 
-    def _offer(self, functions: Functions, rows: Array, index: int) -> _Offer:
+    def _offer(self, functions: Functions, rows: Array, index: int) -> Offer:
         types, scale, tilt, capacity = (part[rows, index] for part in functions)
-        return _Offer(
-            types[:, self._table.columns[index]], scale, tilt[:, : self._agents[index].own], capacity
-        )
+        own_types, own_tilt = types[:, self._table.columns[index]], tilt[:, : self._agents[index].own]
+        return Offer(own_types, scale, own_tilt, capacity)
 
-    def _present(self, functions: Functions) -> Iterator[tuple[Agent, tuple[Any, ...], _Offer]]:
+    def _present(self, functions: Functions) -> Iterator[tuple[Agent, tuple[Any, ...], Offer]]:
         """Each agent, its places in `[row, agent, width]` and its offer there. The absent cost nothing."""
         for index, agent in enumerate(self._agents):
             if len(rows := np.flatnonzero(functions.scale[:, index])):
@@ -137,8 +210,7 @@ class CvxpyMarket(Market):
     def values(self, functions: Functions, x: Array) -> Array:
         values = np.zeros(functions.scale.shape)
         for agent, places, offer in self._present(functions):
-            own = x[places]
-            values[places[:2]] = offer.scale * agent.cost(offer.types, own) + (offer.tilt * own).sum(1)
+            values[places[:2]] = agent.value(offer, x[places])
         return values
 
     def gradients(self, functions: Functions, x: Array) -> Array:
@@ -150,7 +222,8 @@ class CvxpyMarket(Market):
             agent, rows = self._agents[index], np.flatnonzero(functions.scale[:, index])
             offer, points = self._offer(functions, rows, index), x[rows, place, :, : agent.own]
             if points.size:
-                true = agent.subgradient(offer.types.repeat(x.shape[2], 0), points.reshape(-1, agent.own))
+                types = offer.types.repeat(x.shape[2], 0)
+                true = agent.cost.subgradient(types, points.reshape(-1, agent.own))
                 scaled = offer.scale[:, None, None] * true.reshape(points.shape)
                 slopes[rows, place, :, : agent.own] = scaled + offer.tilt[:, None]
         return slopes
@@ -167,36 +240,31 @@ class CvxpyMarket(Market):
     def prox(self, functions: Functions, target: Array, weight: Array, guess: Array) -> Array:
         x = np.zeros(functions.tilt.shape)
         for agent, places, offer in self._present(functions):
-            x[places] = self._own_step(agent, offer, target[places], weight[places[:2]])[1].z[:, : agent.own]
+            x[places] = agent.prox(offer, target[places], weight[places[:2]], self._scale)
         return x
 
-    def _own_step(self, agent: Agent, offer: _Offer, target: Array, weight: Array) -> tuple[Task, Answer]:
-        def is_good(rows: Array, task: Task, answer: Answer) -> Array:
-            x = answer.z[:, : agent.own]
-            is_defined = agent.program.is_quadratic or np.isfinite(agent.cost(offer.types[rows], x))
-            return has_ended_well(answer) & agent.set.holds(x) & is_defined
-
-        bend, cost = weight[:, None].repeat(agent.own, 1), agent.conic.data(offer.types).scaled(offer.scale)
-        data = agent.program.joined([cost], offer.tilt - bend * target, bend)
-        task = Task(data, *agent.set.offered(offer.capacity))
-        return task, solve(agent.program, task, is_good, f"the best reply of the agent {agent.name}")
-
     def least_own(self, alone: Functions, agent: int, over_box: bool) -> Array:
-        offer, own = self._offer(alone, np.arange(len(alone.scale)), agent), self._agents[agent]
-        return own.program.floor(*self._own_step(own, offer, 0 * offer.tilt, 0 * offer.scale))
+        offer = self._offer(alone, np.arange(len(alone.scale)), agent)
+        return self._agents[agent].least_value(offer, self._scale)
 
     def _program(self, members: Array, with_agents: bool) -> tuple[Program, Array]:
         """The operator's problem, or everybody's, and the places in a decision that it has variables for."""
         used, key = self._is_real & members[:, None], (members.tobytes(), with_agents)
         if key not in self._programs:
             places = np.where(used, used.cumsum().reshape(used.shape) - 1, -1)
-            agents = [
-                (self._agents[k].conic, places[k, used[k]]) for k in np.flatnonzero(members & with_agents)
-            ]
+            parts = [(self._operator, places[self._is_real])]
+            for index in np.flatnonzero(members & with_agents):
+                parts.append((self._agents[index].conic, places[index, used[index]]))
             if len(self._programs) == _PROGRAMS_KEPT:
                 self._programs.clear()
-            self._programs[key] = Program(int(used.sum()), [(self._operator, places[self._is_real]), *agents])
+            self._programs[key] = Program(int(used.sum()), parts)
         return self._programs[key], np.flatnonzero(used)
+
+    def _decisions(self, z: Array, used: Array) -> Array:
+        """`[row, n]`, from a program's variables and their places. The rest is 0."""
+        x = np.zeros((len(z), self.size))
+        x[:, used] = z[:, : len(used)]
+        return x
 
     def _operators_data(self, rows: int) -> Data:
         return self._operator.data(np.zeros((rows, 0)))
@@ -204,77 +272,82 @@ class CvxpyMarket(Market):
     def operator_prox(self, target: Array, weight: Array, members: Array) -> Array:
         y = np.zeros((len(target), self.size))
         for pattern, rows in _alike(members):
-            program, used = self._program(pattern, with_agents=False)
-            bend = weight[rows].repeat(self.width, 1)[:, used]
-            slope = -bend * target[rows].reshape(len(rows), -1)[:, used]
-            data = program.joined([self._operators_data(len(rows))], slope, bend)
-            chosen = np.repeat(pattern, self._is_real.sum(1))
-            box = (
-                np.tile(side[chosen], (len(rows), 1)) for side in (self._operator.lower, self._operator.upper)
-            )
-            answer = solve(
-                program, Task(data, *box), lambda *tried: has_ended_well(tried[2]), "the operator's step"
-            )
-            y[rows[:, None], used] = answer.z[:, : program.own]
+            y[rows] = self._operator_prox_alike(target[rows], weight[rows], pattern)
         return y.reshape(target.shape)
 
+    def _operator_prox_alike(self, target: Array, weight: Array, members: Array) -> Array:
+        """`[row, n]`, for rows that all have the same `members[agent]`."""
+        program, used = self._program(members, with_agents=False)
+        count = len(target)
+        bend = weight.repeat(self.width, 1)[:, used]
+        slope = -bend * target.reshape(count, -1)[:, used]
+        data = program.joined([self._operators_data(count)], slope, bend)
+        is_present = np.repeat(members, self._is_real.sum(1))
+        lower = np.tile(self._operator.lower[is_present], (count, 1))
+        upper = np.tile(self._operator.upper[is_present], (count, 1))
+
+        def objective(rows: Array, y: Array) -> Array:
+            pull = (y * (bend[rows] * y / 2 + slope[rows])).sum(1)
+            return self.public_cost(self._decisions(y, used)) + pull
+
+        standard = Standard(self._scale, objective=objective)
+        answer = solve(program, Task(data, lower, upper), standard, "the operator's step")
+        return self._decisions(answer.z, used)
+
+    def solve(self, functions: Functions) -> tuple[Array, Array]:
+        """Its answers are checked as they are found, so it needs no floor over the whole box."""
+        return self._clear(functions, with_floor=False)[:2]
+
     def clear(self, functions: Functions) -> Clearing:
+        return self._clear(functions, with_floor=True)
+
+    def _clear(self, functions: Functions, with_floor: bool) -> Clearing:
         count = len(functions.scale)
-        whole = Clearing(np.zeros((count, self.size)), np.zeros((count, self.size)), np.zeros(count))
-        for pattern, rows in _alike(functions.scale > 0):
-            self._clear_alike(functions.take(rows), pattern, whole, rows)
-        return whole
+        outcomes, prices = np.zeros((2, count, self.size))
+        floors = np.full(count, -np.inf)
+        for members, rows in _alike(functions.scale > 0):
+            program, used = self._program(members, with_agents=True)
+            task, answer = self._solve_alike(functions.take(rows), program, used)
+            outcomes[rows] = self._decisions(answer.z, used)
+            prices[rows] = self._prices(program, answer)
+            if with_floor:
+                floors[rows] = proven_floor(program, task, answer, self._scale)
+        return Clearing(outcomes, prices, floors)
 
-    def _clear_alike(self, functions: Functions, members: Array, whole: Clearing, into: Array) -> None:
-        (program, used), count = self._program(members, with_agents=True), len(into)
-        present = list(self._present(functions))
-        parts = [agent.conic.data(offer.types).scaled(offer.scale) for agent, _, offer in present]
-        boxes: list[Any] = [
-            np.zeros((2, count, 0)),
-            *(agent.set.offered(offer.capacity) for agent, _, offer in present),
-        ]
+    def _solve_alike(self, functions: Functions, program: Program, used: Array) -> tuple[Task, Answer]:
+        """The central solve, for rows that all have the program's members."""
+        count, present = len(functions.scale), list(self._present(functions))
+        parts, boxes = [self._operators_data(count)], [np.zeros((2, count, 0))]
+        for agent, _, offer in present:
+            parts.append(agent.conic.data(offer.types).scaled(offer.scale))
+            boxes.append(np.stack(agent.set.offered(offer.capacity)))
         tilt = functions.tilt.reshape(count, -1)[:, used]
-        data = program.joined([self._operators_data(count), *parts], tilt, 0 * tilt)
+        task = Task(program.joined(parts, tilt, 0 * tilt), *np.concatenate(boxes, 2))
 
-        def is_good(rows: Array, task: Task, answer: Answer) -> Array:
-            outcomes = np.zeros((len(rows), self.size))
-            outcomes[:, used] = answer.z[:, : program.own]
-            prices, floor = self._prices(program, answer), program.floor(task, answer)
-            for kept, part in zip(whole, (outcomes, prices, floor), strict=True):
-                kept[into[rows]] = part
-            total, stake = self._at_stake(functions.take(rows), outcomes, prices)
-            inside = [a.set.holds(self.views(outcomes)[:, k, own]) for a, (_, k, own), _ in present]
-            return np.isfinite(total) & (np.abs(total - floor) <= _GAP * stake) & np.all(inside, axis=0)
+        def objective(rows: Array, x: Array) -> Array:
+            outcomes = self._decisions(x, used)
+            is_feasible = np.ones(len(rows), bool)
+            for agent, (_, index, own), _ in present:
+                is_feasible &= agent.set.holds(self.views(outcomes)[:, index, own])
+            return np.where(is_feasible, self._total(functions.take(rows), outcomes), np.inf)
 
-        solve(program, Task(data, *np.concatenate(boxes, 2)), is_good, "the central solve")
+        return task, solve(program, task, Standard(self._scale, CENTRAL_GAP, objective), "the central solve")
 
     def _prices(self, program: Program, answer: Answer) -> Array:
         """Minus the slope of the operator's Lagrangian, whose rows come first in every program."""
         alone, count = self._operator_alone, len(answer.z)
+        # An absent agent's variables have the column -1, which is this added 0.
         z = np.column_stack([answer.z, np.zeros(count)])[:, program.columns[0]]
         data = alone.joined([self._operators_data(count)], *np.zeros((2, count, alone.own)))
         prices = np.zeros((count, self.size))
         prices[:, self._is_real.ravel()] = 0.0 - alone.slope(data, z, answer.duals)[:, : alone.own]
         return prices
 
-    def _at_stake(self, functions: Functions, outcomes: Array, prices: Array) -> tuple[Array, Array]:
-        """W, and the size of the sums that make it up; never less than in the truthful game."""
-        values, public = self.values(functions, self.views(outcomes)), self.public_cost(outcomes)
-        traded = (np.abs(functions.tilt.reshape(prices.shape)) + np.abs(prices)) * np.abs(outcomes)
-        size = np.abs(values).sum(1) + np.abs(public) + traded.sum(1)
-        return values.sum(1) + public, np.maximum(size, self._stake)
-
-    def solve(self, functions: Functions) -> tuple[Array, Array]:
-        """`clear` has checked its answer already."""
-        return self.clear(functions)[:2]
-
     def effort(self, central: bool) -> float:
-        everybody = np.ones(self.agents, bool)
-        programs = [self._program(everybody, central)[0], *(a.program for a in self._agents if not central)]
-        costs = (
-            0.1 if p.is_separable else (1 if p.is_small_qp else 15) * (p.size + p.rows) for p in programs
-        )
-        return sum(costs) * (2000.0 if central else 50.0)
+        programs = [self._program(np.ones(self.agents, bool), with_agents=central)[0]]
+        if not central:
+            programs += [agent.program for agent in self._agents]
+        return sum(map(_relative_effort, programs)) * (2000.0 if central else 50.0)
 
     def public_features(self) -> Array:
         sides = np.column_stack([self.views(side[None])[0].sum(1) for side in (self.lower, self.upper)])

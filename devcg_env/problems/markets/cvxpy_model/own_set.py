@@ -1,78 +1,103 @@
 """An agent's own set X: the box around it, the part that it offers, and projections."""
 
-from functools import partial
-
 import cvxpy as cp
 import numpy as np
 
 from devcg_env.core import Array, InputError
 from devcg_env.problems.markets.cvxpy_model.conic import Conic
+from devcg_env.problems.markets.cvxpy_model.duality import Scale, Standard, floor, neighbourhood
 from devcg_env.problems.markets.cvxpy_model.formula import Formula
-from devcg_env.problems.markets.cvxpy_model.program import Answer, Program, Task
+from devcg_env.problems.markets.cvxpy_model.program import Program, Task
 from devcg_env.problems.markets.cvxpy_model.reading import AgentModel
-from devcg_env.problems.markets.cvxpy_model.solvers import attempt, by_clarabel, has_ended_well, solve
+from devcg_env.problems.markets.cvxpy_model.solvers import solve, try_to_solve
 
-# A constraint may be missed by as much as this share of the box's size moves it.
-_ROUNDING = 1e-8
-_MARGIN = 1e-7
+# A constraint may be missed by as much as a move of this share of the variables' size changes it.
+_MISS_SHARE = 1e-8
+# A side of the box that a solver found is moved out by this share, so that it never binds.
+_BOX_MARGIN = 1e-7
+_SAMPLES = 16
 
 
 class OwnSet:
     def __init__(self, model: AgentModel) -> None:
-        self.where = f"The agent {model.name}"
+        self.name, self.where = model.name, f"The agent {model.name}"
         constraints = [limit.constraint for limit in model.limits]
-        self._conic = conic = Conic(cp.Constant(0.0), constraints, model.variables, [], self.where)
-        self._program = Program(conic.own, [(conic, np.arange(conic.own))])
-        self.is_box = not conic.rows
-        self.lower, self.upper = self._box([v.name() for v in model.variables for _ in range(v.size)])
+        self._conic = Conic(cp.Constant(0.0), constraints, model.variables, [], self.where)
+        self._program = Program.of(self._conic)
+        self.is_box = not self._conic.rows
+        self.lower, self.upper = self._bounding_box()
+        self._require_bounded([each.name() for each in model.variables for _ in range(each.size)])
         self.size = float(np.abs([self.lower, self.upper]).max()) or 1.0
         self._violations = Formula([limit.violation for limit in model.limits], model.variables)
-        self._room = self._allowed_violations(
-            Formula([each.excess for each in model.limits], model.variables)
-        )
-        self.nearest_zero = self.project(np.zeros((1, conic.own)), self.lower[None], self.upper[None])[0]
+        self._excesses = Formula([limit.excess for limit in model.limits], model.variables)
+        self.set_reach(self.size)
+
+    def set_reach(self, reach: float) -> None:
+        """Take tolerances from points up to this size, since a bound may lie far beyond every outcome."""
+        self.reach = min(reach, self.size)
+        self._room = self._allowed_violations()
+        origin = np.zeros((1, len(self.lower)))
+        self.nearest_zero = self.project(origin, self.lower[None], self.upper[None])[0]
 
     def _task(self, slope: Array, bend: float, lower: Array, upper: Array) -> Task:
-        data = self._program.joined([self._conic.data(slope[:, :0])], slope, np.full(slope.shape, bend))
+        """To minimise `bend / 2 * |x|^2 + slope . x` over the part of X in a box."""
+        constraints = self._conic.data(np.zeros((len(slope), 0)))
+        data = self._program.joined([constraints], slope, np.full(slope.shape, bend))
         return Task(data, np.broadcast_to(lower, slope.shape), np.broadcast_to(upper, slope.shape))
 
-    def _box(self, labels: list[str]) -> tuple[Array, Array]:
+    def _bounding_box(self) -> tuple[Array, Array]:
+        """The least and the most of each variable on X. A side that is not proven stays as it was stated."""
         lower, upper, own = self._conic.lower, self._conic.upper, self._conic.own
-        is_empty = bool((lower > upper).any())
-        if not (self.is_box or is_empty):
-            task = self._task(np.concatenate([np.eye(own), -np.eye(own)]), 0.0, lower, upper)
-            answer = attempt(self._program, partial(by_clarabel, tol_feas=1e-10), task)
-            is_empty = any("PrimalInfeasible" in status for status in answer.status)
-            reached = answer.z[np.arange(2 * own), np.tile(np.arange(own), 2)].reshape(2, own)
-            is_known = has_ended_well(answer).reshape(2, own)
-            margin = _MARGIN * np.abs(reached[is_known]).max(initial=0.0)
-            lower = np.where(is_known[0], np.maximum(lower, reached[0] - margin), lower)
-            upper = np.where(is_known[1], np.minimum(upper, reached[1] + margin), upper)
-        if is_empty:
-            raise InputError(f"{self.where}: no point meets all of its constraints. Loosen one.")
-        for side, ends, example in (("lower", lower, ">= 0"), ("upper", upper, "<= 100")):
+        empty = InputError(f"{self.where}: no point meets all of its constraints. Loosen one.")
+        if (lower > upper).any():
+            raise empty
+        if self.is_box:
+            return lower, upper
+        task = self._task(np.concatenate([np.eye(own), -np.eye(own)]), 0.0, lower, upper)
+        constants = np.abs(np.concatenate([lower, upper, task.data.b[0]]))
+        reach = float(constants[np.isfinite(constants)].max()) or 1.0
+        answer, is_solved = try_to_solve(self._program, task, Standard(Scale(reach, stake=reach)))
+        if not is_solved.any() and any("PrimalInfeasible" in status for status in answer.status):
+            raise empty
+        task, answer = task.take(is_solved), answer.take(is_solved)
+        x = answer.z[:, :own]
+        floors = np.full(2 * own, -np.inf)
+        floors[is_solved] = floor(self._program, neighbourhood(task, x, reach), answer)
+        floors -= _BOX_MARGIN * np.abs(floors[is_solved]).max(initial=0.0)
+        return np.maximum(lower, floors[:own]), np.minimum(upper, -floors[own:])
+
+    def _require_bounded(self, labels: list[str]) -> None:
+        for side, ends, example in (("lower", self.lower, ">= 0"), ("upper", self.upper, "<= 100")):
             if not np.isfinite(ends).all():
                 name = labels[np.isfinite(ends).argmin()]
                 raise InputError(
                     f"{self.where}: its set is unbounded, as {name} has no {side} limit. Add one to its own "
                     f"constraints, such as {name} {example}. Shared ones do not count: they can be missed."
                 )
-        return lower, upper
 
-    def _allowed_violations(self, excesses: Formula) -> Array:
+    def _box_within(self, reach: float) -> tuple[Array, Array]:
+        """The part of the box that lies within `reach` of its point nearest to 0."""
+        centre = np.zeros(len(self.lower)).clip(self.lower, self.upper)
+        return np.maximum(self.lower, centre - reach), np.minimum(self.upper, centre + reach)
+
+    def _allowed_violations(self) -> Array:
         """Each constraint has units of its own, so its slope along some short chords sets its room."""
-        random, shape = np.random.default_rng(0), (16, len(self.lower))
-        points = random.uniform(self.lower, self.upper, shape)
-        sizes = np.maximum(np.abs(self.lower), np.abs(self.upper)) + 1e-3 * self.size
+        random, shape = np.random.default_rng(0), (_SAMPLES, len(self.lower))
+        lower, upper = self._box_within(self.reach)
+        points = random.uniform(lower, upper, shape)
+        sizes = np.maximum(np.abs(lower), np.abs(upper)) + 1e-3 * self.reach
+        length = 1e-6
+        chords = length * sizes * random.normal(size=shape)
         with np.errstate(invalid="ignore"):
-            rises = excesses(points + 1e-6 * sizes * random.normal(size=shape)) - excesses(points)
-        return _ROUNDING * 1e6 * np.median(np.nan_to_num(np.abs(rises), posinf=0.0), axis=0)
+            rises = np.abs(self._excesses(points + chords) - self._excesses(points))
+        return _MISS_SHARE / length * np.median(np.nan_to_num(rises, posinf=0.0), axis=0)
 
-    def inner_point(self) -> Array:
-        """A point of X that is away from its edges, as a mean of many."""
-        shape, box = (16, len(self.lower)), (self.lower, self.upper)
-        points = np.random.default_rng(0).uniform(*box, shape)
-        return self.project(points, *(np.broadcast_to(side, shape) for side in box)).mean(0)
+    def inner_point(self, reach: float) -> Array:
+        """A point of X that is away from its edges, as a mean of many that lie within about `reach` of 0."""
+        shape = (_SAMPLES, len(self.lower))
+        points = np.random.default_rng(0).uniform(*self._box_within(reach), shape)
+        lower, upper = np.broadcast_to(self.lower, shape), np.broadcast_to(self.upper, shape)
+        return self.project(points, lower, upper).mean(0)
 
     def offered(self, capacity: Array) -> tuple[Array, Array]:
         """The box `[row, own]` shrunk towards 0, but never past the point of X that is nearest to 0."""
@@ -81,18 +106,25 @@ class OwnSet:
         return np.maximum(lower, self.lower), np.minimum(upper, self.upper)
 
     def holds(self, x: Array) -> Array:
-        """`[row]`, for points `x[row, own]` of the box."""
-        return np.ones(len(x), bool) if self.is_box else np.all(self._violations(x) <= self._room, axis=1)
+        """`[row]`: whether each point `x[row, own]` of the box lies in X, but for rounding."""
+        if self.is_box:
+            return np.ones(len(x), bool)
+        growth = np.maximum(np.abs(x).max(1, keepdims=True) / self.reach, 1.0)
+        return np.all(self._violations(x) <= growth * self._room, axis=1)
 
     def project(self, x: Array, lower: Array, upper: Array) -> Array:
         """Onto the part of X in a box. A point that misses it only by rounding stays where it is."""
         nearest = x.clip(lower, upper)
-        if (outside := ~self.holds(nearest)).any():
+        outside = ~self.holds(nearest)
+        if not outside.any():
+            return nearest
+        targets = x[outside]
 
-            def is_good(rows: Array, task: Task, answer: Answer) -> Array:
-                return has_ended_well(answer) & self.holds(answer.z[:, : x.shape[1]])
+        def objective(rows: Array, y: Array) -> Array:
+            return np.where(self.holds(y), (y * (y / 2 - targets[rows])).sum(1), np.inf)
 
-            task = self._task(-x[outside], 1.0, lower[outside], upper[outside])
-            what = f"a projection onto the set of {self.where.removeprefix('The ')}"
-            nearest[outside] = solve(self._program, task, is_good, what).z[:, : x.shape[1]]
+        task = self._task(-targets, 1.0, lower[outside], upper[outside])
+        standard = Standard(Scale(self.reach, stake=self.reach**2), objective=objective)
+        answer = solve(self._program, task, standard, f"a projection onto the set of agent {self.name}")
+        nearest[outside] = answer.z[:, : x.shape[1]]
         return nearest

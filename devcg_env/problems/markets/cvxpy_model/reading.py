@@ -14,6 +14,16 @@ from devcg_env.problems.markets.cvxpy_model.lifting import sign_of
 
 _RESERVED = ("scale", "tilt", "capacity", "offset")
 _SIGNS = ("nonneg", "pos", "nonpos", "neg")
+# Atoms that hide a model of their own, or that CVXPY compiles only for complex numbers: what to do
+# instead, by the name of their class.
+_REFUSED_ATOMS = {
+    "indicator": "write the indicator in {} as constraints",
+    "perspective": "write the perspective in {} with other atoms, such as quad_over_lin or rel_entr",
+    "SuppFuncAtom": "write the suppfunc in {} with other atoms, such as norm or max",
+    "PartialProblem": "write the partial_optimize in {} with variables and constraints of an agent",
+    "real": "leave real out of {}, as all numbers here are real",
+    "imag": "leave imag out of {}, as all numbers here are real",
+}
 
 
 class Limit(NamedTuple):
@@ -53,6 +63,7 @@ class Model(NamedTuple):
 
 
 def _attributes(leaf: Any, allowed: Iterable[str]) -> list[str]:
+    """Those that the leaf has beyond the `allowed`, such as `integer`."""
     given = [key for key, value in leaf.attributes.items() if value is not None and value is not False]
     return [key for key in given if key not in allowed]
 
@@ -65,14 +76,16 @@ def _value(parameter: Any, where: str) -> Array:
     return finite_array(parameter.value, f"{where}: the parameter {parameter.name()}")
 
 
-def _has_indicator(expression: Any) -> bool:
-    return isinstance(expression, cp.transforms.indicator) or any(map(_has_indicator, expression.args))
+def _refuse_atoms(node: Any, whole: Any, where: str) -> None:
+    if advice := _REFUSED_ATOMS.get(type(node).__name__):
+        raise InputError(f"{where}: {advice.format(_shown(whole))}.")
+    for argument in node.args:
+        _refuse_atoms(argument, whole, where)
 
 
 def _copied(expression: Any, copies: dict[int, Any], where: str) -> Any:
     """With `copies` for its leaves. Any other parameter is public, and becomes a constant."""
-    if _has_indicator(expression):
-        raise InputError(f"{where}: write the indicator in {_shown(expression)} as constraints.")
+    _refuse_atoms(expression, expression, where)
     public = {id(each): cp.Constant(_value(each, where)) for each in expression.parameters()}
     for constant in expression.constants():
         entries = constant.value.data if hasattr(constant.value, "nnz") else constant.value
@@ -155,9 +168,8 @@ def _agent(name: str, problem: Any, copies: dict[int, Any]) -> AgentModel:
         )
     constraints = [*problem.constraints, *(each for variable in originals for each in variable.domain)]
     limits = [_limit(each, copies, where) for each in constraints]
-    for parameter in {
-        id(p): p for each in constraints for p in each.parameters() if id(p) in with_types
-    }.values():
+    in_constraints = {id(parameter) for each in constraints for parameter in each.parameters()}
+    for parameter in (each for each in private if id(each) in in_constraints):
         message = (
             f"{where}: {parameter.name()} is in its constraints too. Those are public, so there it keeps "
             "its value whatever is drawn or reported."
@@ -171,6 +183,7 @@ def _agent(name: str, problem: Any, copies: dict[int, Any]) -> AgentModel:
 
 
 def _owners(agents: Any) -> dict[int, str]:
+    """Each variable's agent, by the variable's id."""
     if not isinstance(agents, Mapping) or not all(isinstance(name, str) and name for name in agents):
         raise InputError(f"agents must be a dict from each name to a cp.Problem, not {reprlib.repr(agents)}.")
     owners: dict[int, str] = {}
