@@ -43,7 +43,7 @@ def _in_dual_cone(cone: Cone, duals: Array) -> Array:
     if cone.name == "ZeroConeT":
         return np.ones(len(duals), bool)
     if cone.name == "NonnegativeConeT":
-        return (duals >= 0).all(1)
+        return np.all(duals >= 0, axis=1)
     room = _EDGE_SHARE * np.abs(duals).max(1)
     if cone.name == "SecondOrderConeT":
         return np.linalg.norm(duals[:, 1:], axis=1) <= duals[:, 0] + room

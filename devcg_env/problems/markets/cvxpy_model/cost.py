@@ -3,10 +3,11 @@
 from functools import cached_property
 from typing import Any
 
+import cvxpy as cp
 import numpy as np
 from scipy import sparse
 
-from devcg_env.core import Array
+from devcg_env.core import Array, InputError
 from devcg_env.problems.markets.cvxpy_model.balancing import balanced
 from devcg_env.problems.markets.cvxpy_model.conic import Conic
 from devcg_env.problems.markets.cvxpy_model.duality import Scale, Standard
@@ -62,6 +63,20 @@ class Cost:
     def _unconstrained(self) -> tuple[Conic, Program]:
         conic = self.compiled([])
         return conic, Program.of(conic)
+
+    def require_faithful_compilation(self) -> None:
+        """CVXPY compiles some atoms to other functions than it evaluates. Then no answer can be accepted."""
+        types, x = self._model.types[None], self.inner_point[None]
+        if not np.isfinite(self(types, x)).all():
+            return
+        try:
+            self._from_multipliers(types, x)
+        except InputError as error:
+            atoms = ", ".join(sorted(atom.__name__ for atom in self._model.cost.atoms()))
+            raise InputError(
+                f"{self._set.where}: as CVXPY {cp.__version__} compiles its cost, no solver finds the value "
+                f"that its formula gives. Rescale it, or replace one of its atoms: {atoms}."
+            ) from error
 
     def subgradient(self, types: Array, x: Array) -> Array:
         """`[row, own]`. CVXPY's gradients are quick, but for some atoms and versions missing or wrong."""

@@ -81,7 +81,7 @@ def meets(standard: Standard, program: Program, task: Task, answer: Answer, rows
 
     In a convex problem that makes it optimal everywhere. `rows` are the indices for `standard.objective`.
     """
-    is_good = np.isfinite(answer.z).all(1) & np.isfinite(answer.duals).all(1)
+    is_good: Array = np.all(np.isfinite(answer.z), axis=1) & np.all(np.isfinite(answer.duals), axis=1)
     if not is_good.all():
         kept = np.flatnonzero(is_good)
         if len(kept):

@@ -11,7 +11,13 @@ import numpy as np
 from devcg_env.core import Array, Functions, InputError, InputWarning
 from devcg_env.problems.markets.cvxpy_model.agent import Agent, Offer
 from devcg_env.problems.markets.cvxpy_model.conic import Conic, Data
-from devcg_env.problems.markets.cvxpy_model.duality import CENTRAL_GAP, REACH_FACTOR, Scale, Standard
+from devcg_env.problems.markets.cvxpy_model.duality import (
+    CENTRAL_GAP,
+    REACH_FACTOR,
+    Scale,
+    Standard,
+    at_stake,
+)
 from devcg_env.problems.markets.cvxpy_model.formula import Formula
 from devcg_env.problems.markets.cvxpy_model.program import Answer, Program, Task
 from devcg_env.problems.markets.cvxpy_model.reading import Model
@@ -19,8 +25,6 @@ from devcg_env.problems.markets.cvxpy_model.solvers import proven_floor, solve
 from devcg_env.problems.markets.cvxpy_model.type_table import TypeTable
 from devcg_env.problems.markets.market import Clearing, Market
 
-# The penalty on this share of the quantities counts as money at stake: solvers miss constraints by rounding.
-_MISSED_SHARE = 1e-4
 # A box that is so many times as large as the truthful outcome says nothing of the market's scale.
 _LOOSE_FACTOR = 1000.0
 _MOST_RESCALINGS = 4
@@ -119,6 +123,8 @@ class CvxpyMarket(Market):
                 outcome, prices = self._solve_truth(size)
             except InputError:
                 if size <= REACH_FACTOR:
+                    for agent in self._agents:
+                        agent.cost.require_faithful_compilation()
                     raise
                 quantity = 1.0  # A cost may overflow at a far bound, and nothing else tells the size.
             else:
@@ -167,8 +173,13 @@ class CvxpyMarket(Market):
         self.defaults = {**self.defaults, "tilt_range": tilt_range}
 
     def _set_scale(self, reach: float, money: float) -> None:
-        quantities = sum(min(agent.set.size, reach) for agent in self._agents)
-        self._scale = Scale(reach, money + _MISSED_SHARE * self.penalty * quantities or 1.0)
+        """To `money` comes the penalty on what a solver may miss, in each shared constraint's own units."""
+        program = self._operator_alone
+        sizes = self._variables(np.maximum(np.abs(self.lower), np.abs(self.upper))[None]).clip(max=reach)
+        data = program.joined([self._operators_data(1)], 0 * sizes, 0 * sizes)
+        units = program.units(Task(data, -sizes, sizes))
+        missed = float(at_stake(program, data, 0 * units, units)[0])
+        self._scale = Scale(reach, money + missed or 1.0)
         self.solver_tolerance = CENTRAL_GAP * self._scale.stake
 
     def _inner_point(self, size: float | None = None) -> Array:

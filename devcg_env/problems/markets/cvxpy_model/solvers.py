@@ -27,6 +27,7 @@ from devcg_env.problems.markets.cvxpy_model.duality import (
 from devcg_env.problems.markets.cvxpy_model.program import Answer, Program, Task, power_of_two
 
 _DAQP_EQUALITY = 5
+_MAGNIFICATION = 2.0**14
 _TIGHT = {"tol_gap_abs": 1e-12, "tol_gap_rel": 1e-12, "tol_feas": 1e-12}
 _CLARABEL_SETTINGS: list[dict[str, Any]] = [
     _TIGHT,
@@ -56,7 +57,7 @@ def try_to_solve(program: Program, task: Task, standard: Standard) -> tuple[Answ
     count = len(task.lower)
     if program.is_separable:
         answer = _attempt(program, _in_closed_form, task)
-        return answer, np.isfinite(answer.z).all(1)
+        return answer, np.all(np.isfinite(answer.z), axis=1)
     answer, is_solved = _blank(program, count), np.zeros(count, bool)
     for solver in _solvers(program, standard.scale.reach):
         rows = np.flatnonzero(~is_solved)
@@ -83,7 +84,7 @@ def proven_floor(program: Program, task: Task, answer: Answer, scale: Scale) -> 
     near = task.around(x, radius)
     floors, near_floors = floor(program, task, answer), floor(program, near, answer)
     for row in np.flatnonzero(near_floors - floors > CENTRAL_GAP * scale.stake):
-        slabs = _slabs(task, near, row)
+        slabs = _slabs(task, near, int(row))
         wider = scale._replace(reach=REACH_FACTOR * float(radius[row, 0]))
         beyond, is_solved = try_to_solve(program, slabs, Standard(wider))
         if is_solved.all():
@@ -110,8 +111,10 @@ def _solvers(program: Program, reach: float) -> Iterator[_Solver]:
         plain = partial(by_clarabel, **settings)
         in_units = partial(_in_box_units, plain)
         yield partial(_within_reach, in_units, reach)
+        yield partial(_within_reach, in_units, 100 * reach)
         yield in_units
         yield plain
+        yield partial(_within_reach, partial(_in_box_units, partial(_magnified, plain)), reach)
 
 
 def _attempt(program: Program, solver: _Solver, task: Task) -> Answer:
@@ -153,6 +156,13 @@ def _in_box_units(solver: _Solver, program: Program, task: Task, answer: Answer)
     answer.z[:] = found.z * units
     answer.duals[:] = found.duals * row_factors
     answer.status[:] = found.status
+
+
+def _magnified(solver: _Solver, program: Program, task: Task, answer: Answer) -> None:
+    """Beside a huge penalty of order 1, the costs that decide the answer sink below absolute tolerances."""
+    factor = np.full(len(task.lower), _MAGNIFICATION)
+    solver(program, task._replace(data=task.data.scaled(factor)), answer)
+    answer.duals[:] /= _MAGNIFICATION
 
 
 def _in_closed_form(program: Program, task: Task, answer: Answer) -> None:

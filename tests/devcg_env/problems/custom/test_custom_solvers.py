@@ -1,11 +1,13 @@
 """The numerical solvers behind users' problems, against CVXPY."""
 
 import cvxpy as cp
+import daqp
 import numpy as np
 import pytest
 
 from devcg_env import ConvergenceWarning
 from devcg_env.core.reports import Functions
+from devcg_env.problems.custom import bundle
 from devcg_env.problems.custom.problem import CustomProblem
 
 # name: the cost of residuals r, its subgradient, and the same in CVXPY
@@ -166,3 +168,16 @@ def test_a_minimum_of_zero_at_the_start_raises_no_warning(loss):
     user.slope = user.slope if loss == "square" else lambda r: np.where(r < 0, -1.0, 1.0)
     problem = CustomProblem(user)
     assert -1e-10 < problem.lower_bound(Functions.true(problem.types[None], 4), False)[0] <= 0
+
+
+def test_a_wrong_answer_from_daqp_is_not_used(monkeypatch):
+    honest = daqp.solve
+
+    def with_looser_limits(curvature, slope, matrix, most, least, **settings):
+        return honest(curvature, slope, matrix, most + 0.1, least, **settings)
+
+    model, box = bundle._Model(np.array([1.0, -2.0])), (-np.ones(2), np.ones(2))
+    move, _ = model.solve(*box, steepness=1.0, reach=1.0)
+    assert move == pytest.approx([-1 / 6, 2 / 6])
+    monkeypatch.setattr(daqp, "solve", with_looser_limits)
+    assert model.solve(*box, steepness=1.0, reach=1.0) is None

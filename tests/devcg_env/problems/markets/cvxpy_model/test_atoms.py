@@ -89,6 +89,8 @@ COSTS = {
     "von_neumann_entr": lambda: -cp.von_neumann_entr(definite()),
     "quantum_rel_entr": lambda: cp.quantum_rel_entr(cp.diag(v[:2]), np.eye(2)),
 }
+VERSION = tuple(map(int, cp.__version__.split(".")[:2]))
+FAULTY_BEFORE = {"concatenate": (1, 7), "sparse products": (1, 7), "quantum_rel_entr": (1, 9)}
 REFUSED = {
     "perspective": lambda: cp.perspective(cp.sum_squares(v), s),
     "real": lambda: cp.norm1(cp.real(v)),
@@ -114,6 +116,8 @@ def problem_with(cost):
 )
 @pytest.mark.parametrize("atom", COSTS)
 def test_an_atom_has_cvxpys_optimum_and_true_subgradients(atom):
+    if FAULTY_BEFORE.get(atom, VERSION) > VERSION:
+        pytest.skip("This version of CVXPY cannot solve that cost itself.")
     problem = problem_with(COSTS[atom])
     market = cvxpy_market({"al": problem})
     least = problem.solve(cp.CLARABEL, ignore_dpp=True)
@@ -145,3 +149,17 @@ def test_there_is_a_slope_at_the_edge_of_a_domain(atom):
     slopes = market.gradients(truth, points[:, :, None])[:, :, 0]
     tangent = market.values(truth, points) + 0.5 * slopes.sum(-1)
     assert np.isfinite(slopes).all() and (market.values(truth, points + 0.5) >= tangent - 1e-4).all()
+
+
+def test_an_atom_whose_two_forms_differ_is_named(monkeypatch):
+    monkeypatch.setattr(cp.logistic, "numeric", lambda self, values: np.logaddexp(0.1, values[0]))
+    with pytest.raises(InputError, match=r"agent al: as CVXPY .* compiles its cost.*logistic"):
+        cvxpy_market({"al": problem_with(COSTS["logistic"])})
+
+
+def test_a_wrong_gradient_is_not_used(monkeypatch):
+    monkeypatch.setattr(cp.exp, "_grad", lambda self, values: [sparse.eye(self.size, format="csc")])
+    market = cvxpy_market({"al": cp.Problem(cp.Minimize(cp.sum(cp.exp(v))))})
+    point = np.array([1.0, 2.0, 2.5])
+    slope = market.gradients(Functions.true(market.types[None], 3), point[None, None, None])
+    assert slope.ravel() == pytest.approx(np.exp(point), rel=1e-4)

@@ -134,3 +134,12 @@ def test_a_market_that_an_earlier_release_pickled_is_compiled_again():
     assert play(scenario=pickle.loads(pickle.dumps(market)), mechanism="vcg").social_cost == pytest.approx(
         2200
     )
+
+
+def test_the_tolerance_does_not_depend_on_the_unit_of_quantity():
+    def tolerance(unit):
+        x = cp.Variable(bounds=[0, 8 * unit])
+        agents = {"al": cp.Problem(cp.Minimize(cp.square(x / unit)))}
+        return cvxpy_market(agents, [x / unit == 4], penalty=1e6).solver_tolerance
+
+    assert tolerance(2.0**20) == pytest.approx(tolerance(1.0), rel=0.01)
