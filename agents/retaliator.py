@@ -25,6 +25,8 @@ class Retaliator:
     def bind(self, episodes: Episodes, agent: int) -> "_Watching":
         if episodes.game.settings.strategy != "tv":
             raise InputError("A Retaliator hears messages only under strategy 'tv'.")
+        if episodes.game.settings.menu is not None:
+            raise InputError("A Retaliator needs continuous actions, so it cannot play from a `menu`.")
         return _Watching(self, episodes, agent)
 
 

@@ -8,7 +8,7 @@ import numpy as np
 from agents.search.trials import Trials, common_draws
 from agents.target import Attack, Constant, Target, games_allowed
 from devcg_env.core import Array, InputError, Progress, generator
-from devcg_env.envs import ActionCodec, Episodes
+from devcg_env.envs import ActionCodec, Episodes, MenuCodec, bind
 
 _RANDOM_STEPS = 500
 
@@ -20,7 +20,15 @@ class Script:
         raise NotImplementedError
 
     def bind(self, episodes: Episodes, agent: int) -> Callable[[Array], Array]:
-        return _Repeat(self.action(episodes.codec, agent))
+        codec = episodes.codec
+        if isinstance(codec, ActionCodec):
+            return _Repeat(self.action(codec, agent))
+        # With a menu, it plays the entry that tells its lie.
+        free, problem = ActionCodec(episodes.game), episodes.game.problem
+        actions = np.zeros((1, problem.agents, free.size))
+        actions[0, agent] = self.action(free, agent)
+        entry = free.to_profile(actions, problem.types).get(problem.names[agent], {})
+        return bind(entry, episodes, agent)
 
     def attack(self, target: Target, seed: int, steps: int | None, progress: Progress) -> Attack:
         stage = np.concatenate([self.action(target.codec, agent) for agent in target.agents])
@@ -116,6 +124,8 @@ class Random(Script):
         return generator(self.seed).uniform(-1, 1, (agent + 1, codec.size))[agent]
 
     def bind(self, episodes: Episodes, agent: int) -> Callable[[Array], Array]:
+        if isinstance(episodes.codec, MenuCodec):
+            return _UniformOnMenu(episodes, int(episodes.codec.lengths[agent]), self.seed, agent)
         return _Uniform(episodes) if self.seed is None else super().bind(episodes, agent)
 
     def attack(self, target: Target, seed: int, steps: int | None, progress: Progress) -> Attack:
@@ -132,6 +142,21 @@ class _Uniform:
 
     def __call__(self, observations: Array) -> Array:
         return self.episodes.random.uniform(-1, 1, (len(observations), self.episodes.codec.size))
+
+
+@dataclass(frozen=True)
+class _UniformOnMenu:
+    episodes: Episodes
+    entries: int
+    seed: int | None
+    agent: int
+
+    def __call__(self, observations: Array) -> Array:
+        if self.seed is None:
+            return self.episodes.random.integers(self.entries, size=len(observations))
+        return np.full(
+            len(observations), generator(self.seed).integers(self.entries, size=self.agent + 1)[-1]
+        )
 
 
 SCRIPTS: dict[str, type[Script]] = {

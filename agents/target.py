@@ -12,6 +12,7 @@ import numpy as np
 
 from devcg_env.core import Array, InputError, Progress, Reports, reporting, silent
 from devcg_env.envs import (
+    ActionCodec,
     Baseline,
     BatchPolicy,
     Episodes,
@@ -26,7 +27,8 @@ from devcg_env.game import Draws, Game, gain_bound, to_profile
 
 def within_game(episodes: Episodes, agents: Sequence[int]) -> Array:
     """`[game, feature]`: the agents' observations side by side, less all that tells of earlier games."""
-    seen = np.delete(episodes.observe(agents), episodes.layout["last_result"], axis=-1)
+    earlier_games = slice(episodes.layout["clock"].start, episodes.layout["history"].stop)
+    seen = np.delete(episodes.observe(agents), earlier_games, axis=-1)
     return seen.reshape(episodes.games, -1)
 
 
@@ -60,8 +62,11 @@ class Target:
         loss_limit = game.money.loss_limit if loss_limit is None else loss_limit
         if not 0 <= loss_limit < np.inf:
             raise InputError(f"loss_limit must be a finite number from 0 on, not {loss_limit!r}.")
+        if game.settings.menu is not None:
+            game = game.replace(menu=None)  # An attack may tell any lie, on the menu or off it.
         self.game, self.objective, self.loss_limit = game, objective, loss_limit
         self.seating = Seating(game, self.agents, opponents, fixed=True)
+        assert isinstance(self.seating.codec, ActionCodec)
         self.opponents, self.codec = self.seating.profile or None, self.seating.codec
         # From draws, and whose figures are wanted, to the games with the controlled agents truthful.
         self.baseline = Baseline(self.seating)
@@ -78,7 +83,7 @@ class Target:
         policy = seat(episodes)
         while not episodes.all_have_acted:
             chosen = policy(episodes.observe(self.agents).reshape(episodes.games, -1))
-            episodes.act(self.codec.checked(chosen, (episodes.games,), "The actions", len(self.agents)))
+            episodes.act(self.codec.checked(chosen, (episodes.games,), "The actions", self.agents))
         return self.attack_in(episodes)
 
     def attack_in(self, episodes: Episodes) -> Array:

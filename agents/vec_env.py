@@ -95,7 +95,8 @@ class AttackerVecEnv(Unpickling, BatchVecEnv):
         self._actions = self._learners.checked(actions, (self.num_envs,), "actions")
 
     def step_wait(self) -> tuple[Array, Array, Array, list[dict[str, Any]]]:
-        rewards, over, info = self._learners.step(self._actions)
+        rewards, terminated, truncated, info = self._learners.step(self._actions)
+        over = terminated or truncated
         columns: dict[str, Any] = {name: figures.tolist() for name, figures in info.items()}
         self._returns, self._length = self._returns + rewards, self._length + 1
         if over:
@@ -107,7 +108,7 @@ class AttackerVecEnv(Unpickling, BatchVecEnv):
             self._returns, self._length = np.zeros(self.num_envs), 0
             columns["terminal_observation"] = self._learners.observe()
             self._learners.reset()
-        columns["TimeLimit.truncated"] = [False] * self.num_envs
+        columns["TimeLimit.truncated"] = [truncated] * self.num_envs
         infos = [dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True)]
         return self._learners.observe(), rewards, np.full(self.num_envs, over), infos
 

@@ -16,7 +16,7 @@ from numpy.typing import ArrayLike
 
 from agents.target import Target, within_game
 from devcg_env.core import FORMAT_VERSION, Array, InputError, finite_array, without_version
-from devcg_env.envs import ActionCodec, Episodes
+from devcg_env.envs import ActionCodec, Episodes, MenuCodec
 from devcg_env.game import Draws
 
 FEATURE_LIMIT = 5.0
@@ -79,8 +79,8 @@ class Policy:
         actions = self.scaling.actions(self.outputs(self.scaling.inputs(np.atleast_2d(seen))))
         return actions if seen.ndim == 2 else actions[0]
 
-    def _check_fits(self, codec: ActionCodec) -> None:
-        if entry_labels(codec) != self.entries:
+    def _check_fits(self, codec: ActionCodec | MenuCodec) -> None:
+        if isinstance(codec, MenuCodec) or entry_labels(codec) != self.entries:
             raise InputError(
                 "The policy's actions are not this game's. It needs the problem, agent count, `strategy`, "
                 "`parameters`, `tilt_basis`, `dead_zone` and `allow_quit` that it was trained with."

@@ -197,6 +197,14 @@ class Problem(ABC):
         """One game's public cost and `prices[n]` as users read them. None where there is no operator."""
 
     @abstractmethod
+    def own_parts(self, outcomes: Array) -> Array:
+        """`[game, agent, feature]`: each agent's own part of `outcomes[game, n]`, in shares of the box."""
+
+    @abstractmethod
+    def published(self, outcomes: Array, prices: Array) -> Array:
+        """`[game, feature]`: what all may be told of `outcomes[game, n]` and their `prices[game, n]`."""
+
+    @abstractmethod
     def sequences_per_try(self, is_random: bool) -> int:
         """Roughly how many sequences a search runs for each lie that it tries, if no check needs more."""
 
@@ -244,6 +252,10 @@ class Problem(ABC):
     def views(self, x: Array) -> Array:
         """From decisions `[row, n]` to `[row, agent, width]`, or to `[row, 1, n]` where all see the whole."""
         return x.reshape(len(x), -1, self.width)
+
+    def in_shares(self, x: Array) -> Array:
+        """Decisions `[..., n]` in shares of the box: 0 at `lower`, and 1 at `upper`."""
+        return (x - self.lower) / np.where(self.upper > self.lower, self.upper - self.lower, 1.0)
 
     def costs(self, types: Array, x: Array) -> Array:
         """Every agent's true cost `[row, agent]`, for `types[row, agent, parameter]` at `x[row, n]`."""

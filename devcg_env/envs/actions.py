@@ -6,7 +6,7 @@ positive parameters, the scale and the capacity, and amounts for everything else
 are zero throughout the `dead_zone`, and cover their whole range in the rest of the box.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -83,8 +83,9 @@ class ActionCodec:
         self._dead_zone = np.where(other >= 0, settings.dead_zone, 0.0)
         self._signed = problem.spans > 0
 
-    def space(self) -> Box:
-        return Box(-1.0, 1.0, (self.size,), np.float32)
+    def space(self, seats: Sequence[int]) -> Box:
+        """Of one agent, or of a coalition."""
+        return Box(-1.0, 1.0, (len(seats) * self.size,), np.float32)
 
     def names(self, agent: str | int) -> list[str]:
         """A label for each entry of one agent's action."""
@@ -97,12 +98,19 @@ class ActionCodec:
             for other, field, name in self.entries
         ]
 
-    def checked(self, actions: object, leading: tuple[int, ...], what: str, agents: int = 1) -> Array:
-        """As float64 of shape `[*leading, agents * size]`, clipped to the box."""
-        array, shape = finite_array(actions, what), (*leading, agents * self.size)
+    def checked(self, actions: object, leading: tuple[int, ...], what: str, seats: Sequence[int]) -> Array:
+        """As float64 of shape `[*leading, len(seats) * size]`, clipped to the box."""
+        array, shape = finite_array(actions, what), (*leading, len(seats) * self.size)
         if array.shape != shape:
             raise InputError(f"{what} must have shape {shape}, not {array.shape}.")
         return np.minimum(np.maximum(array, -1.0), 1.0)
+
+    def for_users(self, actions: Array) -> Array:
+        return actions
+
+    def features(self, actions: Array) -> Array:
+        """How `actions[game, agent, entry]` look in an observation."""
+        return actions
 
     def _past_dead_zone(self, actions: Array) -> Array:
         """All entries but `quit`, as they would be without a dead zone."""

@@ -10,7 +10,7 @@ from devcg_env.envs.released import Unpickling
 from devcg_env.envs.render import RENDER_MODES, checked_mode, render
 
 
-class AttackerEnv(Unpickling, gymnasium.Env[Array, Array]):
+class AttackerEnv(Unpickling, gymnasium.Env[Array, Any]):
     metadata = {"render_modes": RENDER_MODES, "render_fps": 2}  # noqa: RUF012
     version = 0
 
@@ -40,9 +40,11 @@ class AttackerEnv(Unpickling, gymnasium.Env[Array, Array]):
         info = self._learners.reset_for(self, seed, options)
         return self._learners.observe()[0], self._info(info)
 
-    def step(self, action: Array) -> tuple[Array, float, bool, bool, dict[str, Any]]:
-        rewards, terminated, info = self._learners.step(self._learners.checked(action, (), "The action"))
-        return self._learners.observe()[0], rewards.item(), terminated, False, self._info(info)
+    def step(self, action: Any) -> tuple[Array, float, bool, bool, dict[str, Any]]:
+        rewards, terminated, truncated, info = self._learners.step(
+            self._learners.checked(action, (), "The action")
+        )
+        return self._learners.observe()[0], rewards.item(), terminated, truncated, self._info(info)
 
     def action_names(self) -> list[str]:
         """What each entry of the action moves."""

@@ -31,13 +31,13 @@ class BatchEnv(Unpickling):
 
     def step(self, actions: ArrayLike) -> tuple[Array, Array, Array, Array, dict[str, Array]]:
         learners, shape = self._learners, (self.num_envs, self.num_agents)
-        rewards, terminated, figures = learners.step(learners.checked(actions, shape, "actions"))
+        rewards, terminated, truncated, figures = learners.step(learners.checked(actions, shape, "actions"))
         info = {name: each.reshape(shape) for name, each in figures.items()}
-        if terminated:
+        if terminated or truncated:
             info["final_observation"] = learners.episodes.observe()
             learners.reset()
         seen = learners.episodes.observe()
-        return seen, rewards.reshape(shape), np.full(shape, terminated), np.zeros(shape, bool), info
+        return seen, rewards.reshape(shape), np.full(shape, terminated), np.full(shape, truncated), info
 
     def state(self) -> Array:
         """`[env, feature]`: all agents' observations side by side, for centralised critics."""

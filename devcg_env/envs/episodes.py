@@ -19,7 +19,7 @@ from devcg_env.envs.randomness import Unseeded, asked_types
 from devcg_env.envs.seating import Seating
 from devcg_env.envs.stages import StagedNegotiation
 from devcg_env.envs.state import Played, State
-from devcg_env.game import Draws, check_batch_fits
+from devcg_env.game import Draws, Results, check_batch_fits
 
 
 class NoEpisodeError(InputError, ResetNeeded):
@@ -32,6 +32,8 @@ class Episodes:
         self.seating, self.game, self.codec = seating, seating.game, seating.codec
         self.layout = seating.observer.layout
         observed_per_agent = seating.observer.size * (len(seating.seats) + 1) // self.game.problem.agents
+        if self.game.settings.history:  # It is kept for everybody.
+            observed_per_agent += seating.observer.size
         self.games = check_batch_fits(self.game, games, 2 * observed_per_agent + 3 * self.codec.size)
         self._state: State | None = None
         self.opponents = {seat: bind(opponent, self, seat) for seat, opponent in seating.policies.items()}
@@ -102,7 +104,7 @@ class Episodes:
         actions[:, seats] = own.reshape(self.games, len(seats), -1)
         for seat, policy in self.opponents.items():
             chosen, what = policy(self.observe([seat])[:, 0]), f"The actions of {problem.names[seat]}"
-            actions[:, seat] = self.codec.checked(chosen, (self.games,), what)
+            actions[:, seat] = self.codec.checked(chosen, (self.games,), what, [seat])
         self.state.actions.append(actions)
 
     def actions(self) -> Array:
@@ -120,10 +122,12 @@ class Episodes:
         """
         state = self.state
         try:
-            played = Played(state.draws, self.game.play(self.reports(), state.draws, only))
+            played = Played(state.draws, self._results(only))
         except BaseException:
             state.actions.pop()  # A step that fails changes nothing.
             raise
+        if self.game.settings.history:
+            self.seating.observer.remember(state, state.actions[-1], played.results)
         state.last, state.finished, state.actions = played, state.finished + 1, []
         if not self.is_over:
             state.negotiation = None
@@ -131,6 +135,17 @@ class Episodes:
                 fresh = self.game.draw(self.random, self.games)
                 state.draws = state.draws._replace(filter_start=fresh.filter_start)
         return played
+
+    def _results(self, only: Sequence[int] | None) -> Results:
+        table, draws = self.seating.table, self.state.draws
+        if table is not None and (draws.types == self.game.problem.types).all():
+            cells = table.cells_of(self.state.actions[0])
+            if cells is not None:
+                return table.results(cells)
+        remembers = self.game.settings.history > 0
+        if remembers and only is not None:
+            only = [*only, *self.opponents]  # They observe their own results too.
+        return self.game.play(self.reports(), draws, only, outcomes=remembers)
 
     def _catch_up_with_the_negotiation(self) -> None:
         """Under `tv`, run the stages acted so far. Payoffs do not need that, so it waits for a look."""

@@ -5,10 +5,11 @@ unless it is a coalition, whose members' actions and observations stand side by 
 """
 
 from collections.abc import Mapping
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
-from gymnasium.spaces import Box
+from gymnasium.spaces import Space
 
 from devcg_env.core import Array, InputError
 from devcg_env.envs.episodes import Episodes
@@ -26,6 +27,7 @@ Info = dict[str, Array]  # each [row]
 class Step(NamedTuple):
     rewards: Array  # [row]
     terminated: bool
+    truncated: bool  # An episode that stands for an endless game ends so, and learners bootstrap.
     info: Info  # until a game ends, empty in version 0 and zeros after it
 
 
@@ -50,7 +52,15 @@ class Learners:
         self._last_info: Info | None = None
         self.last: Played | None = None  # It outlasts a reset, for `render`.
         self.observation_space = seating.observer.space(self._members)
-        self.action_space = Box(-1.0, 1.0, (self._members * seating.codec.size,), np.float32)
+
+    @cached_property
+    def action_space(self) -> Space[Any]:
+        """Of every row."""
+        codec, first = self.episodes.codec, self.seats[: self._members]
+        space = codec.space(first)
+        if self._members == 1 and any(codec.space([seat]) != space for seat in self.seats[1:]):
+            raise InputError("Learners who share a batch need menus of one length. Or use `parallel_env`.")
+        return space
 
     @classmethod
     def in_every_seat(cls, settings: Mapping[str, Any], games: object, version: int = 0) -> "Learners":
@@ -100,7 +110,7 @@ class Learners:
 
     def checked(self, actions: object, leading: tuple[int, ...], what: str) -> Array:
         """Learners' actions of shape `[*leading, entry]`, as `step` takes them."""
-        return self.episodes.codec.checked(actions, leading, what, self._members)
+        return self.episodes.codec.checked(actions, leading, what, self.seats[: self._members])
 
     def reset(self, seed: int | None = None, options: Any = None) -> Info:
         """From version 1 the info has all its keys, since TorchRL keeps only those that it finds here.
@@ -130,7 +140,7 @@ class Learners:
         self.episodes.act(actions)
         if not self.episodes.all_have_acted:
             self._last_info = None
-            return Step(np.zeros(self.rows), False, self._blank_info())
+            return Step(np.zeros(self.rows), False, False, self._blank_info())
         self.last = played = self.episodes.settle(self._wanted)
         rewards, gains = self._rewards(played, self._wanted)
         figures = dict(zip(AGENT_FIELDS, played.results, strict=False))
@@ -140,7 +150,8 @@ class Learners:
         if self.version:
             self._last_info = info
         own = self._by_row(rewards) if self.objective == "gain" else self._objective_rewards(figures["gain"])
-        return Step(own, self.episodes.is_over, info)
+        is_over, is_endless = self.episodes.is_over, self.episodes.game.settings.is_endless
+        return Step(own, is_over and not is_endless, is_over and is_endless, info)
 
     def _objective_rewards(self, gains: Array) -> Array:
         loss_limit, scale = self.episodes.game.money.loss_limit, self._rewards.scale

@@ -6,24 +6,32 @@ import numpy as np
 from gymnasium.spaces import Box
 
 from devcg_env.core import Array
+from devcg_env.envs.actions import ActionCodec
+from devcg_env.envs.feedback import feedback, feedback_size
+from devcg_env.envs.menu import MenuCodec
 from devcg_env.envs.stages import view_size
 from devcg_env.envs.state import State
-from devcg_env.game import Game
+from devcg_env.game import Game, Results
 
 # Features are logarithms or shares, so that this bounds them without telling anything of a type.
 OBSERVATION_LIMIT = 100.0
 
 
 class Observer:
-    def __init__(self, game: Game) -> None:
+    def __init__(self, game: Game, codec: ActionCodec | MenuCodec) -> None:
         problem, settings = game.problem, game.settings
-        self.game, self._public = game, problem.public_features()
+        self.game, self._codec, self._public = game, codec, problem.public_features()
+        is_repeated, action_features = (
+            settings.episode_length > 1,
+            codec.features(np.zeros((1, 1, codec.size))),
+        )
         widths = {
             "type": len(problem.type_names),
             "identity": problem.agents,
             "public": self._public.shape[1],
-            # The share of the episode that is played, then the last payoff, payment and fine.
-            "last_result": 4 if settings.episode_length > 1 else 0,
+            "clock": 1 if is_repeated and not settings.is_endless else 0,  # the share of the episode played
+            "last_result": 3 if is_repeated and not settings.history else 0,  # payoff, payment and fine
+            "history": settings.history and settings.history * feedback_size(game, action_features.shape[-1]),
             "negotiation": view_size(game) if settings.strategy == "tv" else 0,
         }
         ends = np.cumsum(list(widths.values())).tolist()
@@ -41,13 +49,26 @@ class Observer:
         seen[..., layout["type"]] = self._type_features(state.draws.types.take(rows, 1))
         seen[:, np.arange(len(rows)), layout["identity"].start + rows] = 1
         seen[..., layout["public"]] = self._public.take(rows, 0)
-        if length > 1 and state.last is not None:
-            results, part = state.last.results, seen[..., layout["last_result"]]
+        seen[..., layout["clock"]] = state.finished / length
+        if state.history is not None:
+            seen[..., layout["history"]] = state.history.take(rows, 1)
+        elif length > 1 and state.last is not None:
+            results = state.last.results
             money = np.stack([results.payoff, results.payment, results.fine], -1).take(rows, 1)
-            part[..., 0], part[..., 1:] = state.finished / length, np.arcsinh(np.nan_to_num(money))
+            seen[..., layout["last_result"]] = np.arcsinh(np.nan_to_num(money))
         if state.negotiation is not None:
             seen[..., layout["negotiation"]] = state.negotiation.view[:, rows]
         return np.maximum(np.minimum(seen, OBSERVATION_LIMIT, out=seen), -OBSERVATION_LIMIT, out=seen)
+
+    def remember(self, state: State, actions: Array, results: Results) -> None:
+        """Put a finished game at the front of the history. `actions[game, agent, entry]` were its last."""
+        newest = feedback(self.game, self._codec.features(actions), results)
+        size = newest.shape[-1]
+        history = np.zeros((*newest.shape[:2], self.game.settings.history * size), np.float32)
+        history[..., :size] = newest
+        if state.history is not None:
+            history[..., size:] = state.history[..., :-size]
+        state.history = history
 
     def _type_features(self, types: Array) -> Array:
         """The log of a positive type, or 0 if it is 0. The asinh of a signed one's share of its span."""

@@ -71,8 +71,9 @@ class _OneAtATime:
         self.act, self.codec, self.name = policy, episodes.codec, name
 
     def __call__(self, observations: Array) -> Array:
-        what = f"The action of {self.name}"
-        return np.array([self.codec.checked(self.act(seen), (), what) for seen in observations])
+        what, seat = f"The action of {self.name}", self.codec.game.problem.agent_index(self.name)
+        actions = [self.codec.checked(self.act(seen), (), what, [seat]) for seen in observations]
+        return self.codec.for_users(np.array(actions))
 
 
 class _FromProfile:
@@ -85,7 +86,8 @@ class _FromProfile:
             )
 
     def __call__(self, observations: Array) -> Array:
-        return np.tile(self.actions[self.episodes.stage % len(self.actions)], (len(observations), 1))
+        action = self.actions[self.episodes.stage % len(self.actions)]
+        return self.episodes.codec.for_users(np.tile(action, (len(observations), 1)))
 
 
 class Opponents:

@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
-from gymnasium.spaces import Box
+from gymnasium.spaces import Box, Space
 from pettingzoo import AECEnv, ParallelEnv
 from pettingzoo.utils.conversions import parallel_to_aec_wrapper
 
@@ -26,7 +26,7 @@ class DeVCGEnv(Unpickling, ParallelEnv):
         seating = self._episodes.seating
         self.possible_agents = list(seating.game.problem.names)
         self.agents: list[str] = []
-        self.action_spaces = {name: seating.codec.space() for name in self.possible_agents}
+        self.action_spaces = {name: seating.codec.space([k]) for k, name in enumerate(self.possible_agents)}
         self.observation_spaces = {name: seating.observer.space() for name in self.possible_agents}
         self.state_space = seating.observer.space(len(self.possible_agents))
 
@@ -48,7 +48,7 @@ class DeVCGEnv(Unpickling, ParallelEnv):
             raise unknown("agent", agent, self.possible_agents)
         return agent
 
-    def action_space(self, agent: str) -> Box:
+    def action_space(self, agent: str) -> Space[Any]:
         return self.action_spaces[self._known(agent)]
 
     def observation_space(self, agent: str) -> Box:
@@ -61,15 +61,15 @@ class DeVCGEnv(Unpickling, ParallelEnv):
 
     def step(self, actions: Mapping[str, Any]) -> tuple[Any, Any, Any, Any, Any]:
         self._episodes.require_running()
-        rewards, over, info = self._learners.step(self._stacked(actions, complete=True))
+        rewards, terminated, truncated, info = self._learners.step(self._stacked(actions, complete=True))
         names = self.possible_agents
-        if over:
+        if terminated or truncated:
             self.agents = []
         return (
             self._by_name(self._learners.observe()),
             self._by_name(rewards.tolist()),
-            dict.fromkeys(names, over),
-            dict.fromkeys(names, False),
+            dict.fromkeys(names, terminated),
+            dict.fromkeys(names, truncated),
             self._infos(info),
         )
 
@@ -97,17 +97,23 @@ class DeVCGEnv(Unpickling, ParallelEnv):
             raise InputError("No action plays a profile with stages, unless the strategy is 'tv'.")
         if len(stages) > 1 and stage not in range(len(stages)):
             raise InputError(f"stage must be from 0 to {len(stages) - 1}, not {stage!r}.")
-        return self._by_name(stages[stage if len(stages) > 1 else 0])
+        actions = self._episodes.codec.for_users(stages[stage if len(stages) > 1 else 0])
+        if actions.ndim == 1 and (actions < 0).any():
+            lacking = self.possible_agents[actions.argmin()]
+            raise InputError(f"No action plays this profile: the menu of {lacking} lacks the truth.")
+        return self._by_name(actions)
 
     def checked_action(self, agent: str, action: Any) -> Array:
-        return self._episodes.codec.checked(action, (), f"The action of {self._known(agent)}")
+        seat = self._episodes.game.problem.agent_index(self._known(agent))
+        return self._episodes.codec.checked(action, (), f"The action of {agent}", [seat])
 
     def _stacked(self, actions: Mapping[str, Any], complete: bool) -> Array:
         if not isinstance(actions, Mapping):
             raise InputError(f"actions must be a dict from agent to action, not {type(actions).__name__}.")
         checked = {name: self.checked_action(name, action) for name, action in actions.items()}
         if complete and (missing := [name for name in self.possible_agents if name not in checked]):
-            raise InputError(f"The action of {', '.join(missing)} is missing. Zeros are the truthful action.")
+            hint = "" if self._episodes.game.settings.menu else " Zeros are the truthful action."
+            raise InputError(f"The action of {', '.join(missing)} is missing.{hint}")
         truthful = np.zeros(self._episodes.codec.size)
         return np.array([checked.get(name, truthful) for name in self.possible_agents])
 
@@ -133,8 +139,8 @@ class _TurnByTurn(parallel_to_aec_wrapper):
         game: Any = self.env
         if not getattr(self, "agents", None):
             game._episodes.require_running()
-        if not self.terminations[self.agent_selection]:
-            action = game.checked_action(self.agent_selection, action)
+        if not (self.terminations[self.agent_selection] or self.truncations[self.agent_selection]):
+            action = game._episodes.codec.for_users(game.checked_action(self.agent_selection, action))
         super().step(action)
 
 

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from devcg_env.envs import randomness
+from devcg_env.envs.actions import ActionCodec
 from devcg_env.envs.learners import Learners
 from devcg_env.envs.seating import Seating
 from devcg_env.envs.state import Played, State
@@ -45,5 +46,5 @@ def upgraded(attributes: dict[str, Any]) -> dict[str, Any]:
 
 def _actions(learners: Learners, reports: Any) -> Any:
     """`[game, agent, entry]`. The old stepper kept only what each stage's actions had come to."""
-    codec, types = learners.episodes.codec, learners.episodes.types
+    codec, types = ActionCodec(learners.episodes.game), learners.episodes.types
     return np.concatenate([codec.encode(reports[[game]], own) for game, own in enumerate(types)])

@@ -5,8 +5,10 @@ from typing import Any
 
 from devcg_env.core import Array, InputError, Reports
 from devcg_env.envs.actions import ActionCodec
+from devcg_env.envs.menu import MenuCodec
 from devcg_env.envs.observations import Observer
 from devcg_env.envs.opponents import is_policy, repeatable, seat_opponents
+from devcg_env.envs.table import PayoffTable
 from devcg_env.game import Game, to_reports
 
 
@@ -20,17 +22,29 @@ class Seating:
         as written, even where no action could reach it.
         """
         self.game, self.seats = game, list(seats)
-        self.codec, self.observer = ActionCodec(game), Observer(game)
+        self.codec = ActionCodec(game) if game.settings.menu is None else MenuCodec(game)
+        self.observer = Observer(game, self.codec)
         self.policies: dict[int, Any] = {}  # the opponents who act, by seat
         self.profile: dict[str, Any] = {}  # those who are played as written, by name
         for seat, opponent in seat_opponents(opponents, game.problem, self.seats).items():
-            if fixed and not is_policy(opponent):
+            if not is_policy(opponent) and (fixed or self._is_off_the_menu(opponent, seat)):
                 self.profile[game.problem.names[seat]] = opponent
             else:
                 self.policies[seat] = repeatable(opponent) if fixed else opponent
         stages = to_reports(game.problem, self.profile, game.problem.types[None]).stages
         if game.settings.strategy == "tv" and stages not in (1, game.settings.stages):
             raise InputError(f"opponents lists {stages} stages, but the game has {game.settings.stages}.")
+        self.table = self._table()
+
+    def _is_off_the_menu(self, entry: Any, seat: int) -> bool:
+        return isinstance(self.codec, MenuCodec) and self.codec.index_of(entry, seat) is None
+
+    def _table(self) -> PayoffTable | None:
+        settings = self.game.settings
+        if not isinstance(self.codec, MenuCodec) or settings.is_random or settings.strategy == "tv":
+            return None
+        table = PayoffTable(self, self.codec.lengths)
+        return table if table.size <= table.most_cells else None
 
     def reports(self, actions: Array, types: Array, stage: int | None = None) -> Reports:
         """What everybody declares, given their `actions[game, stage, agent, entry]` and true `types`.

@@ -20,5 +20,6 @@ class State:
     draws: Draws  # of the game under way. Types stay for the whole episode.
     finished: int = 0  # how many games of the episode are over
     last: Played | None = None  # the latest of them
+    history: Array | None = None  # [game, agent, feature]: the feedback of recent games, the newest first
     actions: list[Array] = field(default_factory=list)  # of the game under way: [game, agent, entry] a stage
     negotiation: StagedNegotiation | None = None  # of that game under `tv`, as far as anybody has watched it

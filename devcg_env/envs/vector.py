@@ -64,11 +64,11 @@ class AttackerVectorEnv(Unpickling, VectorEnv):
         if self.autoreset_mode is AutoresetMode.NEXT_STEP and learner.episodes.is_over:
             seen, info = self.reset()
             return seen, np.zeros(self.num_envs), self._all(False), self._all(False), info
-        rewards, over, info = learner.step(own)
-        if over and self.autoreset_mode is AutoresetMode.SAME_STEP:
+        rewards, terminated, truncated, info = learner.step(own)
+        if (terminated or truncated) and self.autoreset_mode is AutoresetMode.SAME_STEP:
             last_seen = np.fromiter(learner.observe(), object, self.num_envs)
             info = {"final_obs": last_seen, "final_info": self._masked(info), **learner.reset()}
-        return learner.observe(), rewards, self._all(over), self._all(False), self._masked(info)
+        return learner.observe(), rewards, self._all(terminated), self._all(truncated), self._masked(info)
 
     def action_names(self) -> list[str]:
         """What each entry of the action moves."""

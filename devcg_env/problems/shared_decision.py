@@ -80,6 +80,13 @@ class SharedDecision(Problem):
     def operators_figures(self, public_cost: float, prices: Array) -> tuple[None, None]:
         return None, None
 
+    def own_parts(self, outcomes: Array) -> Array:
+        """No part of a shared decision is one agent's, unless a problem says so."""
+        return np.zeros((len(outcomes), self.agents, 0))
+
+    def published(self, outcomes: Array, prices: Array) -> Array:
+        return self.in_shares(outcomes)
+
     def sequences_per_try(self, is_random: bool) -> int:
         """Each agent works on all of x, so a sequence counts for more than a market's."""
         return self.agents

@@ -43,6 +43,17 @@ class GameSettings(TypedDict, total=False):
     for u uniform in [-1, 1]. Default 0."""
     episode_length: int
     """Games in an episode. Default 1."""
+    history: int
+    """How many past games of the episode an observation holds, the newest first. Default 0."""
+    feedback: Literal["own", "prices", "bids"]
+    """What each of those shows: the agent's "own" action, part of the outcome, payment and payoff (default);
+    also the "prices" or the shared decision; or also everybody's actions, the "bids"."""
+    menu: Any
+    """A list of entries of a profile, for all agents or in a dict by agent. An action is then the index of
+    one. By default actions are continuous."""
+    endless: bool | None
+    """Whether an episode stands for a game without end: it is then truncated, and its clock is not shown.
+    By default it does if it has several games, `history` or `menu` is set, and types are fixed."""
     tolerance: float
     """How far a sequence may end from its optimum without a warning. Default 0.1, or in proportion where
     stakes are very small or large."""

@@ -5,6 +5,7 @@ A new one is checked here, explained in `keywords.py`, and given a flag in `trai
 
 import json
 import re
+from collections.abc import Mapping
 from typing import Annotated, Any, Literal, Self
 
 import numpy as np
@@ -14,6 +15,8 @@ from devcg_env.core import DEFAULT_TYPE_RANGE, MAX_ROUNDS, MAX_STAGES, Model, No
 
 FAMILIES = ("wide", "paper")
 WIDEST_RANGE = 1e12
+MAX_HISTORY = 1_000
+MAX_MENU = 1_000
 
 
 class Settings(Model):
@@ -33,6 +36,10 @@ class Settings(Model):
     all_quit_charge: Positive | None = None
     type_spread: Annotated[NonNegative, Field(le=10)] = 0.0
     episode_length: Annotated[Whole, Field(ge=1)] = 1
+    history: Annotated[Whole, Field(ge=0, le=MAX_HISTORY)] = 0
+    feedback: Literal["own", "prices", "bids"] = "own"
+    menu: Any = None
+    endless: bool | None = None
     tolerance: Positive = 0.1
     step_scale: Annotated[Positive, Field(ge=1e-9, le=1e9)] = 1.0
     type_range: Annotated[Positive, Field(gt=1, le=WIDEST_RANGE)] = DEFAULT_TYPE_RANGE
@@ -65,6 +72,28 @@ class Settings(Model):
         if not (isinstance(given, list | tuple) and given and all(isinstance(name, str) for name in given)):
             raise ValueError('expected wide, paper, or a list of names such as ["scale"]')
         return list(given)
+
+    @field_validator("menu")
+    @classmethod
+    def _lists_of_entries(cls, menu: Any) -> Any:
+        """As plain data, so that it can be stored. The envs check the entries themselves."""
+        if menu is None:
+            return None
+        fault = (
+            f"expected a list of 1 to {MAX_MENU:,} entries of a profile, or a table of such lists by agent"
+        )
+        try:
+            if isinstance(menu, Mapping):
+                menu = {key if isinstance(key, str) else f"agent_{key}": each for key, each in menu.items()}
+            menu = json.loads(
+                menu if isinstance(menu, str) else json.dumps(menu, default=lambda x: x.tolist())
+            )
+        except (AttributeError, TypeError, ValueError, RecursionError):
+            raise ValueError(fault) from None
+        menus = list(menu.values()) if isinstance(menu, dict) else [menu]
+        if not menus or not all(isinstance(each, list) and 1 <= len(each) <= MAX_MENU for each in menus):
+            raise ValueError(fault)
+        return menu
 
     @field_validator("filter_start")
     @classmethod
@@ -102,6 +131,14 @@ class Settings(Model):
     def stages_played(self) -> int:
         """How many actions an agent takes in one game."""
         return self.stages if self.strategy == "tv" else 1
+
+    @property
+    def is_endless(self) -> bool:
+        """Whether an episode stands for a game without end, and so is truncated."""
+        if self.endless is not None:
+            return self.endless
+        is_repeated = self.episode_length > 1 and (self.history > 0 or self.menu is not None)
+        return is_repeated and self.type_spread == 0
 
     @property
     def is_random(self) -> bool:

@@ -12,6 +12,13 @@ class Task(NamedTuple):
 
 _CLEARED = {"algorithm": "exact", "strategy": "tisi"}
 _TWO_SELLERS = {"problem": "dispatch", "demand": 1, "generators": [{"linear": 20, "max_mw": 1}] * 2}
+_SEALED_BID = {
+    **_TWO_SELLERS,
+    "mechanism": "pay-as-bid",
+    "type_spread": 1,
+    "parameters": ["scale"],
+    **_CLEARED,
+}
 TASKS = {
     "free-ride-v1": Task({"mechanism": "none", "strategy": "tisi"}),
     "honesty-v1": Task({}),
@@ -20,9 +27,8 @@ TASKS = {
     "site-price-v1": Task(
         {"problem": "charging-site", "limit_kw": 30, "mechanism": "price", **_CLEARED}, (3,)
     ),
-    "sealed-bid-v1": Task(
-        {**_TWO_SELLERS, "mechanism": "pay-as-bid", "type_spread": 1, "parameters": ["scale"], **_CLEARED}
-    ),
+    "sealed-bid-v1": Task(_SEALED_BID),
+    "probing-v1": Task({**_SEALED_BID, "episode_length": 10, "history": 9, "feedback": "own"}),
     "spite-v1": Task({"mechanism": "devcg-strict"}, objective="spite"),
     "collusion-v1": Task({"mechanism": "devcg-strict", "strategy": "tisi"}, (0, 1), "coalition"),
 }

@@ -113,6 +113,10 @@ class EVCharging(SharedDecision):
         descent = (prices * amounts - slope * x.reshape(slope.shape)).sum((1, 2))
         return self.values(functions, x[:, None]).sum(1) + descent
 
+    def own_parts(self, outcomes: Array) -> Array:
+        """A vehicle knows its own schedule."""
+        return self.in_shares(outcomes).reshape(len(outcomes), *self.shape)
+
     def public_features(self) -> Array:
         curve = self.demand / (np.abs(self.demand).max() or 1.0)
         own = [np.log1p(self.need), (self.limits > 0).mean(1), np.log1p(self.limits.max(1))]

@@ -111,6 +111,12 @@ class Market(Problem):
         """`prices[n]` as users read them, by agent."""
         return prices.reshape(self.shape)
 
+    def own_parts(self, outcomes: Array) -> Array:
+        return self.views(self.in_shares(outcomes))
+
+    def published(self, outcomes: Array, prices: Array) -> Array:
+        return np.arcsinh(prices)
+
     def sequences_per_try(self, is_random: bool) -> int:
         """The sequence without the attacker is the same in every game, unless types are drawn."""
         return 2 if is_random else 1

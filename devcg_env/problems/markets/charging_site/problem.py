@@ -153,6 +153,10 @@ class ChargingSite(LimitedMarket):
             return None
         return ChargingSite(replace(self.site, penalty=factor * self.site.penalty))
 
+    def published(self, outcomes: Array, prices: Array) -> Array:
+        """All cars face the same price in each step."""
+        return super().published(outcomes, prices[:, : self.width])
+
     def shown_prices(self, prices: Array) -> Array:
         """What a kWh costs."""
         return 0.0 - prices.reshape(self.shape) / self.unit

@@ -1,0 +1,64 @@
+"""A game with a menu and no randomness is a finite table. The engine plays each cell once."""
+
+import math
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from devcg_env.core import Array
+from devcg_env.game import Results
+
+if TYPE_CHECKING:
+    from devcg_env.envs.seating import Seating
+
+MAX_JOINT_ACTIONS = 100_000
+_MAX_NUMBERS = 50_000_000  # in all its cells, since each holds an outcome and prices
+# In default games. A cheaper table is filled at once, and a dearer one as its cells come up.
+_FILLED_AT_ONCE = 1_000
+
+
+class PayoffTable:
+    """A cell is a joint action of those who act: the seats and the opponents with a policy, in seat order."""
+
+    def __init__(self, seating: "Seating", lengths: Array) -> None:
+        """`lengths[agent]` are those of the menus."""
+        self.seating, self.actors = seating, np.array(sorted([*seating.seats, *seating.policies]), int)
+        self.shape = tuple(lengths[self.actors].tolist())
+        self.size = math.prod(self.shape)
+        self._results: Results | None = None
+
+    @property
+    def most_cells(self) -> int:
+        """Past this size, games are played one by one."""
+        problem = self.seating.game.problem
+        return min(MAX_JOINT_ACTIONS, _MAX_NUMBERS // (6 * problem.agents + 2 * problem.size))
+
+    def actions_in(self, cells: Array) -> Array:
+        """`[k, agent, 1]`: the stepper's actions for `cells[k]`."""
+        actions = np.zeros((len(cells), self.seating.game.problem.agents, 1))
+        actions[:, self.actors, 0] = np.column_stack(np.unravel_index(cells, self.shape)) + 1
+        return actions
+
+    def cells_of(self, actions: Array) -> Array | None:
+        """The inverse of `actions_in`. None if an actor tells a truth that is not on its menu."""
+        indices = actions[:, self.actors, 0].astype(np.intp) - 1
+        return None if indices.min() < 0 else np.ravel_multi_index(tuple(indices.T), self.shape)
+
+    def results(self, cells: Array) -> Results:
+        """Everybody's figures in `cells[game]`."""
+        if self._results is None:
+            is_cheap = self.size * self.seating.game.relative_cost <= _FILLED_AT_ONCE
+            self._fill(np.arange(self.size) if is_cheap else np.unique(cells))
+        assert self._results is not None
+        if (is_missing := np.isnan(self._results.public_cost[cells])).any():
+            self._fill(np.unique(cells[is_missing]))
+        return Results._make(part[cells] for part in self._results)
+
+    def _fill(self, cells: Array) -> None:
+        game = self.seating.game
+        draws = game.draw_seeded([0]).take(np.zeros(len(cells), int))
+        played = game.play(self.seating.reports(self.actions_in(cells)[:, None], draws.types), draws)
+        if self._results is None:
+            self._results = Results._make(np.full((self.size, *part.shape[1:]), np.nan) for part in played)
+        for stored, part in zip(self._results, played, strict=True):
+            stored[cells] = part
