@@ -3,6 +3,7 @@
 from devcg_env.core.arrays import Array, finite_array, generator
 from devcg_env.core.blocks import LANES, WIDTH
 from devcg_env.core.errors import ConvergenceWarning, InputError, InputWarning, refuse_unknown, unknown
+from devcg_env.core.jit import kernel
 from devcg_env.core.keywords import meanings, shows_keywords
 from devcg_env.core.limits import (
     MAX_FILTER_POINTS,

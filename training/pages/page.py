@@ -5,15 +5,13 @@ from collections import Counter
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from jinja2 import Environment, PackageLoader, StrictUndefined
-
 from training.pages import board, plots, wording
 from training.pages.summary import Line, attack_tables, verdict_lines
+from training.pages.templates import render
 from training.pages.trade_off import trade_off
 from training.records.groups import VERDICTS, grouped, most_found
 from training.records.leaderboard import ATTACKS, Entry, by_problem
 from training.records.rows import Failure, Row, failures, finished
-from training.terminal import number
 
 _MOST_SMALL_PLOTS = 12
 
@@ -106,14 +104,11 @@ def to_html(title: str, results: Sequence[Row | Failure], leaderboard: list[Entr
     rows = finished(results)
     lines = verdict_lines(rows)
     counts = Counter(result.verdict for result in results)
-    environment = Environment(
-        loader=PackageLoader("training.pages", "."),
-        autoescape=True,
-        undefined=StrictUndefined,
-        trim_blocks=True,
-    )
-    environment.globals.update(wording=wording, board=board, number=number, attack_names=ATTACKS.values())
-    return environment.get_template("page.html.jinja").render(
+    return render(
+        "page.html.jinja",
+        wording=wording,
+        board=board,
+        attack_names=ATTACKS.values(),
         title=title,
         counts={verdict: counts[verdict] for verdict in VERDICTS if counts[verdict]},
         failures=failures(results),
