@@ -22,7 +22,7 @@ from devcg_env.envs import (
     objective_value,
     open_loop_reports,
 )
-from devcg_env.game import Draws, Game, gain_bound, to_profile
+from devcg_env.game import Draws, Game, coalition_bound, gain_bound, to_profile
 
 
 def within_game(episodes: Episodes, agents: Sequence[int]) -> Array:
@@ -125,11 +125,13 @@ class Target:
         return objective_value(self.objective, gain, harm, self.loss_limit)
 
     def bound(self, draws: Draws) -> Array | None:
-        """`[game]`: what no lie can beat. None holds for harm, for coalitions or if opponents can react."""
-        if self.objective != "gain" or (self.seating.policies and self.shape[0] > 1):
+        """`[game]`: what no lie can beat. None holds for harm, or if opponents can react."""
+        if self.objective == "spite" or (self.seating.policies and self.shape[0] > 1):
             return None
         lying = self.opponents or self.seating.policies
         others = self.reports(np.zeros((len(draws.types), self.size)), draws) if lying else None
+        if self.objective == "coalition":
+            return coalition_bound(self.game, self.agents, draws, others)
         return gain_bound(self.game, self.agents[0], draws, others)
 
     def profile(self, action: Array, draws: Draws) -> dict[str, Any]:

@@ -151,7 +151,9 @@ def write_scenario(path: Path, game: Game) -> None:
     for key in ("mechanism", "algorithm"):
         if is_reference(settings[key]) or not isinstance(settings[key], str):
             del settings[key]
-    given = {key: value for key, value in settings.items() if value is not None}
+    if "mechanism" not in settings:
+        del settings["mechanism_options"]
+    given = {key: value for key, value in settings.items() if value not in (None, {})}
     write_text(path, tomli_w.dumps({"format_version": FORMAT_VERSION, **given, **scenario}))
 
 

@@ -19,6 +19,7 @@ from devcg_env.core.plugins import (
     is_reference,
     is_stand_in,
     label,
+    named_object,
     refuse_stand_in,
     stand_in,
     users_object,

@@ -38,8 +38,8 @@ def anchored(value: Any) -> Any:
     return f"{Path(source).resolve()}:{name}" if source.endswith(".py") else value
 
 
-def users_object(value: Any) -> Any:
-    """What a reference names, or the object itself. A class is called without arguments."""
+def named_object(value: Any) -> Any:
+    """What a reference names, or the object itself."""
     if is_reference(value):
         source, _, name = value.rpartition(":")
         try:
@@ -49,7 +49,13 @@ def users_object(value: Any) -> Any:
             raise InputError(f"{source} could not be loaded: {type(error).__name__}: {error}") from error
         if name not in names:
             raise unknown(f"name in {source},", name, [key for key in names if not key.startswith("_")])
-        value = names[name]
+        return names[name]
+    return value
+
+
+def users_object(value: Any) -> Any:
+    """As `named_object`, but a class is called without arguments."""
+    value = named_object(value)
     if not isinstance(value, type):
         return value
     try:

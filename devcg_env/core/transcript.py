@@ -56,6 +56,7 @@ class Transcript:
     budgets: Array  # [game, sequence, agent]: tau, the agent's reported value of the outcome
     residues: Array  # like budgets: what adding the offset rounded away
     bids: Array | None  # [game, agent]: in a market, v_i(x_i) - v_i(0) in the social sequence
+    own_public_costs: Array | None  # [game, agent], if the rule has a floor: g(o*) - g(o* with x_i = 0)
     capacity_errors: Array | None  # [game, agent], if the rule has checks: see `game/offers.py`
     has_counterpart: Array  # [game]: whether more than one party, any operator included, takes part
     width: int  # of the part of an outcome that one agent's function depends on

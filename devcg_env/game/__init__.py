@@ -2,6 +2,7 @@
 
 from devcg_env.game.batches import Game
 from devcg_env.game.bound import gain_bound, quit_payoff
+from devcg_env.game.coalitions import coalition_bound
 from devcg_env.game.convergence import fewest_rounds, warn_if_unconverged
 from devcg_env.game.engine import AGENT_FIELDS, Results
 from devcg_env.game.memory import check_batch_fits

@@ -7,21 +7,45 @@ operator's cost. Hence
     gain <= W(o* when it is truthful) - min W + its fine when truthful.
 
 The minimum is over the box around X where a median can leave X. The bound holds while the others'
-reports stay fixed: it says nothing of coalitions, of harm, or of opponents who react.
+reports stay fixed: it says nothing of harm, or of opponents who react. For coalitions, see
+`coalitions.py`.
 """
 
 import warnings
+from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
 
-from devcg_env.core import Array, ConvergenceWarning, Reports, finite_array
+from devcg_env.core import Array, ConvergenceWarning, InputError, Reports, finite_array
 from devcg_env.game.batches import Game
+from devcg_env.game.price_bound import most_at_prices
+from devcg_env.game.residual import only_variable
 from devcg_env.game.setup import Draws
 from devcg_env.mechanisms import BoundFacts
 
-_BOUND_ROUNDING = 64 * np.finfo(float).eps
+BOUND_ROUNDING = 64 * np.finfo(float).eps
 _CLEARLY = 1e3  # times all rounding and solver tolerance
+
+
+def with_truthful(game: Game, agents: list[int], draws: Draws, others: Reports | None) -> Reports:
+    """The `others`' reports, by default the truth, with `agents` truthful."""
+    honest = game.truthful_reports(draws.types, columns=1)
+    return honest if others is None else others.with_agents(agents, honest)
+
+
+def negligible_in(game: Game) -> float:
+    """An amount of money by which no bound is worth tightening."""
+    return game.money.certified_below / 100
+
+
+def is_caught_out(gap: Array, doubt: Array) -> bool:
+    """Whether a `gap` above a solver's least cost is clearly negative. If so, it warns."""
+    if not (gap < -_CLEARLY * doubt).any():
+        return False
+    message = "A solver's least cost lies above a cost that was reached, so no bound can rest on it."
+    warnings.warn(f"{message} Is every cost convex? Run `devcg check`.", ConvergenceWarning, stacklevel=4)
+    return True
 
 
 def quit_payoff(game: Game, agent: int, reports: Reports, draws: Draws) -> Array:
@@ -46,15 +70,14 @@ def gain_bound(game: Game, agent: int, draws: Draws, others: Reports | None = No
 def _facts(game: Game, agent: int, draws: Draws, others: Reports | None) -> BoundFacts | None:
     """What is known of the game with `agent` truthful. None, with a warning, if a solver is caught out."""
     problem = game.problem
-    honest = game.truthful_reports(draws.types, columns=1)
-    reports = honest if others is None else others.with_agents([agent], honest)
+    reports = with_truthful(game, [agent], draws, others)
     played = game.play(reports, draws, only=[agent], outcomes=True)
     payoff, is_agent = played.payoff[:, agent], np.arange(problem.agents) == agent
 
     def doubt(values: Array) -> Array:
         """How far a figure made of `values[game, agent]` may be off, by rounding and by the solver."""
         sizes = np.abs(values).sum(1) + np.abs(played.payment[:, agent]) + np.abs(played.public_cost)
-        return _BOUND_ROUNDING * sizes + problem.solver_tolerance
+        return BOUND_ROUNDING * sizes + problem.solver_tolerance
 
     over_box = not (game.is_exact or game.rule.reports_at_outcomes)
     everybody = reports.social_functions()
@@ -62,9 +85,7 @@ def _facts(game: Game, agent: int, draws: Draws, others: Reports | None) -> Boun
     least_social_cost = problem.lower_bound(everybody, over_box)
     welfare_gap = values.sum(1) + played.public_cost - least_social_cost
     own_gap = values[:, agent] - problem.least_own(reports.social_functions(is_agent), agent, over_box)
-    if (np.minimum(welfare_gap, own_gap) < -_CLEARLY * doubt(values)).any():
-        message = "A solver's least cost lies above a cost that was reached, so no bound can rest on it."
-        warnings.warn(f"{message} Is every cost convex? Run `devcg check`.", ConvergenceWarning, stacklevel=3)
+    if is_caught_out(np.minimum(welfare_gap, own_gap), doubt(values)):
         return None
 
     vcg_gain = np.full(len(reports), np.inf)
@@ -83,4 +104,30 @@ def _facts(game: Game, agent: int, draws: Draws, others: Reports | None) -> Boun
         quit_gain=(quit_payoff(game, agent, reports, draws) if covers_quitting else -np.inf) - payoff,
         vcg_gain=vcg_gain,
         can_idle=problem.can_idle(agent),
+        floor_lift=_floor_lift(game, agent, reports, draws, payoff),
+        price_gain=_price_gain(game, agent, reports, payoff, vcg_gain) + doubt(values),
     )
+
+
+def _floor_lift(game: Game, agent: int, reports: Reports, draws: Draws, payoff: Array) -> Array:
+    """`[game]`: what the rule's floor adds to the agent's payment, which leaves it this `payoff`."""
+    if game.rule.floor is None:
+        return np.zeros(len(reports))
+    unfloored = game.with_rule(replace(game.rule, floor=None))
+    return unfloored.play(reports, draws, only=[agent]).payoff[:, agent] - payoff
+
+
+def _price_gain(game: Game, agent: int, reports: Reports, payoff: Array, vcg_gain: Array) -> Array:
+    """`[game]`: the most that a bid gains at clearing prices. It is sought only where `vcg_gain` is wide."""
+    gains = np.full(len(reports), np.inf)
+    if not (game.rule.pays == "prices" and game.is_exact):
+        return gains
+    if (variable := only_variable(game.problem, agent)) is None:
+        return gains
+    everybody = reports.social_functions()
+    for row in np.flatnonzero(vcg_gain > negligible_in(game)):
+        with suppress(InputError):  # A solver may fail at a steep markup.
+            functions = everybody.take(slice(row, row + 1))
+            most = most_at_prices(game.problem, functions, variable, negligible_in(game))
+            gains[row] = max(most - payoff[row], 0.0) if np.isfinite(most) else np.inf
+    return gains

@@ -17,15 +17,16 @@ from devcg_env.core import (
     generator,
     is_reference,
     label,
+    named_object,
     refuse_unknown,
     unknown,
     users_object,
     validated,
 )
 from devcg_env.game.money import Money, money_in
-from devcg_env.mechanisms import MECHANISMS, Rule, users_rule
+from devcg_env.mechanisms import MECHANISMS, Rule, users_rule, with_options
 from devcg_env.negotiation import ALGORITHMS, Algorithm, Exact, Network, Sequences, UsersAlgorithm
-from devcg_env.scenarios import FAMILIES, Settings, load_scenario
+from devcg_env.scenarios import FAMILIES, Settings, load_scenario, overridden
 
 
 class Draws(NamedTuple):
@@ -51,17 +52,16 @@ def _is_built_in(name: Any, kind: str, known: dict[str, Any]) -> bool:
 
 
 def _users(given: Any, loaded: dict[str, Any]) -> Any:
-    """The user's object, loaded once if it is a reference."""
     if not is_reference(given):
-        return users_object(given)
+        return given
     if given not in loaded:
-        loaded[given] = users_object(given)
+        loaded[given] = named_object(given)
     return loaded[given]
 
 
-def _rule(mechanism: Any, problem: Problem, loaded: dict[str, Any]) -> Rule:
+def _rule(mechanism: Any, options: dict[str, Any], problem: Problem, loaded: dict[str, Any]) -> Rule:
     if not _is_built_in(mechanism, "mechanism", MECHANISMS):
-        return users_rule(_users(mechanism, loaded), label(mechanism))
+        return users_rule(_users(mechanism, loaded), label(mechanism), options)
     if MECHANISMS[mechanism].needs_market and not problem.is_market:
         raise InputError(
             f"The mechanism {mechanism} needs a market, where agents own their variables. Here all share one "
@@ -72,7 +72,7 @@ def _rule(mechanism: Any, problem: Problem, loaded: dict[str, Any]) -> Rule:
             f"The mechanism {mechanism} pays an agent its cost less its cost at 0, and for "
             f"{problem.names[problem.cannot_quit[0]]} that is not finite. Choose another, such as price."
         )
-    return MECHANISMS[mechanism]
+    return with_options(MECHANISMS[mechanism], options)
 
 
 def _algorithm(name: Any, problem: Problem, loaded: dict[str, Any]) -> Algorithm:
@@ -82,7 +82,7 @@ def _algorithm(name: Any, problem: Problem, loaded: dict[str, Any]) -> Algorithm
         raise InputError(f"The algorithm {name} cannot run on {kind}. Choose from: {', '.join(offered)}.")
     if _is_built_in(name, "algorithm", offered):
         return offered[name]()
-    given = _users(name, loaded)
+    given = users_object(_users(name, loaded))
     if not (hasattr(given, "start") and hasattr(given, "step")):
         raise InputError(f"algorithm must be a name or an object with `start` and `step`, not {name!r}.")
     return UsersAlgorithm(given, has_prices=problem.is_market)
@@ -98,7 +98,7 @@ class Setup:
         """Arguments override the settings that a scenario holds."""
         refuse_unknown("setting", settings, ["scenario", *Settings.model_fields])
         self.problem, stored = load_scenario(scenario)
-        chosen = {key: anchored(value) for key, value in (stored | settings).items()}
+        chosen = {key: anchored(value) for key, value in overridden(stored, settings).items()}
         self.given = set(chosen)
         self.settings = validated(Settings, {**self.problem.defaults, **chosen})
         if "tolerance" not in chosen:
@@ -107,7 +107,7 @@ class Setup:
             refuse_unknown("parameters", self.settings.parameters, (*FAMILIES, *self.problem.lies))
             refuse_unknown("name in parameters,", self.settings.parameters, self.problem.lies)
         self._loaded = loaded = dict(self._loaded or {})
-        self.rule = _rule(self.settings.mechanism, self.problem, loaded)
+        self.rule = _rule(self.settings.mechanism, self.settings.mechanism_options, self.problem, loaded)
         self.algorithm = _algorithm(self.settings.algorithm, self.problem, loaded)
         # What settles the outcomes. Under a central rule, the algorithm only gives `tv` something to see.
         self.solver: Algorithm = Exact() if self.rule.central else self.algorithm
@@ -133,7 +133,13 @@ class Setup:
         """The same game with some settings changed."""
         other = object.__new__(type(self))
         other._loaded = self._loaded
-        type(self).__init__(other, **({"scenario": self.problem} | dict(self.settings) | settings))
+        type(self).__init__(other, **({"scenario": self.problem} | overridden(dict(self.settings), settings)))
+        return other
+
+    def with_rule(self, rule: Rule) -> Self:
+        """The same game under a variant of its rule that no settings name."""
+        other = object.__new__(type(self))
+        vars(other).update(vars(self), rule=rule)
         return other
 
     def __reduce__(self) -> tuple[Any, ...]:

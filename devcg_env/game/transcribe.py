@@ -1,6 +1,8 @@
 """From how the distinct sequences ended to each game's transcript, which is all that a rule sees."""
 
-from devcg_env.core import Array, Endings, Reports, Transcript
+import numpy as np
+
+from devcg_env.core import Array, Endings, Problem, Reports, Transcript
 from devcg_env.game.offers import capacity_errors
 from devcg_env.game.plan import Plan
 from devcg_env.game.setup import Setup
@@ -30,6 +32,7 @@ def transcribe(
         budgets=budgets,
         residues=residues,
         bids=bids,
+        own_public_costs=None if rule.floor is None else _own_public_costs(problem, plan, endings),
         capacity_errors=capacity_errors(problem, reports, plan, endings) if rule.budget_check else None,
         has_counterpart=problem.parties(reports.joins) > 1,
         width=problem.width,
@@ -37,6 +40,20 @@ def transcribe(
         rounds=rounds,
         filter_start=filter_start,
     )
+
+
+def _own_public_costs(problem: Problem, plan: Plan, endings: Endings) -> Array:
+    """`[game, agent]`: what its part of the social outcome adds to the operator's cost, if there is one.
+
+    Only for the agents whose payments the plan is for.
+    """
+    social = plan.rows[:, 0]
+    outcomes, costs = endings.outcomes[social], endings.public_costs[social]
+    owners = np.arange(problem.size) // problem.width
+    added = np.zeros((len(social), problem.agents))
+    for agent in plan.sequences[1:] - 1:
+        added[:, agent] = costs - problem.public_cost(np.where(owners == agent, 0.0, outcomes))
+    return added
 
 
 def _exact_sum(left: Array, right: Array) -> tuple[Array, Array]:

@@ -1,13 +1,13 @@
-"""The built-in mechanisms, and the one shape that users' own rules are brought into."""
+"""The built-in mechanisms."""
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import Any, Literal, NamedTuple
+from typing import Literal, NamedTuple
 
 import numpy as np
 
-from devcg_env.core import Array, InputError, Transcript, finite_array
+from devcg_env.core import Array, Transcript
 from devcg_env.mechanisms.budget_checks import pairwise_budget_errors, social_budget_errors
 from devcg_env.mechanisms.filter.gradients import filter_errors
 
@@ -25,6 +25,8 @@ class BoundFacts(NamedTuple):
     quit_gain: Array  # -inf where it cannot quit, and against lying opponents unless `allow_quit`
     vcg_gain: Array  # its exact VCG payoff less its payoff here; infinite but in a market solved exactly
     can_idle: bool  # whether x_i = 0 lies in its own set
+    floor_lift: Array | float = 0.0  # what the floor of `devcg-floor` adds to its payment
+    price_gain: Array | float = np.inf  # the most that a bid gains under `price`, if it has one variable
 
 
 def pivot_payments(transcript: Transcript) -> Array:
@@ -59,7 +61,7 @@ def _own_gap(facts: BoundFacts) -> Array:
 
 def _welfare_gap(facts: BoundFacts) -> Array:
     # Quitting can pay beyond the gap if opponents lie, or if the agent is alone and all quitting is cheap.
-    return np.maximum(facts.welfare_gap + facts.own_fine, facts.quit_gain)
+    return np.maximum(facts.welfare_gap + facts.own_fine + facts.floor_lift, facts.quit_gain)
 
 
 def _up_to_vcg(facts: BoundFacts) -> Array:
@@ -68,6 +70,10 @@ def _up_to_vcg(facts: BoundFacts) -> Array:
     So it earns no more than its VCG payoff (Karaca and Kamgarpour, arXiv:1811.09646).
     """
     return np.maximum(facts.vcg_gain, facts.quit_gain)
+
+
+def _at_prices(facts: BoundFacts) -> Array:
+    return np.maximum(np.minimum(facts.vcg_gain, facts.price_gain), facts.quit_gain)
 
 
 def _up_to_vcg_if_idle(facts: BoundFacts) -> Array:
@@ -106,6 +112,18 @@ class Rule:
     # Whether it needs `transcript.bids`.
     reads_bids: bool = False
     needs_market: bool = False
+    # What `payments` are, if a proof about coalitions may rely on that.
+    pays: Literal["nothing", "pivot", "prices", "bids"] | None = None
+    # With a floor, nobody who joins pays less than this plus `transcript.own_public_costs`, before any fine.
+    floor: float | None = None
+    # Multiplies every fine.
+    fine_scale: float = 1.0
+
+    @property
+    def passes_gifts(self) -> bool:
+        """Whether any amount added to a budget in the sequence without i is paid to i, unfined."""
+        fines_gifts = self.budget_check is pairwise_budget_errors and self.fine_scale > 0
+        return self.pays == "pivot" and self.floor is None and not fines_gifts
 
     def without_checks(self) -> "Rule":
         return replace(self, reads="own", reads_gradients=False, budget_check=None, reports_at_outcomes=False)
@@ -113,6 +131,10 @@ class Rule:
     def charge(self, transcript: Transcript, checked: Array) -> Charges:
         """pi_i = rounds * e_i + 1 wherever e_i > 0. Only `checked[game, agent]` can be fined."""
         payment = self.payments(transcript)
+        if self.floor is not None:
+            assert transcript.own_public_costs is not None
+            # Where g is not finite without an agent's part, that agent has no floor.
+            payment = np.fmax(payment, self.floor + transcript.own_public_costs) * transcript.joins
         if self.budget_check is None:
             return Charges(payment, *np.zeros((3, *payment.shape)))
         filter_error = filter_errors(transcript, checked)
@@ -120,52 +142,24 @@ class Rule:
         # With nobody else there is no game to manipulate, and a lone participant pays nothing.
         filter_error *= transcript.has_counterpart[:, None]
         error = filter_error + budget_error
-        fine = np.where(error > 0, transcript.rounds * error + 1, 0.0)
+        fine = np.where(error > 0, self.fine_scale * (transcript.rounds * error + 1), 0.0)
         return Charges(payment + fine, fine, filter_error, budget_error)
 
 
-_checked_vcg = partial(Rule, payments=pivot_payments, gain_bound=_welfare_gap, reads_gradients=True)
+_vcg = partial(Rule, payments=pivot_payments, gain_bound=_welfare_gap, pays="pivot")
+_checked_vcg = partial(_vcg, reads_gradients=True)
+_strict_vcg = partial(_checked_vcg, budget_check=pairwise_budget_errors, reports_at_outcomes=True)
+_on_markets = partial(Rule, reads="social", needs_market=True)
 MECHANISMS = {
     rule.name: rule
     for rule in [
         _checked_vcg("devcg-g", budget_check=social_budget_errors),
-        Rule("devcg", pivot_payments, _welfare_gap, reads="own"),
-        Rule("vcg", pivot_payments, _welfare_gap, reads="own", central=True),
-        Rule("none", _no_payments, _own_gap, reads="social"),
-        _checked_vcg("devcg-strict", budget_check=pairwise_budget_errors, reports_at_outcomes=True),
-        Rule("price", _price_payments, _up_to_vcg, reads="social", needs_market=True),
-        Rule(
-            "pay-as-bid",
-            _bid_payments,
-            _up_to_vcg_if_idle,
-            reads="social",
-            reads_bids=True,
-            needs_market=True,
-        ),
+        _vcg("devcg", reads="own"),
+        _vcg("vcg", reads="own", central=True),
+        Rule("none", _no_payments, _own_gap, reads="social", pays="nothing"),
+        _strict_vcg("devcg-strict"),
+        _strict_vcg("devcg-floor", floor=0.0),
+        _on_markets("price", _price_payments, _at_prices, pays="prices"),
+        _on_markets("pay-as-bid", _bid_payments, _up_to_vcg_if_idle, pays="bids", reads_bids=True),
     ]
 }
-
-
-def _users_payments(name: str, payments: Callable[[Transcript], Any], transcript: Transcript) -> Array:
-    paid = finite_array(payments(transcript), f"What the mechanism {name} returns")
-    if paid.shape != transcript.joins.shape:
-        expected = transcript.joins.shape
-        raise InputError(f"The mechanism {name} must return [game, agent] = {expected}, not {paid.shape}.")
-    return np.where(transcript.joins, paid, 0.0)
-
-
-def users_rule(mechanism: Any, name: str) -> Rule:
-    payments = getattr(mechanism, "payments", mechanism)
-    if not callable(payments):
-        raise InputError(
-            f"mechanism must be a name, a function or an object with `payments`, not {mechanism!r}."
-        )
-    central = bool(getattr(mechanism, "central", False))
-    return Rule(
-        name,
-        partial(_users_payments, name, payments),
-        getattr(mechanism, "gain_bound", None),
-        central=central,
-        reads_bids=True,
-        reads_gradients=not central and bool(getattr(mechanism, "reads_gradients", True)),
-    )

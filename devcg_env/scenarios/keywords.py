@@ -1,13 +1,16 @@
 """What each setting means, as editors and `help()` show it. `settings.py` checks the values."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any, Literal, TypedDict
 
 
 class GameSettings(TypedDict, total=False):
     mechanism: Any
-    """The payment rule: "devcg-g" (default), "devcg", "vcg", "none", "devcg-strict", "price", "pay-as-bid",
-    or your own."""
+    """The payment rule: "devcg-g" (default), "devcg", "vcg", "none", "devcg-strict", "devcg-floor", "price",
+    "pay-as-bid", or your own."""
+    mechanism_options: Mapping[str, Any]
+    """The rule's parameters by name: "fine_scale" where it has a fine, "floor" under "devcg-floor", or the
+    keywords of your own rule."""
     algorithm: Any
     """How agents negotiate: "admm" (default), "exchange" (default on markets), "exact", "cutting-plane",
     "gradient-tracking", "subgradient", or your own."""

@@ -4,6 +4,7 @@ A new one is checked here, explained in `keywords.py`, and given a flag in `trai
 """
 
 import json
+import math
 import re
 from collections.abc import Mapping
 from typing import Annotated, Any, Literal, Self
@@ -11,12 +12,60 @@ from typing import Annotated, Any, Literal, Self
 import numpy as np
 from pydantic import Field, field_validator, model_validator
 
-from devcg_env.core import DEFAULT_TYPE_RANGE, MAX_ROUNDS, MAX_STAGES, Model, NonNegative, Positive, Whole
+from devcg_env.core import (
+    DEFAULT_TYPE_RANGE,
+    MAX_ROUNDS,
+    MAX_STAGES,
+    Model,
+    NonNegative,
+    Positive,
+    Whole,
+    is_json_text,
+    label,
+    parse_json_text,
+)
 
 FAMILIES = ("wide", "paper")
 WIDEST_RANGE = 1e12
 MAX_HISTORY = 1_000
 MAX_MENU = 1_000
+
+
+def _options_in(text: str) -> dict[str, Any]:
+    """From JSON, or from `name=value,name=value`. There a value that is not JSON is a word."""
+    if is_json_text(text):
+        return parse_json_text(text, "mechanism_options")
+    options = {}
+    for pair in filter(None, text.split(",")):
+        name, equals, value = (part.strip() for part in pair.partition("="))
+        if not equals:
+            raise ValueError("expected name=value, with commas between several, or JSON")
+        try:
+            options[name] = json.loads(value)
+        except (ValueError, RecursionError):
+            options[name] = value
+    return options
+
+
+def _plain(value: Any) -> Any:
+    if isinstance(value, np.ndarray | np.generic):
+        value = value.tolist()
+    if isinstance(value, Mapping):
+        return {str(name): _plain(item) for name, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [_plain(item) for item in value]
+    if isinstance(value, str | int) or (isinstance(value, float) and math.isfinite(value)):
+        return value
+    raise ValueError("an option must be a finite number, a text, true, false, or a list or table")
+
+
+def overridden(settings: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:
+    """`settings` with `changes`. A mechanism that is replaced takes its options with it."""
+    kept = dict(settings)
+    rules = {label(each["mechanism"]) for each in (settings, changes) if "mechanism" in each}
+    if len(rules) > 1:
+        kept.pop("mechanism_options", None)
+    return kept | dict(changes)
 
 
 class Settings(Model):
@@ -48,6 +97,19 @@ class Settings(Model):
     tilt_range: Annotated[Positive, Field(le=WIDEST_RANGE)] = 1e3
     capacity_range: Annotated[Positive, Field(ge=1 / WIDEST_RANGE, lt=1)] = 0.01
     tilt_basis: Literal["compact", "full"] = "compact"
+    mechanism_options: Any = Field(default_factory=dict)
+
+    @field_validator("mechanism_options")
+    @classmethod
+    def _plain_table(cls, options: Any) -> dict[str, Any]:
+        """Options are stored with results, so they must be what JSON and TOML can hold."""
+        if isinstance(options, str):
+            options = _options_in(options)
+        if options is None:
+            return {}
+        if not isinstance(options, Mapping) or not all(isinstance(name, str) for name in options):
+            raise ValueError('expected a table by name, such as {"floor": 1} or floor=1')
+        return _plain(options)
 
     @field_validator("network")
     @classmethod

@@ -22,8 +22,9 @@ Json = Annotated[bool, typer.Option("--json", help="Print only JSON on standard 
 SETTING_FLAGS: dict[str, tuple[Any, str]] = {
     "mechanism": (
         str,
-        "devcg-g (default), devcg, vcg, none, devcg-strict, price, pay-as-bid, or file.py:name.",
+        "devcg-g (default), devcg, vcg, none, devcg-strict, devcg-floor, price, pay-as-bid, or file.py:name.",
     ),
+    "mechanism_options": (str, "The rule's parameters, such as floor=1,fine_scale=2, or JSON."),
     "algorithm": (
         str,
         "admm (default), exchange (default on markets), exact, cutting-plane, gradient-tracking, "

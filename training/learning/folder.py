@@ -10,7 +10,7 @@ from filelock import FileLock, Timeout
 
 from devcg_env.core import InputError, refuse_stand_in, validated
 from devcg_env.game import Game
-from devcg_env.scenarios import Settings, without_code
+from devcg_env.scenarios import Settings, overridden, without_code
 from training.learning.curve import event_files
 from training.learning.plan import Plan
 from training.storage import PLUGGABLE, own_record, read_document, refuse_foreign
@@ -45,7 +45,7 @@ class Record(NamedTuple):
         """`changes` must bring any code of the user's own again."""
         for key in PLUGGABLE:
             refuse_stand_in((self.settings | changes).get(key), key)
-        return Game(**(self.settings | changes))
+        return Game(**overridden(self.settings, changes))
 
     def files(self) -> list[str]:
         """What the run writes beside it. The checkpoint is first, so a half-cleared folder cannot resume."""

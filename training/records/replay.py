@@ -43,6 +43,7 @@ def replay_command(
     flags |= {
         key: settings[key] for key in _AFFECTS_PLAY if settings[key] != Settings.model_fields[key].default
     }
+    flags["mechanism_options"] = settings.get("mechanism_options") or None
     flags |= {"seed": seed or None, "profile": witness, "baseline": baseline or None}
     words = ["devcg", "play", scenario]
     for key, value in flags.items():

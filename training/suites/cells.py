@@ -25,7 +25,7 @@ from devcg_env.core import (
     validated,
 )
 from devcg_env.game import Game, read_profile
-from devcg_env.scenarios import DEFAULT_SCENARIO, PROBLEMS, TASKS, load_scenario, with_task
+from devcg_env.scenarios import DEFAULT_SCENARIO, PROBLEMS, TASKS, load_scenario, overridden, with_task
 from training.auditing.request import Request, listed
 from training.auditing.run import prepare, run_audit
 from training.learning.plan import Plan
@@ -97,7 +97,7 @@ def plan_cell(point: dict[str, Any], folder: Path) -> Cell:
     arguments = {key: _located(key, value, folder) for key, value in point.items()}
     arguments = with_task(arguments.get("scenario"), arguments)
     problem, stored = load_scenario(arguments.pop("scenario", DEFAULT_SCENARIO), folder)
-    game, request = _prepared(problem, stored | arguments)
+    game, request = _prepared(problem, overridden(stored, arguments))
     settings, asked = stored_settings(game), request.model_dump()
     named = [item for key in _NAMES_CODE for item in listed((settings | asked)[key])]
     if any(is_stand_in(item) or not isinstance(item, str | dict) for item in named):

@@ -169,5 +169,12 @@ class Market(Problem):
         if self.agents <= _MOST_NAMES:
             below.set_xticks(range(self.agents), map(plain_text, self.names))
 
+    def price_range(self) -> Array | None:
+        """`[2, n]`: the least and the greatest that minus a slope of g can be at any outcome.
+
+        A market that knows them gets a bound on coalitions under `devcg-floor`.
+        """
+        return None
+
     def can_idle(self, agent: int) -> bool:
         return not self.views(self.project(np.zeros((1, self.size))))[0, agent].any()

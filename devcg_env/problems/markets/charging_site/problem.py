@@ -148,6 +148,12 @@ class ChargingSite(LimitedMarket):
     def can_idle(self, agent: int) -> bool:
         return True
 
+    def price_range(self) -> Array:
+        demand, tariff, bend, penalty, _ = self.connection
+        greatest_load = demand + self.upper.reshape(self.shape).sum(0)
+        dearest, cheapest = tariff + bend * greatest_load + penalty, tariff + bend * demand
+        return -np.tile([dearest, cheapest], self.agents)
+
     def with_penalty(self, factor: float) -> "ChargingSite | None":
         if not self.connection.penalty:
             return None

@@ -148,6 +148,10 @@ class Dispatch(LimitedMarket):
         least_excess = self.public_cost(outcome[None])[0] / self.limits.penalty
         return f"The case is infeasible: every dispatch misses the limits by {least_excess:,.6g} MW or more."
 
+    def price_range(self) -> Array:
+        steepest = self.limits.penalty * np.abs(self.limits.matrix).sum(0)
+        return np.stack([-steepest, steepest])
+
     def with_penalty(self, factor: float) -> "Dispatch":
         return Dispatch(self.grid, factor * self.limits.penalty)
 

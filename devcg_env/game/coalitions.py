@@ -1,0 +1,145 @@
+"""Bounds on a coalition's joint gain. docs/coalitions.md has the proofs.
+
+Each proof caps the members' joint payoff, whatever they report, while the outsiders' reports stay fixed.
+The bound is the least cap that holds, less the joint payoff of the truth. Members may quit wherever a lone
+agent's bound covers quitting.
+"""
+
+from collections.abc import Sequence
+from contextlib import suppress
+from itertools import combinations
+from typing import Any
+
+import numpy as np
+
+from devcg_env.core import Array, InputError, Reports
+from devcg_env.game.batches import Game
+from devcg_env.game.bound import BOUND_ROUNDING, is_caught_out, negligible_in, with_truthful
+from devcg_env.game.pair_bound import most_for_a_pair
+from devcg_env.game.residual import cost_of_the_rest, only_variable, without
+from devcg_env.game.setup import Draws
+
+# Each member that can quit but not idle doubles the solves.
+_MOST_MUST_RUN_MEMBERS = 10
+
+
+def coalition_bound(
+    game: Game, members: Sequence[int], draws: Draws, others: Reports | None = None
+) -> Array | None:
+    """`[game]`, against the truth or the `others`' reports. None if no proof holds for this game."""
+    coalition = _Coalition(game, list(members), draws, others)
+    cap = coalition.cap()
+    if not np.isfinite(cap).all():
+        return None
+    played = game.play(coalition.reports, draws, only=coalition.members)
+    payoff = played.payoff[:, coalition.members].sum(1)
+    figures = np.abs(played.cost) + np.abs(played.payment)
+    sizes = np.abs(cap) + figures[:, coalition.members].sum(1) + np.abs(played.public_cost)
+    # One solve for the cap, and one for each member's payment.
+    solves = len(coalition.members) + 1
+    doubt = BOUND_ROUNDING * (sizes + game.problem.dearest) + solves * game.problem.solver_tolerance
+    return None if is_caught_out(cap - payoff, doubt) else np.maximum(cap - payoff, 0) + doubt
+
+
+class _Coalition:
+    """Each method that returns a cap gives `[game]`, and infinity where its proof does not hold."""
+
+    def __init__(self, game: Game, members: list[int], draws: Draws, others: Reports | None) -> None:
+        self.game, self.members = game, members
+        self.problem: Any = game.problem
+        self.reports = with_truthful(game, members, draws, others)
+        self.is_member = np.isin(np.arange(game.problem.agents), members)
+        covers_quitting = game.settings.allow_quit or others is None
+        self.may_quit = [each for each in members if covers_quitting and each not in game.problem.cannot_quit]
+        self.no_cap = np.full(len(self.reports), np.inf)
+        # `[game, agent]`, or None where nobody trades and a quitter bears the outcome too.
+        self.costs_if_idle: Any = self.problem.values_if_idle(self.reports.social_functions())
+
+    def cap(self) -> Array:
+        game, rule = self.game, self.game.rule
+        if self.costs_if_idle is None:
+            least_payment = 0.0 if rule.pays == "nothing" else rule.floor
+            return self.no_cap if least_payment is None else self.free_ride(least_payment)
+        caps = [self.no_cap]
+        if rule.pays == "nothing":
+            caps.append(self.at_best_prices(np.zeros((2, game.problem.size))))
+        if rule.floor is not None:
+            caps.append(self.at_best_prices(self.problem.price_range(), fee=rule.floor))
+        if game.is_exact and rule.pays == "prices":
+            caps.append(self.what_it_adds())
+        if game.is_exact and rule.pays == "bids" and all(map(game.problem.can_idle, self.members)):
+            caps.append(self.what_it_adds())
+        all_are_consistent = game.settings.strategy == "tisi" and self.reports.is_consistent().all()
+        if game.is_exact and rule.pays == "pivot" and all_are_consistent:
+            # There a pivot payment never lies under the floor, so the floor's cap holds without one.
+            caps += [self.at_best_prices(self.problem.price_range()), self.consistent_pair()]
+        return np.min(caps, axis=0)
+
+    def free_ride(self, least_payment: float) -> Array:
+        """On a shared decision: the members' favourite outcome, each at the least payment."""
+        game = self.game
+        over_box = not (game.is_exact or game.rule.reports_at_outcomes)
+        least_cost = self.problem.lower_bound(self.reports.social_functions(self.is_member), over_box)
+        paid = [min(least_payment, 0.0) if each in self.may_quit else least_payment for each in self.members]
+        cap = -least_cost - sum(paid)
+        if len(self.may_quit) < len(self.members):
+            return cap
+        can_desert = ~self.reports.joins[:, ~self.is_member].any(1)
+        return np.where(can_desert, np.maximum(cap, -len(self.members) * game.all_quit_charge), cap)
+
+    def at_best_prices(self, price_range: Array | None, fee: float = 0.0) -> Array:
+        """In a market where no member earns more than the best price in `price_range[2, n]`, less a `fee`."""
+        if price_range is None:
+            return self.no_cap
+        market = self.problem
+        lower, upper = market.views(np.stack([market.lower, market.upper]))
+        least_price, greatest_price = market.views(price_range)
+        # A sale earns the greatest price, and a purchase costs the least. That is convex, so take its chord.
+        at_lower, at_upper = (np.maximum(least_price * end, greatest_price * end) for end in (lower, upper))
+        slopes = (at_upper - at_lower) / np.where(upper > lower, upper - lower, 1.0)
+        intercepts = (at_lower - slopes * lower).sum(1)
+        cap = np.zeros(len(self.reports))
+        for member in self.members:
+            alone = self.reports.social_functions(np.arange(market.agents) == member)
+            tilt = np.zeros(alone.tilt.shape)
+            tilt[:, member] = -slopes[member]
+            most = intercepts[member] - market.least_own(alone._replace(tilt=tilt), member, False) - fee
+            if member in self.may_quit:
+                most = np.maximum(most, -self.costs_if_idle[:, member])
+            cap += most
+        return cap
+
+    def sets_of_quitters(self) -> list[list[int]]:
+        """Those that need a solve of their own: a member that can idle gains nothing more by quitting.
+
+        There is none if they are too many.
+        """
+        must_run = [member for member in self.may_quit if not self.problem.can_idle(member)]
+        if len(must_run) > _MOST_MUST_RUN_MEMBERS:
+            return []
+        return [list(some) for size in range(len(must_run) + 1) for some in combinations(must_run, size)]
+
+    def what_it_adds(self) -> Array:
+        """J(-K) - J. The outsiders and the operator end no worse off together than without the coalition."""
+        market, everybody = self.problem, self.reports.social_functions()
+        least_costs = [
+            market.lower_bound(without(everybody, quitters), False) + self.costs_if_idle[:, quitters].sum(1)
+            for quitters in self.sets_of_quitters()
+        ]
+        if not least_costs:
+            return self.no_cap
+        outsiders = without(everybody, self.members)
+        cost_without = cost_of_the_rest(market, outsiders, self.members, market.solve(outsiders)[0])
+        return cost_without - np.min(least_costs, axis=0) + BOUND_ROUNDING * np.abs(cost_without)
+
+    def consistent_pair(self) -> Array:
+        """See `pair_bound.py`. It needs two members with one variable each."""
+        pair = [variable for member in self.members if (variable := only_variable(self.problem, member))]
+        if not len(pair) == len(self.members) == 2:
+            return self.no_cap
+        everybody, quitters = self.reports.social_functions(), self.sets_of_quitters()
+        negligible = negligible_in(self.game)
+        with suppress(InputError):  # A solver may fail at a steep markup.
+            rows = (everybody.take(slice(row, row + 1)) for row in range(len(self.reports)))
+            return np.array([most_for_a_pair(self.problem, row, pair, quitters, negligible) for row in rows])
+        return self.no_cap
