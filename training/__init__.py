@@ -13,6 +13,7 @@ _HOMES = {
     "assert_incentive_compatible": "auditing.command",
     "audit": "auditing.command",
     "benchmark": "suites.run",
+    "collude": "collusion.command",
     "reproduce": "paper.run",
     "load_run": "learning.saved",
     "nash_conv": "learning.equilibrium",

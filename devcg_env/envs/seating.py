@@ -44,7 +44,7 @@ class Seating:
         if not isinstance(self.codec, MenuCodec) or settings.is_random or settings.strategy == "tv":
             return None
         table = PayoffTable(self, self.codec.lengths)
-        return table if table.size <= table.most_cells else None
+        return table if table.size <= table.most_cells(self.game) else None
 
     def reports(self, actions: Array, types: Array, stage: int | None = None) -> Reports:
         """What everybody declares, given their `actions[game, stage, agent, entry]` and true `types`.

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from devcg_env.core import Array
-from devcg_env.game import Results
+from devcg_env.game import Game, Results
 
 if TYPE_CHECKING:
     from devcg_env.envs.seating import Seating
@@ -27,10 +27,10 @@ class PayoffTable:
         self.size = math.prod(self.shape)
         self._results: Results | None = None
 
-    @property
-    def most_cells(self) -> int:
+    @staticmethod
+    def most_cells(game: Game) -> int:
         """Past this size, games are played one by one."""
-        problem = self.seating.game.problem
+        problem = game.problem
         return min(MAX_JOINT_ACTIONS, _MAX_NUMBERS // (6 * problem.agents + 2 * problem.size))
 
     def actions_in(self, cells: Array) -> Array:
