@@ -30,32 +30,21 @@ class Arena:
         _require_finite_game(game)
         defaults = {"history": 1, "feedback": "bids"}
         changes: dict[str, Any] = {name: each for name, each in defaults.items() if name not in game.given}
-        if game.settings.menu is None:
-            changes["menu"] = _default_menus(game, self.seats)
         history = changes.get("history", game.settings.history)
+        if game.settings.menu is None:
+            _require_small(game, [len(DEFAULT_SCALES)] * len(self.seats), history)
+            changes["menu"] = _default_menus(game, self.seats)
         # Long enough to fill the history. Nothing observed depends on the length of an endless episode.
         length = max(game.settings.episode_length, history + 1)
         self.game = game.replace(**changes, episode_length=length, endless=True)
         self.seating = Seating(self.game, self.seats)
         self.menus = [self.seating.codec.names(seat) for seat in self.seats]
-        self.table = self._small_table()
-
-    def _small_table(self) -> PayoffTable:
-        lengths, history = [len(menu) for menu in self.menus], self.game.settings.history
-        table = self.seating.table
+        lengths = [len(menu) for menu in self.menus]
         if 1 in lengths:
             raise InputError(f"{self.names[lengths.index(1)]} has no choice to learn: give it a longer menu.")
-        if table is None:
-            raise InputError(
-                f"The table of payoffs would have {math.prod(lengths):,} joint actions, and the limit for "
-                f"this problem is {PayoffTable.most_cells(self.game):,}. Use fewer agents or a shorter menu."
-            )
-        if table.size**history > MAX_STATES:
-            raise InputError(
-                f"A history of {history} games makes {table.size:,}^{history} states, and the limit is "
-                f"{MAX_STATES:,}. Use a shorter history or menu."
-            )
-        return table
+        _require_small(game, lengths, history)
+        assert self.seating.table is not None
+        self.table = self.seating.table
 
     @cached_property
     def results(self) -> Results:
@@ -141,6 +130,20 @@ def _require_finite_game(game: Game) -> None:
             )
     if "history" in game.given and not settings.history:
         raise InputError("history must be 1 or more. Learners without memory are run anyway, as a control.")
+
+
+def _require_small(game: Game, lengths: list[int], history: int) -> None:
+    cells, most = math.prod(lengths), PayoffTable.most_cells(game)
+    if cells > most:
+        raise InputError(
+            f"The table of payoffs would have {cells:,} joint actions, and the limit for this problem is "
+            f"{most:,}. Use fewer agents or a shorter menu."
+        )
+    if cells**history > MAX_STATES:
+        raise InputError(
+            f"A history of {history} games makes {cells:,}^{history} states, and the limit is "
+            f"{MAX_STATES:,}. Use a shorter history or menu."
+        )
 
 
 def _default_menus(game: Game, seats: Sequence[int]) -> dict[str, list[Any]]:

@@ -26,7 +26,7 @@ class Scale(NamedTuple):
     top: float
     tie: float
 
-    def index(self, payoff: float) -> float | None:
+    def index_of(self, payoff: float) -> float | None:
         if self.low is None or self.top - self.low <= self.tie:
             return None
         return (payoff - self.low) / (self.top - self.low)
@@ -74,6 +74,7 @@ def measure(arena: Arena, method: Method, trained: dict[str, list[Run]], is_user
         mechanism=label(arena.game.settings.mechanism),
         agents=arena.names,
         truthful=float(arena.truthful.payoff[0, arena.seats].sum()),
+        at_random=float(game.joint_payoffs.mean()),
         low=scale.low,
         top=scale.top,
         index=groups["learners"].index,
@@ -124,12 +125,12 @@ def _group(arena: Arena, scale: Scale, runs: list[Run], cycles: list[Array]) -> 
 
     payoffs = by_run(arena.matrix_game.joint_payoffs)
     interval = mean_interval(payoffs)
-    least, most = map(scale.index, interval)
+    least, most = map(scale.index_of, interval)
     return Group(
         runs=len(runs),
         payoff=float(payoffs.mean()),
         payoff_interval=interval,
-        index=scale.index(float(payoffs.mean())),
+        index=scale.index_of(float(payoffs.mean())),
         index_interval=None if least is None or most is None else (least, most),
         paid_out=float(by_run(-arena.results.payment.sum(1)).mean()),
         efficiency_loss=float(by_run(_social_costs(arena.results)).mean() - _social_costs(arena.truthful)[0]),

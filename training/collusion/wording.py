@@ -45,10 +45,14 @@ def _reasons(result: Collusion, epsilon: float) -> list[str]:
     deterred = f"{result.deterred:.0%} of the deviations that pay for one game lose in the long run"
     if result.plots.deviation is None:
         deterred = "no single game tempts any of them to deviate"
-    if result.verdict == "collusive":
-        return [f"They hold that up by punishment: {deterred}."]
-    if result.verdict == "inflated":
-        return [f"But punishment is not what holds that up: {deterred}."]
+    if result.verdict != "competitive":
+        opening = "They punish" if result.verdict == "collusive" else "But punishment does not hold that up"
+        reasons = [f"{opening}: {deterred}."]
+        if result.memoryless.payoff >= result.learners.payoff_interval[0] - epsilon:
+            reasons.append("Learners without memory earn as much, so high payoffs here need no punishment.")
+        if result.at_random >= result.learners.payoff_interval[0]:
+            reasons.append("Random play earns as much, so they may simply have failed to learn.")
+        return reasons
     reasons = ["So there is no evidence that repetition adds anything."]
     if min(result.learners.payoff_interval[0], result.myopic.payoff_interval[0]) > result.truthful + epsilon:
         reasons.append("The gain over the truth needs no threat, so look for it with an audit of one game.")
@@ -106,6 +110,7 @@ def table_rows(result: Collusion) -> list[list[str]]:
     return [
         *(_group_row(name, group) for name, group in result.groups.items()),
         ["the truth", _money(result.truthful), "", "", "", _money(result.truthful_paid_out), ""],
+        ["random play", _money(result.at_random), "", "", "", "", ""],
         ["low: best equilibrium", _money(result.low), "", "0.00" if has_index else "", "", "", ""],
         ["top: best joint action", _money(result.top), "", "1.00" if has_index else "", "", "", ""],
     ]

@@ -48,6 +48,7 @@ class Collusion:
     mechanism: str
     agents: list[str]
     truthful: float
+    at_random: float  # if each picks from its menu at random, which is where learning starts
     low: float | None  # of the best pure equilibrium of one game, if it has any
     top: float  # the most that the menu allows
     # (payoff - low) / (top - low). None if there is no pure equilibrium, or if it reaches `top`.
