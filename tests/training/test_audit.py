@@ -152,7 +152,7 @@ def test_intervals_cover_the_truth_about_95_times_in_100():
     assert np.mean([s.worst_interval[0] < 1.645 < s.worst_interval[1] for s in samples]) > 0.94
 
 
-def test_spite_and_coalitions_get_no_bound():
+def test_spite_and_a_pair_that_can_give_gifts_get_no_bound():
     spite = finding(objective="spite")
     assert (spite.verdict, spite.gain_bound) == ("violated", None)
     assert spite.harm > 1 and spite.gain_found >= -0.05

@@ -64,8 +64,8 @@ def test_a_rule_that_needs_iterates_is_replayed_with_more_rounds():
 def test_a_gift_grows_with_the_range_even_if_the_witness_is_short_of_its_end(tmp_path):
     found = finding(**PAIR, parameters="paper", attacker="truthful", witnesses=GIFT, steps=1, out=tmp_path)
     assert found.attacker == "witnesses" and found.gain_found == pytest.approx(50)
-    assert found.cause == "rule" and found.grows_with_range and "no limit" in found.summary
-    assert "grows with range" in (tmp_path / "report.html").read_text(encoding="utf-8")
+    assert found.cause == "rule" and found.grows_with_range and "is unbounded" in found.summary
+    assert '"found">unbounded' in (tmp_path / "report.html").read_text(encoding="utf-8")
     (row,) = csv.DictReader((tmp_path / "results.csv").read_text(encoding="utf-8-sig").splitlines())
     assert (row["cause"], row["grows_with_range"]) == ("rule", "True")
     assert float(row["from_rule"]) == pytest.approx(50)

@@ -10,6 +10,7 @@ from training.pages import board
 from training.pages.terminal import print_benchmark
 from training.suites.leaderboard import leaderboard_suite
 from training.suites.run import run_suite
+from training.terminal import number
 
 OPTIONS = {"mechanism": ["price", "vcg"], "attacker": "exaggerator", "steps": 40}
 RULE = "def premium(t):\n    return -1.1 * t.prices[:, 0] * t.outcomes[:, 0]\n"
@@ -43,7 +44,7 @@ def test_the_suite_has_every_rule_that_applies_against_every_attack():
         name: {p["mechanism"] for p in points if p["scenario"] == name}
         for name in ("ev-charging", "dispatch", "charging-site")
     }
-    assert rules["ev-charging"] == {"none", "vcg", "devcg", "devcg-g", "devcg-strict"}
+    assert rules["ev-charging"] == {"none", "vcg", "devcg", "devcg-g", "devcg-strict", "devcg-floor"}
     assert rules["dispatch"] == rules["charging-site"] == rules["ev-charging"] | {"price", "pay-as-bid"}
     price = [p for p in points if (p["scenario"], p["mechanism"]) == ("dispatch", "price")]
     assert [p.get("learners", p.get("objective")) for p in price] == [
@@ -130,3 +131,26 @@ def test_a_rule_is_left_out_where_it_cannot_run_and_refused_if_that_is_everywher
         leaderboard_suite([rule], [], {"scenario": "rendezvous"})
     with pytest.raises(InputError, match="add to the suite leaderboard"):
         training.benchmark("quick", out=done[0] / "other", rule=rule)
+
+
+def test_bounds_stand_beside_a_pairs_gain(tmp_path, capsys):
+    (tmp_path / "sellers.toml").write_text(SELLERS)
+    overrides = OPTIONS | {"scenario": tmp_path / "sellers.toml", "mechanism": ["vcg", "devcg-floor"]}
+    result = run_suite(leaderboard_suite([], [], overrides | {"algorithm": "exact"}), tmp_path / "out")
+    vcg, floor = result.to_dict()["leaderboard"]
+    assert (vcg["pair"]["bound"], vcg["pair"]["unbounded"]["kind"]) == (None, "gift")
+    assert 0 < floor["pair"]["found"] <= floor["pair"]["bound"] and floor["pair"]["unbounded"] is None
+    assert floor["lone"]["verdict"] == "certified"
+    assert floor["total_payments"] == pytest.approx(vcg["total_payments"])
+    bound = number(floor["pair"]["bound"])
+    assert f"bound {bound}" in (tmp_path / "out" / "report.html").read_text(encoding="utf-8")
+    print_benchmark(result, tmp_path / "out")
+    assert f"<= {bound}" in capsys.readouterr().out
+
+
+def test_options_go_to_the_rule_that_was_named():
+    options = {"scenario": "rendezvous", "mechanism_options": {"floor": 1}}
+    points = leaderboard_suite([], [], options | {"mechanism": "devcg-floor"}).points
+    assert points and all(point["mechanism_options"] == {"floor": 1} for point in points)
+    with pytest.raises(InputError, match="needs a mechanism or a rule"):
+        leaderboard_suite([], [], options)

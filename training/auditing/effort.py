@@ -18,9 +18,17 @@ def search_steps(game: Game, asked: int | None) -> int | None:
     return max(_FEWEST_GAMES, int(_EFFORT_IN_DEFAULT_GAMES / cost))
 
 
+def _has_built_in_rule(game: Game) -> bool:
+    mechanism = game.settings.mechanism
+    return isinstance(mechanism, str) and not is_reference(mechanism)
+
+
+def is_all_built_in(game: Game) -> bool:
+    """Whether its bounds rest on no user's code, such as a cost that may not be convex."""
+    return _has_built_in_rule(game) and isinstance(game.problem.to_scenario(), dict)
+
+
 def is_settled(game: Game, most_gain: float | None, epsilon: float) -> bool:
     """Whether a gain of `most_gain` leaves nothing to find. A user's bound is only a claim."""
-    mechanism = game.settings.mechanism
-    is_built_in = isinstance(mechanism, str) and not is_reference(mechanism)
     negligible = _NEGLIGIBLE * min(epsilon, game.settings.tolerance)
-    return is_built_in and most_gain is not None and most_gain <= negligible
+    return _has_built_in_rule(game) and most_gain is not None and most_gain <= negligible

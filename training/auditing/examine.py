@@ -8,11 +8,12 @@ from devcg_env.game import Draws, Result, play_profile
 from training.auditing import wording
 from training.auditing.causes import split
 from training.auditing.growth import Growth, growth
-from training.auditing.honest import HonestGames
+from training.auditing.honest import HonestGames, joint_quit_gain
 from training.auditing.intervals import gain_statistics
 from training.auditing.measures import landscape, measure
 from training.auditing.portfolio import Portfolio, run_portfolio
 from training.auditing.request import Request
+from training.auditing.unbounded import unbounded_family
 from training.auditing.verdict import unbeaten
 from training.auditing.witness import Worth, best_lie, judging_games, polishing_games
 from training.records.findings import Finding, HonestOutcome, Plots, Verdict
@@ -70,12 +71,15 @@ def _checked_bound(
     bound: float | None, portfolio: Portfolio, witness: _Witness, honest: HonestOutcome, plots: Plots
 ) -> float | None:
     """The bound, unless a figure of this audit that it claims to cover lies above it."""
+    if bound is None:
+        return None
     target, game = portfolio.target, portfolio.target.game
     gains = {"an attack": max(witness.gain, float(witness.unpolished.gain.max()))}
     if not game.settings.is_random:
         gains["an attacker's first try"] = max(portfolio.values.values())
     if honest.quit_gain is not None and (game.settings.allow_quit or not target.opponents):
-        gains["staying out"] = honest.quit_gain
+        is_alone = len(target.agents) == 1
+        gains["staying out"] = honest.quit_gain if is_alone else joint_quit_gain(target, witness.draw)
     if plots.landscape:
         gains["a consistent lie"] = max(map(max, plots.landscape.gain))
     payoffs = sum(abs(witness.played.agents[name].payoff) for name in _names(target))
@@ -91,11 +95,13 @@ def _verdict(portfolio: Portfolio, found: float, bound: float | None) -> Verdict
 
 
 def _explain(
-    portfolio: Portfolio, witness: _Witness, found: float, progress: Progress
+    portfolio: Portfolio, witness: _Witness, found: float, is_unbounded: bool, progress: Progress
 ) -> tuple[dict[str, float] | None, Growth]:
     """A violation's figure in parts by cause, and what it grows with."""
     target, request = portfolio.target, portfolio.request
     by_cause = split(target, witness.action, judging_games(target, witness.draw, request), found)
+    if is_unbounded:
+        return by_cause, Growth(with_range=True, with_penalty=None)
     games = polishing_games(target, witness.draw, request)
     return by_cause, growth(target, witness.action, games, found, request.seed, portfolio.steps, progress)
 
@@ -103,14 +109,18 @@ def _explain(
 def examine(target: Target, request: Request, honest_games: HonestGames, progress: Progress) -> Finding:
     game, settings = target.game, target.game.settings
     thresholds = request.thresholds(game)
+    has_measures = request.measures and not request.coalitions
     # In shares of the work: 4 to attack, 1 to polish, 1 to explain, and 4 for any measures.
-    shares = 10 if request.measures else 6
+    shares = 10 if has_measures else 6
 
     seeds = _fresh_seeds(target, request)
     bounds = target.bound(game.draw_seeded(seeds))
     bound = None if bounds is None else float(bounds.max())
+    family, unbounded = None, None
+    if bound is None and (shown := unbounded_family(target, game.draw_seeded(seeds[:1]))):
+        family, unbounded = shown
 
-    portfolio = run_portfolio(target, request, bound, part_of(progress, 0, shares, 4))
+    portfolio = run_portfolio(target, request, bound, part_of(progress, 0, shares, 4), family)
     if request.witnesses:
         portfolio.run(request.known_lies(), silent)
     witness = _find_witness(portfolio, seeds, part_of(progress, 4, shares))
@@ -126,14 +136,17 @@ def examine(target: Target, request: Request, honest_games: HonestGames, progres
 
     by_cause, grows = None, Growth(None, None)
     if verdict == "violated":
-        by_cause, grows = _explain(portfolio, witness, found, part_of(progress, 5, shares))
+        by_cause, grows = _explain(
+            portfolio, witness, found, unbounded is not None, part_of(progress, 5, shares)
+        )
     measures = None
-    if request.measures:
+    if has_measures:
         measuring = part_of(progress, 6, shares, 4)
         measures = measure(target, witness.draw, honest, witness.played, request, measuring)
 
     opponents, payment = dict(target.opponents or {}), abs(honest.truthful_payment)
     summary = wording.summary(target, witness.profile, witness.draw, worth.gain, worth.harm)
+    explanation = wording.explanation(by_cause, grows, unbounded, honest.pivotal)
     return Finding(
         mechanism=game.rule.name,
         algorithm=label(settings.algorithm),
@@ -148,8 +161,8 @@ def examine(target: Target, request: Request, honest_games: HonestGames, progres
         gain_found=worth.gain,
         gain_bound=bound,
         verdict=verdict,
-        scope=wording.scope(target, bound, len(seeds), thresholds),
-        summary=" ".join([summary, *wording.explanation(by_cause, grows, honest.pivotal)]),
+        scope=wording.scope(target, bound, unbounded, len(seeds), thresholds),
+        summary=" ".join([summary, *explanation]),
         harm=worth.harm,
         witness=witness.profile,
         witness_gain=witness.gain,
@@ -168,4 +181,6 @@ def examine(target: Target, request: Request, honest_games: HonestGames, progres
         grows_with_range=grows.with_range,
         grows_with_penalty=grows.with_penalty,
         plots=plots,
+        members=_names(target),
+        unbounded=unbounded,
     )

@@ -47,12 +47,24 @@ def _market_facts(game: Game, opponents: dict[str, Any], draw: Draws) -> _Market
     return facts
 
 
+def joint_quit_gain(target: Target, draw: Draws) -> float:
+    """The most that the target's agents gain together if one of them stays out, on one `draw`."""
+    game, members = target.game, target.agents
+    most = -np.inf
+    for quitter in set(members) - set(game.problem.cannot_quit):
+        profile = dict(target.opponents or {}) | {game.problem.names[quitter]: "quit"}
+        played = game.play(to_reports(game.problem, profile, draw.types), draw, members)
+        most = max(most, played.payoff[0, members].sum())
+    return float(most - target.honest_payoffs(draw)[0, members].sum())
+
+
 class HonestGames:
     """An audit's findings share their honest games, so each is played once."""
 
     def __init__(self, game: Game) -> None:
         self.game = game
         self._played: dict[tuple[str, int], tuple[Result, _MarketFacts]] = {}
+        self._quit_payoffs: dict[tuple[str, int, int], float] = {}
 
     def outcome(self, target: Target, seed: int) -> HonestOutcome:
         """With the target's agents truthful, against its opponents, on the draw that `seed` makes."""
@@ -63,10 +75,10 @@ class HonestGames:
         results = list(honest.agents.values())
         liars = set(map(game.problem.agent_index, opponents))
         reports = to_reports(game.problem, opponents, draw.types)
-        quit_gain = max(
-            float(quit_payoff(game, agent, reports, draw)[0]) - results[agent].payoff
-            for agent in target.agents
-        )
+        for agent in target.agents:
+            if (*key, agent) not in self._quit_payoffs:
+                self._quit_payoffs[*key, agent] = float(quit_payoff(game, agent, reports, draw)[0])
+        quit_gain = max(self._quit_payoffs[*key, agent] - results[agent].payoff for agent in target.agents)
         return HonestOutcome(
             quit_gain=quit_gain if np.isfinite(quit_gain) else None,
             truthful_payment=sum(results[agent].payment for agent in target.agents),

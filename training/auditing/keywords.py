@@ -13,6 +13,8 @@ class AuditOptions(GameSettings, total=False):
     objective: Literal["gain", "spite", "coalition"]
     """What attackers want: a lone agent's "gain" (default), harm to the others out of "spite", or the joint
     gain of a "coalition" of the named agents."""
+    coalitions: int | None
+    """Audit every coalition of this size among the named agents, or among all. 2 gives a matrix of pairs."""
     loss_limit: float | None
     """The own loss that a spiteful agent accepts. By default half the default `epsilon`."""
     opponents: Any

@@ -23,7 +23,7 @@ def action_for(target: Target, profile: dict[str, Any], types: Array) -> Array:
 @dataclass(frozen=True)
 class KnownLies:
     profiles: list[dict[str, Any]]
-    name = "witnesses"
+    name: str = "witnesses"
 
     def actions(self, target: Target) -> Array:
         return np.array([action_for(target, each, target.game.problem.types) for each in self.profiles])

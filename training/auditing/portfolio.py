@@ -6,9 +6,10 @@ import numpy as np
 
 from agents.registry import make_attacker
 from agents.target import Attack, Constant, Target
-from devcg_env.core import Progress, label, part_of
-from training.auditing.effort import SPOT_CHECK_STEPS, is_settled, search_steps
+from devcg_env.core import Progress, label, part_of, silent
+from training.auditing.effort import SPOT_CHECK_STEPS, is_all_built_in, is_settled, search_steps
 from training.auditing.request import Request, listed
+from training.auditing.unbounded import Family
 
 PORTFOLIO = ("exaggerator", "malicious", "random", "grid", "cma", "slsqp")
 # It costs as much as all the others, so it joins only where they leave the verdict open or types vary.
@@ -16,6 +17,8 @@ RESERVE = "ppo"
 _PLAYING_NO_GAMES = ("truthful", "exaggerator", "malicious", "quitter")
 _DRAWS_FOR_CHOOSING = 32
 _CURVE_POINTS = 60
+# A gain of this share of its bound leaves no room for another attacker.
+_CLOSED = 0.999
 
 
 class Portfolio:
@@ -28,6 +31,7 @@ class Portfolio:
         self.attacks: dict[str, Attack] = {}
         self.values: dict[str, float] = {}
         self.curves: dict[str, list[list[float]]] = {}
+        self.is_worth_polishing = True
 
     def run(self, attacker: Any, progress: Progress) -> None:
         attack = make_attacker(attacker).attack(self.target, self.request.seed, self.steps, progress)
@@ -48,22 +52,48 @@ class Portfolio:
         return max(self.values, key=self.values.__getitem__)
 
 
-def _run_all(portfolio: Portfolio, progress: Progress) -> Portfolio:
+def _run_all(portfolio: Portfolio, progress: Progress, enough: float = np.inf) -> Portfolio:
+    """Each attacker in turn, until one reaches `enough`."""
     settings = portfolio.target.game.settings
     attackers = listed(portfolio.request.attacker) or [*PORTFOLIO, *["quitter"] * settings.allow_quit]
     # A script plays no games, so it takes no share of the progress.
     shares = [float(attacker not in _PLAYING_NO_GAMES) for attacker in attackers]
     for index, attacker in enumerate(attackers):
         portfolio.run(attacker, part_of(progress, sum(shares[:index]), sum(shares) or 1.0, shares[index]))
+        if portfolio.values[label(attacker)] >= enough:
+            break
     return portfolio
 
 
-def run_portfolio(target: Target, request: Request, bound: float | None, progress: Progress) -> Portfolio:
-    """The attackers that were asked for, or else the default ones with the effort that `bound` calls for."""
+def _screen(
+    portfolio: Portfolio, bound: float | None, family: Family | None, progress: Progress
+) -> Portfolio:
+    """One of many coalitions is searched only as far as what is proved leaves room."""
+    game = portfolio.target.game
+    thresholds = portfolio.request.thresholds(game)
+    if family is not None:
+        portfolio.run(family.as_attacker(), progress)
+        portfolio.is_worth_polishing = False
+    elif thresholds.verdict(0.0, bound) == "certified" and is_all_built_in(game):
+        portfolio.run("truthful", progress)
+    else:
+        _run_all(portfolio, progress, np.inf if bound is None else _CLOSED * bound)
+    return portfolio
+
+
+def run_portfolio(
+    target: Target, request: Request, bound: float | None, progress: Progress, family: Family | None = None
+) -> Portfolio:
+    """The attackers that were asked for, or else the default ones with the effort that `bound` calls for.
+
+    A `family` of lies without limit joins the default ones.
+    """
     game, steps = target.game, search_steps(target.game, request.steps)
     thresholds = request.thresholds(game)
     if request.attacker:
         return _run_all(Portfolio(target, request, steps), progress)
+    if request.coalitions:
+        return _screen(Portfolio(target, request, steps), bound, family, progress)
     if request.steps is None and is_settled(game, bound, thresholds.epsilon):
         few = min(steps or SPOT_CHECK_STEPS, SPOT_CHECK_STEPS)
         check = _run_all(Portfolio(target, request, few), part_of(progress, 0, 10))
@@ -72,6 +102,8 @@ def run_portfolio(target: Target, request: Request, bound: float | None, progres
             return check
         progress = part_of(progress, 1, 10, 9)
     portfolio = _run_all(Portfolio(target, request, steps), part_of(progress, 0, 5, 4))
+    if family is not None:
+        portfolio.run(family.as_attacker(), silent)
     is_open = thresholds.verdict(max(portfolio.values.values()), bound) == "inconclusive"
     if (is_open or game.settings.type_spread) and steps == request.steps:
         portfolio.run(RESERVE, part_of(progress, 4, 5))

@@ -1,6 +1,8 @@
 """What an audit is asked, beside the game's settings, and the targets that follow from it."""
 
+import math
 from collections.abc import Mapping
+from itertools import combinations
 from typing import Annotated, Any, Literal
 
 import numpy as np
@@ -15,6 +17,7 @@ from training.auditing.verdict import Thresholds
 
 # Random lies stay within this part of the action box, where negotiations still converge.
 MODERATE_LIE = 0.3
+_MOST_COALITIONS = 5_000
 
 
 def stream_for(purpose: str, seed: int) -> np.random.Generator:
@@ -35,6 +38,7 @@ class Request(Model):
     steps: Annotated[Whole, Field(ge=1)] | None = None
     measures: bool = True
     seed: Annotated[Whole, Field(ge=0)] = 0
+    coalitions: Annotated[Whole, Field(ge=2)] | None = None
 
     def random(self, purpose: str) -> np.random.Generator:
         return stream_for(purpose, self.seed)
@@ -47,7 +51,9 @@ class Request(Model):
     def targets(self, game: Game) -> list[Target]:
         problem = game.problem
         named = [problem.agent_index(agent) for agent in listed(self.agent)]
-        if self.objective == "coalition":
+        if self.coalitions:
+            groups = _all_coalitions(list(dict.fromkeys(named or range(problem.agents))), self.coalitions)
+        elif self.objective == "coalition":
             groups = [named or list(range(problem.agents))[:2]]
         else:
             groups = [[agent] for agent in dict.fromkeys(named or range(problem.agents))]
@@ -81,6 +87,18 @@ class Request(Model):
         except InputError as error:
             raise InputError(f"opponents must be 'truthful', 'sampled' or profiles. {error}") from None
         return [_as_plain_data(problem, profile) for profile in profiles] or [{}]
+
+
+def _all_coalitions(agents: list[int], size: int) -> list[list[int]]:
+    count = math.comb(len(agents), size)
+    if not count:
+        raise InputError(f"coalitions = {size} needs that many agents, and the audit has {len(agents)}.")
+    if count > _MOST_COALITIONS:
+        raise InputError(
+            f"coalitions = {size} makes {count:,} of {len(agents)} agents, over the limit of "
+            f"{_MOST_COALITIONS:,}. Name fewer with `agent`."
+        )
+    return [list(group) for group in combinations(agents, size)]
 
 
 def _as_plain_data(problem: Problem, value: Any) -> Any:

@@ -20,6 +20,10 @@ _GAMES_PER_STEP, _USUAL_STEPS = 5, 4000
 def prepare(scenario: Any, arguments: dict[str, Any]) -> tuple[Game, Request]:
     """Check everything that can be checked before the work begins."""
     refuse_unknown("setting", arguments, ["scenario", *Request.model_fields, *Settings.model_fields])
+    if arguments.get("coalitions") is not None:
+        if (objective := arguments.get("objective")) not in (None, "coalition"):
+            raise InputError(f"coalitions audits joint gains, so the objective cannot be {objective!r}.")
+        arguments = arguments | {"objective": "coalition"}
     arguments = with_task(scenario, arguments)
     request = validated(Request, {key: arguments[key] for key in arguments if key in Request.model_fields})
     game = Game(scenario, **{key: arguments[key] for key in arguments if key in Settings.model_fields})

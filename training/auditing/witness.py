@@ -60,7 +60,7 @@ def best_lie(
     """
     target, request = portfolio.target, portfolio.request
     hidden = start_is_hidden(target)
-    if portfolio.winner != "truthful":
+    if portfolio.is_worth_polishing and portfolio.winner != "truthful":
         steps = portfolio.steps and max(1, portfolio.steps // 2)
         action = polish(target, action, polishing_games(target, draw, request), request.seed, steps, progress)
     worth = _worth_over_starts(target, action, draw, request) if hidden else None

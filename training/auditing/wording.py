@@ -8,6 +8,7 @@ from devcg_env.game import Draws
 from training.auditing.growth import Growth
 from training.auditing.verdict import Thresholds
 from training.explain import describe_entry, pivotal_clause
+from training.records.findings import Unbounded
 from training.terminal import number
 
 _CAUSES = {
@@ -15,30 +16,48 @@ _CAUSES = {
     "negotiation": "an unfinished negotiation",
     "fine": "a fine on honesty",
 }
+_FAMILIES = {
+    "gift": "adds t to its budget in the sequence without a partner, that partner is paid t more",
+    "must-run": "adds t to its bid for what it must trade, it is paid t more",
+}
 _WORTH_NAMING = 1e-3
 
 
-def scope(target: Target, bound: float | None, draws: int, thresholds: Thresholds) -> str:
+def _on_the_bound(target: Target, bound: float, thresholds: Thresholds) -> list[str]:
+    sentences = []
+    if tolerance := target.game.problem.solver_tolerance:
+        sentences.append(f"The bound rests on a solver tolerance of {tolerance:.2g}, and includes it.")
+    if thresholds.certified_below < bound <= thresholds.epsilon:
+        sentences.append(
+            f"With so little money at stake, only a bound under {thresholds.certified_below:.2g} certifies "
+            "unless you state `epsilon`."
+        )
+    left_out = ["coalitions" if target.objective == "gain" else "other coalitions"]
+    if target.opponents and not target.game.settings.allow_quit:
+        left_out.insert(0, "quitting")
+    if target.objective == "coalition" and target.game.settings.strategy == "tisi":
+        left_out.insert(0, "lies that differ between sequences")
+    return [*sentences, f"It says nothing of {', '.join(left_out)} or harm to others."]
+
+
+def scope(
+    target: Target, bound: float | None, unbounded: Unbounded | None, draws: int, thresholds: Thresholds
+) -> str:
     settings = target.game.settings
     types = f"{draws} fresh draws of the types" if settings.type_spread else "the scenario's types"
     setting = f"on {types}, against {'these lying' if target.opponents else 'truthful'} opponents"
-    if target.objective == "coalition":
-        return f"The joint gain of this coalition, {setting}. No bound holds for coalitions."
     if target.objective == "spite":
         limit = f"{target.loss_limit:g}"
         return f"Harm to others at an own loss of at most {limit}, {setting}. No bound holds for harm."
-    covered = f"Lone, selfish deviations {setting}."
-    if bound is None:
+    is_lone = target.objective == "gain"
+    covered = f"Lone, selfish deviations {setting}." if is_lone else f"A coalition's joint gain, {setting}."
+    if bound is not None:
+        return " ".join([covered, *_on_the_bound(target, bound, thresholds)])
+    if unbounded is not None:
+        return f"{covered} No bound exists: a family of lies gains any amount."
+    if is_lone:
         return f"{covered} This payment rule supplies no valid bound, so it cannot be certified."
-    left_out = "quitting, coalitions" if target.opponents and not settings.allow_quit else "coalitions"
-    if tolerance := target.game.problem.solver_tolerance:
-        covered += f" The bound rests on a solver tolerance of {tolerance:.2g}, and includes it."
-    if thresholds.certified_below < bound <= thresholds.epsilon:
-        covered += (
-            f" With so little money at stake, only a bound under {thresholds.certified_below:.2g} certifies "
-            "unless you state `epsilon`."
-        )
-    return f"{covered} It says nothing of {left_out} or harm to others."
+    return f"{covered} No valid bound is known in this game, nor a proof that there is none."
 
 
 def summary(target: Target, witness: dict[str, Any], draw: Draws, gain: float, harm: float) -> str:
@@ -66,10 +85,24 @@ def _on_causes(split: Mapping[str, float]) -> str:
     return f"The cause is {_CAUSES[cause]} ({number(split[cause], 4)}), with {rest}."
 
 
-def explanation(split: Mapping[str, float] | None, grows: Growth, pivotal: Sequence[str]) -> list[str]:
-    """Sentences to follow a violation's summary."""
+def _in_full(amount: float) -> str:
+    return f"{amount:,.0f}" if amount >= 999.5 else number(amount, 4)
+
+
+def _on_the_family(family: Unbounded) -> str:
+    points = zip(family.sizes, family.gains, strict=True)
+    played = "; ".join(f"{_in_full(gain)} at t = {_in_full(size)}" for size, gain in points)
+    return f"The gain is unbounded: if {family.liar} {_FAMILIES[family.kind]}. That gains {played}."
+
+
+def explanation(
+    split: Mapping[str, float] | None, grows: Growth, unbounded: Unbounded | None, pivotal: Sequence[str]
+) -> list[str]:
+    """Sentences to follow a finding's summary."""
     sentences = [_on_causes(split)] if split else []
-    if grows.with_range:
+    if unbounded is not None:
+        sentences.append(_on_the_family(unbounded))
+    elif grows.with_range:
         sentences.append("The figure grows with the action ranges, so it is no limit.")
     if grows.with_penalty:
         reason = f": {pivotal_clause(pivotal)}" if pivotal else ""

@@ -27,6 +27,9 @@ def audit(
     objective: Annotated[
         str | None, Option(help="gain (default), spite, or coalition (of the --agent names).")
     ] = None,
+    coalitions: Annotated[
+        int | None, Option(metavar="SIZE", help="Audit every coalition of this size; 2 gives a matrix.")
+    ] = None,
     loss_limit: Annotated[
         float | None, Option(help="The own loss that spite accepts (default 0.05).")
     ] = None,
@@ -57,6 +60,7 @@ def audit(
         **{"agent": agent, "attacker": attacker, "epsilon": epsilon, "objective": objective},
         **{"loss_limit": loss_limit, "opponents": opponents, "samples": samples, "draws": draws},
         **{"steps": steps, "measures": measures, "seed": seed, "witnesses": witnesses},
+        "coalitions": coalitions,
     }
     given: dict[str, Any] = {name: value for name, value in options.items() if value is not None}
     with prints_to_stderr():

@@ -15,6 +15,7 @@ class Cell(NamedTuple):
     note: str = ""
     grows_with_penalty: bool = False
     is_open: bool = False  # inconclusive, or learners that have not settled
+    bound: float | None = None  # beside a gain that is not certified
 
 
 class Column(NamedTuple):
@@ -50,15 +51,18 @@ def _attack_cell(entry: Entry, name: str) -> Cell:
         return Cell("none", "certified")
     if attack.verdict == "inconclusive":
         bound = "" if attack.bound is None else f", bound {number(attack.bound)}"
-        return Cell(_without_rounding(attack.found, entry), f"inconclusive{bound}", is_open=True)
+        return Cell(
+            _without_rounding(attack.found, entry), f"inconclusive{bound}", is_open=True, bound=attack.bound
+        )
     worst = attack.worst
-    notes = [f"cause: {worst.cause or 'unknown'}"]
+    notes = [] if attack.bound is None else [f"bound {number(attack.bound)}"]
+    notes.append(f"cause: {worst.cause or 'unknown'}")
     if share := share_of_payment(worst):
         notes.append(f"{share} of payment")
-    grows_with_penalty = bool(worst.grows_with_penalty and not worst.grows_with_range)
+    grows_with_penalty = bool(worst.grows_with_penalty and not worst.is_endless)
     if grows_with_penalty:
         notes.append("grows with penalty")
-    return Cell(figure(worst, with_penalty=False), ", ".join(notes), grows_with_penalty)
+    return Cell(figure(worst, with_penalty=False), ", ".join(notes), grows_with_penalty, bound=attack.bound)
 
 
 def _self_play_cell(entry: Entry) -> Cell:

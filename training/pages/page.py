@@ -5,10 +5,10 @@ from collections import Counter
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from training.pages import board, plots, wording
+from training.pages import board, pairs, plots, wording
 from training.pages.summary import Line, attack_tables, verdict_lines
 from training.pages.templates import render
-from training.pages.trade_off import trade_off
+from training.pages.trade_off import leaderboard_points, sweep_points, trade_off
 from training.records.groups import VERDICTS, grouped, most_found
 from training.records.leaderboard import ATTACKS, Entry, by_problem
 from training.records.rows import Failure, Row, failures, finished
@@ -97,7 +97,13 @@ def _remarks_by_game(lines: list[Line]) -> dict[str, list[str]]:
 def _trade_off(leaderboard: list[Entry]) -> Picture | None:
     if not leaderboard:
         return None
-    return Picture(plots.as_png(trade_off(leaderboard)), "A lone liar's gain against each rule's cost")
+    image = plots.as_png(trade_off(leaderboard_points(leaderboard)))
+    return Picture(image, "A lone liar's gain against each rule's cost")
+
+
+def _sweep(lines: list[Line]) -> Picture | None:
+    points = sweep_points(lines)
+    return Picture(plots.as_png(trade_off(points)), "Gain against cost, by option") if points else None
 
 
 def to_html(title: str, results: Sequence[Row | Failure], leaderboard: list[Entry]) -> str:
@@ -123,5 +129,8 @@ def to_html(title: str, results: Sequence[Row | Failure], leaderboard: list[Entr
         curves=_curves(lines),
         remarks_by_game=_remarks_by_game(lines),
         leaderboard=by_problem(leaderboard),
+        matrices=[(line, matrix) for line in lines if (matrix := pairs.pair_matrix(line.rows))],
+        shade=pairs.shade,
+        sweep=_sweep(lines),
         trade_off=_trade_off(leaderboard),
     )

@@ -29,8 +29,9 @@ _COLOURS = {
     "devcg-strict": "#cc79a7",
     "price": "#e69f00",
     "pay-as-bid": "#56b4e9",
+    "devcg-floor": "#6a3d9a",
 }
-_MARKERS = "ovsD^PX"
+_MARKERS = "ovsD^PX*"
 
 
 @contextmanager

@@ -2,6 +2,7 @@
 
 import csv
 import io
+import json
 from collections.abc import Sequence
 from dataclasses import asdict, fields
 from typing import Any
@@ -31,6 +32,7 @@ COLUMNS: tuple[str, ...] = (
     *("side_blocks", "dead_zone", "capacity_range"),
 )
 COLUMNS += tuple(name for name in Settings.model_fields if name not in COLUMNS)
+COLUMNS += ("unbounded",)
 
 
 def _as_text(value: Any) -> Any:
@@ -48,6 +50,8 @@ def _cells(row: Row | Failure) -> dict[str, Any]:
     cells["lying_opponents"] = bool(row.opponents)
     cells["pivotal"] = " ".join(honest.pivotal)
     cells["honest_fines"] = honest.total_fines
+    cells["mechanism_options"] = json.dumps(row.options) if row.options else None
+    cells["unbounded"] = row.unbounded and row.unbounded.kind
     for cause, part in (row.split or {}).items():
         cells[f"from_{cause}"] = part
     if statistics := row.statistics:

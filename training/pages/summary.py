@@ -5,6 +5,7 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 from devcg_env.core import counted
+from training.pages.wording import options_text
 from training.records.groups import gravest_verdict, greatest_bound, greatest_by, grouped, worst_of
 from training.records.rows import Row
 
@@ -90,10 +91,15 @@ def _condition_namer(rows: list[Row]) -> Callable[[Row], str]:
 
 
 def _mechanism_namer(rows: list[Row]) -> Callable[[Row], str]:
-    """A function that names a row's rule: without its file, unless another rule has that name."""
+    """A function that names a row's rule and options: without its file, unless another has that name."""
     rules = {(row.mechanism, row.settings["mechanism"]) for row in rows}
     namesakes = Counter(name for name, _ in rules)
-    return lambda row: row.settings["mechanism"] if namesakes[row.mechanism] > 1 else row.mechanism
+
+    def name(row: Row) -> str:
+        rule = row.settings["mechanism"] if namesakes[row.mechanism] > 1 else row.mechanism
+        return f"{rule} with {options_text(row.options)}" if row.options else rule
+
+    return name
 
 
 def verdict_lines(rows: list[Row]) -> list[Line]:

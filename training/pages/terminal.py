@@ -1,18 +1,24 @@
 """Audits and benchmarks as text."""
 
+from collections import Counter
 from itertools import compress
 from pathlib import Path
+from typing import Any
 
 from devcg_env.core import counted
 from training.pages import board, wording
+from training.pages.pairs import Matrix, pair_matrix
 from training.pages.summary import verdict_lines
 from training.records.benchmark import Benchmark
 from training.records.findings import Audit, Finding
+from training.records.groups import VERDICTS, worst_of
 from training.records.leaderboard import Entry, by_problem
 from training.records.rows import Row, failures, finished
 from training.terminal import number, print_table
 
 _LONGEST_COMMAND_SHOWN = 600
+_MOST_AGENTS_IN_A_MATRIX = 7
+_MOST_COALITIONS_SHOWN = 12
 
 
 def _seat_names(findings: list[Finding]) -> list[str]:
@@ -24,24 +30,59 @@ def _seat_names(findings: list[Finding]) -> list[str]:
     ]
 
 
-def _print_heading(finding: Finding) -> None:
+def _print_heading(finding: Finding, options: dict[str, Any]) -> None:
     solved = f"{counted(finding.rounds, 'round')} of {finding.algorithm}"
     if finding.solved_exactly:
         solved = "solved exactly"
-    print(f"Audit of {finding.mechanism}: {solved}, strategy {finding.strategy}, epsilon {finding.epsilon:g}")
+    rule = finding.mechanism + (f" with {wording.options_text(options)}" if options else "")
+    print(f"Audit of {rule}: {solved}, strategy {finding.strategy}, epsilon {finding.epsilon:g}")
 
 
-def _print_findings(findings: list[Finding]) -> None:
+def _print_brackets(findings: list[Finding]) -> None:
     table = []
     for seat, finding in zip(_seat_names(findings), findings, strict=True):
         if finding.objective == "spite":
             gain, harm = number(finding.gain_found), wording.figure(finding)
         else:
             gain, harm = wording.figure(finding), number(finding.harm)
-        share, bound = wording.share_of_payment(finding) or "-", number(finding.gain_bound)
+        share, bound = wording.share_of_payment(finding) or "-", wording.bound(finding.gain_bound, finding)
         table.append([seat, finding.attacker, gain, share, bound, harm, finding.verdict, finding.cause or ""])
     headers = ["agent", "attacker", "gain found", "of payment", "gain bound", "harm", "verdict", "cause"]
     print_table(headers, table, text_columns=(0, 1, 6, 7))
+
+
+def _print_matrix(matrix: Matrix) -> None:
+    def cell(row: str, column: str) -> str:
+        if (pair := matrix.at(row, column)) is None:
+            return ""
+        return "certified" if pair.verdict == "certified" else f"{pair.found_text}\n{pair.bound_text}"
+
+    columns = matrix.names[1:]
+    table = [[row, *(cell(row, column) for column in columns)] for row in matrix.names[:-1]]
+    print_table(["gain found\nbound", *columns], table)
+
+
+def _print_coalitions(findings: list[Finding]) -> None:
+    """Many at a glance, and the worst in words."""
+    matrix = pair_matrix(findings)
+    if matrix is not None and len(matrix.names) <= _MOST_AGENTS_IN_A_MATRIX:
+        _print_matrix(matrix)
+    else:
+        gravest_first = sorted(findings, key=lambda each: (-each.found, -(each.gain_bound or 0.0)))
+        _print_brackets(gravest_first[:_MOST_COALITIONS_SHOWN])
+        if len(findings) > _MOST_COALITIONS_SHOWN:
+            print(f"and {len(findings) - _MOST_COALITIONS_SHOWN:,} more, which --out DIR and --json show.")
+    counts: Counter[str] = Counter(finding.verdict for finding in findings)
+    print("\n" + ", ".join(f"{counts[name]:,} {name}" for name in VERDICTS if name in counts) + ".")
+    if (worst := worst_of(findings)).witness != worst.opponents or worst.unbounded:
+        print(f"The worst is {worst.agent}. {worst.summary}")
+
+
+def _print_findings(findings: list[Finding]) -> None:
+    if len({finding.agent for finding in findings if finding.objective == "coalition"}) > 1:
+        _print_coalitions(findings)
+        return
+    _print_brackets(findings)
     print()
     for finding in findings:
         print(finding.summary)
@@ -73,7 +114,7 @@ def _print_replay(violations: list[Finding], is_written: bool) -> None:
 
 def print_audit(audit: Audit, out: Path | None) -> None:
     findings = audit.results
-    _print_heading(findings[0])
+    _print_heading(findings[0], audit.settings.get("mechanism_options", {}))
     print()
     _print_findings(findings)
     print("\nScope:", *dict.fromkeys(finding.scope for finding in findings))
@@ -86,7 +127,8 @@ def print_audit(audit: Audit, out: Path | None) -> None:
 
 
 def _marked(cell: board.Cell) -> str:
-    return cell.figure + ("*" if cell.grows_with_penalty else "") + ("?" if cell.is_open else "")
+    marks = ("*" if cell.grows_with_penalty else "") + ("?" if cell.is_open else "")
+    return cell.figure + marks + ("" if cell.bound is None else f"\n<= {number(cell.bound)}")
 
 
 def _print_leaderboard(leaderboard: list[Entry]) -> None:
@@ -97,7 +139,8 @@ def _print_leaderboard(leaderboard: list[Entry]) -> None:
         print(f"\n{problem}. {board.seating(entries)}\n")
         table = [[_marked(cell) for cell in compress(board.cells(entry), fits)] for entry in entries]
         print_table(headers, table)
-    print("\nnone: certified. *: grows with the penalty. ?: inconclusive, or learners that have not settled.")
+    print("\nnone: certified. <=: the bound. *: grows with the penalty.")
+    print("?: inconclusive, or learners that have not settled.")
 
 
 def _print_verdicts(rows: list[Row]) -> None:
@@ -109,7 +152,7 @@ def _print_verdicts(rows: list[Row]) -> None:
             line.negotiation,
             line.aim,
             wording.figure(line.worst),
-            number(line.bound),
+            wording.bound(line.bound, line.worst),
             line.verdict,
             line.worst.cause or "",
         ]

@@ -1,4 +1,4 @@
-"""What a lone liar gains against what a rule costs: a panel for each problem."""
+"""What lying gains against what a rule costs: for the leaderboard's rules, or for the values of an option."""
 
 import math
 import textwrap
@@ -7,13 +7,17 @@ from typing import Any, NamedTuple
 from matplotlib.figure import Figure
 
 from devcg_env.core import plain_text
+from training.pages.summary import Line
+from training.pages.wording import options_text
 from training.records.groups import grouped
-from training.records.leaderboard import Attack, Entry
+from training.records.leaderboard import Attack, Entry, solved_by
 from training.terminal import number
 
 _COLOURS = {"certified": "#0b7a45", "violated": "#c2321f", "inconclusive": "#9a7300"}
 # Rules this near each other, as a share of the axes, share one label.
 _NEAR = 0.07
+_MOST_SWEEPS = 12
+_FOUND = {"gain": "a lone liar's gain", "coalition": "a coalition's gain", "spite": "harm by spite"}
 
 
 class Point(NamedTuple):
@@ -50,6 +54,8 @@ class _Frame(NamedTuple):
 
 def _label(point: Point) -> str:
     name, worst = plain_text(point.name), point.attack.worst
+    if worst.unbounded:
+        return f"{name} (unbounded)"
     if worst.grows_with_range:
         return f"{name} (grows with range)"
     return f"{name} (grows with penalty)" if worst.grows_with_penalty else name
@@ -68,7 +74,7 @@ def _clusters(points: list[Point], frame: _Frame) -> list[list[Point]]:
 def _mark(axes: Any, point: Point) -> None:
     """The gain found, with a whisker up to the bound."""
     attack, colour = point.attack, _COLOURS[point.attack.verdict]
-    axes.plot(point.cost, attack.found, "^" if attack.worst.grows_with_range else "o", color=colour, ms=7)
+    axes.plot(point.cost, attack.found, "^" if attack.worst.is_endless else "o", color=colour, ms=7)
     if attack.bound is not None:
         whisker = [point.cost, point.cost], [attack.found, attack.bound]
         axes.plot(*whisker, color=colour, lw=1, marker="_", markevery=[1])
@@ -97,8 +103,10 @@ def _panel(axes: Any, title: str, points: list[Point]) -> None:
         _name(axes, cluster, frame)
     axes.set_xlim(-0.06 * frame.width, 1.06 * frame.width)
     axes.set_ylim(-0.4 * frame.linear_below, 3 * frame.height + frame.linear_below)
-    axes.set_title(plain_text(title), fontsize=10)
-    axes.set(xlabel="money moved + efficiency lost, all honest", ylabel="a lone liar's gain")
+    axes.set_title(textwrap.fill(plain_text(title), 42, break_on_hyphens=False), fontsize=10)
+    axes.set(
+        xlabel="money moved + efficiency lost, all honest", ylabel=_FOUND[points[0].attack.worst.objective]
+    )
     axes.locator_params("x", nbins=4)
     for axis in (axes.xaxis, axes.yaxis):
         axis.set_major_formatter(lambda value, _: number(value))
@@ -106,12 +114,38 @@ def _panel(axes: Any, title: str, points: list[Point]) -> None:
     axes.grid(alpha=0.25)
 
 
-def trade_off(entries: list[Entry]) -> Figure:
-    points = [
+def leaderboard_points(entries: list[Entry]) -> list[Point]:
+    """A panel for each problem."""
+    return [
         Point(entry.scenario, entry.rule, entry.honest.cost, entry.attacks["lone"])
         for entry in entries
         if "lone" in entry.attacks
     ]
+
+
+def sweep_points(lines: list[Line]) -> list[Point]:
+    """A panel for each game and objective in which a rule was audited under several options."""
+
+    def panel(line: Line) -> str:
+        return f"{line.rows[0].mechanism}, {solved_by(line.rows[0])} ({line.heading})"
+
+    def all_but_options(line: Line) -> tuple[Any, ...]:
+        return line.heading, line.rows[0].settings["mechanism"], line.rounds
+
+    sweeps = [own for own in grouped(lines, all_but_options).values() if len(own) > 1]
+    return [
+        Point(
+            panel(line),
+            options_text(line.rows[0].options) or "defaults",
+            max(row.standing.cost for row in line.rows),
+            Attack(line.worst, line.bound, line.verdict, replayed={}),
+        )
+        for sweep in sweeps[:_MOST_SWEEPS]
+        for line in sweep
+    ]
+
+
+def trade_off(points: list[Point]) -> Figure:
     panels = grouped(points, lambda point: point.panel)
     columns = 2 if len(panels) == 4 else max(1, min(3, len(panels)))
     rows = max(1, math.ceil(len(panels) / columns))

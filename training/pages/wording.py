@@ -1,6 +1,8 @@
 """The figures and sentences that the terminal and the page share."""
 
-from collections.abc import Sequence
+import json
+from collections.abc import Mapping, Sequence
+from typing import Any
 
 from training.explain import pivotal_clause, some_names
 from training.records.findings import Finding, GainStatistics, HonestOutcome, Measures
@@ -19,11 +21,20 @@ def share(value: float | None) -> str:
 
 def figure(finding: Finding, with_penalty: bool = True) -> str:
     """What the attackers reached, unless that is only the end of a range."""
+    if finding.is_endless:
+        return "unbounded" if finding.unbounded else "grows with range"
     if finding.grows_with_range:
-        return "grows with range"
+        return f"{number(finding.found)} (grows with range)"
     if with_penalty and finding.grows_with_penalty:
         return f"{number(finding.found)} (grows with penalty)"
     return number(finding.found)
+
+
+def bound(value: float | None, finding: Finding) -> str:
+    """The bound on this finding or on a group of which it is the worst, or else why there is none."""
+    if value is not None or finding.objective == "spite":
+        return number(value)
+    return "none exists" if finding.unbounded else "none known"
 
 
 def share_of_payment(finding: Finding) -> str | None:
@@ -33,6 +44,10 @@ def share_of_payment(finding: Finding) -> str | None:
         return None
     is_small = 0 < abs(gain) < 0.1
     return f"{100 * gain:.2g}%" if is_small else f"{gain:,.0%}"
+
+
+def options_text(options: Mapping[str, Any]) -> str:
+    return ", ".join(f"{name}={json.dumps(options[name], ensure_ascii=False)}" for name in sorted(options))
 
 
 def measure_cells(measures: Measures) -> list[str]:
@@ -76,7 +91,8 @@ def _on_joining(findings: Sequence[Finding], tolerance: float) -> str:
         return "No audited agent has the option to stay out."
     if leavers := [agent for agent, gain in quit_gains.items() if gain > tolerance]:
         most = number(max(quit_gains.values()))
-        return f"Staying out beats joining for {some_names(leavers)}, by up to {most}."
+        whom = "a member of " * (findings[0].objective == "coalition") + some_names(leavers)
+        return f"Staying out beats joining for {whom}, by up to {most}."
     return "Joining is no worse than staying out for any audited agent."
 
 

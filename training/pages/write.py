@@ -11,8 +11,8 @@ from devcg_env.core import FORMAT_VERSION
 from training.pages.page import headline_groups, to_html
 from training.pages.plots import any_glyphs, gain_against_rounds
 from training.pages.spreadsheet import to_csv
-from training.pages.summary import verdict_lines
-from training.pages.trade_off import trade_off
+from training.pages.summary import Line, verdict_lines
+from training.pages.trade_off import leaderboard_points, sweep_points, trade_off
 from training.records.leaderboard import Entry
 from training.records.replay import scenario_file
 from training.records.rows import Failure, Row, finished
@@ -40,19 +40,33 @@ def is_page(folder: Path, title: str) -> bool:
 
 
 def check_report_folder(
-    folder: Path, title: str, scenarios: Iterable[Any], is_recorded: bool, is_leaderboard: bool = False
+    folder: Path,
+    title: str,
+    scenarios: Iterable[Any],
+    is_recorded: bool,
+    is_leaderboard: bool = False,
+    sweeps_options: bool = False,
 ) -> None:
     """An earlier report may be replaced if the folder's record shows one, and each file still reads as it."""
-    files, plot = _scenario_files(scenarios), _TRADE_OFF if is_leaderboard else _PLOT
+    files = _scenario_files(scenarios)
+    plots = [_TRADE_OFF] if is_leaderboard else [_PLOT, *[_TRADE_OFF] * sweeps_options]
     ours = [name for name, scenario in files.items() if _holds(folder / name, scenario)]
     if is_recorded:
         recognised = {
             PAGE: is_page(folder, title),
             _TABLE: opening(folder / _TABLE).startswith("\ufeffformat_version,scenario,".encode()),
-            plot: is_plot(folder / plot),
+            **{plot: is_plot(folder / plot) for plot in plots},
         }
         ours += [name for name, is_ours in recognised.items() if is_ours]
-    refuse_foreign(folder, [PAGE, _TABLE, plot, *files], ours)
+    refuse_foreign(folder, [PAGE, _TABLE, *plots, *files], ours)
+
+
+def _write_plots(folder: Path, lines: list[Line]) -> None:
+    if groups := headline_groups(lines):
+        condition, own_lines = next(iter(groups.items()))
+        write_figure(folder / _PLOT, gain_against_rounds(condition, own_lines))
+    if points := sweep_points(lines):
+        write_figure(folder / _TRADE_OFF, trade_off(points))
 
 
 def write_report(
@@ -65,9 +79,8 @@ def write_report(
     write_text(folder / PAGE, to_html(title, results, leaderboard or []))
     with any_glyphs():
         if leaderboard is not None:
-            write_figure(folder / _TRADE_OFF, trade_off(leaderboard))
-        elif groups := headline_groups(verdict_lines(rows)):
-            condition, lines = next(iter(groups.items()))
-            write_figure(folder / _PLOT, gain_against_rounds(condition, lines))
+            write_figure(folder / _TRADE_OFF, trade_off(leaderboard_points(leaderboard)))
+        else:
+            _write_plots(folder, verdict_lines(rows))
     # Excel reads UTF-8 only after a byte order mark.
     write_text(folder / _TABLE, "\ufeff" + to_csv(results))

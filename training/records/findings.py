@@ -59,6 +59,17 @@ class HonestOutcome:
 
 
 @dataclass(frozen=True)
+class Unbounded:
+    """A family of lies that gains at least its size, less a constant, and three members of it."""
+
+    kind: Literal["gift", "must-run"]
+    liar: str
+    sizes: list[float]  # in money
+    gains: list[float]  # at each size
+    profiles: list[dict[str, Any]]  # that gain so much, opponents included
+
+
+@dataclass(frozen=True)
 class Landscape:
     """One agent's gain from consistent lies about its scale and one type parameter."""
 
@@ -116,6 +127,13 @@ class Finding:
     grows_with_range: bool | None
     grows_with_penalty: bool | None
     plots: Plots = field(repr=False)
+    members: list[str] = field(default_factory=list, kw_only=True)  # those whom `agent` names
+    unbounded: Unbounded | None = field(default=None, kw_only=True)  # the proof that no bound exists
+
+    @property
+    def is_endless(self) -> bool:
+        """Whether what was found is only the end of a range, with no bound to stand beside it."""
+        return self.unbounded is not None or (bool(self.grows_with_range) and self.gain_bound is None)
 
     @property
     def found(self) -> float:

@@ -40,7 +40,7 @@ def most_found(findings: Iterable[AnyFinding]) -> AnyFinding:
 
 def worst_of(findings: Iterable[AnyFinding]) -> AnyFinding:
     """As `most_found`, but a figure without end is worse than any other."""
-    return max(findings, key=lambda finding: (bool(finding.grows_with_range), finding.found))
+    return max(findings, key=lambda finding: (finding.is_endless, finding.found))
 
 
 def greatest_bound(findings: Iterable[Finding]) -> float | None:

@@ -69,6 +69,7 @@ class Attack:
             "bound": self.bound,
             "verdict": self.verdict,
             **{key: getattr(self.worst, key) for key in _STORED_OF_THE_WORST},
+            "unbounded": self.worst.unbounded and asdict(self.worst.unbounded),
             "replayed": self.replayed,
         }
 

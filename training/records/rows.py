@@ -28,6 +28,10 @@ class Row(Finding):
     def tolerance(self) -> float:
         return self.settings["tolerance"]
 
+    @property
+    def options(self) -> dict[str, Any]:
+        return self.settings.get("mechanism_options") or {}
+
     def to_dict(self) -> dict[str, Any]:
         stored = super().to_dict()
         if self.rule is None:

@@ -2,7 +2,7 @@
 
 import math
 import os
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from itertools import product
 from pathlib import Path
@@ -31,11 +31,25 @@ class Suite:
 
 def _axis(key: str, value: Any, is_coalition: bool) -> list[Any]:
     """A list is an axis, unless the key's single value is itself such a list."""
+    if key == "mechanism_options" and isinstance(value, Mapping):
+        return _option_tables(value)
     if not isinstance(value, list | tuple):
         return [value]
     if not value:
         raise InputError(f"{key} is an empty list.")
     return [value] if _is_one_value(key, value, is_coalition) else list(value)
+
+
+def _option_tables(options: Mapping[str, Any]) -> list[dict[str, Any]]:
+    """Each option that is a list is an axis of its own."""
+    axes = {name: _axis(f"mechanism_options.{name}", value, False) for name, value in options.items()}
+    _refuse_too_many(math.prod(map(len, axes.values())))
+    return [dict(zip(axes, values, strict=True)) for values in product(*axes.values())]
+
+
+def _refuse_too_many(cells: int) -> None:
+    if cells > MAX_CELLS:
+        raise InputError(f"The suite has at least {cells:,} cells, over the limit of {MAX_CELLS:,}.")
 
 
 def _is_one_value(key: str, items: Sequence[Any], is_coalition: bool) -> bool:
@@ -57,15 +71,14 @@ def _points(tables: Iterable[dict[str, Any]]) -> list[Point]:
     grids, cells = [], 0
     known: dict[tuple[str, int, bool], list[Any]] = {}  # a long list that all grids share is read once
     for table in tables:
-        axes, is_coalition = {}, table.get("objective") == "coalition"
+        axes, is_coalition = {}, table.get("objective") == "coalition" or "coalitions" in table
         refuse_unknown("suite key", table, KEYS)
         for key, value in table.items():
             if (entry := (key, id(value), is_coalition)) not in known:
                 known[entry] = _axis(key, value, is_coalition)
             axes[key] = known[entry]
         cells += math.prod(map(len, axes.values()))
-        if cells > MAX_CELLS:
-            raise InputError(f"The suite has at least {cells:,} cells, over the limit of {MAX_CELLS:,}.")
+        _refuse_too_many(cells)
         grids.append(axes)
     return [dict(zip(axes, values, strict=True)) for axes in grids for values in product(*axes.values())]
 

@@ -15,9 +15,9 @@ from devcg_env.scenarios import DEFAULT_SCENARIO, Settings
 from training.auditing.request import listed
 from training.suites.grid import Point, Suite
 
-NAME, VERSION = "leaderboard", "1"
+NAME, VERSION = "leaderboard", "2"
 _FIRST_PROBLEMS, _LAST_PROBLEM = (DEFAULT_SCENARIO, "dispatch"), "charging-site"
-_RULES = ("none", "price", "pay-as-bid", "vcg", "devcg", "devcg-g", "devcg-strict")
+_RULES = ("none", "price", "pay-as-bid", "vcg", "devcg", "devcg-g", "devcg-strict", "devcg-floor")
 _OPTIONS = ("attacker", "epsilon", "loss_limit", "steps", "draws")
 _ALL_SEATS_UP_TO, _SEATS_BEYOND = 8, 4
 # Over the rounds that the truthful game needs, since a later round can miss again.
@@ -83,11 +83,17 @@ def _attacks(seats: list[str], options: dict[str, Any]) -> list[Point]:
 def leaderboard_suite(
     own_rules: Sequence[Any], cases: Sequence[str | os.PathLike[str]], overrides: dict[str, Any]
 ) -> Suite:
-    """The overrides `scenario` and `mechanism` replace the built-in problems and rules."""
+    """The overrides `scenario` and `mechanism` replace the built-in problems and rules.
+
+    `mechanism_options` go to the rules that were asked for by name, and to the user's own.
+    """
     refuse_unknown("leaderboard setting", overrides, ["scenario", *Settings.model_fields, *_OPTIONS])
     settings = {key: value for key, value in overrides.items() if key in Settings.model_fields}
     options = {key: value for key, value in overrides.items() if key in _OPTIONS}
     asked = [*listed(settings.pop("mechanism", None))]
+    rule_options = settings.pop("mechanism_options", None)
+    if rule_options and not (asked or own_rules):
+        raise InputError("On the leaderboard, mechanism_options needs a mechanism or a rule to go to.")
     problems = listed(overrides.get("scenario"))
     scenarios = [*problems, *cases] if problems else [*_FIRST_PROBLEMS, *cases, _LAST_PROBLEM]
     arenas, points = [_arena(scenario, settings) for scenario in scenarios], []
@@ -95,9 +101,12 @@ def leaderboard_suite(
     for arena in arenas:
         for rule in [*(asked or _RULES), *own_rules]:
             game = _settings_for(rule, arena)
+            is_named = rule in asked or rule in own_rules
+            if rule_options and is_named:
+                game["mechanism_options"] = rule_options
             if (objection := _objection(game)) is None:
                 points += [game | attack for attack in _attacks(arena.seats, options)]
-            elif rule in asked or rule in own_rules:
+            elif is_named:
                 objections.setdefault(label(rule), []).append(f"{label(game['scenario'])}: {objection}")
     for name, faults in objections.items():
         if len(faults) == len(arenas):

@@ -60,9 +60,9 @@ def _check_folder(folder: Path, cells: list[Cell], is_leaderboard: bool) -> None
     is_recorded = is_finished or any(
         own_record(path, "request", "build") for path in folder.glob("cells/*.json")
     )
-    check_report_folder(
-        folder, _TITLE, (cell.settings["scenario"] for cell in cells), is_recorded, is_leaderboard
-    )
+    scenarios = (cell.settings["scenario"] for cell in cells)
+    sweeps_options = len({repr(cell.settings["mechanism_options"]) for cell in cells}) > 1
+    check_report_folder(folder, _TITLE, scenarios, is_recorded, is_leaderboard, sweeps_options)
 
 
 class _Run:
