@@ -132,7 +132,12 @@ class Target:
         others = self.reports(np.zeros((len(draws.types), self.size)), draws) if lying else None
         if self.objective == "coalition":
             return coalition_bound(self.game, self.agents, draws, others)
-        return gain_bound(self.game, self.agents[0], draws, others)
+        bound = gain_bound(self.game, self.agents[0], draws, others)
+        if bound is None or self.game.rule.floor is None:
+            return bound
+        # Where the floor binds, what holds for a coalition of one may be tighter.
+        of_one = coalition_bound(self.game, self.agents, draws, others)
+        return bound if of_one is None else np.minimum(bound, of_one)
 
     def profile(self, action: Array, draws: Draws) -> dict[str, Any]:
         """The whole profile, opponents included, that `action[size]` plays in the first game of `draws`."""

@@ -17,6 +17,7 @@ RUN_HERE = [
     "README",
     "algorithms",
     "audit",
+    "coalitions",
     "environment",
     "mechanisms",
     "tasks",
@@ -45,6 +46,9 @@ def test_scenario_and_suite_examples_load(tmp_path):
     (tmp_path / "suite.toml").write_text(blocks("benchmark", "toml")[0])
     points = read_suite(tmp_path / "suite.toml", {}).points
     assert len({plan_cell(point, tmp_path).key for point in points}) == 34
+    (tmp_path / "suite.toml").write_text(blocks("benchmark", "toml")[1])
+    points = read_suite(tmp_path / "suite.toml", {}).points
+    assert len({plan_cell(point, tmp_path).key for point in points}) == 8
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)

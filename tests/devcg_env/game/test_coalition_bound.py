@@ -150,6 +150,43 @@ def test_no_lie_beats_a_bound_in_a_market(seed, kind, rule, size):
     assert_unbeaten(random_target(game, random, size, "gain" if size == 1 else "coalition"), random)
 
 
+def random_cvxpy_market(random):
+    """A seller with two units, one that must run, a buyer, and a spare."""
+    units, must_run, bought, spare = cp.Variable(2), cp.Variable(), cp.Variable(), cp.Variable()
+
+    def agent(goal, cost, variable, least, most):
+        weight = cp.Parameter(name="weight", nonneg=True, value=random.uniform(0.5, 2))
+        return cp.Problem(goal(weight * cost), [variable >= least, variable <= most])
+
+    agents = {
+        "firm": agent(cp.Minimize, cp.sum_squares(units) + units @ random.uniform(0, 9, 2), units, 0, 5),
+        "must_run": agent(cp.Minimize, 9 * must_run, must_run, 1, 4),
+        "buyer": agent(cp.Maximize, 20 * bought - bought**2, bought, 0, 8),
+        "spare": agent(cp.Minimize, spare**2, spare, 0, 9),
+    }
+    balance = cp.sum(units) + must_run + spare == bought + random.uniform(0, 8)
+    return cvxpy_market(agents, shared=[balance], penalty=100)
+
+
+@settings(max_examples=6)
+@given(
+    seed=seeds, mechanism=st.sampled_from(["price", "price", "pay-as-bid", "none"]), size=st.integers(1, 3)
+)
+def test_no_lie_beats_a_bound_with_firms_and_buyers(seed, mechanism, size):
+    random = np.random.default_rng(seed)
+    game = Game(random_cvxpy_market(random), mechanism=mechanism, allow_quit=True, **EXACT)
+    assert_unbeaten(random_target(game, random, size, "gain" if size == 1 else "coalition"), random)
+
+
+def test_a_firm_with_several_units_keeps_the_general_bound():
+    market = random_cvxpy_market(np.random.default_rng(0))
+    game = Game(market, mechanism="price", **EXACT)
+    payoffs = [
+        play(scenario=market, mechanism=name, **EXACT).agents["firm"].payoff for name in ("vcg", "price")
+    ]
+    assert gain_bound(game, 0, game.draw_seeded([0]))[0] == approx(payoffs[0] - payoffs[1], abs=1e-2)
+
+
 def best_markup(game, agent):
     """The gain of the best flat bid, by brute force on finer and finer grids."""
     markups, best = np.linspace(-3000, 3000, 3001), -np.inf

@@ -4,6 +4,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from pytest import approx
 
+from agents.target import Target
 from benchmarks.market_models import invented_grid, invented_site
 from devcg_env import play
 from devcg_env.game import Game, gain_bound
@@ -54,3 +55,10 @@ def test_where_the_floor_binds_the_truth_is_no_best_reply_and_the_bound_says_so(
 def test_a_quitter_pays_nothing_however_high_the_floor():
     paid = payments({"agent_0": "quit"}, mechanism="devcg-floor", mechanism_options={"floor": 50})
     assert paid.tolist() == [0, 50, 50, 50]
+
+
+def test_an_agent_at_its_floor_is_bounded_by_its_favourite_outcome():
+    gift = {"agent_1": {"without": {"agent_0": {"offset": 100}}}}
+    floored, free = Game(mechanism="devcg-floor"), Game(mechanism="none", algorithm="exact")
+    draws = free.draw_seeded([0])
+    assert Target(floored, [0], opponents=gift).bound(draws) == approx(gain_bound(free, 0, draws), abs=1e-4)
