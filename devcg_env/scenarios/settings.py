@@ -70,6 +70,7 @@ def overridden(settings: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[
 
 class Settings(Model):
     mechanism: Any = "devcg-g"
+    mechanism_options: Any = Field(default_factory=dict)
     algorithm: Any = "admm"
     network: Any = "ring"
     rounds: Annotated[Whole, Field(ge=1, le=MAX_ROUNDS)] = 300
@@ -97,7 +98,6 @@ class Settings(Model):
     tilt_range: Annotated[Positive, Field(le=WIDEST_RANGE)] = 1e3
     capacity_range: Annotated[Positive, Field(ge=1 / WIDEST_RANGE, lt=1)] = 0.01
     tilt_basis: Literal["compact", "full"] = "compact"
-    mechanism_options: Any = Field(default_factory=dict)
 
     @field_validator("mechanism_options")
     @classmethod

@@ -156,3 +156,17 @@ def test_larger_coalitions_from_the_command_line():
 def test_bad_coalitions_are_refused(options, cause):
     with pytest.raises(InputError, match=cause):
         training.audit(**options)
+
+
+@pytest.mark.parametrize(
+    "settings",
+    [
+        {"type_spread": 0.3, "draws": 4},
+        {"opponents": "sampled", "samples": 2, "allow_quit": True},
+        {"strategy": "tv", "stages": 2, "filter_start": "random", "draws": 4},
+    ],
+)
+def test_the_floors_bound_holds_by_chance_among_liars_and_over_time(settings):
+    game = {"scenario": "rendezvous", "mechanism": "devcg-floor", "rounds": 10}
+    results = training.audit(**game, **settings, coalitions=2, agent=[0, 1], steps=40).results
+    assert all(0 <= each.gain_found <= each.gain_bound for each in results)
