@@ -13,6 +13,7 @@ from scipy.sparse import csr_array
 from devcg_env.core import Array
 
 Reported = list[dict[str, Any] | None] | None
+_ENDS = ("min_mw", "max_mw")
 _TRUTH = (("scale", 1.0), ("capacity", 1.0), ("tilt", 0.0))
 
 
@@ -26,33 +27,68 @@ def _column(reports: Reported, agents: int, key: str, true: Any) -> Array:
     return np.array([0 * true if each is None else each.get(key, true) for each in reports or [{}] * agents])
 
 
-def dispatch_model(scenario: dict[str, Any], reports: Reported = None) -> Model:
-    """With an angle at every bus."""
-    units, buses, lines = scenario["generators"], scenario["buses"], scenario.get("lines", [])
+def _block_lines(unit: dict[str, Any], prices: Any) -> tuple[Array, Array]:
+    """The slopes and intercepts of lines whose greatest is the unit's cost, which is 0 at 0."""
+    widths, slopes = np.array(unit["blocks"])[:, 0], np.maximum.accumulate(prices)
+    starts = min(unit["min_mw"], 0) + np.cumsum(widths) - widths
+    intercepts = np.cumsum(widths * slopes) - widths * slopes - slopes * starts
+    return slopes, intercepts - intercepts.max()
+
+
+def dispatch_model(scenario: dict[str, Any], reports: Reported = None, period: int = 0) -> Model:
+    """With an angle at every bus. `reports` are by unit, and may hold the `prices` of its blocks."""
+    units, buses = scenario["generators"], scenario["buses"]
     linear, quadratic, least, most = (
         np.array([unit[key] for unit in units]) for key in ("linear", "quadratic", "min_mw", "max_mw")
     )
     scale, capacity, tilt = (_column(reports, len(units), *each) for each in _TRUTH)
     x, y = cp.Variable(len(units)), cp.Variable(len(units))
-    cost = (scale * quadratic) @ x**2 + (scale * linear + tilt) @ x
-    least = least * (scale > 0)
-    constraints = [y == x, x >= least, x <= np.maximum(capacity * most, least)]
-    numbers, demand = (np.array([bus[key] for bus in buses]) for key in ("bus", "demand"))
+    cost = (scale * linear + tilt) @ x + ((scale * quadratic) @ x**2 if quadratic.any() else 0)
+    lower, upper = (np.clip(capacity * end, least, most) * (scale > 0) for end in (least, most))
+    constraints = [y == x, x >= lower, x <= upper]
+    if with_blocks := [k for k, unit in enumerate(units) if "blocks" in unit]:
+        said = [((reports or [{}] * len(units))[k] or {}).get("prices") for k in with_blocks]
+        lines = [
+            _block_lines(units[k], prices or [price for _, price in units[k]["blocks"]])
+            for k, prices in zip(with_blocks, said, strict=True)
+        ]
+        owner = np.repeat(range(len(lines)), [len(slopes) for slopes, _ in lines])
+        slopes, intercepts = np.concatenate(lines, axis=1)
+        above = cp.Variable(len(lines))
+        constraints.append(above[owner] >= cp.multiply(slopes, x[np.array(with_blocks)[owner]]) + intercepts)
+        cost += scale[with_blocks] @ above
+
+    factor = scenario.get("load_profile", [1.0])[period]
+    demand = np.array([factor * bus["demand"] + bus.get("shunt_mw", 0) for bus in buses])
     excess = cp.abs(cp.sum(y) - demand.sum())
-    if lines:
-        angles = cp.Variable(len(buses))
-        ends = np.array(
-            [1.0 * (numbers == line["buses"][0]) - (numbers == line["buses"][1]) for line in lines]
-        )
-        shift, reactance = (np.array([line[key] for line in lines]) for key in ("shift", "reactance"))
-        flows = cp.multiply(ends @ angles - scenario["base_mva"] * np.radians(shift), 1 / reactance)
-        fed = np.array([numbers == unit["bus"] for unit in units]).T @ y - demand / demand.sum() * cp.sum(y)
-        constraints += [(ends.T @ flows == fed), angles[0] == 0]
-        if limited := [k for k, line in enumerate(lines) if "limit_mw" in line]:
-            excess += cp.sum(
-                cp.pos(cp.abs(flows[limited]) - np.array([lines[k]["limit_mw"] for k in limited]))
-            )
+    if scenario.get("lines"):
+        excess += _overloads(scenario, y, demand, constraints)
     return Model(cp.Problem(cp.Minimize(cost + scenario["penalty"] * excess), constraints), x, constraints[0])
+
+
+def _overloads(scenario: dict[str, Any], output: Any, demand: Array, constraints: list[Any]) -> Any:
+    """The MW by which lines pass their ratings. The power flow equations are added to `constraints`."""
+    numbers, lines = np.array([bus["bus"] for bus in scenario["buses"]]), scenario["lines"]
+
+    def incidence(some: list[dict[str, Any]]) -> Array:
+        return np.array(
+            [1.0 * (numbers == line["buses"][0]) - (numbers == line["buses"][1]) for line in some]
+        )
+
+    angles = cp.Variable(len(numbers))
+    shift, reactance = (np.array([line[key] for line in lines]) for key in ("shift", "reactance"))
+    flows = cp.multiply(incidence(lines) @ angles - scenario["base_mva"] * np.radians(shift), 1 / reactance)
+    at_buses = np.array([numbers == unit["bus"] for unit in scenario["generators"]]).T
+    fed = at_buses @ output - demand / demand.sum() * cp.sum(output)
+    if dc_lines := scenario.get("dc_lines"):
+        sent = cp.Variable(
+            len(dc_lines), bounds=[np.array([each[key] for each in dc_lines]) for key in _ENDS]
+        )
+        fed = fed - incidence(dc_lines).T @ sent
+    constraints += [incidence(lines).T @ flows == fed, angles[0] == 0]
+    limited = [k for k, line in enumerate(lines) if "limit_mw" in line]
+    ratings = np.array([lines[k]["limit_mw"] for k in limited])
+    return cp.sum(cp.pos(cp.abs(flows[limited]) - ratings)) if limited else 0
 
 
 def site_model(site: Any, reports: Reported = None, only_windows: bool = False) -> Model:
@@ -105,6 +141,20 @@ def invented_grid(random: np.random.Generator, buses: int, lines: int, generator
             for pair in ends
         ],
     }
+
+
+def with_blocks(random: np.random.Generator, grid: dict[str, Any], share: float = 1.0) -> dict[str, Any]:
+    """The grid with a DC line, and with three blocks in place of about this `share` of its costs."""
+    units = []
+    for unit in grid["generators"]:
+        if random.random() < share:
+            widths = (unit["max_mw"] - min(unit["min_mw"], 0)) * random.dirichlet(np.full(3, 4))
+            prices = unit["linear"] + np.cumsum(random.uniform(0, 10, 3))
+            blocks = np.column_stack([widths, prices]).tolist()
+            unit = {key: unit[key] for key in ("bus", *_ENDS)} | {"blocks": blocks}
+        units.append(unit)
+    ends, size = random.choice(len(grid["buses"]), 2, replace=False).tolist(), random.uniform(5, 50)
+    return grid | {"generators": units, "dc_lines": [{"buses": ends, "min_mw": -size, "max_mw": 2 * size}]}
 
 
 def invented_site(random: np.random.Generator, cars: int, step_minutes: int = 15) -> dict[str, Any]:

@@ -50,6 +50,12 @@ def _describe_function(entry: Mapping[str, Any], truth: Mapping[str, float]) -> 
             parts.append(f"its cost scaled by {value:.4g}")
         elif key == "offset":
             parts.append(f"an offset of {value:+.4g}")
+        elif key.endswith(".capacity") and key not in truth:
+            parts.append(f"{value:.2%} of the capacity of {key.removesuffix('.capacity')}")
+        elif key.endswith(".tilt") and key not in truth:
+            parts.append(f"a markup of {value:+.4g} on {key.removesuffix('.tilt')}")
+        elif key not in truth and key != "tilt" and isinstance(value, Mapping):  # the lies about one unit
+            parts.append(_describe_function({f"{key}.{name}": each for name, each in value.items()}, truth))
         elif key == "capacity" and key not in truth:
             parts.append(f"{value:.2%} of its capacity")
         elif key != "tilt":
@@ -77,7 +83,7 @@ def _describe_strategy(strategy: Mapping[str, Any], truth: Mapping[str, float]) 
 
 def describe_entry(game: Game, agent: int, entry: Any, types: Any) -> str:
     """One agent's part of a valid profile as a sentence, given its true `types[parameter]`."""
-    name, truth = game.problem.names[agent], dict(zip(game.problem.type_names, types, strict=True))
+    name, truth = game.problem.names[agent], dict(zip(game.problem.type_names_of(agent), types, strict=True))
     if isinstance(entry, str):
         return f"{name} quits." if entry == "quit" else f"{name} reports the truth."
     stages = entry.get("stages", [entry])

@@ -19,11 +19,17 @@ def agent_names(given: Sequence[str | None], setting: str) -> list[str]:
     for index, name in enumerate(names):
         if names.index(name) != index:
             raise InputError(f"{setting}: the name {name!r} is used twice. Give each agent its own, or none.")
-        if name == "format_version" or (re.fullmatch(r"agent_\d+", name) and name != f"agent_{index}"):
-            raise InputError(f"{setting}[{index}]: the name {name!r} is reserved. Choose another.")
-        if any(unicodedata.category(character) in ("Cc", "Cs") for character in name):
-            raise InputError(f"{setting}[{index}]: the name {name!r} holds a control character.")
+        if name != f"agent_{index}":
+            check_name(name, f"{setting}[{index}]")
     return names
+
+
+def check_name(name: str, where: str) -> None:
+    """Of a name that a user chose."""
+    if name == "format_version" or re.fullmatch(r"agent_\d+", name):
+        raise InputError(f"{where}: the name {name!r} is reserved. Choose another.")
+    if any(unicodedata.category(character) in ("Cc", "Cs") for character in name):
+        raise InputError(f"{where}: the name {name!r} holds a control character.")
 
 
 def plain_text(text: str) -> str:

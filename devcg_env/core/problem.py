@@ -72,6 +72,12 @@ class Problem(ABC):
     most_types: Mapping[str, float] = MappingProxyType({})
     # `[agent, parameter]`, where agents differ in which parameters they have.
     has_types: Array | None = None
+    # Where each variable is a unit with its own types, tilt and capacity, as in a firm: by agent and unit,
+    # what the names of those lies begin with. `type_names` are then like "unit_1.linear".
+    unit_prefixes: tuple[tuple[str, ...], ...] | None = None
+    # Where the load changes from game to game: its factor in each period, and which period this problem is.
+    loads: tuple[float, ...] = ()
+    period = 0
     # The agents whose cost is not finite if they stay out.
     cannot_quit: tuple[int, ...] = ()
     # The gap within which its exact solves are accepted. Bounds allow for it.
@@ -111,6 +117,10 @@ class Problem(ABC):
     def with_penalty(self, factor: float) -> "Problem | None":
         """The same problem with the penalty on its shared limits multiplied. None if it has none."""
         return None
+
+    def in_period(self, period: int) -> "Problem":
+        """The same agents under another of its `loads`."""
+        raise NotImplementedError(f"{type(self).__name__} has no periods.")
 
     # 3. What its kind answers.
 
@@ -224,8 +234,20 @@ class Problem(ABC):
 
     @property
     def lies(self) -> tuple[str, ...]:
-        """What an agent can misreport."""
-        return (*self.type_names, *self.function_fields)
+        """The kinds of thing that agents can misreport."""
+        return (*dict.fromkeys(map(self.kind_of_type, self.type_names)), *self.function_fields)
+
+    def kind_of_type(self, name: str) -> str:
+        """A type parameter's name, less its unit."""
+        return name if self.unit_prefixes is None else name.partition(".")[2]
+
+    def type_names_of(self, agent: int) -> tuple[str, ...]:
+        """As that agent's profiles and actions name its parameters. Empty for a unit that it lacks."""
+        if self.unit_prefixes is None:
+            return self.type_names
+        kinds = self.lies[: -len(self.function_fields)]
+        names = [prefix + kind for prefix in self.unit_prefixes[agent] for kind in kinds]
+        return (*names, *[""] * (len(self.type_names) - len(names)))
 
     @cached_property
     def tilt_masks(self) -> Array | None:
@@ -234,10 +256,12 @@ class Problem(ABC):
 
     @cached_property
     def _indices(self) -> dict[str, int]:
-        return {f"agent_{k}": k for k in range(self.agents)} | {name: k for k, name in enumerate(self.names)}
+        # Beside firms, a lone unit keeps the name agent_k though it is no longer the k-th agent.
+        numbered = {} if self.unit_prefixes else {f"agent_{k}": k for k in range(self.agents)}
+        return numbered | {name: k for k, name in enumerate(self.names)}
 
     def agent_index(self, agent: object) -> int:
-        """From a name, from `agent_k` (which works beside any names), or from an index."""
+        """From a name, from `agent_k` (which works beside any names but firms'), or from an index."""
         if isinstance(agent, int | np.integer) and not isinstance(agent, bool) and 0 <= agent < self.agents:
             return int(agent)
         if not isinstance(agent, str) or agent not in self._indices:

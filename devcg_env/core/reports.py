@@ -20,7 +20,7 @@ class Functions(NamedTuple):
     types: Array  # [row, agent, parameter]
     scale: Array  # [row, agent]
     tilt: Array  # [row, agent, width]
-    capacity: Array  # [row, agent]: the share of its upper limits that it offers
+    capacity: Array  # [row, agent]: the share of its limits that it offers. [row, agent, width] for units.
 
     @classmethod
     def true(cls, types: Array, width: int) -> "Functions":
@@ -30,6 +30,11 @@ class Functions(NamedTuple):
 
     def take(self, rows: slice | Array) -> "Functions":
         return Functions._make(part[rows] for part in self)
+
+
+def of_members(capacity: Array, members: Array) -> Array:
+    """`capacity[row, agent]` or `[row, agent, width]`, with 0 outside the mask `members[..., agent]`."""
+    return capacity * (members[..., None] if capacity.ndim == 3 else members)
 
 
 def _with_entry_axis(field: Array) -> Array:
@@ -50,13 +55,19 @@ class Reports:
     scale: Array  # [game, stage, column, agent]
     tilt: Array  # [game, stage, column, agent, direction]
     offset: Array  # [game, stage, column, agent]
-    capacity: Array  # [game, stage, column, agent]
+    capacity: Array  # [game, stage, column, agent], with one more axis where each unit has its own
     joins: Array  # [game, agent]
     directions: Array | None  # [direction, width]: masks that divide up x; None for one per coordinate
 
     @classmethod
     def truthful(
-        cls, types: Array, directions: Array | None, width: int, stages: int, columns: int
+        cls,
+        types: Array,
+        directions: Array | None,
+        width: int,
+        stages: int,
+        columns: int,
+        by_unit: bool = False,
     ) -> "Reports":
         """For true `types[game, agent, parameter]`."""
         games, agents, parameters = types.shape
@@ -65,7 +76,8 @@ class Reports:
         every_type[:] = types[:, None, None]
         tilt = np.zeros((*shape, width if directions is None else len(directions)))
         joins = np.ones((games, agents), bool)
-        return cls(every_type, np.ones(shape), tilt, np.zeros(shape), np.ones(shape), joins, directions)
+        capacity = np.ones((*shape, width) if by_unit else shape)
+        return cls(every_type, np.ones(shape), tilt, np.zeros(shape), capacity, joins, directions)
 
     @classmethod
     def of_stages(cls, stages: "list[Reports]") -> "Reports":
@@ -119,7 +131,7 @@ class Reports:
         place = (games, stage, self.column_of(sequences))
         types = np.where(members[..., None], self.types[place], 1.0)
         tilt = self.in_coordinates(self.tilt[place] * members[..., None])
-        return Functions(types, self.scale[place] * members, tilt, self.capacity[place] * members)
+        return Functions(types, self.scale[place] * members, tilt, of_members(self.capacity[place], members))
 
     def social_functions(self, members: Array | None = None) -> Functions:
         """One row per game: the last functions in its social sequence, of those in the mask `members`."""

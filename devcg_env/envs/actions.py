@@ -55,6 +55,8 @@ class ActionCodec:
         self.game = game
         problem, settings, agents = game.problem, game.settings, game.problem.agents
         names = {"type": problem.type_names, "tilt": game.tilt_names}
+        if problem.unit_prefixes:
+            names["capacity"] = game.tilt_names
         fields = ("type", *problem.function_fields)
         block = [(field, name) for field in fields for name in names.get(field, [field])]
         self._block_size = len(block)
@@ -65,7 +67,7 @@ class ActionCodec:
             (other, place)
             for other in [None, *range(side_blocks)]
             for place, (field, name) in enumerate(block)
-            if _is_offered(settings.parameters, field, name, is_side=other is not None)
+            if _is_offered(settings.parameters, field, problem.kind_of_type(name), is_side=other is not None)
         ]
         self.entries = [Entry(other, *block[place]) for other, place in offered]
         if settings.allow_quit:
@@ -82,6 +84,18 @@ class ActionCodec:
         self._place = np.array([place for _, place in offered])
         self._dead_zone = np.where(other >= 0, settings.dead_zone, 0.0)
         self._signed = problem.spans > 0
+        self._is_used = self._used_places()
+
+    def _used_places(self) -> Array | None:
+        """`[agent, place]`, where some agents lack a parameter or a unit that others have."""
+        problem = self.game.problem
+        is_used = np.ones((problem.agents, self._block_size), bool)
+        if problem.has_types is not None:
+            is_used[:, self._places["type"]] = problem.has_types
+        for agent, prefixes in enumerate(problem.unit_prefixes or ()):
+            for field in ("tilt", "capacity"):
+                is_used[agent, self._places[field][len(prefixes) :]] = False
+        return None if is_used.all() else is_used
 
     def space(self, seats: Sequence[int]) -> Box:
         """Of one agent, or of a coalition."""
@@ -89,14 +103,27 @@ class ActionCodec:
 
     def names(self, agent: str | int) -> list[str]:
         """A label for each entry of one agent's action."""
-        others = list(self.game.problem.names)
-        del others[self.game.problem.agent_index(agent)]
+        others, seat = list(self.game.problem.names), self.game.problem.agent_index(agent)
+        del others[seat]
         blocks = ["sides."] if self._pooled else [f"without.{other}." for other in others]
         return [
             ("" if field == "quit" else "social." if other is None else blocks[other])
-            + (f"tilt.{name}".removesuffix(".") if field == "tilt" else name)
+            + self._lie_name(seat, field, name)
             for other, field, name in self.entries
         ]
+
+    def _lie_name(self, agent: int, field: str, name: str) -> str:
+        problem = self.game.problem
+        if problem.unit_prefixes is None or field not in ("type", "tilt", "capacity"):
+            return f"tilt.{name}".removesuffix(".") if field == "tilt" else name
+        index = problem.type_names.index(name) if field == "type" else int(name)
+        if self._is_used is not None and not self._is_used[agent, self._places[field][index]]:
+            return f"unused.{name}" if field == "type" else f"unused.unit_{index + 1}.{field}"
+        return (
+            problem.type_names_of(agent)[index]
+            if field == "type"
+            else problem.unit_prefixes[agent][index] + field
+        )
 
     def checked(self, actions: object, leading: tuple[int, ...], what: str, seats: Sequence[int]) -> Array:
         """As float64 of shape `[*leading, len(seats) * size]`, clipped to the box."""
@@ -155,26 +182,27 @@ class ActionCodec:
         table[:, 0, self._column[agents], self._agent[: len(agents)], self._place] = self._past_dead_zone(
             actions
         )
+        if self._is_used is not None:
+            table *= self._is_used[agents]
 
         scale = _from_social(self.scale_of(table[..., places["scale"][0]]), np.multiply)
         tilt = _from_social(self.tilt_of(table.take(places["tilt"], -1)), np.add)
         offset = signed_log(table[..., places["offset"][0]], settings.offset_range, _LINEAR_BELOW["offset"])
         capacity = np.ones(scale.shape)
         if "capacity" in places:
-            capacity = self._capacity_of(table[..., places["capacity"][0]])
+            by_unit = self._capacity_of(table.take(places["capacity"], -1))
+            capacity = by_unit if problem.unit_prefixes else by_unit[..., 0]
         joins = np.ones(actions.shape[:2], bool)
         if settings.allow_quit:
             joins = (actions[..., -1] <= QUIT_ABOVE) | np.isin(agents, problem.cannot_quit)
-        reported = self._types_of(table.take(places["type"], -1), types, agents)
+        reported = self._types_of(table.take(places["type"], -1), types)
         return Reports(
             reported, scale, tilt, _from_social(offset, np.add), capacity, joins, self.game.tilt_directions
         )
 
-    def _types_of(self, entries: Array, types: Array, agents: Array) -> Array:
+    def _types_of(self, entries: Array, types: Array) -> Array:
         """The reported types, for the table's `entries` and the true `types[game, agent, parameter]`."""
         problem, truth = self.game.problem, types[:, None, None]
-        if problem.has_types is not None:
-            entries = entries * problem.has_types[agents]
         reported = _from_social(self.game.settings.type_range**entries, np.multiply) * truth
         if self._signed.any():
             shift = _from_social(signed_log(entries, problem.spans, _LINEAR_BELOW["type"]), np.add)
@@ -226,11 +254,12 @@ class ActionCodec:
         if directions is not None and wanted.directions is None:
             tilt = tilt[..., directions.argmax(1)]
         offset = signed_log_inverse(_to_social(wanted.offset), settings.offset_range, _LINEAR_BELOW["offset"])
+        withheld = _to_social(_log(wanted.capacity)) / -np.log(settings.capacity_range)
         entries = {
             "type": np.where(self._signed, shift, _to_social(_log(factor)) / np.log(settings.type_range)),
             "scale": (scale / np.where(scale > 0, most, -least))[..., None],
             "tilt": self.entry_for_tilt(_to_social(tilt)),
-            "capacity": (_to_social(_log(wanted.capacity)) / -np.log(settings.capacity_range))[..., None],
+            "capacity": withheld.reshape(*scale.shape, -1),
             "offset": offset[..., None],
         }
         return np.concatenate([entries[field] for field in self._places], -1)

@@ -1,6 +1,7 @@
 """What gains are measured against: the same games with a seating's own seats truthful."""
 
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 
@@ -10,23 +11,26 @@ from devcg_env.game import Draws, Results
 
 
 class Baseline:
-    """It remembers its last answer, since envs and searches ask about the same draws again and again."""
+    """It remembers its last answers, since envs and searches ask about the same draws again and again."""
 
     def __init__(self, seating: Seating) -> None:
         self.seating = seating
-        self._last: dict[tuple[int, ...] | None, tuple[bytes, Results]] = {}  # by `only`
+        self._last: dict[tuple[Any, ...], tuple[bytes, Results]] = {}  # by `only` and period
 
-    def __call__(self, draws: Draws, only: Sequence[int] | None = None) -> Results:
+    def __call__(self, draws: Draws, only: Sequence[int] | None = None, period: int = 0) -> Results:
         """The truthful games on `draws`. If those are all alike it holds one game, which broadcasts."""
         if draws.are_alike:
             draws = draws.take(slice(1))
-        wanted, asked = None if only is None else tuple(only), b"".join(part.tobytes() for part in draws)
+        wanted, asked = (
+            (None if only is None else tuple(only), period),
+            b"".join(part.tobytes() for part in draws),
+        )
         if wanted not in self._last or self._last[wanted][0] != asked:
-            self._last[wanted] = asked, self._play(draws, only)
+            self._last[wanted] = asked, self._play(draws, only, period)
         return self._last[wanted][1]
 
-    def _play(self, draws: Draws, only: Sequence[int] | None) -> Results:
-        seating, game = self.seating, self.seating.game
+    def _play(self, draws: Draws, only: Sequence[int] | None, period: int) -> Results:
+        seating, game = self.seating, self.seating.game.in_period(period)
         if not (seating.profile or seating.policies):
             return game.truthful(draws, only)
         truth = np.zeros(

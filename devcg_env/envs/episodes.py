@@ -67,6 +67,11 @@ class Episodes:
         return len(self.state.actions)
 
     @property
+    def period(self) -> int:
+        """Of the load profile, if there is one, in the game under way."""
+        return self.state.finished % self.game.periods
+
+    @property
     def all_have_acted(self) -> bool:
         return self.stage == self.game.settings.stages_played
 
@@ -122,7 +127,7 @@ class Episodes:
         """
         state = self.state
         try:
-            played = Played(state.draws, self._results(only))
+            played = Played(state.draws, self._results(only), self.period)
         except BaseException:
             state.actions.pop()  # A step that fails changes nothing.
             raise
@@ -137,7 +142,7 @@ class Episodes:
         return played
 
     def _results(self, only: Sequence[int] | None) -> Results:
-        table, draws = self.seating.table, self.state.draws
+        table, draws = self.seating.table(self.period), self.state.draws
         if table is not None and (draws.types == self.game.problem.types).all():
             cells = table.cells_of(self.state.actions[0])
             if cells is not None:
@@ -145,14 +150,16 @@ class Episodes:
         remembers = self.game.settings.history > 0
         if remembers and only is not None:
             only = [*only, *self.opponents]  # They observe their own results too.
-        return self.game.play(self.reports(), draws, only, outcomes=remembers)
+        return self.game.in_period(self.period).play(self.reports(), draws, only, outcomes=remembers)
 
     def _catch_up_with_the_negotiation(self) -> None:
         """Under `tv`, run the stages acted so far. Payoffs do not need that, so it waits for a look."""
         state = self.state
         if not state.actions:
             return
-        state.negotiation = state.negotiation or StagedNegotiation(self.game, self.games)
+        state.negotiation = state.negotiation or StagedNegotiation(
+            self.game.in_period(self.period), self.games
+        )
         for stage in range(len(state.negotiation.played), len(state.actions)):
             reports = self.seating.reports(state.actions[stage][:, None], state.draws.types, stage)
             state.negotiation.advance(reports)

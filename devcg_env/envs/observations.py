@@ -29,6 +29,7 @@ class Observer:
             "type": len(problem.type_names),
             "identity": problem.agents,
             "public": self._public.shape[1],
+            "load": 1 if problem.loads else 0,  # the load profile's factor in the coming game
             "clock": 1 if is_repeated and not settings.is_endless else 0,  # the share of the episode played
             "last_result": 3 if is_repeated and not settings.history else 0,  # payoff, payment and fine
             "history": settings.history and settings.history * feedback_size(game, action_features.shape[-1]),
@@ -49,6 +50,8 @@ class Observer:
         seen[..., layout["type"]] = self._type_features(state.draws.types.take(rows, 1))
         seen[:, np.arange(len(rows)), layout["identity"].start + rows] = 1
         seen[..., layout["public"]] = self._public.take(rows, 0)
+        if loads := self.game.problem.loads:
+            seen[..., layout["load"]] = loads[self.game.problem.period + state.finished % self.game.periods]
         seen[..., layout["clock"]] = state.finished / length
         if state.history is not None:
             seen[..., layout["history"]] = state.history.take(rows, 1)

@@ -48,11 +48,10 @@ def asked_types(problem: Problem, options: Any, games: int) -> Array | None:
     if isinstance(given, Mapping):
         for agent, entry in by_agent(problem, given, "types").items():
             where = f"types.{problem.names[agent]}"
-            refuse_unknown("type parameter", _table(entry, where), problem.type_names, where)
+            names = problem.type_names_of(agent)
+            refuse_unknown("type parameter", _table(entry, where), list(filter(None, names)), where)
             for name, value in entry.items():
-                _fill(
-                    types[:, agent, problem.type_names.index(name)], value, [(), (games,)], f"{where}.{name}"
-                )
+                _fill(types[:, agent, names.index(name)], value, [(), (games,)], f"{where}.{name}")
     else:
         _fill(types, given, [types.shape[1:], types.shape], "types")
     for column, name in enumerate(problem.type_names):

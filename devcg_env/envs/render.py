@@ -75,7 +75,8 @@ def _picture(game: Game, played: Played | None) -> Array:
     from matplotlib.backends.backend_agg import FigureCanvasAgg
     from matplotlib.figure import Figure
 
-    draws, results = played or (None, None)
+    draws, results, period = played or (None, None, 0)
+    game = game.in_period(period)
     games = {"Outcome": results}
     if game.problem.is_market:
         games = {"Honest": draws and game.truthful(draws, [0], outcomes=True), "As played": results}

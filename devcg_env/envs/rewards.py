@@ -58,7 +58,7 @@ class Rewards:
         payoff = played.results.payoff
         if not self.need_gains:
             return payoff.copy(), None
-        truthful = self._all_truthful(played.draws, only)
+        truthful = self._all_truthful(played.draws, only, played.period)
         gain = payoff - truthful.payoff
         rewards = (payoff if self.settings.reward == "payoff" else gain).copy()
         if self.settings.spite:

@@ -34,17 +34,23 @@ class Seating:
         stages = to_reports(game.problem, self.profile, game.problem.types[None]).stages
         if game.settings.strategy == "tv" and stages not in (1, game.settings.stages):
             raise InputError(f"opponents lists {stages} stages, but the game has {game.settings.stages}.")
-        self.table = self._table()
+        self._tables: dict[int, PayoffTable | None] = {}
 
     def _is_off_the_menu(self, entry: Any, seat: int) -> bool:
         return isinstance(self.codec, MenuCodec) and self.codec.index_of(entry, seat) is None
 
-    def _table(self) -> PayoffTable | None:
+    def table(self, period: int = 0) -> PayoffTable | None:
+        """None unless the game is a finite table, and small enough."""
+        if period not in self._tables:
+            self._tables[period] = self._new_table(period)
+        return self._tables[period]
+
+    def _new_table(self, period: int) -> PayoffTable | None:
         settings = self.game.settings
         if not isinstance(self.codec, MenuCodec) or settings.is_random or settings.strategy == "tv":
             return None
-        table = PayoffTable(self, self.codec.lengths)
-        return table if table.size <= table.most_cells(self.game) else None
+        table = PayoffTable(self, self.game.in_period(period), self.codec.lengths)
+        return table if table.size * self.game.periods <= table.most_cells(self.game) else None
 
     def reports(self, actions: Array, types: Array, stage: int | None = None) -> Reports:
         """What everybody declares, given their `actions[game, stage, agent, entry]` and true `types`.

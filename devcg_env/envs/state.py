@@ -13,6 +13,7 @@ class Played(NamedTuple):
 
     draws: Draws
     results: Results
+    period: int = 0  # of a load profile
 
 
 @dataclass

@@ -20,8 +20,9 @@ _FILLED_AT_ONCE = 1_000
 class PayoffTable:
     """A cell is a joint action of those who act: the seats and the opponents with a policy, in seat order."""
 
-    def __init__(self, seating: "Seating", lengths: Array) -> None:
-        """`lengths[agent]` are those of the menus."""
+    def __init__(self, seating: "Seating", game: Game, lengths: Array) -> None:
+        """`game` is the seating's in one period, and `lengths[agent]` are those of the menus."""
+        self.game = game
         self.seating, self.actors = seating, np.array(sorted([*seating.seats, *seating.policies]), int)
         self.shape = tuple(lengths[self.actors].tolist())
         self.size = math.prod(self.shape)
@@ -35,7 +36,7 @@ class PayoffTable:
 
     def actions_in(self, cells: Array) -> Array:
         """`[k, agent, 1]`: the stepper's actions for `cells[k]`."""
-        actions = np.zeros((len(cells), self.seating.game.problem.agents, 1))
+        actions = np.zeros((len(cells), self.game.problem.agents, 1))
         actions[:, self.actors, 0] = np.column_stack(np.unravel_index(cells, self.shape)) + 1
         return actions
 
@@ -47,7 +48,7 @@ class PayoffTable:
     def results(self, cells: Array) -> Results:
         """Everybody's figures in `cells[game]`."""
         if self._results is None:
-            is_cheap = self.size * self.seating.game.relative_cost <= _FILLED_AT_ONCE
+            is_cheap = self.size * self.game.relative_cost <= _FILLED_AT_ONCE
             self._fill(np.arange(self.size) if is_cheap else np.unique(cells))
         assert self._results is not None
         if (is_missing := np.isnan(self._results.public_cost[cells])).any():
@@ -55,7 +56,7 @@ class PayoffTable:
         return Results._make(part[cells] for part in self._results)
 
     def _fill(self, cells: Array) -> None:
-        game = self.seating.game
+        game = self.game
         draws = game.draw_seeded([0]).take(np.zeros(len(cells), int))
         played = game.play(self.seating.reports(self.actions_in(cells)[:, None], draws.types), draws)
         if self._results is None:

@@ -25,7 +25,7 @@ from devcg_env.game.batches import Game
 from devcg_env.game.engine import checks_needed, play_chunk, transcripts_by_round
 from devcg_env.game.memory import rows_per_piece
 from devcg_env.game.plan import Rows
-from devcg_env.scenarios import GameSettings
+from devcg_env.scenarios import GameSettings, Settings
 
 # An outcome may lie this share of the box outside X, if projecting it changes little.
 _NEARLY_FEASIBLE = 1e-2
@@ -33,6 +33,10 @@ _NEARLY_FEASIBLE = 1e-2
 _TIED = 1e-3
 # An env checks the sequences behind this many payments, as a site may have a thousand.
 _MOST_PAYMENTS_CHECKED = 8
+# In default games. Making an env would take minutes if it checked a dearer one.
+_DEAREST_CHECKED = 1_000
+# A warning looks for rounds that suffice within these limits. The second is in default games too.
+_MOST_TIMES_THE_ROUNDS, _DEAREST_RETRY = 32, 5_000
 
 
 class Miss(NamedTuple):
@@ -106,16 +110,36 @@ def _warn(game: Game, fault: str) -> None:
     warnings.warn(fault.replace("{rounds}", rounds), ConvergenceWarning, stacklevel=6)
 
 
+def _remedy(optima: Optima, transcript: Transcript) -> str:
+    """If the default rounds or more did not suffice, they are doubled for as long as that is cheap."""
+    game, rounds = optima.game, optima.game.settings.rounds
+    advice = "Raise `rounds` (`devcg rounds` finds how many), or change `step_scale` or `algorithm`."
+    if rounds < Settings.model_fields["rounds"].default or not game.thread_safe:
+        return advice  # It was stopped early on purpose, or would call a user's code for games not asked for.
+    wanted, tried = np.isin(np.arange(game.problem.agents), transcript.absent), rounds
+    cost_of_a_round = (
+        game.relative_cost * len(optima.sequences) / game.problem.sequences_per_try(False) / rounds
+    )
+    while 2 * tried <= _MOST_TIMES_THE_ROUNDS * rounds and 2 * tried * cost_of_a_round <= _DEAREST_RETRY:
+        tried *= 2
+        longer = game.replace(rounds=tried, mechanism="devcg", mechanism_options={}, filter_start=None)
+        with reporting(silent):
+            _, retried = play_chunk(longer, optima.reports, longer.draw_seeded([0]), wanted)
+        if retried is not None and optima.miss(retried) is None:
+            return f"It converges with rounds = {tried}, and `devcg rounds` finds the fewest that do."
+    return advice if tried == rounds else f"{tried:,} rounds do not suffice either. {advice}"
+
+
 def warn_of_miss(game: Game, reports: Reports, transcript: Transcript | None, is_truthful: bool) -> bool:
     """Whether one game has a sequence that misses the tolerance. For a lie, the truth is known to meet it."""
     if game.is_exact or transcript is None:
         return False
-    if miss := Optima(game, reports, transcript).miss(transcript):
+    optima = Optima(game, reports, transcript)
+    if miss := optima.miss(transcript):
         missed = f"ends {miss.words} after {{rounds}}, missing the tolerance of {game.settings.tolerance:g}"
         _warn(
             game,
-            f"The truthful game {missed}, so payments may be off by as much. "
-            "Raise `rounds` (`devcg rounds` finds how many), or change `step_scale` or `algorithm`."
+            f"The truthful game {missed}, so payments may be off by as much. {_remedy(optima, transcript)}"
             if is_truthful
             else f"A lie stopped convergence: the truthful game converges, but this profile {missed}. "
             "Payments may differ by as much from those of an exact solve.",
@@ -138,7 +162,7 @@ def warn_of_honest_fines(game: Game, fines: Array, where: str) -> None:
 
 def warn_if_unconverged(game: Game, agents: Sequence[int] | None = None) -> None:
     """What `play` would say of the truthful game, as far as it bears on the first few of `agents`."""
-    if game.is_exact:
+    if game.is_exact or game.relative_cost > _DEAREST_CHECKED:
         return
     if game.rule.name != game.settings.mechanism:
         game = game.replace(mechanism="devcg")  # A user's rule is called for real games only.

@@ -80,7 +80,9 @@ def check_batch_fits(game: Setup, games: object, floats_per_agent: int) -> int:
     if isinstance(games, bool) or not hasattr(games, "__index__") or not 1 <= games.__index__() <= MAX_GAMES:
         raise InputError(f"num_envs must be a whole number from 1 to {MAX_GAMES:,}, not {games!r}.")
     problem, staged = game.problem, game.settings.strategy == "tv"
-    report = game.columns * (len(problem.type_names) + len(game.tilt_names) + 3)
+    report = game.columns * (
+        len(problem.type_names) + len(game.tilt_names) * (2 if problem.unit_prefixes else 1) + 3
+    )
     floats = problem.agents * (floats_per_agent + report * (3 + 2 * game.settings.stages * staged))
     negotiating = staged * (problem.agents + 1) * (_state_bytes(game) + 5 * _iterate_bytes(game))
     count = games.__index__()

@@ -16,16 +16,16 @@ def capacity_errors(problem: Problem, reports: Reports, plan: Plan, endings: End
     The excess is valued at the highest markup that the problem expects.
     """
     errors, sequences, members = np.zeros(reports.joins.shape), plan.sequences, plan.members
-    offered = reports.capacity[:, -1, reports.column_of(sequences)]
-    least = np.where(members, offered, 1.0).min(1)
-    offered_more = members & (offered > least[:, None])
-    games, places = np.nonzero(offered_more.any(-1))
+    offered = reports.capacity[:, -1, reports.column_of(sequences)].reshape(*members.shape, -1)  # by unit
+    least = np.where(members[..., None], offered, 1.0).min(1)
+    offered_more = members[..., None] & (offered > least[:, None])
+    games, places = np.nonzero(offered_more.any((2, 3)))
     if not len(games):
         return errors
     functions = reports.functions(-1, games, sequences[places], members[games, places])
     reached = endings.outcomes[plan.rows[games, places]]
-    within_least = problem.feasible(functions._replace(capacity=least[games]), reached)
-    excess = problem.views(np.abs(reached - within_least))
+    least_offered = functions._replace(capacity=least[games].reshape(functions.capacity.shape))
+    excess = problem.views(np.abs(reached - problem.feasible(least_offered, reached)))
     excess[excess <= problem.set_tolerance * (problem.upper - problem.lower).max()] = 0.0
-    np.add.at(errors, games, excess.sum(-1) * offered_more[games, places])
+    np.add.at(errors, games, (excess * offered_more[games, places]).sum(-1))
     return problem.defaults["tilt_range"] * errors

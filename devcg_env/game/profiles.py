@@ -5,7 +5,8 @@
      "agent_2": "quit"}
 
 `sides` starts from `social` and holds for all side sequences, and `without` starts from that. A tilt is
-one number for all coordinates, one per coordinate, or a table by the problem's directions.
+one number for all coordinates, one per coordinate, or a table by the problem's directions. A firm puts
+a unit's name before what concerns that unit alone, as in "Coal.capacity".
 """
 
 import os
@@ -37,7 +38,9 @@ from devcg_env.tables import read_json
 Profile = Mapping[str, Any]
 
 _PARTS = ("social", "sides", "without")
-_RANGES = {"scale": (1 / LARGEST, LARGEST), "offset": (-LARGEST, LARGEST), "capacity": (0.0, 1.0)}
+_BY_UNIT = ("tilt", "capacity")
+_ANY = (-LARGEST, LARGEST)
+_RANGES = {"scale": (1 / LARGEST, LARGEST), "tilt": _ANY, "offset": _ANY, "capacity": (0.0, 1.0)}
 
 
 def _table(value: object, where: str, keys: tuple[str, ...] | None = None) -> Mapping[Any, Any]:
@@ -88,18 +91,45 @@ def _tilt(problem: Problem, value: object, start: Array, is_compact: bool, where
     return start
 
 
+def _lies_by_unit(problem: Problem, agent: int) -> dict[str, tuple[str, int]]:
+    """The field and the unit of keys such as "Coal.capacity", where an agent offers each unit by itself."""
+    prefixes = problem.unit_prefixes[agent] if problem.unit_prefixes else ()
+    return {prefix + field: (field, unit) for unit, prefix in enumerate(prefixes) for field in _BY_UNIT}
+
+
+def _flattened(entry: Mapping[Any, Any]) -> dict[Any, Any]:
+    """TOML reads `Coal.capacity = 0.5` as a table under "Coal"."""
+    flat = {}
+    for key, value in entry.items():
+        flat |= (
+            {f"{key}.{name}": each for name, each in value.items()}
+            if isinstance(value, Mapping)
+            else {key: value}
+        )
+    return flat
+
+
 def _set_function(
     problem: Problem, reports: Reports, place: tuple[int, slice, int], entry: object, where: str
 ) -> None:
     """Write a profile's `entry` into `reports` at `(stage, columns, agent)`, in every game."""
-    index = (slice(None), *place)
-    for key, value in _table(entry, where, problem.lies).items():
-        if key in problem.type_names:
-            column = problem.type_names.index(key)
-            if problem.has_types is not None and not problem.has_types[place[2], column]:
+    index, agent = (slice(None), *place), place[2]
+    type_names, by_unit = problem.type_names_of(agent), _lies_by_unit(problem, agent)
+    if by_unit:
+        # What is said of one unit overrides what is said of all.
+        entry = dict(sorted(_flattened(_table(entry, where)).items(), key=lambda item: item[0] in by_unit))
+    keys = tuple(dict.fromkeys([*filter(None, type_names), *problem.function_fields, *by_unit]))
+    for key, value in _table(entry, where, keys).items():
+        if key in type_names:
+            column = type_names.index(key)
+            if problem.has_types is not None and not problem.has_types[agent, column]:
                 raise InputError(f"{where}: this agent has no parameter {key}.")
-            least, most = problem.least_type(key), problem.most_types.get(key, LARGEST)
+            name = problem.type_names[column]
+            least, most = problem.least_type(name), problem.most_types.get(name, LARGEST)
             reports.types[index][..., column] = _numbers(value, f"{where}.{key}", least, most)
+        elif key in by_unit or (by_unit and key in _BY_UNIT):
+            field, units = by_unit.get(key, (key, slice(len(by_unit) // len(_BY_UNIT))))
+            getattr(reports, field)[index][..., units] = _numbers(value, f"{where}.{key}", *_RANGES[field])
         elif key == "tilt":
             is_compact = reports.directions is not None
             reports.tilt[index] = _tilt(problem, value, reports.tilt[index], is_compact, f"{where}.tilt")
@@ -158,7 +188,7 @@ def _truthful_with_room(problem: Problem, plans: list[list[Any]], types: Array) 
     functions = len(types) * stages * columns * problem.agents
     floats_each = 4 + (problem.width if masks is None else len(masks))
     require_memory(8 * functions * floats_each, f"A profile of {stages} stages", "Use fewer stages.")
-    return Reports.truthful(types, masks, problem.width, stages, columns)
+    return Reports.truthful(types, masks, problem.width, stages, columns, problem.unit_prefixes is not None)
 
 
 def _set_strategy(
@@ -198,7 +228,10 @@ def _function_entry(problem: Problem, reports: Reports, place: tuple[int, int, i
         named = _named_directions(problem)
         tilt = dict(zip(named, tilt, strict=True)) if named else tilt[0]
     fields = {"scale": scale, "tilt": tilt, "capacity": capacity, "offset": offset}
-    entry = dict(zip(problem.type_names, types, strict=True))
+    entry = {name: each for name, each in zip(problem.type_names_of(place[2]), types, strict=True) if name}
+    if by_unit := _lies_by_unit(problem, place[2]):
+        of_units = {key: fields[field][unit] for key, (field, unit) in by_unit.items()}
+        return entry | {"scale": scale, **of_units, "offset": offset}
     return entry | {name: fields[name] for name in problem.function_fields}
 
 
@@ -212,7 +245,9 @@ def _changes(entry: dict[str, Any], start: dict[str, Any]) -> dict[str, Any]:
 
 def to_profile(problem: Problem, reports: Reports, types: Array) -> dict[str, Any]:
     """The first game of `reports` as a profile, leaving out what is true of `types[agent, parameter]`."""
-    honest = Reports.truthful(types[None], reports.directions, problem.width, 1, 1)
+    honest = Reports.truthful(
+        types[None], reports.directions, problem.width, 1, 1, problem.unit_prefixes is not None
+    )
 
     def strategy(stage: int, agent: int) -> dict[str, Any]:
         social, *later = (

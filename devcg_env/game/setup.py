@@ -88,6 +88,15 @@ def _algorithm(name: Any, problem: Problem, loaded: dict[str, Any]) -> Algorithm
     return UsersAlgorithm(given, has_prices=problem.is_market)
 
 
+def _in_period(problem: Problem, period: int | None) -> Problem:
+    if period is not None and period >= len(problem.loads):
+        known = (
+            f"its periods are 0 to {len(problem.loads) - 1}" if problem.loads else "it has no load_profile"
+        )
+        raise InputError(f"period = {period} is not in this scenario: {known}.")
+    return problem if problem.period == (period or 0) else problem.in_period(period or 0)
+
+
 class Setup:
     """A scenario and its settings, checked and turned into objects."""
 
@@ -101,6 +110,9 @@ class Setup:
         chosen = {key: anchored(value) for key, value in overridden(stored, settings).items()}
         self.given = set(chosen)
         self.settings = validated(Settings, {**self.problem.defaults, **chosen})
+        self.problem = _in_period(self.problem, self.settings.period)
+        if self.periods > 1 and "episode_length" not in chosen:
+            self.settings = self.settings.model_copy(update={"episode_length": self.periods})
         if "tolerance" not in chosen:
             self.settings = self.settings.model_copy(update={"tolerance": self.money.epsilon})
         if self.settings.parameters not in FAMILIES:
@@ -136,10 +148,28 @@ class Setup:
         type(self).__init__(other, **({"scenario": self.problem} | overridden(dict(self.settings), settings)))
         return other
 
+    @property
+    def periods(self) -> int:
+        """How many loads its games run through. By itself, a game is played under the first."""
+        return len(self.problem.loads) if self.problem.loads and self.settings.period is None else 1
+
+    def in_period(self, games_before: int) -> Self:
+        """The game that follows so many others in an episode. A load profile starts over after its end."""
+        if self.periods == 1:
+            return self
+        period = games_before % self.periods
+        if period not in self._by_period:
+            self._by_period[period] = self.replace(period=period)
+        return self._by_period[period]
+
+    @cached_property
+    def _by_period(self) -> dict[int, Self]:
+        return {}
+
     def with_rule(self, rule: Rule) -> Self:
         """The same game under a variant of its rule that no settings name."""
         other = object.__new__(type(self))
-        vars(other).update(vars(self), rule=rule)
+        vars(other).update(vars(self), rule=rule, _by_period={})
         return other
 
     def __reduce__(self) -> tuple[Any, ...]:
@@ -186,7 +216,8 @@ class Setup:
     def truthful_reports(self, types: Array, stages: int = 1, columns: int | None = None) -> Reports:
         """By default with a column for every sequence, so that each can be edited."""
         columns = columns or self.problem.agents + 1
-        return Reports.truthful(types, self.tilt_directions, self.problem.width, stages, columns)
+        by_unit = self.problem.unit_prefixes is not None
+        return Reports.truthful(types, self.tilt_directions, self.problem.width, stages, columns, by_unit)
 
     def sequences(self, functions: Functions, members: Array) -> Sequences:
         return Sequences(self.problem, functions, members, self.network, self.settings.step_scale)

@@ -46,6 +46,9 @@ class GameSettings(TypedDict, total=False):
     for u uniform in [-1, 1]. Default 0."""
     episode_length: int
     """Games in an episode. Default 1."""
+    period: int | None
+    """Under a `load_profile`, play every game in this period, counted from 0. By default an episode runs
+    through all periods, an audit takes each in turn, and `play` takes the first."""
     history: int
     """How many past games of the episode an observation holds, the newest first. Default 0."""
     feedback: Literal["own", "prices", "bids"]

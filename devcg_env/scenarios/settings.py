@@ -86,6 +86,7 @@ class Settings(Model):
     all_quit_charge: Positive | None = None
     type_spread: Annotated[NonNegative, Field(le=10)] = 0.0
     episode_length: Annotated[Whole, Field(ge=1)] = 1
+    period: Annotated[Whole, Field(ge=0)] | None = None
     history: Annotated[Whole, Field(ge=0, le=MAX_HISTORY)] = 0
     feedback: Literal["own", "prices", "bids"] = "own"
     menu: Any = None

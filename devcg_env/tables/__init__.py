@@ -14,7 +14,7 @@ from devcg_env.tables.dates import (
     to_local_time,
     warn_if_day_is_idle,
 )
-from devcg_env.tables.demand import read_demand
+from devcg_env.tables.demand import read_demand, read_load_shape
 from devcg_env.tables.documents import read_json, read_toml
 from devcg_env.tables.grid import HEAD_ROWS, Cell, Grid, PercentCell, warn
 from devcg_env.tables.loading import load_grid

@@ -22,7 +22,15 @@ _REMEDY = 'Set unit in demand, such as unit = "kW", or unit = "kWh" for energy p
 def read_demand(entry: Entry, base: Path, span: Span | None = None) -> Series:
     """Read the `demand` entry of a scenario. A relative path starts at the folder `base`."""
     spec = Spec("demand", entry, base, (*SERIES_KEYS, "peak_kw"), span)
-    peak_kw = spec.positive_number("peak_kw")
+    return _read(spec, spec.positive_number("peak_kw"))
+
+
+def read_load_shape(entry: Entry, base: Path, kind: str) -> Series:
+    """A day's load by the hour, as shares of its peak. `kind` is the scenario's key."""
+    return _read(Spec(kind, entry, base, SERIES_KEYS), peak_kw=1.0)
+
+
+def _read(spec: Spec, peak_kw: float | None) -> Series:
     unit_name = spec.choice("unit", [unit.name for unit in UNITS.values()])
     table, column, day, numbers = read_column(spec, _fit, any_scale=peak_kw is not None)
     interval = interval_minutes(table, day)
@@ -47,9 +55,12 @@ def read_demand(entry: Entry, base: Path, span: Span | None = None) -> Series:
     if (peak := max(kw)) <= 0:
         raise InputError(
             f"{table.grid.origin}, column {column} never rises above 0 on that day, "
-            "so it cannot be rescaled. Remove peak_kw from demand."
+            f"so it cannot be rescaled.{' Remove peak_kw from demand.' * ('peak_kw' in spec.values)}"
         )
-    return Series([value / peak * peak_kw for value in kw], f"{source}, rescaled to a peak of {peak_kw:g} kW")
+    rescaled = (
+        f"rescaled to a peak of {peak_kw:g} kW" if "peak_kw" in spec.values else "divided by their peak"
+    )
+    return Series([value / peak * peak_kw for value in kw], f"{source}, {rescaled}")
 
 
 def _fit(column: Column) -> int:

@@ -83,7 +83,7 @@ def landscape(target: Target, draw: Draws) -> Landscape | None:
     actions[:, scale_column] = line.repeat(side)
     reports = slice_of.reports(actions, draws)
     return Landscape(
-        parameter=game.problem.type_names[column],
+        parameter=game.problem.type_names_of(agent)[column],
         truth=float(draw.types[0, agent, column]),
         logarithmic=bool(game.problem.spans[column] == 0),
         reported=reports.types[:side, 0, 0, agent, column].tolist(),

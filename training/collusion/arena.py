@@ -43,8 +43,9 @@ class Arena:
         if 1 in lengths:
             raise InputError(f"{self.names[lengths.index(1)]} has no choice to learn: give it a longer menu.")
         _require_small(game, lengths, history)
-        assert self.seating.table is not None
-        self.table = self.seating.table
+        table = self.seating.table()
+        assert table is not None
+        self.table = table
 
     @cached_property
     def results(self) -> Results:
@@ -121,6 +122,7 @@ def _require_finite_game(game: Game) -> None:
         "type_spread above 0": settings.type_spread > 0,
         "a random filter_start": settings.filter_start == "random",
         "strategy 'tv'": settings.strategy == "tv",
+        "a load_profile, unless `period` picks one load": game.periods > 1,
         "endless = false": settings.endless is False,
     }
     for fault, is_set in faults.items():

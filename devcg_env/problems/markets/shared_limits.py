@@ -32,7 +32,7 @@ class LimitedMarket(Market):
 
     def truthful_breaches(self) -> list[str]:
         truth = Functions.true(self.types[None], self.width)
-        return self.breaches(self.clear(truth).outcomes[0])
+        return self.breaches(self.solve(truth)[0][0])
 
 
 M = TypeVar("M", bound=LimitedMarket)

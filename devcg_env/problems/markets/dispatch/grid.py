@@ -1,6 +1,8 @@
 """A power system as checked records, and its flows in MATPOWER's DC model."""
 
 from collections import Counter
+from collections.abc import Sequence
+from itertools import accumulate, pairwise
 from math import inf, radians
 from typing import Annotated, Any, NamedTuple, Self
 
@@ -10,19 +12,81 @@ from pydantic import Field, model_validator
 
 from devcg_env.core import Array, InputError, Model, NonNegative, Positive, Real, Whole
 
+MAX_BLOCKS = 100
 
-class Bus(Model):
+
+class _Record(Model):
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        # A record in an older pickle lacks the newer keys.
+        super().__setstate__(state)
+        for key, field in type(self).model_fields.items():
+            self.__dict__.setdefault(key, field.default)
+
+
+class Bus(_Record):
     bus: Whole
     demand: Real = 0.0
+    shunt_mw: Real | None = None  # drawn like demand, but the same in every period
+
+    def load(self, factor: float) -> float:
+        return factor * self.demand + (self.shunt_mw or 0.0)
 
 
-class Generator(Model):
+class Generator(_Record):
+    """One unit. Its output is negative while it buys."""
+
     name: str | None = None
+    firm: Annotated[str, Field(min_length=1)] | None = None
     bus: Whole | None = None
     linear: Real = 0.0
     quadratic: NonNegative = 0.0
+    # MW and price, from 0 upwards, or from `min_mw` if that is negative.
+    blocks: Annotated[list[tuple[Positive, Real]], Field(min_length=1, max_length=MAX_BLOCKS)] | None = None
     min_mw: Real = 0.0
-    max_mw: Positive
+    max_mw: Real
+
+    @model_validator(mode="before")
+    @classmethod
+    def _ends_with_its_blocks(cls, given: Any) -> Any:
+        if "max_mw" in given or given.get("blocks") is None:
+            return given
+        try:
+            return {**given, "max_mw": min(given.get("min_mw", 0), 0) + sum(mw for mw, _ in given["blocks"])}
+        except (TypeError, ValueError):
+            return {**given, "max_mw": 1.0}  # The faulty key then gets its own error.
+
+    @model_validator(mode="after")
+    def _is_consistent(self) -> Self:
+        if self.min_mw > self.max_mw:
+            raise ValueError("min_mw lies above max_mw")
+        if self.min_mw == self.max_mw == 0:
+            raise ValueError("max_mw must be above 0, or min_mw below")
+        if self.blocks is None:
+            return self
+        if self.linear or self.quadratic:
+            raise ValueError("give blocks, or linear and quadratic, but not both")
+        for (_, price), (_, following) in pairwise(self.blocks):
+            if following < price:
+                raise ValueError(f"blocks are not convex: the price falls from {price:g} to {following:g}")
+        if (end := self.block_ends[-1]) < self.max_mw - 1e-9 * (abs(self.max_mw) + abs(self.min_mw)):
+            raise ValueError(f"blocks end at {end:g} MW, short of max_mw = {self.max_mw:g}")
+        return self
+
+    @property
+    def block_ends(self) -> list[float]:
+        return list(accumulate((mw for mw, _ in self.blocks or ()), initial=min(self.min_mw, 0.0)))[1:]
+
+    @property
+    def greatest_marginal_cost(self) -> float:
+        return self.blocks[-1][1] if self.blocks else self.linear + 2 * self.quadratic * self.max_mw
+
+
+class DCLine(_Record):
+    """The operator chooses its flow, which is positive from the first bus to the second."""
+
+    buses: Annotated[list[Whole], Field(min_length=2, max_length=2)]
+    min_mw: Real
+    max_mw: Real
 
     @model_validator(mode="after")
     def _is_ordered(self) -> Self:
@@ -31,7 +95,7 @@ class Generator(Model):
         return self
 
 
-class Line(Model):
+class Line(_Record):
     buses: Annotated[list[Whole], Field(min_length=2, max_length=2)]
     reactance: Real  # per unit, times any tap ratio
     limit_mw: Positive | None = None
@@ -45,12 +109,6 @@ class Line(Model):
         if abs(self.reactance) < 1e-12:
             raise ValueError("a line needs a reactance other than 0")
         return self
-
-    def __setstate__(self, state: dict[str, Any]) -> None:
-        # A line in an older pickle has no angle limits.
-        super().__setstate__(state)
-        for key in ("min_angle", "max_angle"):
-            self.__dict__.setdefault(key, None)
 
     @property
     def is_limited(self) -> bool:
@@ -78,10 +136,12 @@ class Grid(NamedTuple):
     generators: list[Generator]
     lines: list[Line]
     base_mva: float = 100.0
+    dc_lines: Sequence[DCLine] = ()
+    load_factor: float = 1.0  # on every bus's demand
 
     @property
     def demand(self) -> float:
-        return float(sum(bus.demand for bus in self.buses))
+        return float(sum(bus.load(self.load_factor) for bus in self.buses))
 
     @property
     def limited(self) -> list[Line]:
@@ -113,7 +173,7 @@ class Grid(NamedTuple):
         positions: dict[int | None, int] = {bus.bus: index for index, bus in enumerate(self.buses)}
         if len(positions) < len(self.buses):
             raise InputError("Two buses have the same number.")
-        ends = [end for line in self.lines for end in line.buses]
+        ends = [end for line in (*self.lines, *self.dc_lines) for end in line.buses]
         for number in [*ends, *(each.bus for each in self.generators if self.lines or each.bus is not None)]:
             if number not in positions:
                 raise InputError(f"A generator or line is at bus {number}, which is not among the buses.")
@@ -121,22 +181,42 @@ class Grid(NamedTuple):
         graph.add_nodes_from(positions)
         if len(islands := sorted(nx.connected_components(graph), key=len)) > 1:
             raise InputError(
-                f"The grid has {len(islands)} islands, which are not supported: no line in service joins bus "
+                f"The grid has {len(islands)} islands, which are not supported: no AC line joins bus "
                 f"{min(islands[0])} to bus {min(islands[-1])}."
             )
         return positions
 
-    def flows(self) -> tuple[Array, Array]:
-        """`matrix` and `fixed`: the limited lines carry `matrix @ output + fixed` MW from their first bus.
+    def _injections(self, positions: dict[int | None, int]) -> tuple[Array, Array]:
+        """The MW that enter each bus are `matrix @ columns + fixed`. Columns are units, then DC lines.
 
-        The loads take up any imbalance, each in proportion to its size.
+        The loads take up any imbalance, each in proportion to its size. Without loads, the buyers do.
         """
+        loads = np.array([bus.load(self.load_factor) for bus in self.buses])
+        at_bus = [positions[each.bus] for each in self.generators]
+        if self.demand > 0:
+            shares, fixed = loads / self.demand, np.zeros(len(loads))
+        else:
+            purchases = np.bincount(at_bus, [max(-each.min_mw, 0) for each in self.generators], len(loads))
+            if not purchases.any():
+                raise InputError(
+                    f"A grid with line limits needs a buyer, or a demand above 0, not {self.demand:g} MW."
+                )
+            shares = purchases / purchases.sum()
+            fixed = self.demand * shares - loads
+        matrix = np.zeros((len(loads), len(at_bus) + len(self.dc_lines)))
+        matrix[:, : len(at_bus)] = -shares[:, None]
+        matrix[at_bus, range(len(at_bus))] += 1
+        for column, line in enumerate(self.dc_lines, len(at_bus)):
+            np.add.at(matrix[:, column], [positions[end] for end in line.buses], [-1, 1])
+        return matrix, fixed
+
+    def flows(self) -> tuple[Array, Array]:
+        """The limited lines carry `matrix @ columns + fixed` MW from their first bus. Returns those two."""
         positions = self._bus_positions()
         limited = np.array([line.is_limited for line in self.lines])
         if not limited.any():
-            return np.zeros((0, len(self.generators))), np.zeros(0)
-        if self.demand <= 0:
-            raise InputError(f"A grid with line limits needs a total demand above 0, not {self.demand:g} MW.")
+            return np.zeros((0, len(self.generators) + len(self.dc_lines))), np.zeros(0)
+        injections, fixed = self._injections(positions)
         from scipy.sparse import coo_array, diags_array
         from scipy.sparse.linalg import splu
 
@@ -145,16 +225,12 @@ class Grid(NamedTuple):
         incidence = coo_array((np.tile([1.0, -1.0], count), places), (count, len(positions))).tocsc()
         susceptance = np.array([1 / line.reactance for line in self.lines])
         shifted = -self.base_mva * susceptance * np.radians([line.shift for line in self.lines])
-        injections = -np.outer(
-            [bus.demand / self.demand for bus in self.buses], np.ones(len(self.generators))
-        )
-        injections[[positions[each.bus] for each in self.generators], range(len(self.generators))] += 1
         # The first bus has angle 0.
         carried = diags_array(susceptance) @ incidence[:, 1:]
         try:
             angles = splu((incidence[:, 1:].T @ carried).tocsc()).solve
         except RuntimeError:
             raise InputError("The lines' reactances cancel, so the flows are not determined.") from None
-        flows = carried @ angles(np.column_stack([injections, -incidence.T @ shifted])[1:])
+        flows = carried @ angles(np.column_stack([injections, fixed - incidence.T @ shifted])[1:])
         flows[np.abs(flows) < 1e-13] = 0.0
         return flows[limited, :-1], (flows[:, -1] + shifted)[limited]

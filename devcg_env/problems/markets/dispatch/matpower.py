@@ -8,7 +8,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from devcg_env.core import Array, InputError, check_agent_count, counted, validated
-from devcg_env.problems.markets.dispatch.grid import Bus, Generator, Grid, Line
+from devcg_env.problems.markets.dispatch.grid import Bus, DCLine, Generator, Grid, Line
+from devcg_env.problems.markets.dispatch.piecewise import blocks_from_points
 from devcg_env.tables import read_text
 
 _LEAST_COLUMNS = {"bus": 5, "gen": 10, "branch": 11, "gencost": 4, "dcline": 3}
@@ -16,7 +17,9 @@ _LEAST_COLUMNS = {"bus": 5, "gen": 10, "branch": 11, "gencost": 4, "dcline": 3}
 _BUS_I, _BUS_TYPE, _PD, _GS = 0, 1, 2, 4
 _GEN_BUS, _GEN_STATUS, _PMAX, _PMIN = 0, 7, 8, 9
 _F_BUS, _T_BUS, _BR_X, _RATE_A, _TAP, _SHIFT, _BR_STATUS, _ANGMIN, _ANGMAX = 0, 1, 3, 5, 8, 9, 10, 11, 12
-_ISOLATED, _POLYNOMIAL = 4, 2
+_DC_STATUS, _DC_PMIN, _DC_PMAX, _LOSS0, _LOSS1 = 2, 9, 10, 15, 16
+_ISOLATED = 4
+_PIECEWISE, _POLYNOMIAL = 1, 2
 _WHOLE_TURN = 360
 _TEXT_OR_COMMENT = re.compile(
     r"""^[ \t]*[%#]\{[ \t]*$.*?(?:^[ \t]*[%#]\}[ \t]*$|\Z)|'[^'\n]*'|"[^"\n]*"|[%#][^\n]*|\.\.\.[^\n]*\n""",
@@ -89,18 +92,41 @@ def _table(name: str, value: str, line: int) -> _Table:
     return _Table(np.array([row + [np.nan] * (width - len(row)) for row in rows]).reshape(-1, width), lines)
 
 
-def _costs(row: Array, line: int) -> dict[str, float]:
-    if row[0] != _POLYNOMIAL:
+def _costs(row: Array, line: int, min_mw: float, max_mw: float) -> dict[str, Any]:
+    """A generator's keys, from its row of `mpc.gencost`."""
+    if row[0] not in (_PIECEWISE, _POLYNOMIAL):
+        raise InputError(f"line {line}: the cost model must be 1 (piecewise linear) or 2, not {row[0]:g}.")
+    noun, each = ("points", 2) if row[0] == _PIECEWISE else ("terms", 1)
+    has_room = row[3] in range((len(row) - 4) // each + 1)
+    if not has_room or not np.isfinite(numbers := row[4 : 4 + each * int(row[3])]).all():
         raise InputError(
-            f"line {line}: piecewise linear costs are not supported, only polynomials (model 2)."
+            f"line {line}: this row of mpc.gencost does not hold as many {noun} as it announces ({row[3]:g})."
         )
-    if row[3] not in range(len(row) - 3) or np.isnan(terms := row[4 : 4 + int(row[3])][::-1]).any():
-        raise InputError(
-            f"line {line}: this row of mpc.gencost does not hold as many terms as it announces ({row[3]:g})."
-        )
+    if row[0] == _PIECEWISE:
+        try:
+            return {"blocks": blocks_from_points(numbers[::2], numbers[1::2], min_mw, max_mw)}
+        except InputError as error:
+            raise InputError(f"line {line}: {error}") from None
+    terms = numbers[::-1]
     if terms[3:].any():
         raise InputError(f"line {line}: polynomial costs of more than three terms are not supported.")
+    if (terms[2:3] < 0).any():
+        raise InputError(f"line {line}: this cost is not convex: its quadratic term is {terms[2]:g}.")
     return dict(zip(("linear", "quadratic"), terms[1:3], strict=False))
+
+
+def _dc_line(row: Array, line: int) -> DCLine:
+    if len(row) <= _LOSS1:
+        raise InputError(
+            f"line {line}: a row of mpc.dcline has {counted(len(row), 'number')}, not {_LOSS1 + 1}."
+        )
+    if row[_LOSS0] or row[_LOSS1]:
+        raise InputError(
+            f"line {line}: a DC line with losses is not supported. Set its LOSS0 and LOSS1 to 0."
+        )
+    return _checked(
+        DCLine, line, buses=[row[_F_BUS], row[_T_BUS]], min_mw=row[_DC_PMIN], max_mw=row[_DC_PMAX]
+    )
 
 
 def _checked(model: Any, line: int, **values: Any) -> Any:
@@ -146,10 +172,10 @@ def _grid(text: str) -> Grid:
     ]:
         raise InputError(f"it has no {', '.join(missing)}. It must be a MATPOWER case with generator costs.")
     bus, gen, branch, gencost, dcline = (_table(name, *fields.get(name, ("", 0))) for name in _LEAST_COLUMNS)
-    if dcline.rows[:, 2].any():
-        raise InputError(f"line {fields['dcline'][1]}: DC lines in service are not supported.")
     if own_rules := [
-        name for name in ("A", "N", "if.map", "reserves.req") if fields.get(name, ("[]",))[0] != "[]"
+        name
+        for name in ("A", "N", "if.map", "reserves.req", "dclinecost")
+        if fields.get(name, ("[]",))[0] != "[]"
     ]:
         raise InputError(f"mpc.{own_rules[0]} adds constraints or costs, which are not supported.")
     if len(gencost.rows) not in (len(gen.rows), 2 * len(gen.rows)):
@@ -158,7 +184,7 @@ def _grid(text: str) -> Grid:
     isolated = set(bus.rows[bus.rows[:, _BUS_TYPE] == _ISOLATED, _BUS_I])
     # A shunt's conductance draws power like a load.
     buses = [
-        _checked(Bus, line, bus=row[_BUS_I], demand=row[_PD] + row[_GS])
+        _checked(Bus, line, bus=row[_BUS_I], demand=row[_PD], shunt_mw=row[_GS] or None)
         for row, line in zip(*bus, strict=True)
         if row[_BUS_I] not in isolated
     ]
@@ -166,10 +192,11 @@ def _grid(text: str) -> Grid:
     for row, line, cost, cost_line in zip(*gen, *gencost, strict=False):
         if row[_GEN_STATUS] <= 0 or row[_GEN_BUS] in isolated or row[_PMAX] == row[_PMIN] == 0:
             continue
-        if row[_PMAX] <= 0:
-            raise InputError(f"line {line}: dispatchable loads (Pmax <= 0) are not supported.")
         unit = {"bus": row[_GEN_BUS], "max_mw": row[_PMAX], "min_mw": row[_PMIN]}
-        generators.append(_checked(Generator, line, **unit, **_costs(cost, cost_line)))
+        limits = _checked(Generator, line, **unit)
+        generators.append(
+            _checked(Generator, cost_line, **unit, **_costs(cost, cost_line, limits.min_mw, limits.max_mw))
+        )
     check_agent_count(len(generators), "mpc.gen")
     base_mva = _base_mva(*fields["baseMVA"])
     lines = [
@@ -177,7 +204,12 @@ def _grid(text: str) -> Grid:
         for row, line in zip(*branch, strict=True)
         if row[_BR_STATUS] != 0 and not isolated & {row[_F_BUS], row[_T_BUS]}
     ]
-    return Grid(buses, generators, lines, base_mva)
+    dc_lines = [
+        _dc_line(row, line)
+        for row, line in zip(*dcline, strict=True)
+        if row[_DC_STATUS] != 0 and not isolated & {row[_F_BUS], row[_T_BUS]}
+    ]
+    return Grid(buses, generators, lines, base_mva, dc_lines)
 
 
 def read_case(path: Path) -> Grid:

@@ -1,5 +1,6 @@
 """A dispatch in three panels: output, prices, and the most loaded lines."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -12,15 +13,16 @@ _AT_LIMIT = 1 - 1e-4
 
 
 def draw_dispatch(
-    panel: Any, grid: Grid, names: tuple[str, ...], output: Array, prices: Array | None, flows: Array
+    panel: Any, grid: Grid, names: Sequence[str], output: Array, prices: Array | None, flows: Array
 ) -> None:
     layout = [[name, name, name, *["lines"] * 2 * bool(len(flows))] for name in ("output", "price")]
     axes = panel.subplot_mosaic(layout)
     units = np.arange(len(names))
-    axes["output"].bar(units, [each.max_mw for each in grid.generators], color="0.88")
+    least, most = np.array([[min(each.min_mw, 0), max(each.max_mw, 0)] for each in grid.generators]).T
+    axes["output"].bar(units, most - least, bottom=least, color="0.88")
     axes["output"].bar(units, output, color="C0")
     axes["output"].set(ylabel="MW, of capacity", xticks=[])
-    if prices is not None and len(prices):
+    if prices is not None:
         bars = axes["price"].bar(units, prices, color="C1")
         if len(names) <= _MOST_NAMES:
             axes["price"].bar_label(bars, fmt="%.4g", fontsize=7)
@@ -41,8 +43,8 @@ def _loading(grid: Grid, flows: Array) -> Array:
     limit = np.where(flows > 0, most, -least)
     share = np.abs(flows) / np.where(limit > 0, limit, np.inf)
     # Angle limits can forbid a direction, or demand some flow. No share describes a breach of those.
-    excess = np.abs(flows - np.clip(flows, least, most))
-    return np.where((share < 1) & (excess > 1e-9 * grid.demand), 1 + excess / grid.demand, share)
+    excess, size = np.abs(flows - np.clip(flows, least, most)), abs(grid.demand) or 1.0
+    return np.where((share < 1) & (excess > 1e-9 * size), 1 + excess / size, share)
 
 
 def _draw_lines(axes: Any, grid: Grid, flows: Array) -> None:

@@ -1,24 +1,27 @@
-"""Generators serve a fixed demand over lines with limits. `x[agent]` is output in MW.
+"""Units serve a load over lines with limits. `x[agent]` is the output of the agent's units, in MW.
 
-    c_i(p) = quadratic_i p^2 + linear_i p,     min_mw_i <= p <= max_mw_i
-    g(p)   = penalty (|sum p - demand| + sum over lines of the MW by which the flow passes a limit)
+    c(p) = quadratic p^2 + linear p, or a price for each block of MW,     min_mw <= p <= max_mw
+    g(p) = penalty (|sum p - demand| + sum over lines of the MW by which the flow passes a limit)
 
-A line is limited by its rating and by its angle limits.
-A price is the locational marginal price at the generator's bus.
+A line is limited by its rating and by its angle limits. The flows on DC lines are those that make g least.
+A price is the locational marginal price at the unit's bus.
 """
 
+from collections.abc import Sequence
+from functools import cached_property
 from types import MappingProxyType
 from typing import Any
 
 import numpy as np
 
-from devcg_env.core import LARGEST, Array, Functions, agent_names, counted, run_split
-from devcg_env.negotiation import Sequences, State
-from devcg_env.problems.markets.dispatch import solvers
+from devcg_env.core import LARGEST, Array, Functions, counted, run_split
+from devcg_env.problems.markets.dispatch import offers, solvers
 from devcg_env.problems.markets.dispatch.grid import Grid
+from devcg_env.problems.markets.dispatch.negotiation import DispatchExchange
+from devcg_env.problems.markets.dispatch.offers import Offers
+from devcg_env.problems.markets.dispatch.ownership import Ownership
 from devcg_env.problems.markets.dispatch.picture import draw_dispatch
 from devcg_env.problems.markets.dispatch.soft_limits import Limits
-from devcg_env.problems.markets.exchange import Exchange
 from devcg_env.problems.markets.market import Clearing, Market
 from devcg_env.problems.markets.shared_limits import LimitedMarket
 
@@ -30,97 +33,134 @@ _TIE = 1e-9
 _NEGLIGIBLE_EXCESS = 1e-9
 
 
-class DispatchExchange(Exchange):
-    def effort(self, problem: Any) -> float:
-        return 1.0
-
-    def advance(
-        self, sequences: Sequences, state: State | None, first: int, last: int, iterates: Array, resumed: bool
-    ) -> State:
-        problem: Any = sequences.problem
-        rows, limits, offers = len(iterates), problem.limits, problem.offers(sequences.functions)
-        if state is None:
-            x = np.clip(0.0, offers.lower, offers.upper)
-            memory = solvers.ExchangeState(
-                x=x,
-                y=x.copy(),
-                prices=np.zeros(x.shape),
-                multipliers=np.zeros((rows, len(limits.low))),
-                tuning=np.tile([1.0, 0.0, 0.0], (rows, 1)),
-            )
-            state = {"x": memory.x, "prices": memory.prices, "memory": memory}
-        public = (sequences.members, problem.stiffness / sequences.step_scale, first, last)
-        operations = 10.0 * rows * problem.effort(central=False) * (last - first)
-        run_split(solvers.run_rounds, rows, operations, limits, offers, *public, state["memory"], iterates)
-        return state
-
-
 class Dispatch(LimitedMarket):
-    type_names = ("linear", "quadratic")
-    spans = np.zeros(2)
-    least_types = MappingProxyType({"linear": -LARGEST, "quadratic": 0.0})
     algorithms = MappingProxyType({**Market.algorithms, "exchange": DispatchExchange})
     unit_name = "MW"
 
-    def __init__(self, grid: Grid, penalty: float, source: str | None = None) -> None:
-        self.grid, self.source = grid, source
-        names = tuple(agent_names([each.name for each in grid.generators], "generators"))
-        lower, upper = np.array([[each.min_mw, each.max_mw] for each in grid.generators]).T.copy()
-        super().__init__(names, lower, upper, type_range=10.0, tilt_range=penalty)
-        self.shape = (self.agents,)
-        self.types = np.array([[each.linear, each.quadratic] for each in grid.generators])
-        matrix, self.fixed_flows = grid.flows()
+    def __init__(
+        self,
+        grid: Grid,
+        penalty: float,
+        source: str | None = None,
+        loads: Sequence[float] = (),
+        period: int = 0,
+    ) -> None:
+        """`loads` are a load profile's factors on demand, of which this problem has the one at `period`."""
+        self.grid = grid._replace(load_factor=loads[period]) if loads else grid
+        self.source, self.loads, self.period = source, tuple(loads), period
+        self.owners = Ownership(grid.generators)
+        self.units = self.owners.units
+        lower, upper = self.owners.spread(np.stack([self.units.lower, self.units.upper]))
+        super().__init__(tuple(self.owners.members), lower, upper, type_range=10.0, tilt_range=penalty)
+        self.shape = (self.agents,) if self.width == 1 else (self.agents, self.width)
+        self._set_types()
+        self._set_system(penalty)
+
+    def _set_types(self) -> None:
+        names, slots = self.owners.parameters, range(1, self.width + 1)
+        if any(each.firm for each in self.grid.generators):
+            self.unit_prefixes, self.tilt_directions = self.owners.prefixes(), None
+            names = tuple(f"unit_{slot}.{name}" for slot in slots for name in names)
+        self.type_names, self.spans = names, np.zeros(len(names))
+        self.least_types = {name: 0.0 if name.endswith("quadratic") else -LARGEST for name in names}
+        self.types, has_types = self.owners.type_table()
+        self.has_types = None if has_types.all() else has_types
+
+    def _set_system(self, penalty: float) -> None:
+        grid, units = self.grid, self.units
+        by_line, self.fixed_flows = grid.flows()
         low, high = (np.append(grid.demand, limit - self.fixed_flows) for limit in grid.flow_limits())
-        self.limits = Limits(
-            np.ascontiguousarray(np.vstack([np.ones(self.agents), matrix])), low, high, penalty
-        )
-        sizes = np.maximum(np.abs(lower), upper)
-        self.stiffness = _USUAL_PRICE * penalty / sizes
+        balance = np.arange(by_line.shape[1]) < len(units.agent)
+        matrix = np.ascontiguousarray(np.vstack([balance, by_line]))
+        self.limits = Limits(matrix, low, high, float(penalty), matrix.T.copy())
+
+        dc_lower, dc_upper = np.reshape(
+            [[each.min_mw, each.max_mw] for each in grid.dc_lines], (-1, 2)
+        ).T.copy()
+        sizes = np.abs([np.append(units.lower, dc_lower), np.append(units.upper, dc_upper)]).max(0)
+        stiffness = _USUAL_PRICE * penalty / np.where(sizes > 0, sizes, 1.0)
+        self.system = solvers.System(self.limits, units, dc_lower, dc_upper, _TIE * stiffness)
+        self.unit_stiffness = stiffness[: len(units.agent)]
+        self.stiffness = np.bincount(units.agent, self.unit_stiffness) / np.bincount(units.agent)
         self.curvature = float(self.stiffness.mean())
         self.solver_tolerance = 2 * _TIE * _USUAL_PRICE * penalty * float(sizes.sum() + abs(grid.demand))
+        pieces = np.append(np.maximum(units.blocks, 1), np.ones(len(dc_lower), np.int64))
+        self._column_of_piece = np.repeat(np.arange(len(pieces)), pieces)
 
-    def offers(self, functions: Functions) -> solvers.Offers:
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state)
+        if "system" not in state:  # It is from an older pickle.
+            Dispatch.__init__(self, self.grid, self.limits.penalty, self.source)
+
+    def in_period(self, period: int) -> "Dispatch":
+        other = Dispatch(self.grid, self.limits.penalty, self.source, self.loads, period)
+        other.penalty_note, other.origin = self.penalty_note, self.origin
+        return other
+
+    def offers(self, functions: Functions) -> Offers:
         types, scale, tilt, capacity = functions
-        lower, upper = self.lower * (scale > 0), np.maximum(capacity * self.upper, self.lower) * (scale > 0)
-        return solvers.Offers(2 * scale * types[..., 1], scale * types[..., 0] + tilt[..., 0], lower, upper)
+        shape = (len(scale), len(self.units.agent))
+        bend, lower, upper = np.empty((3, *shape))
+        out = Offers(bend, np.empty((*shape, self.units.ends.shape[1])), lower, upper)
+        by_slot = _dense(capacity).reshape(*scale.shape, -1)
+        offers.fill_offers(self.units, _dense(types), _dense(scale), _dense(tilt), by_slot, out)
+        return out
 
     def values(self, functions: Functions, x: Array) -> Array:
-        types, output = functions.types, x[..., 0]
-        return (functions.scale * (types[..., 1] * output + types[..., 0]) + functions.tilt[..., 0]) * output
+        functions, x = _row_for_row(functions, x)
+        values = np.zeros(functions.scale.shape)
+        offers.add_values(self.units, self.offers(functions), x, values)
+        return values
 
     def gradients(self, functions: Functions, x: Array) -> Array:
-        offers = self.offers(functions)
-        return offers.bend[..., None, None] * x + offers.slope[..., None, None]
+        functions, x = _row_for_row(functions, x, points=x.shape[2:3])
+        slopes = np.zeros(x.shape)
+        offers.fill_gradients(self.units, self.offers(functions), x, slopes)
+        return slopes
+
+    def feasible(self, functions: Functions, x: Array) -> Array:
+        functions, x = _row_for_row(functions, self.views(x))
+        nearest, scale = np.zeros(x.shape), _dense(functions.scale)
+        offers.fill_nearest(
+            self.units, scale, _dense(functions.capacity).reshape(*scale.shape, -1), x, nearest
+        )
+        return nearest.reshape(len(x), -1)
+
+    def prox(self, functions: Functions, target: Array, weight: Array, guess: Array) -> Array:
+        functions, target = _row_for_row(functions, target)
+        replies, weight = np.zeros(target.shape), np.zeros(functions.scale.shape) + weight
+        offers.fill_replies(self.units, self.offers(functions), target, weight, replies)
+        return replies
+
+    def _columns(self, x: Array) -> Array:
+        """`[row, column]`: the units' outputs in `x[row, n]`, and the flows that the DC lines then get."""
+        if not self.grid.dc_lines:
+            return x.take(self.owners.places, 1)
+        columns = np.zeros((len(x), self.limits.matrix.shape[1]))
+        columns[:, : len(self.units.agent)] = x.take(self.owners.places, 1)
+        solvers.choose_dc_flows(self.system, columns)
+        return columns
 
     def public_cost(self, x: Array) -> Array:
         excess = np.empty(len(x))
-        solvers.excesses(self.limits, np.ascontiguousarray(x), excess)
+        solvers.excesses(self.limits, self._columns(x), excess)
         return self.limits.penalty * excess
 
-    def feasible(self, functions: Functions, x: Array) -> Array:
-        offers = self.offers(functions)
-        return np.minimum(np.maximum(x, offers.lower), offers.upper)
-
-    def prox(self, functions: Functions, target: Array, weight: Array, guess: Array) -> Array:
-        offers = self.offers(functions)
-        best = (weight * target[..., 0] - offers.slope) / np.maximum(weight + offers.bend, 1e-200)
-        return np.clip(best, offers.lower, offers.upper)[..., None]
-
     def operator_prox(self, target: Array, weight: Array, members: Array) -> Array:
-        y = np.empty(members.shape)
-        solvers.operator_steps(self.limits, target[..., 0].copy(), np.ascontiguousarray(weight), members, y)
-        return y[..., None]
+        y = np.zeros(target.shape)
+        solvers.operator_steps(self.system, _dense(target), _dense(weight), members, y)
+        return y
 
     def clear(self, functions: Functions) -> Clearing:
         rows = len(functions.scale)
-        answer = Clearing(np.empty((rows, self.agents)), np.empty((rows, self.agents)), np.empty(rows))
-        arguments = (self.limits, self.offers(functions), _TIE * self.stiffness, *answer)
+        (x, prices), floor = np.zeros((2, rows, self.agents, self.width)), np.empty(rows)
+        arguments = (self.system, self._column_of_piece, self.offers(functions), x, prices, floor)
         run_split(solvers.clear, rows, 10.0 * rows * self.effort(central=True), *arguments)
-        return answer
+        return Clearing(x.reshape(rows, -1), prices.reshape(rows, -1), floor)
 
     def flows(self, outcome: Array) -> Array:
         """The MW that each limited line carries from its first bus."""
-        return self.limits.matrix[1:] @ outcome + self.fixed_flows
+        return self.limits.matrix[1:] @ self._columns(outcome.reshape(1, -1))[0] + self.fixed_flows
 
     def breaches(self, outcome: Array) -> list[str]:
         negligible = _NEGLIGIBLE_EXCESS * (abs(self.grid.demand) + np.abs(outcome).sum())
@@ -137,49 +177,82 @@ class Dispatch(LimitedMarket):
         for k in sorted(np.flatnonzero(excess > negligible), key=lambda k: -excess[k]):
             limit = "rating" if abs(allowed[k]) == lines[k].rating else "angle limit"
             found.append(f"takes line {names[k]} past its {limit} by {excess[k]:,.6g} MW")
-        return found
+        return [f"{each} in period {self.period}" for each in found] if self.loads else found
+
+    def _in_distinct_periods(self) -> list["Dispatch"]:
+        """One for each load, the heaviest first."""
+        first_with = {load: self.loads.index(load) for load in sorted(set(self.loads), reverse=True)}
+        return [self.in_period(period) for period in first_with.values()] or [self]
+
+    def truthful_breaches(self) -> list[str]:
+        """In the heaviest period that has any."""
+        by_period = map(LimitedMarket.truthful_breaches, self._in_distinct_periods())
+        return next(filter(None, by_period), [])
 
     def why_infeasible(self) -> str | None:
         # If power costs nothing, the solve minimises the excess alone.
         free_power = Functions.true(np.zeros((1, *self.types.shape)), self.width)
-        outcome = self.clear(free_power).outcomes[0]
-        if not self.breaches(outcome):
-            return None
-        least_excess = self.public_cost(outcome[None])[0] / self.limits.penalty
-        return f"The case is infeasible: every dispatch misses the limits by {least_excess:,.6g} MW or more."
+        for market in self._in_distinct_periods():
+            outcome = market.clear(free_power).outcomes[0]
+            if market.breaches(outcome):
+                least = market.public_cost(outcome[None])[0] / self.limits.penalty
+                case = f"Period {market.period}" if self.loads else "The case"
+                return f"{case} is infeasible: every dispatch misses the limits by {least:,.6g} MW or more."
+        return None
 
     def price_range(self) -> Array:
-        steepest = self.limits.penalty * np.abs(self.limits.matrix).sum(0)
-        return np.stack([-steepest, steepest])
+        steepest = self.limits.penalty * np.abs(self.limits.matrix[:, : len(self.units.agent)]).sum(0)
+        return self.owners.spread(np.stack([-steepest, steepest]))
 
     def with_penalty(self, factor: float) -> "Dispatch":
-        return Dispatch(self.grid, factor * self.limits.penalty)
+        return Dispatch(self.grid, factor * self.limits.penalty, None, self.loads, self.period)
 
     def effort(self, central: bool) -> float:
-        return (self.limits.matrix.size + 30 * self.agents) * (20 if central else 1)
+        return self._effort * (20 if central else 1)
+
+    @cached_property
+    def _effort(self) -> float:
+        return self.limits.matrix.size + 30 * len(self._column_of_piece)
 
     def public_features(self) -> Array:
-        return np.column_stack([self.lower, self.upper]) / (abs(self.grid.demand) or 1.0)
+        """Each unit's limits, as shares of the demand before any load profile."""
+        limits = np.concatenate(self.views(np.stack([self.lower, self.upper])), 1)
+        return limits / (abs(self.grid._replace(load_factor=1.0).demand) or 1.0)
 
     def draw(self, panel: Any, outcome: Array | None, prices: Array | None = None) -> None:
-        outcome = np.zeros(self.agents) if outcome is None else outcome
-        draw_dispatch(panel, self.grid, self.names, outcome, prices, self.flows(outcome))
+        outcome, places = np.zeros(self.size) if outcome is None else outcome, self.owners.places
+        prices = prices[places] if prices is not None and len(prices) else None
+        draw_dispatch(panel, self.grid, self.owners.unit_names, outcome[places], prices, self.flows(outcome))
 
     def describe(self) -> list[str]:
-        grid, penalty = self.grid, self.limits.penalty
+        grid, penalty, count = self.grid, self.limits.penalty, len(self.grid.generators)
         network = f"{counted(len(grid.buses), 'bus')} and {counted(len(grid.lines), 'line')}"
-        return [
-            f"Dispatch: {counted(self.agents, 'generator')} with {self.upper.sum():,.1f} MW "
-            f"{'serves' if self.agents == 1 else 'serve'} {grid.demand:,.1f} MW "
+        network += f", with {counted(len(grid.dc_lines), 'DC line')}" if grid.dc_lines else ""
+        lines = [
+            f"Dispatch: {counted(count, 'generator')} with {np.maximum(self.upper, 0).sum():,.1f} MW "
+            f"{'serves' if count == 1 else 'serve'} {grid.demand:,.1f} MW "
             f"on {network if grid.lines else 'one bus'}, "
-            f"at a penalty of {penalty:,g} a MW of imbalance or overload",
-            *filter(None, [self.source, self.penalty_note]),
+            f"at a penalty of {penalty:,g} a MW of imbalance or overload"
         ]
+        if buyers := int((self.lower < 0).sum()):
+            lines.append(
+                f"Of those, {buyers:,} can buy, up to {-np.minimum(self.lower, 0).sum():,.1f} MW in all"
+            )
+        for name, units in self.owners.members.items():
+            if grid.generators[units[0]].firm:
+                lines.append(f"The firm {name} owns {', '.join(self.owners.unit_names[k] for k in units)}")
+        if self.loads:
+            lines.append(
+                f"The load profile has {counted(len(self.loads), 'period')}, with factors from "
+                f"{min(self.loads):.3g} to {max(self.loads):.3g}. "
+                f"This is period {self.period}, at {grid.load_factor:.3g}"
+            )
+        return [*lines, *filter(None, [self.source, self.penalty_note])]
 
     def to_scenario(self) -> dict[str, Any]:
-        records = {key: getattr(self.grid, key) for key in ("buses", "generators", "lines")}
+        records = {key: getattr(self.grid, key) for key in ("buses", "generators", "lines", "dc_lines")}
         tables = {
-            key: [each.model_dump(exclude_none=True) for each in value]
+            key: [each.model_dump(mode="json", exclude_none=True) for each in value]
             for key, value in records.items()
             if value
         }
@@ -187,5 +260,21 @@ class Dispatch(LimitedMarket):
             "problem": "dispatch",
             "penalty": self.limits.penalty,
             "base_mva": self.grid.base_mva,
+            **({"load_profile": list(self.loads)} if self.loads else {}),
             **tables,
         }
+
+
+def _dense(array: Array) -> Array:
+    """In the one form that the kernels are compiled for."""
+    return array if array.flags.carray and array.dtype == float else np.array(array, float, order="C")
+
+
+def _row_for_row(functions: Functions, x: Array, points: tuple[int, ...] = ()) -> tuple[Functions, Array]:
+    """Kernels do not broadcast, so a single row is repeated. `x` is `[row, agent, *points, slot]`."""
+    rows, agents, width = functions.tilt.shape
+    if x.shape == (rows, agents, *points, width):
+        return functions, _dense(x)
+    if rows == 1:
+        rows, functions = len(x), functions.take(np.zeros(len(x), int))
+    return functions, _dense(np.broadcast_to(x, (rows, agents, *points, width)))

@@ -1,19 +1,25 @@
 """The scenario keys of `dispatch`. With none it is the PJM five-bus system."""
 
+from collections.abc import Mapping
 from functools import partial
 from pathlib import Path
 from typing import Annotated, Any
 
+import numpy as np
 from pydantic import Field
 
-from devcg_env.core import InputError, Model, Positive, Real, check_agent_count, validated
-from devcg_env.problems.markets.dispatch.grid import Bus, Generator, Grid, Line
+from devcg_env.core import InputError, Model, Positive, Real, check_agent_count, finite_array, validated
+from devcg_env.problems.markets.dispatch.grid import Bus, DCLine, Generator, Grid, Line
 from devcg_env.problems.markets.dispatch.matpower import read_case
+from devcg_env.problems.markets.dispatch.ownership import with_firms
 from devcg_env.problems.markets.dispatch.problem import Dispatch
 from devcg_env.problems.markets.shared_limits import GREATEST_PENALTY, with_checked_penalty
-from devcg_env.tables import locate, warn
+from devcg_env.tables import locate, read_load_shape, warn
 
 DEFAULT_PENALTY = 1000.0
+MAX_PERIODS = 1_000
+_GREATEST_FACTOR = 10.0
+_BESIDE_A_CASE = {"case", "penalty", "firms", "load_profile"}
 
 # F. Li and R. Bo, "Small test systems for power system economic studies", IEEE PES General Meeting, 2010.
 _PJM = {
@@ -39,53 +45,76 @@ def _records(model: Any, key: str, entries: list[Any] | None) -> list[Any]:
 
 class DispatchScenario(Model):
     case: str | Path | None = None
+    # These three may stand beside a case, or change the PJM system.
     penalty: Annotated[Positive, Field(ge=1e-9, le=GREATEST_PENALTY)] | None = None
+    firms: dict[str, list[str]] | None = None
+    load_profile: Any = None
+    # The rest write a system out.
     demand: Real | None = None
     generators: list[Any] | None = None
     buses: list[Any] | None = None
     lines: list[Any] | None = None
+    dc_lines: list[Any] | None = None
     base_mva: Positive = 100.0
 
     def build(self, folder: Path) -> Dispatch:
         market = self._market(folder)
-        linear, quadratic = market.types.T
-        dearest = (linear + 2 * quadratic * market.upper).max()
+        dearest = max(each.greatest_marginal_cost for each in market.grid.generators)
         # Even where the truthful dispatch keeps its limits, one without some agent may then shed load.
         if dearest > market.limits.penalty and not market.truthful_breaches():
             warn(f"A marginal cost reaches {dearest:,g}, so shedding load can be cheaper: raise `penalty`.")
         return market
 
     def _market(self, folder: Path) -> Dispatch:
-        inline = [
-            key for key in type(self).model_fields if key in self.model_fields_set - {"case", "penalty"}
-        ]
+        inline = [key for key in type(self).model_fields if key in self.model_fields_set - _BESIDE_A_CASE]
+        path = None
         if self.case is not None:
             if inline:
                 raise InputError(f"case holds the whole system, so {inline[0]} cannot be given beside it.")
             path = locate(str(self.case), folder)
-            grid = read_case(path)
-            try:
-                return self._checked(grid, f"Read from {path}")
-            except InputError as error:
-                raise InputError(f"{path}: {error}") from None
-        if inline:
-            return self._checked(self.grid())
-        grid, source = self.model_copy(update=_PJM).grid(), "The PJM five-bus system (Li and Bo, 2010)"
-        if self.penalty is None:
-            # It is known to keep its limits, so naming it compiles no solver.
-            return Dispatch(grid, DEFAULT_PENALTY, source)
-        return self._checked(grid, source)
-
-    def _checked(self, grid: Grid, source: str | None = None) -> Dispatch:
-        return with_checked_penalty(partial(Dispatch, grid, source=source), self.penalty, DEFAULT_PENALTY)
+            grid, sources = read_case(path), [f"Read from {path}"]
+        elif inline:
+            grid, sources = self.grid(), []
+        else:
+            grid, sources = self.model_copy(update=_PJM).grid(), ["The PJM five-bus system (Li and Bo, 2010)"]
+        grid = grid._replace(generators=with_firms(grid.generators, self.firms or {}))
+        loads, load_sources = _load_factors(self.load_profile, folder)
+        build = partial(Dispatch, grid, source="\n".join(sources + load_sources), loads=loads)
+        if not self.model_fields_set - {"firms"}:
+            # PJM is known to keep its limits, so naming it compiles no solver.
+            return build(DEFAULT_PENALTY)
+        try:
+            return with_checked_penalty(build, self.penalty, DEFAULT_PENALTY)
+        except InputError as error:
+            raise InputError(f"{path}: {error}" if path else str(error)) from None
 
     def grid(self) -> Grid:
         if self.generators is None or (self.demand is None) == (self.buses is None):
             raise InputError("Give case, or generators with either demand (one bus) or buses and lines.")
         check_agent_count(len(self.generators), "generators")
-        buses = _records(Bus, "buses", self.buses) or [Bus(bus=1, demand=self.demand or 0.0)]
-        generators, lines = (
-            _records(Generator, "generators", self.generators),
-            _records(Line, "lines", self.lines),
+        return Grid(
+            buses=_records(Bus, "buses", self.buses) or [Bus(bus=1, demand=self.demand or 0.0)],
+            generators=_records(Generator, "generators", self.generators),
+            lines=_records(Line, "lines", self.lines),
+            base_mva=self.base_mva,
+            dc_lines=_records(DCLine, "dc_lines", self.dc_lines),
         )
-        return Grid(buses, generators, lines, self.base_mva)
+
+
+def _load_factors(given: Any, folder: Path) -> tuple[list[float], list[str]]:
+    """The factor on demand in each period, and a line on the file that they came from, if any."""
+    if given is None:
+        return [], []
+    if isinstance(given, str | Path | Mapping):
+        series = read_load_shape(given, folder, "load_profile")
+        factors, sources = np.array(series.values), [series.source]
+    else:
+        factors, sources = finite_array(given, "load_profile"), []
+    if factors.ndim != 1 or not 1 <= len(factors) <= MAX_PERIODS:
+        raise InputError(f"load_profile must be a file, or a list of 1 to {MAX_PERIODS:,} factors on demand.")
+    for period in np.flatnonzero((factors < 0) | (factors > _GREATEST_FACTOR))[:1]:
+        raise InputError(
+            f"load_profile[{period}] = {factors[period]:g}: expected a factor on demand, from 0 to "
+            f"{_GREATEST_FACTOR:g}. Divide a list of MW by its peak."
+        )
+    return factors.tolist(), sources

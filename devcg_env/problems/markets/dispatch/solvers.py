@@ -1,159 +1,186 @@
-"""Dispatch compiled: the operator's cost and step, the exact solve, and the rounds of `exchange`."""
+"""Dispatch compiled: the operator's cost and step, and the exact solve.
+
+The columns of the limits are the units, then the DC lines, whose flows the operator chooses at no cost.
+"""
 
 from math import inf
 from typing import NamedTuple
 
+import numpy as np
+from numba import njit
+
 from devcg_env.core.arrays import Array
-from devcg_env.core.jit import kernel, routine
+from devcg_env.core.jit import inlined, kernel, routine
 from devcg_env.core.threads import DONE, STOP
+from devcg_env.problems.markets.dispatch.offers import Offers, Units, clipped, reply_of, value_of
 from devcg_env.problems.markets.dispatch.soft_limits import (
     Limits,
     Projection,
-    flow,
+    all_flows,
+    all_prices,
     new_projection,
-    price,
     settle,
 )
-from devcg_env.problems.markets.exchange import ROUNDS_TO_RETUNE, retuned
-
-_PASSES = 12
 
 
-class Offers(NamedTuple):
-    """Each `[row, agent]`: the cost `bend / 2 * x^2 + slope * x` from `lower` to `upper`."""
+class System(NamedTuple):
+    """All that is public."""
 
-    bend: Array
-    slope: Array
-    lower: Array
-    upper: Array
-
-
-@kernel
-def excesses(limits: Limits, x: Array, out: Array) -> None:
-    """`out[row]`: the total by which `x[row]` misses the limits."""
-    for row in range(len(x)):
-        out[row] = 0.0
-        for k in range(len(limits.low)):
-            reached = flow(limits, k, x[row])
-            out[row] += max(reached - limits.high[k], limits.low[k] - reached, 0.0)
-
-
-@routine
-def _dual_value(limits: Limits, offers: Offers, row: int, multipliers: Array, prices: Array) -> float:
-    """A floor under the social cost, for any multipliers within the penalty. Sets `prices[row]`."""
-    value = 0.0
-    for k in range(len(multipliers)):
-        if multipliers[k]:  # A limit on one side only is infinite on the other.
-            value -= multipliers[k] * (limits.high[k] if multipliers[k] > 0 else limits.low[k])
-    for agent in range(prices.shape[1]):
-        prices[row, agent] = price(limits, multipliers, agent)
-        bend, slope = offers.bend[row, agent], offers.slope[row, agent] - prices[row, agent]
-        best = -slope / bend if bend > 0 else -inf if slope > 0 else inf
-        best = min(max(best, offers.lower[row, agent]), offers.upper[row, agent])
-        value += (bend / 2 * best + slope) * best
-    return value
-
-
-@kernel
-def clear(
-    start: int, stop: int, pulse: Array, limits: Limits, offers: Offers, least_bend: Array,
-    x: Array, prices: Array, floor: Array,
-) -> None:  # fmt: skip
-    """The exact solve of rows `start` to `stop`. Fills `x`, `prices` and the dual value `floor`.
-
-    A flatter cost than `least_bend[agent]` is bent about its last answer, until that stops moving.
-    """
-    p, agents = new_projection(limits), x.shape[1]
-    for row in range(start, stop):
-        pulse[DONE] = row - start
-        if pulse[STOP]:
-            return
-        p.multipliers[:] = 0.0
-        for agent in range(agents):
-            p.lower[agent], p.upper[agent] = offers.lower[row, agent], offers.upper[row, agent]
-            p.give[agent] = 1 / max(offers.bend[row, agent], least_bend[agent])
-            p.unclipped[agent], x[row, agent] = -offers.slope[row, agent] * p.give[agent], 0.0
-        for _ in range(_PASSES):
-            settle(limits, p)
-            has_moved = False
-            for agent in range(agents):
-                shift = (p.x[agent] - x[row, agent]) * (1 - offers.bend[row, agent] * p.give[agent])
-                has_moved |= abs(shift) > 1e-9 * (p.upper[agent] - p.lower[agent]) > 0
-                p.unclipped[agent] += shift
-                x[row, agent] = p.x[agent]
-            if not has_moved:
-                break
-        floor[row] = _dual_value(limits, offers, row, p.multipliers, prices)
-
-
-@routine
-def _operator_step(limits: Limits, p: Projection, members: Array) -> None:
-    """`p.unclipped` holds the target, and the multipliers may be those of the last step."""
-    for agent in range(len(members)):
-        p.lower[agent], p.upper[agent] = (-inf, inf) if members[agent] else (0.0, 0.0)
-        p.unclipped[agent] += p.give[agent] * price(limits, p.multipliers, agent)
-    settle(limits, p)
-
-
-@kernel
-def operator_steps(limits: Limits, target: Array, weight: Array, members: Array, y: Array) -> None:
-    p = new_projection(limits)
-    for row in range(len(y)):
-        p.multipliers[:] = 0.0
-        for agent in range(y.shape[1]):
-            p.unclipped[agent], p.give[agent] = target[row, agent], 1 / weight[row, agent]
-        _operator_step(limits, p, members[row])
-        for agent in range(y.shape[1]):
-            y[row, agent] = p.x[agent]
+    limits: Limits
+    units: Units
+    dc_lower: Array  # [DC line]
+    dc_upper: Array
+    least_bend: Array  # [column]: a flatter cost is bent so much while it is solved
 
 
 class ExchangeState(NamedTuple):
-    """What one round of `exchange` leaves to the next, with a row per sequence."""
+    """What one round of `exchange` leaves to the next, a row per sequence. The first three are by unit."""
 
     x: Array
     y: Array
     prices: Array
     multipliers: Array
-    tuning: Array  # the factor on rho, and the two residuals since it was set
+    tuning: Array  # the common factor on rho, and the two residuals since it was set
 
 
-Memory = ExchangeState  # Older pickles of a game under way name it so.
+Memory = ExchangeState  # Older pickles of a game under way name it so, in this module.
 
 
 @kernel
-def run_rounds(
-    start: int, stop: int, pulse: Array, limits: Limits, offers: Offers, members: Array, stiffness: Array,
-    first: int, last: int, memory: ExchangeState, iterates: Array,
+def excesses(limits: Limits, columns: Array, out: Array) -> None:
+    """`out[row]`: the total by which `columns[row, column]` miss the limits."""
+    flows = np.empty(len(limits.low))
+    for row in range(len(columns)):
+        all_flows(limits, columns[row], flows)
+        out[row] = 0.0
+        for k in range(len(flows)):
+            out[row] += max(flows[k] - limits.high[k], limits.low[k] - flows[k], 0.0)
+
+
+@inlined
+def _set_piece(
+    p: Projection, piece: int, lower: float, upper: float, slope: float, bend: float, least: float
+) -> None:
+    """The cost `slope * z + bend / 2 * z^2`, while all multipliers are 0."""
+    give = 1 / max(bend, least)
+    p.lower[piece], p.upper[piece], p.give[piece] = lower, upper, give
+    p.unclipped[piece], p.made_up[piece], p.centre[piece] = -slope * give, 1 - bend * give, 0.0
+
+
+@routine
+def _set_dc_lines(system: System, p: Projection) -> None:
+    """They are the last pieces."""
+    for line in range(len(system.dc_lower)):
+        piece = len(p.column) - len(system.dc_lower) + line
+        least_bend = system.least_bend[p.column[piece]]
+        _set_piece(p, piece, system.dc_lower[line], system.dc_upper[line], 0.0, 0.0, least_bend)
+
+
+@njit
+def operators_projection(system: System) -> Projection:
+    """With one piece for each column."""
+    p = new_projection(system.limits, np.arange(len(system.least_bend)))
+    _set_dc_lines(system, p)
+    return p
+
+
+@kernel
+def choose_dc_flows(system: System, columns: Array) -> None:
+    """Given the units' part of `columns[row, column]`, fill in the flows that miss the limits least."""
+    p, count = operators_projection(system), len(system.units.agent)
+    for row in range(len(columns)):
+        p.multipliers[:] = 0.0
+        _set_dc_lines(system, p)
+        for unit in range(count):
+            p.lower[unit] = p.upper[unit] = columns[row, unit]
+        settle(system.limits, p)
+        for column in range(count, len(p.x)):
+            columns[row, column] = p.x[column]
+
+
+@routine
+def _set_blocks(system: System, offers: Offers, row: int, p: Projection) -> None:
+    """A unit's first piece starts at its least output, and each later one adds what its block holds."""
+    units, piece = system.units, 0
+    for unit in range(len(units.agent)):
+        lower, upper, bend, start = (
+            offers.lower[row, unit],
+            offers.upper[row, unit],
+            offers.bend[row, unit],
+            0.0,
+        )
+        for block in range(max(units.blocks[unit], 1)):
+            end = clipped(units.ends[unit, block], lower, upper)
+            slope = offers.slopes[row, unit, block] + bend * start
+            _set_piece(p, piece, 0.0 if block else lower, end - start, slope, bend, system.least_bend[unit])
+            piece, start = piece + 1, end
+
+
+@routine
+def _dual_value(system: System, offers: Offers, row: int, multipliers: Array, prices: Array) -> float:
+    """A floor under the social cost, for any multipliers within the penalty, and their `prices[column]`."""
+    limits, units, value = system.limits, system.units, 0.0
+    for k in range(len(multipliers)):
+        if multipliers[k]:  # A limit on one side only is infinite on the other.
+            value -= multipliers[k] * (limits.high[k] if multipliers[k] > 0 else limits.low[k])
+    for unit in range(len(units.agent)):
+        best = reply_of(units, offers, row, unit, prices[unit], 0.0)
+        value += value_of(units, offers, row, unit, best) - prices[unit] * best
+    for line in range(len(system.dc_lower)):
+        price = prices[len(units.agent) + line]
+        value -= max(price * system.dc_lower[line], price * system.dc_upper[line])
+    return value
+
+
+@kernel
+def clear(
+    start: int, stop: int, pulse: Array, system: System, column: Array, offers: Offers,
+    x: Array, prices: Array, floor: Array,
 ) -> None:  # fmt: skip
-    """Takes sequences `start` to `stop` from round `first` to `last`, and keeps their last `iterates`."""
-    p, agents, kept = new_projection(limits), members.shape[1], iterates.shape[2]
+    """The exact solve of rows `start` to `stop`, where `column[piece]` says whose each piece is.
+
+    Fills `x` and `prices`, each `[row, agent, slot]`, and the dual value `floor[row]`.
+    """
+    p, units = new_projection(system.limits, column), system.units
     for row in range(start, stop):
-        x, y, prices = memory.x[row], memory.y[row], memory.prices[row]
-        factor, apart, moved = memory.tuning[row, 0], memory.tuning[row, 1], memory.tuning[row, 2]
-        for k in range(len(p.multipliers)):
-            p.multipliers[k] = memory.multipliers[row, k]
-        for step in range(first, last + 1):
-            pulse[DONE] += 1 / (last + 1 - first)
-            if pulse[STOP]:
-                return
-            if step > first:
-                for agent in range(agents):
-                    rho = factor * stiffness[agent]
-                    best = (prices[agent] + rho * y[agent] - offers.slope[row, agent]) / (
-                        rho + offers.bend[row, agent]
-                    )
-                    x[agent] = min(max(best, offers.lower[row, agent]), offers.upper[row, agent])
-                    p.unclipped[agent], p.give[agent] = x[agent] - prices[agent] / rho, 1 / rho
-                _operator_step(limits, p, members[row])
-                for agent in range(agents):
-                    rho = factor * stiffness[agent]
-                    apart += rho * (p.x[agent] - x[agent]) ** 2
-                    moved += rho * (p.x[agent] - y[agent]) ** 2
-                    prices[agent], y[agent] = price(limits, p.multipliers, agent), p.x[agent]
-                if step % ROUNDS_TO_RETUNE == 0:
-                    factor, apart, moved = retuned(factor, apart, moved), 0.0, 0.0
-            for agent in range(agents if last - step < kept else 0):
-                iterates[row, agent, kept - 1 - (last - step), 0] = x[agent]
-        memory.tuning[row, 0], memory.tuning[row, 1], memory.tuning[row, 2] = factor, apart, moved
-        for k in range(len(p.multipliers)):
-            memory.multipliers[row, k] = p.multipliers[k]
+        pulse[DONE] = row - start
+        if pulse[STOP]:
+            return
+        p.multipliers[:] = 0.0
+        _set_blocks(system, offers, row, p)
+        _set_dc_lines(system, p)
+        settle(system.limits, p)
+        all_prices(system.limits, p.multipliers, p.by_column)
+        floor[row] = _dual_value(system, offers, row, p.multipliers, p.by_column)
+        for unit in range(len(units.agent)):
+            place = row, units.agent[unit], units.slot[unit]
+            x[place] = clipped(p.x[unit], offers.lower[row, unit], offers.upper[row, unit])
+            prices[place] = p.by_column[unit]
+
+
+@routine
+def operator_step(system: System, p: Projection, members: Array) -> None:
+    """The units' `p.unclipped` hold the target, and the multipliers may be those of the last step."""
+    count = len(system.units.agent)
+    all_prices(system.limits, p.multipliers, p.by_column)
+    for unit in range(count):
+        p.lower[unit], p.upper[unit] = (-inf, inf) if members[system.units.agent[unit]] else (0.0, 0.0)
+        p.unclipped[unit] += p.give[unit] * p.by_column[unit]
+    for line in range(count, len(p.column)):
+        p.unclipped[line] = p.centre[line] + p.give[line] * p.by_column[line]
+    settle(system.limits, p)
+
+
+@kernel
+def operator_steps(system: System, target: Array, weight: Array, members: Array, y: Array) -> None:
+    """From `target[row, agent, slot]`, with `weight[row, agent]`."""
+    p, units = operators_projection(system), system.units
+    for row in range(len(y)):
+        p.multipliers[:] = 0.0
+        _set_dc_lines(system, p)
+        for unit in range(len(units.agent)):
+            p.unclipped[unit] = target[row, units.agent[unit], units.slot[unit]]
+            p.give[unit] = 1 / weight[row, units.agent[unit]]
+        operator_step(system, p, members[row])
+        for unit in range(len(units.agent)):
+            y[row, units.agent[unit], units.slot[unit]] = p.x[unit]

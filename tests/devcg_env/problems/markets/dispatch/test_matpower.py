@@ -108,19 +108,17 @@ def test_what_a_case_may_hold(case, old, new, table, index, expected):
 @pytest.mark.parametrize(
     ("old", "new", "message"),
     [
-        ("2 1500 0 3 0.11 5 150", "1 0 0 2 0 0 9 9", "line 28: piecewise"),
         ("3 0.11 5 150", "4 1 0.11 5 150", "more than three terms"),
         ("0.0576 0 250 0 0 0 0 1", "0.0576 0 250 0 0 0 0 0", "2 islands"),
         ("mpc.version = '2';", "system('touch ran');", "line 3 is not data"),
         ("mpc.bus_name", "mpc.bus(:, 3) = mpc.bus(:, 3) / 1e3;\nmpc.bus_name", "code is never run"),
-        ("1 250 10", "1 0 -10", "dispatchable loads"),
         ("0.0576", "0", "reactance other than 0"),
         ("0.0576", "1/17", "only plain numbers"),
         ("0.0576", "NaN", "line 17"),
         ("335;\n];", "335;", "never closed"),
         ("mpc.gencost", "mpc.costs", "no mpc.gencost"),
         ("2 3000 0 3 0.1225 1 335;", "", "2 rows for 3 generators"),
-        ("mpc.version = '2';", "mpc.dcline = [1 2 1];", "DC lines"),
+        ("mpc.version = '2';", "mpc.dcline = [1 2 1];", "mpc.dcline has 3 numbers"),
     ],
 )
 def test_what_is_not_supported_is_refused_by_name(case, old, new, message):
