@@ -65,8 +65,8 @@ def _all_bounds(scenario: Any) -> float:
     return time.perf_counter() - start
 
 
-def print_markets(case: str | None = None, site: str | None = None) -> None:
-    from benchmarks.market_models import dispatch_model, invented_grid, invented_site, site_model
+def print_markets(case: str | None = None, block_case: str | None = None, site: str | None = None) -> None:
+    from benchmarks.market_models import dispatch_model, invented_grid, invented_site, site_model, with_blocks
 
     random = np.random.default_rng(0)
     grid = Game(
@@ -74,10 +74,14 @@ def print_markets(case: str | None = None, site: str | None = None) -> None:
     ).problem
     park: Any = Game(site or invented_site(random, 100)).problem
     large = invented_site(random, 1000)
+    in_blocks = with_blocks(random, invented_grid(random, 73, 120, 93))
+    blocks = Game({"problem": "dispatch", "case": block_case} if block_case else in_blocks).problem
     took = medians(
         {
             "grid": _clarabel(dispatch_model(grid.to_scenario())),
             "exact": _lone(scenario=grid, mechanism="vcg", algorithm="exact"),
+            "blocks": _clarabel(dispatch_model(blocks.to_scenario())),
+            "exact blocks": _lone(scenario=blocks, mechanism="vcg", algorithm="exact"),
             "site": _clarabel(site_model(park.site)),
             "windows": _clarabel(site_model(park.site, only_windows=True)),
             "lone": _lone(scenario=park, mechanism="devcg"),
@@ -90,7 +94,10 @@ def print_markets(case: str | None = None, site: str | None = None) -> None:
     rows = [row("dispatch: Clarabel", took["grid"])]
     ratio = took["grid"] / took["exact"]
     rows.append(row("lone attacker, exact", took["exact"], f"{ratio:,.0f}x faster", "30x", ratio >= 30))
+    ratio = took["blocks"] / took["exact blocks"]
     rows += [
+        row(f"{blocks.agents} units with block offers: Clarabel", took["blocks"]),
+        row("lone attacker, exact", took["exact blocks"], f"{ratio:,.0f}x faster", "30x", ratio >= 30),
         row(f"site of {park.agents} cars: Clarabel", took["site"]),
         row("Clarabel, windows only", took["windows"]),
     ]
@@ -132,6 +139,7 @@ def print_markets(case: str | None = None, site: str | None = None) -> None:
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--case", help="a MATPOWER file, in place of an invented grid of 118 buses")
+    parser.add_argument("--block-case", help="one such as RTS-GMLC, in place of an invented grid of its size")
     parser.add_argument("--site", help="a site's scenario file, in place of an invented one of 100 cars")
 
 

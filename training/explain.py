@@ -98,8 +98,26 @@ def _trade(game: Game, result: Result, agent: int) -> list[str]:
     assert result.outcome is not None and result.price is not None
     market: Any = game.problem
     amounts, prices = np.atleast_1d(result.outcome[agent]), np.atleast_1d(result.price[agent])
+    if market.unit_prefixes:
+        amounts, prices = (each[: len(market.unit_prefixes[agent])] for each in (amounts, prices))
     price = np.average(prices, weights=np.abs(amounts) if amounts.any() else None)
     return [f"{market.unit * amounts.sum():z.6g}", f"{price:z.6g}"]
+
+
+def _print_units(game: Game, result: Result) -> None:
+    """Of the firms, if there are any."""
+    if result.outcome is None or result.price is None:
+        return
+    market: Any = game.problem
+    amounts, prices = (each.reshape(market.agents, -1) for each in (result.outcome, result.price))
+    rows = [
+        [firm, unit, f"{amounts[agent, slot]:z.6g}", f"{prices[agent, slot]:z.6g}"]
+        for agent, firm in enumerate(market.names)
+        for slot, unit in enumerate(market.unit_labels(agent))
+    ]
+    if rows:
+        print()
+        print_table(["firm", "unit", market.unit_name, "price"], rows, text_columns=(0, 1))
 
 
 def print_game(game: Game, profile: Mapping[str, Any], draws: Draws, result: Result, base: str) -> None:
@@ -121,6 +139,7 @@ def print_game(game: Game, profile: Mapping[str, Any], draws: Draws, result: Res
     market: Any = game.problem
     headers = ["agent", "payoff", "cost", "payment", "fine", "filter_error", "budget_error", "gain"]
     print_table(headers + ([] if result.price is None else [market.unit_name, "price"]), rows)
+    _print_units(game, result)
     print(f"\npayoff = -cost - payment. The payment includes the fine. Gains are over {base}.")
     if result.outcome is None:
         print("Everybody quit, so there is no outcome and each pays all_quit_charge.")

@@ -273,6 +273,11 @@ class Problem(ABC):
         is_signed = self.spans[self.type_names.index(name)] > 0
         return self.least_types.get(name, -LARGEST if is_signed else 1 / LARGEST)
 
+    def unit_labels(self, agent: int) -> list[str]:
+        """The names of an agent's units, if it is a firm."""
+        prefixes = self.unit_prefixes[agent] if self.unit_prefixes else ()
+        return [prefix.removesuffix(".") for prefix in prefixes if prefix]
+
     def views(self, x: Array) -> Array:
         """From decisions `[row, n]` to `[row, agent, width]`, or to `[row, 1, n]` where all see the whole."""
         return x.reshape(len(x), -1, self.width)

@@ -99,7 +99,7 @@ def _lies_by_unit(problem: Problem, agent: int) -> dict[str, tuple[str, int]]:
 
 def _flattened(entry: Mapping[Any, Any]) -> dict[Any, Any]:
     """TOML reads `Coal.capacity = 0.5` as a table under "Coal"."""
-    flat = {}
+    flat: dict[Any, Any] = {}
     for key, value in entry.items():
         flat |= (
             {f"{key}.{name}": each for name, each in value.items()}
@@ -127,9 +127,15 @@ def _set_function(
             name = problem.type_names[column]
             least, most = problem.least_type(name), problem.most_types.get(name, LARGEST)
             reports.types[index][..., column] = _numbers(value, f"{where}.{key}", least, most)
-        elif key in by_unit or (by_unit and key in _BY_UNIT):
-            field, units = by_unit.get(key, (key, slice(len(by_unit) // len(_BY_UNIT))))
-            getattr(reports, field)[index][..., units] = _numbers(value, f"{where}.{key}", *_RANGES[field])
+        elif key in by_unit:
+            field, unit = by_unit[key]
+            shapes = ((), (1,), (problem.width,)) if key == field else ((),)  # A lone unit's have no prefix.
+            numbers = _numbers(value, f"{where}.{key}", *_RANGES[field], shapes)
+            getattr(reports, field)[index][..., unit] = numbers.flat[0]
+        elif by_unit and key in _BY_UNIT:
+            units = len(by_unit) // len(_BY_UNIT)
+            numbers = _numbers(value, f"{where}.{key}", *_RANGES[key], ((), (units,), (problem.width,)))
+            getattr(reports, key)[index][..., :units] = numbers.ravel()[:units]
         elif key == "tilt":
             is_compact = reports.directions is not None
             reports.tilt[index] = _tilt(problem, value, reports.tilt[index], is_compact, f"{where}.tilt")

@@ -1,6 +1,6 @@
 """What a game is made of: a problem, an algorithm, a network, a mechanism and random draws."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from functools import cached_property, partial
 from typing import Any, NamedTuple, Self
 
@@ -109,6 +109,11 @@ class Setup:
         self.problem, stored = load_scenario(scenario)
         chosen = {key: anchored(value) for key, value in overridden(stored, settings).items()}
         self.given = set(chosen)
+        if isinstance(
+            menus := chosen.get("menu"), Mapping
+        ):  # A stored key is text, so an index becomes a name.
+            names, index = self.problem.names, self.problem.agent_index
+            chosen["menu"] = {key if isinstance(key, str) else names[index(key)]: menus[key] for key in menus}
         self.settings = validated(Settings, {**self.problem.defaults, **chosen})
         self.problem = _in_period(self.problem, self.settings.period)
         if self.periods > 1 and "episode_length" not in chosen:

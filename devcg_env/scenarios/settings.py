@@ -146,8 +146,6 @@ class Settings(Model):
             f"expected a list of 1 to {MAX_MENU:,} entries of a profile, or a table of such lists by agent"
         )
         try:
-            if isinstance(menu, Mapping):
-                menu = {key if isinstance(key, str) else f"agent_{key}": each for key, each in menu.items()}
             menu = json.loads(
                 menu if isinstance(menu, str) else json.dumps(menu, default=lambda x: x.tolist())
             )

@@ -14,6 +14,7 @@ from training.auditing.measures import landscape, measure
 from training.auditing.portfolio import Portfolio, run_portfolio
 from training.auditing.request import Request
 from training.auditing.unbounded import unbounded_family
+from training.auditing.units import unit_changes
 from training.auditing.verdict import unbeaten
 from training.auditing.witness import Worth, best_lie, judging_games, polishing_games
 from training.records.findings import Finding, HonestOutcome, Plots, Verdict
@@ -146,7 +147,9 @@ def examine(target: Target, request: Request, honest_games: HonestGames, progres
 
     opponents, payment = dict(target.opponents or {}), abs(honest.truthful_payment)
     summary = wording.summary(target, witness.profile, witness.draw, worth.gain, worth.harm)
-    explanation = wording.explanation(by_cause, grows, unbounded, honest.pivotal)
+    units = unit_changes(target, witness.profile, witness.draw) if witness.lies else []
+    explanation = wording.on_units(units, game, thresholds.epsilon)
+    explanation += wording.explanation(by_cause, grows, unbounded, honest.pivotal)
     return Finding(
         mechanism=game.rule.name,
         algorithm=label(settings.algorithm),
@@ -183,4 +186,7 @@ def examine(target: Target, request: Request, honest_games: HonestGames, progres
         plots=plots,
         members=_names(target),
         unbounded=unbounded,
+        units=units,
+        period=settings.period,
+        load=None if settings.period is None else game.problem.loads[settings.period],
     )

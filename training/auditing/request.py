@@ -59,7 +59,7 @@ class Request(Model):
             groups = [[agent] for agent in dict.fromkeys(named or range(problem.agents))]
         return [
             Target(
-                game,
+                game.in_period(period),
                 group,
                 self.objective,
                 self.loss_limit,
@@ -67,6 +67,7 @@ class Request(Model):
             )
             for profile in self._opponent_profiles(game)
             for group in groups
+            for period in range(game.periods)
         ]
 
     def known_lies(self) -> KnownLies:

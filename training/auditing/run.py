@@ -3,6 +3,8 @@
 import warnings
 from typing import Any
 
+import numpy as np
+
 from agents.registry import make_attacker
 from devcg_env.core import InputError, InputWarning, Progress, part_of, refuse_unknown, reporting, validated
 from devcg_env.game import Game, play_profile
@@ -47,15 +49,21 @@ def run_audit(game: Game, request: Request, progress: Progress) -> Audit:
     # The first game takes about the share that it has among all, which gives an estimate at once.
     steps = search_steps(game, request.steps) or _USUAL_STEPS
     first_share = 1 / (len(targets) * _GAMES_PER_STEP * steps)
+    heaviest = game.in_period(int(np.argmax(game.problem.loads or [0])))
     distinct_opponents = {repr(target.opponents): target.opponents or {} for target in targets}
     for opponents in distinct_opponents.values():
         # Played for its warning, if the negotiation does not converge.
         with reporting(part_of(progress, 0, 1, first_share)):
-            play_profile(game, opponents, draws, opponents, warn=True)
-    honest_games = HonestGames(game)
-    rest = part_of(progress, first_share, 1, 1 - first_share)
-    findings = [
-        examine(target, request, honest_games, part_of(rest, index, len(targets)))
-        for index, target in enumerate(targets)
-    ]
+            play_profile(heaviest, opponents, draws, opponents, warn=True)
+    honest_games = {
+        each.settings.period: HonestGames(each) for each in map(game.in_period, range(game.periods))
+    }
+    rest, findings = part_of(progress, first_share, 1, 1 - first_share), []
+    for index, target in enumerate(targets):
+        period = target.game.settings.period
+        # The measures take as long as the audit, so one period has them.
+        asked = (
+            request if period == heaviest.settings.period else request.model_copy(update={"measures": False})
+        )
+        findings.append(examine(target, asked, honest_games[period], part_of(rest, index, len(targets))))
     return Audit(findings, stored_settings(game))

@@ -4,11 +4,11 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 from agents.target import Target
-from devcg_env.game import Draws
+from devcg_env.game import Draws, Game
 from training.auditing.growth import Growth
 from training.auditing.verdict import Thresholds
-from training.explain import describe_entry, pivotal_clause
-from training.records.findings import Unbounded
+from training.explain import describe_entry, pivotal_clause, some_names
+from training.records.findings import Unbounded, UnitChange
 from training.terminal import number
 
 _CAUSES = {
@@ -74,6 +74,26 @@ def summary(target: Target, witness: dict[str, Any], draw: Draws, gain: float, h
     own = f"{liar} {'gains' if gain >= 0 else 'loses'} {number(abs(gain), 4)}"
     others = f"the others {'lose' if harm >= 0 else 'gain'} {number(abs(harm), 4)} in all"
     return f"{' '.join(lies)} {own}, and {others}."
+
+
+def on_units(units: Sequence[UnitChange], game: Game, epsilon: float) -> list[str]:
+    """Which units a firm holds back, and which of them profit by more than `epsilon`."""
+    if not units:
+        return []
+    market: Any = game.problem
+    negligible = _WORTH_NAMING * max(abs(unit.truthful_amount) for unit in units)
+    withheld = [
+        f"{unit.name} (from {number(unit.truthful_amount, 4)} to {number(unit.amount, 4)} {market.unit_name})"
+        for unit in units
+        if abs(unit.amount) < abs(unit.truthful_amount) - negligible
+    ]
+    changes = sorted(((unit.profit - unit.truthful_profit, unit.name) for unit in units), reverse=True)
+    winners = [f"{name} ({number(change, 4)} more)" for change, name in changes if change > epsilon]
+    sentences = [f"It withholds {some_names(withheld)}." if withheld else "It withholds no unit."]
+    if winners:
+        where = "The" if game.rule.pays == "prices" else "At their buses' prices, the"
+        sentences.append(f"{where} profit goes to {some_names(winners)}.")
+    return sentences
 
 
 def _on_causes(split: Mapping[str, float]) -> str:

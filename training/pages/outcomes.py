@@ -30,4 +30,4 @@ def add_outcome_picture(audit: Audit, game: Game) -> None:
     """In a market, give the worst finding a picture among its plots."""
     if game.problem.is_market:
         worst = most_found(audit.results)
-        worst.plots.outcome = as_png(outcome_figure(game, worst))
+        worst.plots.outcome = as_png(outcome_figure(game.in_period(worst.period or 0), worst))

@@ -5,7 +5,7 @@ from collections import Counter
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from training.pages import board, pairs, plots, wording
+from training.pages import board, pairs, periods, plots, wording
 from training.pages.summary import Line, attack_tables, verdict_lines
 from training.pages.templates import render
 from training.pages.trade_off import leaderboard_points, sweep_points, trade_off
@@ -48,13 +48,22 @@ def _headlines(lines: list[Line]) -> list[Picture]:
     return pictures
 
 
+def _periods(lines: list[Line]) -> list[Picture]:
+    pictures = []
+    for line in _a_page_of([line for line in lines if periods.days(line.rows)]):
+        days = periods.days(line.rows)
+        image = plots.as_png(periods.gain_by_period(line.full_name, line.aim, days))
+        pictures.append(Picture(image, " ".join(day.sentence for day in days[:_MOST_SMALL_PLOTS])))
+    return pictures
+
+
 def _landscapes(lines: list[Line]) -> list[Picture]:
     with_landscape = [line for line in lines if any(row.plots.landscape for row in line.rows)]
     pictures = []
     for line in _a_page_of(with_landscape):
         row = most_found(row for row in line.rows if row.plots.landscape)
         assert row.plots.landscape is not None
-        title = f"{row.agent} under {line.full_name}"
+        title = f"{row.agent} under {line.full_name}{wording.when(row)}"
         image = plots.as_png(plots.payoff_landscape(title, row.plots.landscape))
         pictures.append(Picture(image, f"Gain of {title}"))
     return pictures
@@ -68,7 +77,7 @@ def _outcomes(lines: list[Line]) -> list[Picture]:
     for line in _a_page_of(attacked or drawn[:1]):
         row = most_found(row for row in line.rows if row.plots.outcome)
         assert row.plots.outcome is not None
-        pictures.append(Picture(row.plots.outcome, f"{line.full_name}: {row.summary}"))
+        pictures.append(Picture(row.plots.outcome, f"{line.full_name}{wording.when(row)}: {row.summary}"))
     return pictures
 
 
@@ -121,6 +130,7 @@ def to_html(title: str, results: Sequence[Row | Failure], leaderboard: list[Entr
         warnings=sorted({warning for row in rows for warning in row.warnings}),
         usual=rows[0] if rows else None,
         lines=lines,
+        periods=_periods(lines),
         headlines=_headlines(lines),
         attack_tables=attack_tables(lines),
         measured=[(line, row) for line in lines for row in line.rows if row.measures],

@@ -32,6 +32,7 @@ COLUMNS: tuple[str, ...] = (
     *("side_blocks", "dead_zone", "capacity_range"),
 )
 COLUMNS += tuple(name for name in Settings.model_fields if name not in COLUMNS)
+COLUMNS += ("load",)
 COLUMNS += ("unbounded",)
 
 

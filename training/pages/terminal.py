@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from devcg_env.core import counted
-from training.pages import board, wording
+from training.pages import board, periods, wording
 from training.pages.pairs import Matrix, pair_matrix
 from training.pages.summary import verdict_lines
 from training.records.benchmark import Benchmark
@@ -23,10 +23,10 @@ _MOST_COALITIONS_SHOWN = 12
 
 def _seat_names(findings: list[Finding]) -> list[str]:
     """An agent that met several sets of opponents is numbered by them."""
-    agents = [finding.agent for finding in findings]
+    seats = [finding.agent + wording.when(finding) for finding in findings]
     return [
-        agent if agents.count(agent) == 1 else f"{agent}, opponents {agents[: index + 1].count(agent)}"
-        for index, agent in enumerate(agents)
+        seat if seats.count(seat) == 1 else f"{seat}, opponents {seats[: index + 1].count(seat)}"
+        for index, seat in enumerate(seats)
     ]
 
 
@@ -84,8 +84,13 @@ def _print_findings(findings: list[Finding]) -> None:
         return
     _print_brackets(findings)
     print()
+    if days := periods.days(findings):
+        print(*(day.sentence for day in days), sep="\n", end="\n\n")
+        findings = [worst_of(day.worst) for day in days]
     for finding in findings:
-        print(finding.summary)
+        print(f"The worst for {finding.agent} is period {finding.period}. " * bool(days) + finding.summary)
+        if len(finding.units) > 1:
+            print_table(wording.UNIT_HEADINGS, map(wording.unit_cells, finding.units))
         if finding.statistics:
             print(" ", wording.describe_statistics(finding.statistics))
 
@@ -117,7 +122,8 @@ def print_audit(audit: Audit, out: Path | None) -> None:
     _print_heading(findings[0], audit.settings.get("mechanism_options", {}))
     print()
     _print_findings(findings)
-    print("\nScope:", *dict.fromkeys(finding.scope for finding in findings))
+    in_words = [worst_of(day.worst) for day in periods.days(findings)] or findings
+    print("\nScope:", *dict.fromkeys(finding.scope for finding in in_words))
     print("\nBeside the verdict:", *wording.remarks(findings, audit.settings["tolerance"]), sep="\n  ")
     _print_measures(findings)
     if audit.violations:

@@ -5,11 +5,12 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 from training.explain import pivotal_clause, some_names
-from training.records.findings import Finding, GainStatistics, HonestOutcome, Measures
+from training.records.findings import Finding, GainStatistics, HonestOutcome, Measures, UnitChange
 from training.records.groups import greatest_by
 from training.records.rows import Failure
 from training.terminal import number
 
+UNIT_HEADINGS = ("unit", "MW", "price at its bus", "gain at that price")
 MEASURE_HEADINGS = ("harm by spite", "coalition gain", "lies fined", "honest fined")
 
 
@@ -35,6 +36,17 @@ def bound(value: float | None, finding: Finding) -> str:
     if value is not None or finding.objective == "spite":
         return number(value)
     return "none exists" if finding.unbounded else "none known"
+
+
+def when(finding: Finding) -> str:
+    return "" if finding.period is None else f", in period {finding.period}"
+
+
+def unit_cells(unit: UnitChange) -> list[str]:
+    """One for each of `UNIT_HEADINGS`."""
+    pairs = [(unit.truthful_amount, unit.amount), (unit.truthful_price, unit.price)]
+    changes = [f"{number(round(before, 6), 4)} to {number(round(after, 6), 4)}" for before, after in pairs]
+    return [unit.name, *changes, number(round(unit.profit - unit.truthful_profit, 6), 4)]
 
 
 def share_of_payment(finding: Finding) -> str | None:

@@ -70,6 +70,19 @@ class Unbounded:
 
 
 @dataclass(frozen=True)
+class UnitChange:
+    """One unit of a firm, with the firm truthful and under its lie. Profit is at the price of its bus."""
+
+    name: str
+    truthful_amount: float
+    amount: float
+    truthful_price: float
+    price: float
+    truthful_profit: float
+    profit: float
+
+
+@dataclass(frozen=True)
 class Landscape:
     """One agent's gain from consistent lies about its scale and one type parameter."""
 
@@ -129,6 +142,10 @@ class Finding:
     plots: Plots = field(repr=False)
     members: list[str] = field(default_factory=list, kw_only=True)  # those whom `agent` names
     unbounded: Unbounded | None = field(default=None, kw_only=True)  # the proof that no bound exists
+    units: list[UnitChange] = field(default_factory=list, kw_only=True)  # of the firms among the liars
+    # Under a load profile: the period, and its factor on demand.
+    period: int | None = field(default=None, kw_only=True)
+    load: float | None = field(default=None, kw_only=True)
 
     @property
     def is_endless(self) -> bool:

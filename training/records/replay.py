@@ -10,7 +10,7 @@ from devcg_env.scenarios import PROBLEMS, Settings, load_scenario
 from training.storage import PLUGGABLE
 
 # The other settings shape actions and rewards, which a profile does not go through.
-_AFFECTS_PLAY = ("network", "filter_start", "all_quit_charge", "type_spread", "step_scale")
+_AFFECTS_PLAY = ("network", "filter_start", "all_quit_charge", "type_spread", "step_scale", "period")
 
 
 def _compact(value: Any) -> str:
@@ -41,7 +41,9 @@ def replay_command(
         scenario = built_in_name(scenario) or (scenario_file(scenario) if in_folder else _compact(scenario))
     flags = {key: settings[key] for key in ("mechanism", "algorithm", "rounds")}
     flags |= {
-        key: settings[key] for key in _AFFECTS_PLAY if settings[key] != Settings.model_fields[key].default
+        key: settings.get(key)
+        for key in _AFFECTS_PLAY
+        if settings.get(key) != Settings.model_fields[key].default
     }
     flags["mechanism_options"] = settings.get("mechanism_options") or None
     flags |= {"seed": seed or None, "profile": witness, "baseline": baseline or None}

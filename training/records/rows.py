@@ -74,15 +74,16 @@ def rows_of(audit: Audit, scenario: Any, attackers: Iterable[Any], seed: int) ->
     """One row for each finding, given the `scenario`, `attackers` and `seed` that the audit was asked for."""
     rows = []
     for finding in audit.results:
+        settings = audit.settings | {"period": finding.period}
         replay = replay_command(
-            audit.settings, finding.witness, finding.opponents, finding.witness_seed, in_folder=True
+            settings, finding.witness, finding.opponents, finding.witness_seed, in_folder=True
         )
         row = Row(
             **vars(replace(finding, replay=replay)),
             scenario=scenario_name(scenario, audit.settings["scenario"]),
             attackers="+".join(map(label, attackers)) or "portfolio",
             seed=seed,
-            settings=audit.settings,
+            settings=settings,
         )
         rows.append(row)
     return rows

@@ -173,7 +173,8 @@ class Grid(NamedTuple):
         positions: dict[int | None, int] = {bus.bus: index for index, bus in enumerate(self.buses)}
         if len(positions) < len(self.buses):
             raise InputError("Two buses have the same number.")
-        ends = [end for line in (*self.lines, *self.dc_lines) for end in line.buses]
+        joined = [line.buses for line in self.lines] + [line.buses for line in self.dc_lines]
+        ends = [end for pair in joined for end in pair]
         for number in [*ends, *(each.bus for each in self.generators if self.lines or each.bus is not None)]:
             if number not in positions:
                 raise InputError(f"A generator or line is at bus {number}, which is not among the buses.")

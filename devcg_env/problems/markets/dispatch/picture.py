@@ -8,7 +8,7 @@ import numpy as np
 from devcg_env.core import Array, plain_text
 from devcg_env.problems.markets.dispatch.grid import Grid
 
-_MOST_NAMES, _MOST_LINES = 12, 8
+_MOST_NAMES, _MOST_LINES, _FEWEST_ROWS = 12, 8, 4
 _AT_LIMIT = 1 - 1e-4
 
 
@@ -54,5 +54,5 @@ def _draw_lines(axes: Any, grid: Grid, flows: Array) -> None:
     axes.barh(range(len(shown)), 100 * loading[shown], color=colours)
     axes.set_yticks(range(len(shown)), [names[k].replace(" (circuit ", " (") for k in shown], fontsize=8)
     axes.axvline(100, color="black", lw=0.8)
-    axes.invert_yaxis()
+    axes.set_ylim(max(len(shown), _FEWEST_ROWS) - 0.5, -0.5)
     axes.set(xlabel="% of limit\n(red: binding)", ylabel="line", xlim=(0, max(110, 105 * loading.max())))
