@@ -97,6 +97,7 @@ def test_an_unbounded_gain_comes_with_lies_that_replay(kind, settings):
     assert [joint_gain(found, profile, **settings) for profile in family.profiles] == approx(family.gains)
     assert family.gains == approx(family.sizes, rel=0.01) or settings.get("rounds") == 10
     assert "The gain is unbounded" in found.summary
+    assert (found.verdict, found.attacker) == ("violated", kind)
 
 
 @pytest.mark.parametrize(

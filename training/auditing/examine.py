@@ -124,6 +124,8 @@ def examine(target: Target, request: Request, honest_games: HonestGames, progres
     portfolio = run_portfolio(target, request, bound, part_of(progress, 0, shares, 4), family)
     if request.witnesses:
         portfolio.run(request.known_lies(), silent)
+    if family is not None and max(portfolio.values.values()) <= thresholds.epsilon:
+        portfolio.play(family)  # Whichever attackers were asked for, a lie that is known to pay must count.
     witness = _find_witness(portfolio, seeds, part_of(progress, 4, shares))
     worth = witness.worth
     found = worth.harm if target.objective == "spite" else worth.gain

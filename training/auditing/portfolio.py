@@ -47,6 +47,11 @@ class Portfolio:
             points = [[float(figure) for figure in attack.curve[index]] for index in kept]
             self.curves[name] = [point for point in points if np.isfinite(point).all()]
 
+    def play(self, family: Family) -> None:
+        """If its lie is the best so far, polishing is pointless: any size would do."""
+        self.run(family.as_attacker(), silent)
+        self.is_worth_polishing = self.winner != family.kind
+
     @property
     def winner(self) -> str:
         return max(self.values, key=self.values.__getitem__)
@@ -72,8 +77,7 @@ def _screen(
     game = portfolio.target.game
     thresholds = portfolio.request.thresholds(game)
     if family is not None:
-        portfolio.run(family.as_attacker(), progress)
-        portfolio.is_worth_polishing = False
+        portfolio.play(family)
     elif thresholds.verdict(0.0, bound) == "certified" and is_all_built_in(game):
         portfolio.run("truthful", progress)
     else:
@@ -103,7 +107,7 @@ def run_portfolio(
         progress = part_of(progress, 1, 10, 9)
     portfolio = _run_all(Portfolio(target, request, steps), part_of(progress, 0, 5, 4))
     if family is not None:
-        portfolio.run(family.as_attacker(), silent)
+        portfolio.play(family)
     is_open = thresholds.verdict(max(portfolio.values.values()), bound) == "inconclusive"
     if (is_open or game.settings.type_spread) and steps == request.steps:
         portfolio.run(RESERVE, part_of(progress, 4, 5))
