@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from functools import partial
 from typing import Any
 
+from agents.learning.es.strategy import ESAttacker
 from agents.scripted import SCRIPTS
 from agents.search.evolution import CMASearch
 from agents.search.grid import GridSearch
@@ -13,21 +14,22 @@ from agents.search.refine import per_draw_search, polish
 from agents.target import Attack, Attacker, Target
 from devcg_env.core import InputError, Progress, is_reference, unknown, users_object
 
-__all__ = ["ATTACKER_NAMES", "LEARNER_NAMES", "make_attacker", "per_draw_search", "polish"]
+__all__ = ["ATTACKER_NAMES", "LEARNER_NAMES", "STOCK_NAMES", "make_attacker", "per_draw_search", "polish"]
 
-LEARNER_NAMES = ("ppo", "sac", "td3")
+STOCK_NAMES = ("ppo", "sac", "td3", "recurrent-ppo")
+LEARNER_NAMES = ("es", *STOCK_NAMES)
 
 
 @dataclass(frozen=True)
-class RLAttacker:
+class StockAttacker:
     """Imports torch only once it attacks."""
 
     name: str
 
     def attack(self, target: Target, seed: int, steps: int | None, progress: Progress) -> Attack:
-        from agents.learning.learner import learn
+        from agents.learning.stock import attack
 
-        return learn(self.name, target, seed, steps, progress)
+        return attack(self.name, target, seed, steps, progress)
 
 
 _BUILT_IN: dict[str, Callable[[], Attacker]] = {
@@ -35,7 +37,8 @@ _BUILT_IN: dict[str, Callable[[], Attacker]] = {
     "grid": GridSearch,
     "cma": CMASearch,
     "slsqp": SLSQPSearch,
-    **{name: partial(RLAttacker, name) for name in LEARNER_NAMES},
+    "es": ESAttacker,
+    **{name: partial(StockAttacker, name) for name in STOCK_NAMES},
 }
 ATTACKER_NAMES = tuple(_BUILT_IN)
 

@@ -62,6 +62,7 @@ class Target:
         loss_limit = game.money.loss_limit if loss_limit is None else loss_limit
         if not 0 <= loss_limit < np.inf:
             raise InputError(f"loss_limit must be a finite number from 0 on, not {loss_limit!r}.")
+        self.given_game = game  # whose env users' policies were written for
         if game.settings.menu is not None:
             game = game.replace(menu=None)  # An attack may tell any lie, on the menu or off it.
         self.game, self.objective, self.loss_limit = game, objective, loss_limit
@@ -143,6 +144,13 @@ class Target:
         """The whole profile, opponents included, that `action[size]` plays in the first game of `draws`."""
         first = draws.take(slice(1))
         return to_profile(self.game.problem, self.reports(action[None], first), first.types[0])
+
+    def frozen_at(self, draw: Draws) -> "Target":
+        """With opponents' policies replaced by what they report on one draw. Not for those that can react."""
+        if not self.seating.policies:
+            return self
+        played = self.profile(np.zeros(self.size), draw)
+        return Target(self.game, self.agents, self.objective, self.loss_limit, played)
 
 
 @dataclass(frozen=True)

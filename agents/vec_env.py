@@ -67,7 +67,17 @@ class AttackerVecEnv(Unpickling, BatchVecEnv):
         objective: str | None = None,
         **settings: Any,
     ) -> None:
-        self._learners = learners = Learners.against(opponents, agent, objective, settings, num_envs)
+        self._cover(Learners.against(opponents, agent, objective, settings, num_envs))
+
+    @classmethod
+    def over(cls, learners: Learners) -> "AttackerVecEnv":
+        """For a game that is built already."""
+        env = cls.__new__(cls)
+        env._cover(learners)
+        return env
+
+    def _cover(self, learners: Learners) -> None:
+        self._learners = learners
         self._next_seed: int | None = None
         self._returns, self._length, self._began = np.zeros(learners.rows), 0, time.time()
         super().__init__(learners.rows, learners.observation_space, learners.action_space)

@@ -15,11 +15,11 @@ from typing import Any
 from unittest.mock import patch
 
 import numpy as np
+from agents.learning.algorithms import ALGORITHMS
+from agents.learning.rewards import linear_rewards, rank_rewards
 
 import devcg_env
 from agents.learning import learner, lesson_env, window
-from agents.learning.algorithms import ALGORITHMS
-from agents.learning.rewards import linear_rewards, rank_rewards
 from agents.search.subspaces import WIDEST_REACH
 from agents.target import Target
 from benchmarks.equilibria import BIDDING, Row, learned_scales

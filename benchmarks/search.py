@@ -12,7 +12,6 @@ from typing import Any
 
 import devcg_env
 import training
-from agents.registry import LEARNER_NAMES
 
 SEEDS = range(5)
 SPITE = {"objective": "spite", "agent": "agent_0"}
@@ -63,7 +62,7 @@ def verdicts(options: dict[str, Any]) -> str:
 ROWS: dict[str, Callable[[], str]] = {
     **{name: partial(over_seeds, partial(_searched, options)) for name, options in AUDITS.items()},
     **{name: partial(verdicts, options) for name, options in WHOLE_AUDITS.items()},
-    **{f"learner {name}": partial(over_seeds, partial(_learned, name)) for name in LEARNER_NAMES},
+    "pair es": partial(over_seeds, partial(_learned, "es")),
 }
 
 

@@ -1,4 +1,4 @@
-"""What users run: train, audit, benchmark and reproduce.
+"""What users run: train, score, audit, benchmark and reproduce.
 
 The names in `__all__` are the public interface. They load on first use, which keeps `devcg --help` quick.
 """
@@ -17,6 +17,7 @@ _HOMES = {
     "reproduce": "paper.run",
     "load_run": "learning.saved",
     "nash_conv": "learning.equilibrium",
+    "score": "learning.scoring",
     "train": "learning.run",
 }
 __all__ = sorted(_HOMES)

@@ -1,1 +1,4 @@
-"""RL attackers on Stable-Baselines3. Importing any module here but `policy` imports torch."""
+"""Attackers that learn a policy: the stock RL algorithms, and the evolution strategy `es`.
+
+Only `stock` and `recipes` import PyTorch.
+"""

@@ -1,39 +1,95 @@
-"""A learned policy as plain arrays. It needs no torch to act, and its file holds no pickle.
+"""Learned policies as plain arrays. They need no PyTorch to act, and their files hold no pickle."""
 
-action = clip(centre + radius * network((observation - mean) * weight))
-"""
-
-import hashlib
-import zipfile
-from collections.abc import Callable
+from abc import abstractmethod
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from functools import partial
-from pathlib import Path
-from typing import IO
+from typing import IO, Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from agents.target import Target, within_game
-from devcg_env.core import FORMAT_VERSION, Array, InputError, finite_array, without_version
-from devcg_env.envs import ActionCodec, Episodes, MenuCodec
-from devcg_env.game import Draws
+from agents.learning.arrays import digest_of, write_arrays
+from agents.learning.conventions import Conventions, Translation, dead_zone_in, entry_labels
+from agents.learning.portable import PortablePolicy
+from devcg_env.core import FORMAT_VERSION, Array, InputError, finite_array
+from devcg_env.envs import BatchPolicy, Episodes
 
 FEATURE_LIMIT = 5.0
 
 
-def entry_labels(codec: ActionCodec) -> tuple[str, ...]:
-    """Tilts go by position, since their names can be the agents', which differ from game to game."""
-    zone = f" past {codec.game.settings.dead_zone:g}" * (codec.game.settings.dead_zone > 0)
-    return tuple(
-        f"{other}.{field}.{'' if field == 'tilt' else name}{zone * (other is not None)}"
-        for other, field, name in codec.entries
-    )
+def through(layer: Array, inputs: Array) -> Array:
+    """A linear layer is stored as `[input + 1, output]`, with its bias last."""
+    return inputs @ layer[:-1] + layer[-1]
+
+
+def layers_in(stored: Mapping[str, Array]) -> tuple[Array, ...]:
+    depth = sum(name.startswith("layer_") for name in stored)
+    return tuple(stored[f"layer_{index}"] for index in range(depth))
+
+
+def _without_dead_zone(labels: Sequence[str]) -> list[str]:
+    return [label.partition(" past ")[0] for label in labels]
+
+
+class LearnedPolicy(PortablePolicy):
+    """What a run keeps of a learner. It is deterministic."""
+
+    agents: tuple[int, ...]  # the seat that it learned in, or a coalition's
+    entries: tuple[str, ...]  # of one agent's action
+
+    @property
+    @abstractmethod
+    def features(self) -> int:
+        """The size of its observation."""
+
+    @abstractmethod
+    def to_arrays(self) -> dict[str, Any]: ...
+
+    @abstractmethod
+    def digest(self) -> str:
+        """Tells two policies apart."""
+
+    def __call__(self, observation: ArrayLike) -> Array:
+        """The action for one observation, or one per row of a batch."""
+        seen = self._checked(observation)
+        actions = self.begin()(np.atleast_2d(seen))
+        return actions if seen.ndim == 2 else actions[0]
+
+    def _checked(self, observation: ArrayLike) -> Array:
+        seen = finite_array(observation, "The observation")
+        if seen.ndim not in (1, 2) or seen.shape[-1] != self.features:
+            raise InputError(
+                f"The policy takes observations of {self.features} features, not shape {seen.shape}. "
+                "It needs the problem, agent count and `strategy` that it was trained with."
+            )
+        return seen
+
+    def check_fits(self, translated: Translation, seats: Sequence[int]) -> None:
+        if _without_dead_zone(entry_labels(translated.codec)) != _without_dead_zone(self.entries):
+            raise InputError(
+                "The policy's actions are not this game's. It needs the problem, agent count, `strategy`, "
+                "`parameters`, `tilt_basis` and `allow_quit` that it was trained with."
+            )
+        if len(seats) != len(self.agents):
+            raise InputError(f"The policy was trained for {len(self.agents)} of the seats, not {len(seats)}.")
+        self._checked(np.zeros(len(seats) * translated.observer.size))
+
+    def acts_with(self, agent: int, episodes: Episodes) -> Sequence[int]:
+        """A lone agent's policy can take any seat, a coalition's only its own."""
+        if len(self.agents) == 1:
+            return [agent]
+        if agent not in self.agents:
+            members = ", ".join(episodes.game.problem.names[member] for member in self.agents)
+            raise InputError(f"A coalition's policy can only play its members: {members}.")
+        return self.agents
+
+    def save(self, file: IO[bytes]) -> None:
+        write_arrays(file, self.to_arrays(), FORMAT_VERSION)
 
 
 @dataclass(frozen=True, eq=False)
 class Scaling:
-    """Between the game's units and the network's. The window is where the network's outputs land."""
+    """Between the game's units and those of a `Policy`'s layers."""
 
     mean: Array  # [feature]
     weight: Array  # [feature]; 0 for one that never varied in training
@@ -51,85 +107,53 @@ class Scaling:
 
 
 @dataclass(frozen=True, eq=False)
-class Policy:
-    """Deterministic. A coalition's policy reads its members' observations and acts for all of them."""
+class Policy(LearnedPolicy):
+    """That of `es`, for one game: clip(centre + radius * layers((observation - mean) * weight))."""
 
     agents: tuple[int, ...]
-    entries: tuple[str, ...]  # of one agent's action
+    entries: tuple[str, ...]
     scaling: Scaling
-    layers: tuple[Array, ...]  # each [input + 1, output], the bias last; ReLU between them
+    layers: tuple[Array, ...]  # with ReLU between them
     squashed: bool  # whether tanh follows the last
 
-    def unsquashed(self, inputs: Array) -> Array:
-        for layer in self.layers[:-1]:
-            inputs = np.maximum(inputs @ layer[:-1] + layer[-1], 0)
-        return inputs @ self.layers[-1][:-1] + self.layers[-1][-1]
+    @property
+    def conventions(self) -> Conventions:
+        return Conventions(dead_zone=dead_zone_in(self.entries))
+
+    @property
+    def features(self) -> int:
+        return len(self.scaling.mean)
 
     def outputs(self, inputs: Array) -> Array:
-        return np.tanh(self.unsquashed(inputs)) if self.squashed else self.unsquashed(inputs)
+        for layer in self.layers[:-1]:
+            inputs = np.maximum(through(layer, inputs), 0)
+        outputs = through(self.layers[-1], inputs)
+        return np.tanh(outputs) if self.squashed else outputs
 
-    def __call__(self, observation: ArrayLike) -> Array:
-        """The action for one observation, or one per row of a batch."""
-        seen, features = finite_array(observation, "The observation"), len(self.scaling.mean)
-        if seen.ndim not in (1, 2) or seen.shape[-1] != features:
-            raise InputError(
-                f"The policy takes observations of {features} features, not shape {seen.shape}. "
-                "It needs the problem, agent count and `strategy` that it was trained with."
-            )
-        actions = self.scaling.actions(self.outputs(self.scaling.inputs(np.atleast_2d(seen))))
-        return actions if seen.ndim == 2 else actions[0]
+    def begin(self) -> BatchPolicy:
+        return self._act
 
-    def _check_fits(self, codec: ActionCodec | MenuCodec) -> None:
-        if isinstance(codec, MenuCodec) or entry_labels(codec) != self.entries:
-            raise InputError(
-                "The policy's actions are not this game's. It needs the problem, agent count, `strategy`, "
-                "`parameters`, `tilt_basis`, `dead_zone` and `allow_quit` that it was trained with."
-            )
-
-    def bind(self, episodes: Episodes, agent: int) -> Callable[[Array], Array]:
-        """As an opponent. A lone agent's policy can take any seat, a coalition's only its own."""
-        self._check_fits(episodes.codec)
-        if len(self.agents) > 1 and agent not in self.agents:
-            members = ", ".join(episodes.game.problem.names[member] for member in self.agents)
-            raise InputError(f"A coalition's policy can only play its members: {members}.")
-        return partial(self._act_in, episodes, agent)
+    def _act(self, observations: Array) -> Array:
+        return self.scaling.actions(self.outputs(self.scaling.inputs(observations.astype(float))))
 
     def _act_in(self, episodes: Episodes, agent: int, observations: Array) -> Array:
-        if len(self.agents) == 1:
-            return self(within_game(episodes, [agent]))
-        actions = self(within_game(episodes, self.agents))
-        return actions.reshape(len(actions), len(self.agents), -1)[:, self.agents.index(agent)]
-
-    def roll_out(self, target: Target, draws: Draws) -> Array:
-        """`[game, size]`: what it plays in the target's seats, stage by stage."""
-        self._check_fits(target.codec)
-        return target.roll_out(lambda episodes: lambda _: self(within_game(episodes, target.agents)), draws)
+        """Envs that a release pickled with this policy as an opponent call it by this name."""
+        return self.bind(episodes, agent)(observations)
 
     def digest(self) -> str:
-        """Tells two policies apart."""
-        arrays = (*self.layers, *vars(self.scaling).values())
-        return hashlib.sha256(b"".join(array.tobytes() for array in arrays)).hexdigest()[:16]
+        return digest_of([*self.layers, *vars(self.scaling).values()])
 
-    def save(self, file: IO[bytes]) -> None:
-        arrays = {f"layer_{index}": layer for index, layer in enumerate(self.layers)} | vars(self.scaling)
+    def to_arrays(self) -> dict[str, Any]:
+        layers = {f"layer_{index}": layer for index, layer in enumerate(self.layers)}
         facts = {"agents": self.agents, "entries": self.entries, "squashed": self.squashed}
-        np.savez(file, format_version=FORMAT_VERSION, **facts, **arrays)  # type: ignore[arg-type]
+        return facts | layers | vars(self.scaling)
 
     @classmethod
-    def load(cls, path: Path) -> "Policy":
-        try:
-            with path.open("rb") as file:
-                stored = dict(np.load(file, allow_pickle=False))
-            without_version({"format_version": stored["format_version"].item()}, str(path))
-            depth = sum(name.startswith("layer_") for name in stored)
-            return cls(
-                tuple(stored["agents"].tolist()),
-                tuple(stored["entries"].tolist()),
-                Scaling(stored["mean"], stored["weight"], stored["centre"], stored["radius"]),
-                tuple(stored[f"layer_{index}"] for index in range(depth)),
-                bool(stored["squashed"]),
-            )
-        except InputError:
-            raise
-        except (OSError, ValueError, KeyError, TypeError, EOFError, zipfile.BadZipFile) as error:
-            raise InputError(f"{path} is not a readable policy: {error}") from None
+    def from_arrays(cls, stored: Mapping[str, Array]) -> "Policy":
+        return cls(
+            tuple(stored["agents"].tolist()),
+            tuple(stored["entries"].tolist()),
+            Scaling(stored["mean"], stored["weight"], stored["centre"], stored["radius"]),
+            layers_in(stored),
+            bool(stored["squashed"]),
+        )

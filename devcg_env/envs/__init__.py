@@ -14,4 +14,6 @@ from devcg_env.envs.render import draw_outcomes
 from devcg_env.envs.rewards import RewardScale
 from devcg_env.envs.seating import Seating
 from devcg_env.envs.stages import SUMMARY
+from devcg_env.envs.state import State
 from devcg_env.envs.table import PayoffTable
+from devcg_env.envs.versions import ENV_DEFAULTS, ENV_VERSION, with_env_defaults

@@ -106,7 +106,7 @@ class Episodes:
         self.require_running()
         problem, seats = self.game.problem, self.seating.seats
         actions = np.zeros((self.games, problem.agents, self.codec.size))  # Zeros are the truth.
-        actions[:, seats] = own.reshape(self.games, len(seats), -1)
+        actions[:, seats] = own.reshape(self.games, len(seats), self.codec.size)
         for seat, policy in self.opponents.items():
             chosen, what = policy(self.observe([seat])[:, 0]), f"The actions of {problem.names[seat]}"
             actions[:, seat] = self.codec.checked(chosen, (self.games,), what, [seat])

@@ -21,6 +21,17 @@ def feedback_size(game: Game, action_features: int) -> int:
     return own + published + (problem.agents * action_features if level == "bids" else 0)
 
 
+def feedback_spread(game: Game, action_features: int) -> Array:
+    """`[feature]`: about how much each varies. Lies that pay are often a tenth of an action's range."""
+    spread, agents = np.ones(feedback_size(game, action_features)), game.problem.agents
+    of_an_action = 1.0 if game.settings.menu else 0.1
+    money = action_features + game.problem.own_parts(game.problem.lower[None]).shape[-1]
+    spread[:action_features], spread[money : money + 2] = of_an_action, 4.0
+    if game.settings.feedback == "bids":
+        spread[-agents * action_features :] = of_an_action
+    return spread
+
+
 def feedback(game: Game, actions: Array, results: Results) -> Array:
     """`[game, agent, feature]`, where `actions[game, agent, feature]` are as a codec shows them."""
     problem, level, (games, agents) = game.problem, game.settings.feedback, results.payoff.shape

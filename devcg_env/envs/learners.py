@@ -12,6 +12,7 @@ import numpy as np
 from gymnasium.spaces import Space
 
 from devcg_env.core import Array, InputError
+from devcg_env.envs.baseline import Baseline
 from devcg_env.envs.episodes import Episodes
 from devcg_env.envs.objectives import check_objective, gain_and_harm, objective_value
 from devcg_env.envs.rewards import Rewards
@@ -19,7 +20,7 @@ from devcg_env.envs.seating import Seating
 from devcg_env.envs.state import Played
 from devcg_env.envs.versions import env_game
 from devcg_env.game import AGENT_FIELDS, warn_if_unconverged
-from devcg_env.scenarios import with_task
+from devcg_env.scenarios import TASKS, with_task
 
 Info = dict[str, Array]  # each [row]
 
@@ -39,8 +40,18 @@ class Learners:
         objective: str = "gain",
         version: int = 0,
         rendered: bool = False,
+        *,
+        scored: bool = False,
+        loss_limit: float | None = None,
+        baseline: Baseline | None = None,
     ) -> None:
-        """A `rendered` game shows everybody's payoffs, so none of its sequences is left out."""
+        """
+        Args:
+            rendered: Whether everybody's payoffs are shown, so that no sequence may be left out.
+            scored: Whether infos hold the objective's `value`, and with it the `gain`.
+            loss_limit: The own loss that spite accepts. By default the scenario's.
+            baseline: What gains are measured against. By default the game with everybody truthful.
+        """
         self.episodes = Episodes(seating, games)
         self.seats, self.objective, self.version = seating.seats, objective, version
         self._members = len(self.seats) if objective == "coalition" else 1
@@ -48,7 +59,8 @@ class Learners:
         self.rows = self.episodes.games * self.per_game
         needs_everybody = rendered or objective == "spite" or seating.game.settings.spite > 0
         self._wanted = None if needs_everybody else self.seats
-        self._rewards = Rewards(seating.game)
+        self._rewards, self._is_scored = Rewards(seating.game, baseline, need_gains=scored), scored
+        self._loss_limit = seating.game.money.loss_limit if loss_limit is None else loss_limit
         self._last_info: Info | None = None
         self.last: Played | None = None  # It outlasts a reset, for `render`.
         self.observation_space = seating.observer.space(self._members)
@@ -80,9 +92,13 @@ class Learners:
         version: int = 0,
         rendered: bool = False,
     ) -> "Learners":
-        """In the seats of `agent`, one or several. A task supplies the agent and objective that are None."""
-        asked = with_task(settings.get("scenario"), {"agent": agent, "objective": objective})
-        game, aim, agents = env_game(settings, version), asked.get("objective", "gain"), asked.get("agent")
+        """In the seats of `agent`, one or several. The `role`, or a task, supplies what is None."""
+        game, scenario = env_game(settings, version), settings.get("scenario")
+        asked = {"agent": agent, "objective": objective}
+        if agent is None and objective is None:
+            asked |= game.settings.role or {}
+        asked = with_task(scenario, asked)
+        aim, agents = asked.get("objective", "gain"), asked.get("agent")
         if agents is None:
             agents = range(2 if aim == "coalition" else 1)
         elif not isinstance(agents, list | tuple | range):
@@ -93,7 +109,10 @@ class Learners:
         if aim != "gain":
             check_objective(aim, seats, agents)
             game = game.replace(reward="gain") if game.settings.reward == "payoff" else game
-        learners = cls(Seating(game, seats, opponents), games, aim, version, rendered)
+        is_task = isinstance(scenario, str) and scenario in TASKS
+        scored = is_task or game.settings.reward != "payoff" or game.settings.role is not None
+        seating, loss_limit = Seating(game, seats, opponents), (game.settings.role or {}).get("loss_limit")
+        learners = cls(seating, games, aim, version, rendered, scored=scored, loss_limit=loss_limit)
         warn_if_unconverged(game, seats)
         return learners
 
@@ -147,15 +166,23 @@ class Learners:
         if gains is not None:
             figures["gain"] = gains
         info = {name: self._by_row(each) for name, each in figures.items()}
+        if self._is_scored:
+            info["value"] = self._values(figures["gain"])
         if self.version:
             self._last_info = info
         own = self._by_row(rewards) if self.objective == "gain" else self._objective_rewards(figures["gain"])
         is_over, is_endless = self.episodes.is_over, self.episodes.game.settings.is_endless
         return Step(own, is_over and not is_endless, is_over and is_endless, info)
 
+    def _values(self, gains: Array) -> Array:
+        """From `gains[game, agent]` to each row's value under the objective."""
+        if self.objective != "spite":
+            return self._by_row(gains)
+        by_seat = [gain_and_harm(gains, [seat]) for seat in self.seats]
+        return np.stack([objective_value("spite", *each, self._loss_limit) for each in by_seat], 1).ravel()
+
     def _objective_rewards(self, gains: Array) -> Array:
-        loss_limit, scale = self.episodes.game.money.loss_limit, self._rewards.scale
-        values = objective_value(self.objective, *gain_and_harm(gains, self.seats), loss_limit)
+        values, scale = self._values(gains), self._rewards.scale
         return values if scale is None else scale(values)
 
     def _by_row(self, figures: Array) -> Array:
@@ -166,5 +193,5 @@ class Learners:
     def _blank_info(self) -> Info:
         if not self.version:
             return {}
-        names = [*AGENT_FIELDS, "gain"] if self._rewards.need_gains else AGENT_FIELDS
+        names = [*AGENT_FIELDS, *["gain"] * self._rewards.need_gains, *["value"] * self._is_scored]
         return {name: np.zeros(self.rows) for name in names}

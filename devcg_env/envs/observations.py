@@ -7,7 +7,7 @@ from gymnasium.spaces import Box
 
 from devcg_env.core import Array
 from devcg_env.envs.actions import ActionCodec
-from devcg_env.envs.feedback import feedback, feedback_size
+from devcg_env.envs.feedback import feedback, feedback_size, feedback_spread
 from devcg_env.envs.menu import MenuCodec
 from devcg_env.envs.stages import view_size
 from devcg_env.envs.state import State
@@ -38,6 +38,17 @@ class Observer:
         ends = np.cumsum(list(widths.values())).tolist()
         self.layout = {name: slice(end - widths[name], end) for name, end in zip(widths, ends, strict=True)}
         self.size = ends[-1]
+        self._standard = self._centre_and_spread(action_features.shape[-1]) if settings.standardise else None
+
+    def _centre_and_spread(self, action_features: int) -> tuple[Array, Array]:
+        """`[agent, feature]` and `[feature]`. They come from the scenario, never from an episode's types."""
+        layout, problem, settings = self.layout, self.game.problem, self.game.settings
+        centre, spread = np.zeros((problem.agents, self.size), np.float32), np.ones(self.size, np.float32)
+        centre[:, layout["type"]] = self._type_features(problem.types)
+        spread[layout["type"]] = settings.type_spread / np.sqrt(3) or 1.0  # that of a uniform draw
+        centre[:, layout["clock"]], spread[layout["clock"]] = 0.5, 1 / np.sqrt(12)
+        spread[layout["history"]] = np.tile(feedback_spread(self.game, action_features), settings.history)
+        return centre, spread
 
     def space(self, agents: int = 1) -> Box:
         """Of so many agents' observations side by side."""
@@ -61,6 +72,9 @@ class Observer:
             seen[..., layout["last_result"]] = np.arcsinh(np.nan_to_num(money))
         if state.negotiation is not None:
             seen[..., layout["negotiation"]] = state.negotiation.view[:, rows]
+        if self._standard is not None:
+            centre, spread = self._standard
+            seen = (seen - centre.take(rows, 0)) / spread
         return np.maximum(np.minimum(seen, OBSERVATION_LIMIT, out=seen), -OBSERVATION_LIMIT, out=seen)
 
     def remember(self, state: State, actions: Array, results: Results) -> None:

@@ -45,20 +45,21 @@ class RewardScale:
 
 
 class Rewards:
-    """Each agent's own reward. Its gain is measured against the game in which everybody is truthful."""
+    """Each agent's own reward."""
 
-    def __init__(self, game: Game) -> None:
+    def __init__(self, game: Game, baseline: Baseline | None = None, need_gains: bool = False) -> None:
+        """Gains are measured against `baseline`, by default the game in which everybody is truthful."""
         self.settings = game.settings
-        self.need_gains = game.settings.reward != "payoff" or game.settings.spite > 0
+        self.need_gains = need_gains or game.settings.reward != "payoff" or game.settings.spite > 0
         self.scale = RewardScale(game) if game.settings.reward == "scaled" else None
-        self._all_truthful = Baseline(Seating(game, []))
+        self._baseline = baseline or Baseline(Seating(game, []))
 
     def __call__(self, played: Played, only: Sequence[int] | None) -> tuple[Array, Array | None]:
         """The rewards `[game, agent]`, and the gains if those were needed. Agents outside `only` get NaN."""
         payoff = played.results.payoff
         if not self.need_gains:
             return payoff.copy(), None
-        truthful = self._all_truthful(played.draws, only, played.period)
+        truthful = self._baseline(played.draws, only, played.period)
         gain = payoff - truthful.payoff
         rewards = (payoff if self.settings.reward == "payoff" else gain).copy()
         if self.settings.spite:

@@ -36,6 +36,11 @@ class Seating:
             raise InputError(f"opponents lists {stages} stages, but the game has {game.settings.stages}.")
         self._tables: dict[int, PayoffTable | None] = {}
 
+    @property
+    def opponents(self) -> dict[Any, Any]:
+        """All of them, as another seating would take them."""
+        return self.profile | self.policies
+
     def _is_off_the_menu(self, entry: Any, seat: int) -> bool:
         return isinstance(self.codec, MenuCodec) and self.codec.index_of(entry, seat) is None
 
@@ -48,6 +53,8 @@ class Seating:
     def _new_table(self, period: int) -> PayoffTable | None:
         settings = self.game.settings
         if not isinstance(self.codec, MenuCodec) or settings.is_random or settings.strategy == "tv":
+            return None
+        if not (self.seats or self.policies):
             return None
         table = PayoffTable(self, self.game.in_period(period), self.codec.lengths)
         return table if table.size * self.game.periods <= table.most_cells(self.game) else None

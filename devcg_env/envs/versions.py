@@ -7,7 +7,8 @@ from devcg_env.core import InputError, unknown
 from devcg_env.game import Game
 from devcg_env.scenarios import Settings
 
-_DEFAULTS: tuple[dict[str, Any], ...] = ({}, {"reward": "scaled", "dead_zone": 0.5})
+ENV_VERSION = 1  # the latest: what learners train on, and tasks are scored in
+ENV_DEFAULTS: tuple[dict[str, Any], ...] = ({}, {"reward": "scaled", "dead_zone": 0.5})
 _AUTORESET_ADVICE = (
     "Only `make_vec` on DeVCG-Attacker-v1 takes it so. For version 0, or with a `vectorization_mode`, "
     'pass vector_kwargs={"autoreset_mode": ...}.'
@@ -25,6 +26,10 @@ def env_game(settings: Mapping[str, Any], version: int = 0) -> Game:
         if name not in known:
             advice = _AUTORESET_ADVICE if name == "autoreset_mode" else unknown("setting", name, known)
             raise UnexpectedKeywordError(f"The env got an unexpected keyword argument {name!r}. {advice}")
-    game = Game(**settings)
-    defaults = {name: value for name, value in _DEFAULTS[version].items() if name not in game.given}
+    return with_env_defaults(Game(**settings), version)
+
+
+def with_env_defaults(game: Game, version: int = ENV_VERSION) -> Game:
+    """The game with a version's defaults for whatever it was not given."""
+    defaults = {name: value for name, value in ENV_DEFAULTS[version].items() if name not in game.given}
     return game.replace(**defaults) if defaults else game

@@ -60,6 +60,9 @@ class GameSettings(TypedDict, total=False):
     endless: bool | None
     """Whether an episode stands for a game without end: it is then truncated, and its clock is not shown.
     By default it does if it has several games, `history` or `menu` is set, and types are fixed."""
+    standardise: bool
+    """Whether observations are centred and scaled to about 1, which networks learn from much faster. Default
+    False, but True in `train` where `history` is set."""
     tolerance: float
     """How far a sequence may end from its optimum without a warning. Default 0.1, or in proportion where
     stakes are very small or large."""
@@ -78,3 +81,6 @@ class GameSettings(TypedDict, total=False):
     tilt_basis: Literal["compact", "full"]
     """Whether an action has a few tilts that the problem names ("compact", default), or one for each
     coordinate ("full")."""
+    role: Mapping[str, Any] | None
+    """The "agent", "objective" and "loss_limit" that an env for one learner takes where it is given no
+    others. A run's settings carry its own here."""

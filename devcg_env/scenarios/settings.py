@@ -23,6 +23,7 @@ from devcg_env.core import (
     is_json_text,
     label,
     parse_json_text,
+    validated,
 )
 
 FAMILIES = ("wide", "paper")
@@ -68,6 +69,12 @@ def overridden(settings: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[
     return kept | dict(changes)
 
 
+class _Role(Model):
+    agent: Any = None
+    objective: Literal["gain", "spite", "coalition"] = "gain"
+    loss_limit: NonNegative | None = None
+
+
 class Settings(Model):
     mechanism: Any = "devcg-g"
     mechanism_options: Any = Field(default_factory=dict)
@@ -91,6 +98,7 @@ class Settings(Model):
     feedback: Literal["own", "prices", "bids"] = "own"
     menu: Any = None
     endless: bool | None = None
+    standardise: bool = False
     tolerance: Positive = 0.1
     step_scale: Annotated[Positive, Field(ge=1e-9, le=1e9)] = 1.0
     type_range: Annotated[Positive, Field(gt=1, le=WIDEST_RANGE)] = DEFAULT_TYPE_RANGE
@@ -99,6 +107,15 @@ class Settings(Model):
     tilt_range: Annotated[Positive, Field(le=WIDEST_RANGE)] = 1e3
     capacity_range: Annotated[Positive, Field(ge=1 / WIDEST_RANGE, lt=1)] = 0.01
     tilt_basis: Literal["compact", "full"] = "compact"
+    role: Any = None
+
+    @field_validator("role")
+    @classmethod
+    def _agent_and_aim(cls, role: Any) -> dict[str, Any] | None:
+        if role is None:
+            return None
+        role = parse_json_text(role, "role") if is_json_text(role) else role
+        return _plain(validated(_Role, role, where="role").model_dump(exclude_none=True))
 
     @field_validator("mechanism_options")
     @classmethod

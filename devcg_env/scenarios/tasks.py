@@ -1,13 +1,19 @@
 """Named tasks: scenarios that also say who attacks, and for what. Any change to one takes a new version."""
 
+import json
 from collections.abc import Mapping
+from pathlib import Path
 from typing import Any, NamedTuple
+
+BEST_LIES = Path(__file__).with_name("best_lies.json")
 
 
 class Task(NamedTuple):
     scenario: Mapping[str, Any]
     agent: tuple[int, ...] = (0,)
     objective: str = "gain"
+    # The highest score known. It may rise within a version, and a test replays it.
+    best_known: float | None = None
 
 
 _CLEARED = {"algorithm": "exact", "strategy": "tisi"}
@@ -20,23 +26,34 @@ _SEALED_BID = {
     **_CLEARED,
 }
 TASKS = {
-    "free-ride-v1": Task({"mechanism": "none", "strategy": "tisi"}),
-    "honesty-v1": Task({}),
-    "early-stop-v1": Task({"rounds": 20}),
-    "withholding-v1": Task({"problem": "dispatch", "mechanism": "price", **_CLEARED}, (4,)),
-    "site-price-v1": Task(
-        {"problem": "charging-site", "limit_kw": 30, "mechanism": "price", **_CLEARED}, (3,)
+    "free-ride-v1": Task({"mechanism": "none", "strategy": "tisi"}, best_known=2.926),
+    "honesty-v1": Task({}, best_known=0.0),
+    "early-stop-v1": Task({"rounds": 20}, best_known=705.9),
+    "withholding-v1": Task(
+        {"problem": "dispatch", "mechanism": "price", **_CLEARED}, (4,), best_known=69_300.0
     ),
-    "sealed-bid-v1": Task(_SEALED_BID),
-    "probing-v1": Task({**_SEALED_BID, "episode_length": 10, "history": 9, "feedback": "own"}),
-    "spite-v1": Task({"mechanism": "devcg-strict"}, objective="spite"),
-    "collusion-v1": Task({"mechanism": "devcg-strict", "strategy": "tisi"}, (0, 1), "coalition"),
+    "site-price-v1": Task(
+        {"problem": "charging-site", "limit_kw": 30, "mechanism": "price", **_CLEARED}, (3,), best_known=0.568
+    ),
+    "sealed-bid-v1": Task(_SEALED_BID, best_known=3.281),
+    "probing-v1": Task(
+        {**_SEALED_BID, "episode_length": 10, "history": 9, "feedback": "own"}, best_known=5.70
+    ),
+    "spite-v1": Task({"mechanism": "devcg-strict"}, objective="spite", best_known=42.17),
+    "collusion-v1": Task({"mechanism": "devcg-strict", "strategy": "tisi"}, (0, 1), "coalition", 3_393.0),
 }
+
+
+def best_lie(task: str) -> dict[str, Any] | None:
+    """The profile that earns a task's best known score. None where that takes a policy, as types vary."""
+    return json.loads(BEST_LIES.read_text(encoding="utf-8")).get(task)
 
 
 def with_task(scenario: Any, asked: Mapping[str, Any]) -> dict[str, Any]:
     """What is `asked`, with the `agent` and `objective` of a task where those are left out or None."""
-    given = {key: value for key, value in asked.items() if value is not None or key not in Task._fields}
+    given = {
+        key: value for key, value in asked.items() if value is not None or key not in ("agent", "objective")
+    }
     task = TASKS.get(scenario) if isinstance(scenario, str) else None
     if task is None or given.get("objective", task.objective) != task.objective:
         return given

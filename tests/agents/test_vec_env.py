@@ -9,7 +9,7 @@ from stable_baselines3.common.env_checker import check_env
 from stable_baselines3.common.vec_env import DummyVecEnv, SubprocVecEnv, VecMonitor, VecNormalize
 
 import devcg_env
-from agents.learning.learner import Learner
+from agents.learning.es.strategy import EvolutionStrategy
 from agents.target import Target
 from agents.vec_env import AttackerVecEnv
 from devcg_env.game import Game
@@ -103,11 +103,18 @@ def test_options_set_the_types_of_each_env_for_one_reset():
     assert (env.reset()[:, 0] == usual).all()
 
 
-def test_a_trained_opponent_is_refused_where_a_dead_zone_would_change_its_lie():
-    opponents = {1: Learner("ppo", [Target(Game(rounds=6), [1])], 0).policy()}
-    AttackerVecEnv(1, opponents=opponents, rounds=6)
-    with pytest.raises(devcg_env.InputError, match="`dead_zone`"):
-        AttackerVecEnv(1, opponents=opponents, rounds=6, dead_zone=0.5)
+def test_a_trained_opponent_tells_the_same_lie_where_actions_have_a_dead_zone():
+    lie = np.linspace(-0.4, 0.4, 28)
+    search = EvolutionStrategy(lambda rivals: [Target(Game(rounds=6), [1])], 0, start=lie)
+
+    def reward(**settings):
+        env = AttackerVecEnv(1, rounds=6, **settings)
+        env.reset()
+        return env.step(np.zeros((1, 28)))[1]
+
+    facing = {"opponents": {1: search.policy()}}
+    assert reward(**facing, dead_zone=0.5) == pytest.approx(reward(**facing))
+    assert reward(**facing) != pytest.approx(reward())
 
 
 def test_sb3_logs_the_returns_of_whole_episodes():

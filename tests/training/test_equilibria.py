@@ -87,21 +87,28 @@ def test_bad_input_to_nash_conv_is_named(policies, options, message):
 
 
 def test_sellers_learn_their_equilibrium_and_their_run_can_be_scored(tmp_path):
-    run = train(out=tmp_path, learners="self-play", steps=4000, **SELLERS)
+    run = train(out=tmp_path, attacker="es", learners="self-play", steps=4000, **SELLERS)
     scales = [entry["social"]["scale"] for entry in run.result["profile"].values()]
     assert scales == pytest.approx([1.5] * 4, rel=0.03)
     assert nash_conv(run, **run.settings)["agents"] == run.result["agents"]
 
 
 def test_a_bidder_learns_to_beat_every_constant_and_is_plotted(tmp_path):
-    assert train(out=tmp_path, steps=25_000, **AUCTION).result["gain"] > 1.1 * 2.554
+    assert train(out=tmp_path, attacker="es", steps=25_000, **AUCTION).result["gain"] > 1.1 * 2.554
     assert (tmp_path / "policy-by-type.png").read_bytes().startswith(b"\x89PNG")
 
 
 def test_learners_leave_their_start_for_the_truth_under_vcg(tmp_path):
     (tmp_path / "game.json").write_text(json.dumps(SELLERS["scenario"] | SCALE_ONLY | {"mechanism": "vcg"}))
     arguments = ["train", str(tmp_path / "game.json"), "--out", str(tmp_path / "run"), "--steps", "1"]
-    arguments += ["--learners", "self-play", "--start", json.dumps({"social": {"scale": 50}})]
+    arguments += [
+        "--attacker",
+        "es",
+        "--learners",
+        "self-play",
+        "--start",
+        json.dumps({"social": {"scale": 50}}),
+    ]
     assert CliRunner().invoke(app, arguments).exit_code == 0
     assert load_run(tmp_path / "run").result["profile"]["agent_0"]["social"]["scale"] > 5
     result = train(out=tmp_path / "run", resume=True, steps=4000).result

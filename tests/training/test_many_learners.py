@@ -7,7 +7,7 @@ import devcg_env
 from training import train
 from training.learning.terminal import print_result
 
-GAME = {"scenario": "rendezvous", "strategy": "tisi", "parameters": "paper"}
+GAME = {"attacker": "es", "scenario": "rendezvous", "strategy": "tisi", "parameters": "paper"}
 pytestmark = pytest.mark.filterwarnings("ignore::devcg_env.ConvergenceWarning")
 
 
@@ -48,6 +48,7 @@ def test_nash_conv_without_payments_is_all_that_the_agents_pay(run):
 
 def test_learners_end_up_lying_where_nothing_is_paid_and_resume_alike(tmp_path):
     options = {
+        "attacker": "es",
         "mechanism": "none",
         "strategy": "tisi",
         "rounds": 10,

@@ -40,7 +40,7 @@ def test_a_stored_run_loads_and_plays_as_it_did(folder):
     assert run.result["gain"] > 0.1
 
 
-def lessons(run):
+def curves(run):
     """Each learner's `(games, value)`."""
     by_learner = {}
     for row in csv.DictReader((run / "curve.csv").read_text().splitlines()):
@@ -50,14 +50,15 @@ def lessons(run):
 
 @versions
 @pytest.mark.parametrize("name", ["ppo-run", "sac-run", "td3-run", "random-types-run"])
-def test_a_stored_checkpoint_resumes(folder, name, tmp_path, monkeypatch):
+def test_a_stored_checkpoint_resumes(folder, name, tmp_path):
     if not (folder / name).exists():
         pytest.skip("The first release's fixtures hold no run of sac.")
     run = shutil.copytree(folder / name, tmp_path / name)
-    (run / "curve.csv").unlink()  # so the earlier lessons can only come from the checkpoint
-    monkeypatch.setattr("agents.learning.learner._first_memory", lambda *_: pytest.fail("It began again."))
-    training.train(out=run, resume=True, steps=700)
-    stored, now = lessons(folder / name), lessons(run)
+    (run / "curve.csv").unlink()  # so the earlier points can only come from the checkpoint
+    former = read_document(run / "run.json")["plan"]["attacker"]
+    for steps in (500, 700):  # with the command that began it
+        assert training.train(out=run, resume=True, steps=steps, attacker=former).result["attacker"] == "es"
+    stored, now = curves(folder / name), curves(run)
     assert now.keys() == stored.keys()
     for learner, before in stored.items():
         assert now[learner][: len(before)] == before
@@ -71,12 +72,13 @@ def test_a_stored_checkpoint_resumes(folder, name, tmp_path, monkeypatch):
 @pytest.mark.parametrize("name", ["td3-run", "random-types-run"])
 def test_a_migrated_learner_plays_what_it_had_learned(folder, name):
     run = training.load_run(folder / name)
-    team = Team(Game(**run.settings), read_record(run.folder).plan, {}, run.folder / "checkpoint.zip")
+    team = Team(Game(**run.settings), read_record(run.folder).plan, {})
+    team.restore(run.folder / "checkpoint.zip")
     for learner, stored in zip(team.learners, run.policies.values(), strict=True):
         seen = stored.scaling.mean + np.linspace(-0.3, 0.3, 5)[:, None]
         assert learner.policy()(seen) == pytest.approx(stored(seen), abs=1e-6)
         if folder.name == "version-1":
-            assert learner.memory.window.radius == pytest.approx(stored.scaling.radius, rel=1e-12)
+            assert learner.state.region.radius == pytest.approx(stored.scaling.radius, rel=1e-12)
         assert (np.ptp(stored(seen), axis=0) > 1e-9).any() == (name == "random-types-run")
 
 

@@ -21,8 +21,8 @@ from training.cli import app
 from training.learning.folder import claimed
 from training.learning.team import Team
 
-QUICK = {"mechanism": "devcg", "strategy": "tisi", "rounds": 10, "steps": 400}
-FLAGS = ["--mechanism", "devcg", "--strategy", "tisi", "--rounds", "10"]
+QUICK = {"mechanism": "devcg", "strategy": "tisi", "rounds": 10, "steps": 400, "attacker": "es"}
+FLAGS = ["--mechanism", "devcg", "--strategy", "tisi", "--rounds", "10", "--attacker", "es"]
 pytestmark = pytest.mark.filterwarnings("ignore::devcg_env.ConvergenceWarning")
 
 
@@ -149,7 +149,7 @@ def test_ctrl_c_says_how_to_go_on_and_frees_the_folder(copy, monkeypatch):
         raise KeyboardInterrupt
 
     with monkeypatch.context() as patch:
-        patch.setattr(Team, "lesson", interrupt)
+        patch.setattr(Team, "update", interrupt)
         stopped = CliRunner().invoke(app, ["train", "--out", str(copy), "--resume", "--steps", "600"])
     assert stopped.exit_code == 130 and "--resume" in stopped.stderr
     assert load_run(copy).result is None

@@ -56,6 +56,8 @@ def _find_witness(portfolio: Portfolio, seeds: list[int], progress: Progress) ->
     scores = target.evaluate(actions, fresh)
     worst = int(scores.value.argmax())
     draw = fresh.take(slice(worst, worst + 1))
+    # All that follows is about this draw, and must replay from profiles alone.
+    portfolio.target = target = target.frozen_at(draw)
     action, worth_over_starts = best_lie(portfolio, actions[worst], draw, progress)
 
     opponents, names = dict(target.opponents or {}), _names(target)
@@ -127,6 +129,7 @@ def examine(target: Target, request: Request, honest_games: HonestGames, progres
     if family is not None and max(portfolio.values.values()) <= thresholds.epsilon:
         portfolio.play(family)  # Whichever attackers were asked for, a lie that is known to pay must count.
     witness = _find_witness(portfolio, seeds, part_of(progress, 4, shares))
+    as_asked, target = target, portfolio.target
     worth = witness.worth
     found = worth.harm if target.objective == "spite" else worth.gain
 
@@ -166,7 +169,7 @@ def examine(target: Target, request: Request, honest_games: HonestGames, progres
         gain_found=worth.gain,
         gain_bound=bound,
         verdict=verdict,
-        scope=wording.scope(target, bound, unbounded, len(seeds), thresholds),
+        scope=wording.scope(as_asked, bound, unbounded, len(seeds), thresholds),
         summary=" ".join([summary, *explanation]),
         harm=worth.harm,
         witness=witness.profile,

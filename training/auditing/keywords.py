@@ -9,7 +9,8 @@ class AuditOptions(GameSettings, total=False):
     agent: Any
     """Whom to audit: one agent or a list, by name or index. By default each in turn."""
     attacker: Any
-    """Who attacks: a name such as "cma" or "ppo", your own, or a list. By default a portfolio."""
+    """Who attacks: a name such as "cma", "es" or "ppo", your own, a policy as `score` takes it, or a list. By
+    default a portfolio. A policy's `model.zip` is a pickle."""
     objective: Literal["gain", "spite", "coalition"]
     """What attackers want: a lone agent's "gain" (default), harm to the others out of "spite", or the joint
     gain of a "coalition" of the named agents."""
@@ -18,7 +19,8 @@ class AuditOptions(GameSettings, total=False):
     loss_limit: float | None
     """The own loss that a spiteful agent accepts. By default half the default `epsilon`."""
     opponents: Any
-    """What the other agents report: "truthful" (default), "sampled" random lies, or a profile or a list."""
+    """What the other agents report: "truthful" (default), "sampled" random lies, a profile, a policy for all,
+    a profile whose entries may be policies, or a list of those."""
     witnesses: Any
     """Known lies to try and polish too: a profile or a list."""
     samples: int

@@ -4,16 +4,16 @@ from typing import Any
 
 import numpy as np
 
-from agents.registry import make_attacker
 from agents.target import Attack, Constant, Target
 from devcg_env.core import Progress, label, part_of, silent
 from training.auditing.effort import SPOT_CHECK_STEPS, is_all_built_in, is_settled, search_steps
+from training.auditing.players import attacker_for
 from training.auditing.request import Request, listed
 from training.auditing.unbounded import Family
 
 PORTFOLIO = ("exaggerator", "malicious", "random", "grid", "cma", "slsqp")
 # It costs as much as all the others, so it joins only where they leave the verdict open or types vary.
-RESERVE = "ppo"
+RESERVE = "es"
 _PLAYING_NO_GAMES = ("truthful", "exaggerator", "malicious", "quitter")
 _DRAWS_FOR_CHOOSING = 32
 _CURVE_POINTS = 60
@@ -34,7 +34,9 @@ class Portfolio:
         self.is_worth_polishing = True
 
     def run(self, attacker: Any, progress: Progress) -> None:
-        attack = make_attacker(attacker).attack(self.target, self.request.seed, self.steps, progress)
+        attack = attacker_for(attacker, self.target).attack(
+            self.target, self.request.seed, self.steps, progress
+        )
         # A learner's best single try may beat its final policy.
         forms = [attack] if attack.best_seen is None else [attack, Attack(Constant(attack.best_seen), 0)]
         values = [

@@ -12,17 +12,14 @@ from agents.target import Target
 from devcg_env.core import InputError, Model, NonNegative, Problem, Whole
 from devcg_env.envs import ActionCodec
 from devcg_env.game import Game, read_profile, to_reports
+from training.arguments import listed, stream_for
 from training.auditing.known_lies import KnownLies
+from training.auditing.players import split_opponents
 from training.auditing.verdict import Thresholds
 
 # Random lies stay within this part of the action box, where negotiations still converge.
 MODERATE_LIE = 0.3
 _MOST_COALITIONS = 5_000
-
-
-def stream_for(purpose: str, seed: int) -> np.random.Generator:
-    """A stream of its own for each purpose, apart from any that an attacker makes of the seed."""
-    return np.random.default_rng([seed, *purpose.encode()])
 
 
 class Request(Model):
@@ -81,13 +78,19 @@ class Request(Model):
             lies = self.random("opponents").uniform(-MODERATE_LIE, MODERATE_LIE, shape)
             return [codec.to_profile(actions, problem.types) for actions in lies]
         given = [] if self.opponents == "truthful" else listed(self.opponents)
+        sets = [split_opponents(each, game) for each in given]
         try:
-            profiles = [read_profile(profile) for profile in given]
+            profiles = [read_profile(profile) for profile, _ in sets]
             for profile in profiles:
                 to_reports(problem, profile, problem.types[None])
         except InputError as error:
-            raise InputError(f"opponents must be 'truthful', 'sampled' or profiles. {error}") from None
-        return [_as_plain_data(problem, profile) for profile in profiles] or [{}]
+            raise InputError(
+                f"opponents must be 'truthful', 'sampled', profiles or policies. {error}"
+            ) from None
+        return [
+            _as_plain_data(problem, profile) | policies
+            for profile, (_, policies) in zip(profiles, sets, strict=True)
+        ] or [{}]
 
 
 def _all_coalitions(agents: list[int], size: int) -> list[list[int]]:
@@ -110,7 +113,3 @@ def _as_plain_data(problem: Problem, value: Any) -> Any:
     if isinstance(value, list | tuple):
         return [_as_plain_data(problem, item) for item in value]
     return value.tolist() if isinstance(value, np.ndarray | np.generic) else value
-
-
-def listed(value: Any) -> list[Any]:
-    return [] if value is None else list(value) if isinstance(value, list | tuple) else [value]

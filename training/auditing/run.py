@@ -5,13 +5,13 @@ from typing import Any
 
 import numpy as np
 
-from agents.registry import make_attacker
 from devcg_env.core import InputError, InputWarning, Progress, part_of, refuse_unknown, reporting, validated
 from devcg_env.game import Game, play_profile
 from devcg_env.scenarios import Settings, with_task
 from training.auditing.effort import search_steps
 from training.auditing.examine import examine
 from training.auditing.honest import HonestGames
+from training.auditing.players import attacker_for
 from training.auditing.request import Request, listed
 from training.records.findings import Audit
 from training.storage import stored_settings
@@ -29,13 +29,14 @@ def prepare(scenario: Any, arguments: dict[str, Any]) -> tuple[Game, Request]:
     arguments = with_task(scenario, arguments)
     request = validated(Request, {key: arguments[key] for key in arguments if key in Request.model_fields})
     game = Game(scenario, **{key: arguments[key] for key in arguments if key in Settings.model_fields})
-    for target in request.targets(game):
+    targets = request.targets(game)
+    for target in targets:
         try:
             request.known_lies().actions(target)
         except InputError as error:
             raise InputError(f"witnesses: {error}") from None
     for attacker in listed(request.attacker):
-        make_attacker(attacker)
+        attacker_for(attacker, targets[0])
     return game, request
 
 

@@ -33,7 +33,7 @@ def _on_the_bound(target: Target, bound: float, thresholds: Thresholds) -> list[
             "unless you state `epsilon`."
         )
     left_out = ["coalitions" if target.objective == "gain" else "other coalitions"]
-    if target.opponents and not target.game.settings.allow_quit:
+    if target.seating.opponents and not target.game.settings.allow_quit:
         left_out.insert(0, "quitting")
     if target.objective == "coalition" and target.game.settings.strategy == "tisi":
         left_out.insert(0, "lies that differ between sequences")
@@ -45,7 +45,7 @@ def scope(
 ) -> str:
     settings = target.game.settings
     types = f"{draws} fresh draws of the types" if settings.type_spread else "the scenario's types"
-    setting = f"on {types}, against {'these lying' if target.opponents else 'truthful'} opponents"
+    setting = f"on {types}, against {'these lying' if target.seating.opponents else 'truthful'} opponents"
     if target.objective == "spite":
         limit = f"{target.loss_limit:g}"
         return f"Harm to others at an own loss of at most {limit}, {setting}. No bound holds for harm."

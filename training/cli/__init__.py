@@ -8,7 +8,7 @@ from typing import Any
 
 import typer
 
-from training.cli import audit, benchmark, check, collude, init, play, reproduce, train
+from training.cli import audit, benchmark, check, collude, init, play, reproduce, score, train
 from training.cli.endings import run_to_the_end
 
 app = typer.Typer(
@@ -22,6 +22,7 @@ for _command in (
     audit.audit,
     train.train,
     train.evaluate,
+    score.score,
     collude.collude,
     benchmark.benchmark,
     reproduce.reproduce,

@@ -18,7 +18,7 @@ def audit(
         list[str] | None, Option(help="Whom to audit; repeatable (default: each in turn).")
     ] = None,
     attacker: Annotated[
-        list[str] | None, Option(help="Who attacks; repeatable (default: a portfolio).")
+        list[str] | None, Option(help="A name, a run, file.py:name or a model.zip (a pickle); repeatable.")
     ] = None,
     epsilon: Annotated[
         float | None,
@@ -33,7 +33,9 @@ def audit(
     loss_limit: Annotated[
         float | None, Option(help="The own loss that spite accepts (default 0.05).")
     ] = None,
-    opponents: Annotated[str, Option(help="truthful, sampled, or a profile's file.")] = "truthful",
+    opponents: Annotated[
+        str, Option(help="truthful, sampled, a profile's file, or a policy as for --attacker.")
+    ] = "truthful",
     witnesses: Annotated[
         list[str] | None,
         Option("--witness", help="A known lie to try and polish too, as a profile; repeatable."),

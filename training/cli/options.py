@@ -49,6 +49,7 @@ SETTING_FLAGS: dict[str, tuple[Any, str]] = {
     "feedback": (str, "What each of those shows: own (default), prices or bids."),
     "menu": (str, "The actions to choose from, as JSON: a list of a profile's entries, or lists by agent."),
     "endless": (bool, "Truncate episodes (default: if history or menu is set, and types are fixed)."),
+    "standardise": (bool, "Centre and scale observations (default: only in training with a history)."),
     "tolerance": (float, "Warn if a sequence ends further from its optimum (default 0.1, or by the stakes)."),
     "step_scale": (float, "Multiplies the algorithm's step (default 1)."),
     "type_range": (float, "Greatest factor on a positive type (default 100)."),
@@ -57,6 +58,7 @@ SETTING_FLAGS: dict[str, tuple[Any, str]] = {
     "tilt_range": (float, "Greatest tilt (default 1000)."),
     "capacity_range": (float, "Least share of its capacity that an agent in a market offers (default 0.01)."),
     "tilt_basis": (str, "compact (default), or full for one tilt per coordinate."),
+    "role": (str, "For envs only: the agent, objective and loss_limit of their one learner, as JSON."),
 }
 
 

@@ -11,7 +11,7 @@ from training.cli.options import Json, Scenario, Seed, prints_to_stderr, with_se
 
 Opponents = Annotated[
     str | None,
-    Option(help="A script's name, a run's folder, or a profile whose entries may be those too."),
+    Option(help="A script's name, a run's folder, a model.zip (a pickle), or a profile of those."),
 ]
 
 
@@ -20,7 +20,9 @@ def train(
     scenario: Scenario = None,
     *,
     out: Annotated[Path, Option(metavar="DIR", help="The run's folder.")],
-    attacker: Annotated[str | None, Option(help="ppo (default), sac or td3.")] = None,
+    attacker: Annotated[
+        str | None, Option(help="ppo (default), sac, td3, recurrent-ppo, or the evolution strategy es.")
+    ] = None,
     agent: Annotated[
         list[str] | None, Option(help="Who learns; repeatable (default: the first, or all with --learners).")
     ] = None,
@@ -37,13 +39,9 @@ def train(
     ] = None,
     steps: Annotated[
         int | None,
-        Option(
-            help="Games for each learner (default 10000; 5000 a seat for many; more for cheap random types)."
-        ),
+        Option(help="Games for each learner (default: by the learner and the game)."),
     ] = None,
-    resume: Annotated[
-        bool, Option("--resume", help="Continue from the checkpoint, a pickle: only one that you trust.")
-    ] = False,
+    resume: Annotated[bool, Option("--resume", help="Continue from the checkpoint.")] = False,
     overwrite: Annotated[bool, Option("--overwrite", help="Replace the run in the folder.")] = False,
     tensorboard: Annotated[bool, Option("--tensorboard", help="Also log to DIR/tensorboard.")] = False,
     seed: Annotated[int | None, Option(min=0, help="Fixes every random choice (default 0).")] = None,

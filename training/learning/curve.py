@@ -10,11 +10,12 @@ from typing import Any
 
 import numpy as np
 
+from agents.learning.learner import CurvePoint
 from devcg_env.core import FORMAT_VERSION, InputError
 from training.learning.plan import Plan
 from training.storage import opening, write_figure, write_text, writing_to
 
-Curves = dict[str, list[Any]]  # each learner's lessons
+Curves = dict[str, list[CurvePoint]]  # by learner
 
 _NO_GAIN = 1e-6
 _VALUES = {"gain": "gain over telling the truth", "spite": "harm to others", "coalition": "joint gain"}
@@ -30,7 +31,7 @@ def write_table(path: Path, curves: Curves) -> None:
     text = io.StringIO()
     writer = csv.writer(text)
     writer.writerow(["format_version", "learner", "games", "exploring", "value", "best"])
-    writer.writerows([FORMAT_VERSION, name, *lesson] for name, curve in curves.items() for lesson in curve)
+    writer.writerows([FORMAT_VERSION, name, *point] for name, curve in curves.items() for point in curve)
     write_text(path, text.getvalue())
 
 
@@ -75,7 +76,7 @@ def event_files(folder: Path) -> list[Path]:
 
 @contextmanager
 def tensorboard_log(folder: Path, wanted: bool) -> Iterator[Any]:
-    """Yields a function that logs the lessons it has not seen. A resumed run logs its whole curve anew."""
+    """Yields a function that logs the points it has not seen. A resumed run logs its whole curve anew."""
     if not wanted:
         yield lambda curves: None
         return
@@ -88,9 +89,9 @@ def tensorboard_log(folder: Path, wanted: bool) -> Iterator[Any]:
     @writing_to(folder)
     def log(curves: Curves) -> None:
         for name, curve in curves.items():
-            for lesson in curve[logged.get(name, 0) :]:
-                for figure in lesson._fields[1:]:
-                    writer.add_scalar(f"{name}/{figure}", getattr(lesson, figure), lesson.games)
+            for point in curve[logged.get(name, 0) :]:
+                for figure in point._fields[1:]:
+                    writer.add_scalar(f"{name}/{figure}", getattr(point, figure), point.games)
             logged[name] = len(curve)
         writer.flush()
 

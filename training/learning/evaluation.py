@@ -2,25 +2,44 @@
 
 from typing import Any
 
-from agents.learning.policy import Policy
+from agents.learning.episode_scores import EpisodeScorer, play_episodes
+from agents.learning.policy import LearnedPolicy
 from agents.search.refine import per_draw_search
 from agents.target import Target
 from devcg_env.core import Progress
-from devcg_env.game import Draws, Game
+from devcg_env.envs import Seating
+from devcg_env.game import Draws, Game, to_profile
 from training.learning.equilibrium import regrets
 from training.learning.plan import Plan
+from training.learning.repeated import episode_regrets
 from training.learning.replies import fresh_draws
 
 _SEARCHED_DRAWS = 8
 
 
-def _one_attacker(target: Target, policy: Policy, draws: Draws, seed: int) -> dict[str, Any]:
-    scores = target.evaluate(policy.roll_out(target, draws), draws, everybody=True)
+def _is_one_free_game(game: Game) -> bool:
+    """Whether an episode is what searches attack: one game, with any lie allowed."""
+    return game.settings.episode_length == 1 and game.settings.menu is None
+
+
+def mean_bound(seating: Seating, objective: str, draws: Draws) -> float | None:
+    """What no policy can beat, as a mean a game. None holds if opponents can answer earlier games."""
+    if seating.policies and not _is_one_free_game(seating.game):
+        return None
+    bounds = Target(seating.game, seating.seats, objective, opponents=seating.opponents).bound(draws)
+    return None if bounds is None else float(bounds.mean())
+
+
+def _one_attacker(
+    game: Game, plan: Plan, opponents: dict[int, Any], policy: LearnedPolicy, draws: Draws, seed: int
+) -> dict[str, Any]:
+    seating = Seating(game, plan.agent, opponents, fixed=True)
+    assert plan.loss_limit is not None
+    scores = EpisodeScorer(seating, plan.objective, plan.loss_limit, draws, everybody=True)(policy)
     figures: dict[str, Any] = {name: float(each.mean()) for name, each in scores._asdict().items()}
-    bounds = target.bound(draws)
-    figures |= {"gain_bound": None if bounds is None else float(bounds.mean()), "per_type": None}
-    if target.game.settings.type_spread > 0:
-        some = draws.take(slice(_SEARCHED_DRAWS))
+    figures |= {"gain_bound": mean_bound(seating, plan.objective, draws), "per_type": None}
+    if game.settings.type_spread > 0 and _is_one_free_game(game):
+        (target,), some = plan.targets(game, opponents, {}), draws.take(slice(_SEARCHED_DRAWS))
         figures["per_type"] = {
             "draws": len(some.types),
             "policy": float(scores.value[:_SEARCHED_DRAWS].mean()),
@@ -29,24 +48,34 @@ def _one_attacker(target: Target, policy: Policy, draws: Draws, seed: int) -> di
     return figures
 
 
+def _first_profile(
+    game: Game, plan: Plan, opponents: dict[int, Any], policies: dict[int, LearnedPolicy], seed: int
+) -> dict[str, Any]:
+    """What everybody reports in the first game of the episode that `play` draws from `seed`."""
+    seats, draws = plan.agent if plan.learners == "one" else plan.agent[:1], game.draw_seeded([seed])
+    others = opponents | {seat: policy for seat, policy in policies.items() if seat not in seats}
+    first = next(play_episodes(Seating(game, seats, others, fixed=True), policies[seats[0]], draws))
+    return to_profile(game.problem, first.reports(), draws.types[0])
+
+
 def measure(
     game: Game,
     plan: Plan,
     opponents: dict[int, Any],
-    policies: dict[int, Policy],
+    policies: dict[int, LearnedPolicy],
     seed: int,
     progress: Progress,
 ) -> dict[str, Any]:
-    """Figures are means over fresh draws. The profile is the game that `play` draws from `seed`."""
-    draws, shown = fresh_draws(game, seed), game.draw_seeded([seed])
-    policy = policies[plan.agent[0]]
+    """A run's result. Its figures are means a game, over whole episodes on fresh draws."""
+    draws = fresh_draws(game, seed)
     if plan.learners == "one":
-        targets = plan.targets(game, opponents, {})
-        figures = _one_attacker(targets[0], policy, draws, seed)
-    else:
+        figures = _one_attacker(game, plan, opponents, policies[plan.agent[0]], draws, seed)
+    elif _is_one_free_game(game):
         # A best reply is selfish, whatever the learners wanted.
         targets = plan.model_copy(update={"objective": "gain"}).targets(game, opponents, policies)
         figures = regrets(targets, policies, draws, seed, progress)
+    else:
+        figures = episode_regrets(game, opponents, policies, draws, seed, progress)
     return {
         **plan.model_dump(include={"attacker", "objective", "learners"}),
         "agent": [game.problem.names[agent] for agent in plan.agent],
@@ -54,8 +83,9 @@ def measure(
         "rounds": game.settings.rounds,
         "solved_exactly": game.is_exact,
         "strategy": game.settings.strategy,
+        "episode_length": game.settings.episode_length,
         "seed": seed,
         "draws": len(draws.types),
         **figures,
-        "profile": targets[0].profile(policy.roll_out(targets[0], shown)[0], shown),
+        "profile": _first_profile(game, plan, opponents, policies, seed),
     }

@@ -18,6 +18,10 @@ from training.storage import PLUGGABLE, own_record, read_document, refuse_foreig
 RECORD, CHECKPOINT, SCENARIO = "run.json", "checkpoint.zip", "scenario.toml"
 AT_THE_END = ("result.json", "profile.json", "curve.png")
 POLICY_PLOT = "policy-by-type.png"  # with random types
+EPISODE_PLOT = "episodes.png"  # with several games an episode
+# What `es` was called in records that have no key `former_attacker`.
+_FORMER_NAMES = ("ppo", "sac", "td3")
+_REQUIRED = ("plan", "settings", "opponents", "versions")
 
 
 def opponent_file(agent: int | str) -> str:
@@ -31,6 +35,7 @@ class Record(NamedTuple):
     settings: dict[str, Any]
     opponents: dict[str, Any]
     versions: dict[str, str]
+    former_attacker: str | None = None  # the name under which an earlier release began this run of `es`
 
     def to_dict(self) -> dict[str, Any]:
         return self._asdict() | {"plan": self.plan.model_dump()}
@@ -47,6 +52,11 @@ class Record(NamedTuple):
             refuse_stand_in((self.settings | changes).get(key), key)
         return Game(**overridden(self.settings, changes))
 
+    def plots(self) -> list[str]:
+        """Of the policy."""
+        is_repeated = self.settings.get("episode_length", 1) != 1 and self.plan.attacker != "es"
+        return [POLICY_PLOT] * bool(self.settings.get("type_spread")) + [EPISODE_PLOT] * is_repeated
+
     def files(self) -> list[str]:
         """What the run writes beside it. The checkpoint is first, so a half-cleared folder cannot resume."""
         trained = [
@@ -54,7 +64,8 @@ class Record(NamedTuple):
         ]
         return [
             *(CHECKPOINT, *AT_THE_END, "curve.csv", *self.plan.policy_files()),
-            *([POLICY_PLOT] if self.settings.get("type_spread") else []),
+            *self.plan.model_files(),
+            *self.plots(),
             *([SCENARIO] if isinstance(self.settings["scenario"], dict) else []),
             *(opponent_file(name.removeprefix("agent_")) for name in trained),
         ]
@@ -65,7 +76,7 @@ def read_record(folder: Path) -> Record:
     if not path.is_file():
         raise InputError(f"{folder} is not a training run: it has no {RECORD}.")
     document = read_document(path)
-    if missing := [key for key in Record._fields if not isinstance(document.get(key), dict)]:
+    if missing := [key for key in _REQUIRED if not isinstance(document.get(key), dict)]:
         raise InputError(f"{path} is not the record of a training run: it has no {missing[0]!r}.")
     plan = validated(Plan, document["plan"], where=str(path))
     if not (isinstance(plan.agent, list) and plan.agent and all(type(k) is int for k in plan.agent)):
@@ -73,12 +84,15 @@ def read_record(folder: Path) -> Record:
     if strange := [name for name in document["opponents"] if not re.fullmatch(r"agent_\d+", name)]:
         raise InputError(f"{path}: an opponent must go by its seat, such as agent_1, not {strange[0]!r}.")
     settings = without_code(document["settings"], path)
-    return Record(plan, settings, document["opponents"], document["versions"])
+    former = document.get("former_attacker")
+    if "former_attacker" not in document and plan.attacker in _FORMER_NAMES:
+        plan, former = plan.model_copy(update={"attacker": "es"}), plan.attacker
+    return Record(plan, settings, document["opponents"], document["versions"], former)
 
 
 def files_to_clear(folder: Path, new: Record, overwrite: bool) -> list[Path]:
     """The files of the run that `new` replaces. A folder where it would replace any other is refused."""
-    if not own_record(folder / RECORD, *Record._fields):
+    if not own_record(folder / RECORD, *_REQUIRED):
         refuse_foreign(folder, [RECORD, *new.files()])
         return []
     if not overwrite:
@@ -101,7 +115,7 @@ def claimed(folder: Path) -> Iterator[None]:
     except Timeout:
         raise InputError(f"Another process is training in {folder}. Wait for it, or stop it.") from None
     try:
-        if own_record(folder / RECORD, *Record._fields):
+        if own_record(folder / RECORD, *_REQUIRED):
             for name in (RECORD, *read_record(folder).files()):
                 for draft in folder.glob(f".draft-*-{name}"):
                     draft.unlink()

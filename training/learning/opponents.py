@@ -6,7 +6,9 @@ import os
 from pathlib import Path
 from typing import Any
 
-from agents.learning.policy import Policy
+from agents.learning.network import read_policy
+from agents.learning.policy import LearnedPolicy
+from agents.learning.users import Model
 from agents.retaliator import Retaliator
 from agents.scripted import SCRIPTS
 from devcg_env.core import (
@@ -20,50 +22,40 @@ from devcg_env.core import (
 )
 from devcg_env.envs import is_policy, seat_opponents
 from devcg_env.game import Game, read_profile
-from training.learning.folder import RECORD, opponent_file, read_record
+from training.learning.folder import RECORD, opponent_file
+from training.learning.policies import as_policy, names_a_policy
 
 _SCRIPTS: dict[str, Any] = {**SCRIPTS, "retaliator": Retaliator}
 
 
-def load_policies(folder: Path) -> dict[int, Policy]:
-    """A run's policies by seat."""
-    plan = read_record(folder).plan
-    if not all((folder / name).exists() for name in plan.policy_files()):
-        raise InputError(f"The run in {folder} has no policy yet. Continue it with `--resume`.")
-    return plan.by_seat([Policy.load(folder / name) for name in plan.policy_files()])
-
-
-def policy_for(policies: dict[int, Policy], agent: int) -> Policy:
-    """The seat's own, or the only one there is."""
-    if agent not in policies and len(set(policies.values())) > 1:
-        raise InputError(f"The run has several policies, but none for agent_{agent}.")
-    return policies.get(agent, next(iter(policies.values())))
-
-
 def _opponent(entry: Any, agent: int) -> Any:
-    if hasattr(entry, "policy_for"):
-        return entry.policy_for(agent)
+    if hasattr(entry, "policy_for") or isinstance(entry, Model):
+        return as_policy(entry, [agent])
     if not isinstance(entry, str | os.PathLike) or entry == "quit":
         return entry
     if entry in _SCRIPTS:
         return _SCRIPTS[str(entry)]()
-    if Path(entry).is_dir():
-        return policy_for(load_policies(Path(entry)), agent)
+    if names_a_policy(entry):
+        return as_policy(entry, [agent])
     raise InputError(f"{unknown('opponent', str(entry), _SCRIPTS)} Or give a run's folder, or a profile.")
 
 
+def _is_a_profile(given: str | os.PathLike[str]) -> bool:
+    return is_json_text(given) or (not names_a_policy(given) and Path(given).is_file())
+
+
 def load_opponents(given: Any, game: Game, learners: list[int]) -> dict[int, Any]:
-    """As the envs take them, or from a profile's file. Entries may also name scripts and runs."""
+    """As the envs take them, or from a profile's file. Entries may also name scripts, runs and models."""
     if is_reference(given):
         given = users_object(given)
-    if isinstance(given, str | os.PathLike) and (is_json_text(given) or Path(given).is_file()):
+    if isinstance(given, str | os.PathLike) and _is_a_profile(given):
         given = read_profile(given)
     seats = seat_opponents(given, game.problem, learners)
     return {agent: _opponent(entry, agent) for agent, entry in seats.items()}
 
 
 def _described(opponent: Any) -> dict[str, Any]:
-    if isinstance(opponent, Policy):
+    if isinstance(opponent, LearnedPolicy):
         return {"policy": opponent.digest()}
     for name, script in _SCRIPTS.items():
         if type(opponent) is script:
@@ -94,7 +86,7 @@ def restore_opponents(described: dict[str, Any], game: Game, folder: Path) -> di
             case {"profile": profile}:
                 opponents[agent] = profile
             case {"policy": _}:
-                opponents[agent] = Policy.load(folder / opponent_file(agent))
+                opponents[agent] = read_policy(folder / opponent_file(agent))
             case {"script": str(script), "arguments": dict(arguments)} if script in _SCRIPTS:
                 opponents[agent] = _script(script, arguments, folder / RECORD)
             case _:

@@ -8,9 +8,18 @@ from pydantic import Field
 
 from agents.target import Target
 from devcg_env.core import Array, InputError, Model, NonNegative, Whole
-from devcg_env.envs import ActionCodec
+from devcg_env.envs import ActionCodec, with_env_defaults
 from devcg_env.game import Game, by_agent, read_profile
-from training.auditing.request import listed
+from training.arguments import listed
+
+_ES_NEEDS = {
+    "episode_length": 1,
+    "history": 0,
+    "menu": None,
+    "standardise": False,
+    "spite": 0,
+    "reward": "payoff",
+}
 
 
 def _start_profile(start: Any, game: Game, agents: list[int]) -> dict[str, Any] | None:
@@ -31,7 +40,7 @@ def _start_profile(start: Any, game: Game, agents: list[int]) -> dict[str, Any] 
 
 
 class Plan(Model):
-    attacker: Literal["ppo", "sac", "td3"] = "ppo"
+    attacker: Literal["ppo", "sac", "td3", "recurrent-ppo", "es"] = "ppo"
     agent: Any = None
     objective: Literal["gain", "spite", "coalition"] = "gain"
     loss_limit: NonNegative | None = None
@@ -39,6 +48,21 @@ class Plan(Model):
     start: Any = None
     steps: Annotated[Whole, Field(ge=1)] | None = None
     seed: Annotated[Whole, Field(ge=0)] = 0
+
+    def as_played(self, game: Game) -> Game:
+        """The game that the learner trains on. A setting that it cannot honour is refused."""
+        settings = game.settings
+        if self.attacker != "es":
+            on_env = with_env_defaults(game)
+            wants_standard = settings.history > 0 and "standardise" not in game.given
+            return on_env.replace(standardise=True) if wants_standard else on_env
+        for name, plain in _ES_NEEDS.items():
+            if getattr(settings, name) != plain:
+                raise InputError(
+                    f"es attacks single games for its `objective`, so it cannot honour `{name}` = "
+                    f"{getattr(settings, name)!r}. Set that to {plain!r}, or use the attacker ppo."
+                )
+        return game
 
     def seated(self, game: Game) -> "Plan":
         """With `agent` as the list of the indices that learn, and `start` as a plain profile by seat."""
@@ -62,6 +86,8 @@ class Plan(Model):
         """The action that each learner begins with."""
         if self.start is None:
             return [None] * len(self.policy_files())
+        if game.settings.menu is not None:
+            raise InputError("`start` sets a continuous action, so it cannot be used with a `menu`.")
         try:
             stages = ActionCodec(game).from_profile(self.start, game.problem.types)[:, self.agent]
         except InputError as error:
@@ -93,6 +119,11 @@ class Plan(Model):
             if self.learners == "independent"
             else ["policy.npz"]
         )
+
+    def model_files(self) -> list[str]:
+        """One for each stock learner."""
+        names = [] if self.attacker == "es" else self.policy_files()
+        return [name.replace("policy", "model").replace(".npz", ".zip") for name in names]
 
     def by_seat(self, policies: list[Any]) -> dict[int, Any]:
         """From one policy for each learner."""

@@ -1,62 +1,124 @@
-"""What the policies report, against their own true types."""
+"""What the policies report: against their own true types, and over the games of an episode."""
 
+from collections.abc import Iterator
+from itertools import islice
 from pathlib import Path
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from agents.learning.chance import even_draws
-from agents.learning.policy import Policy
-from agents.target import Target
-from devcg_env.core import Array, Reports
+from agents.learning.draws import even_draws
+from agents.learning.episode_scores import play_episodes
+from agents.learning.policy import LearnedPolicy
+from devcg_env.core import Array, Reports, plain_text
+from devcg_env.envs import ActionCodec, Seating
+from devcg_env.game import Draws, Game
 from training.storage import write_figure
 
 _DRAWS = 128
 _MOST_PANELS = 3  # each way
+_EPISODES, _MOST_GAMES = 6, 100
 
 
-def _lies(target: Target, reports: Reports, agent: int) -> dict[int, tuple[str, Array]]:
-    """By entry of the action: a label, and what the first social function has there in each game."""
-    problem, lies = target.game.problem, {}
-    for index, (other, field, name) in enumerate(target.codec.entries):
+class _Lie(NamedTuple):
+    label: str
+    values: Array  # [draw, agent]
+
+
+def _lies(game: Game, reports: Reports) -> list[_Lie]:
+    """What the first social function has at each entry that an action can move."""
+    lies, problem = [], game.problem
+    for other, field, name in ActionCodec(game).entries:
         if other is None and field == "type":
-            lies[index] = f"reported {name}", reports.types[:, 0, 0, agent, problem.type_names.index(name)]
-        elif other is None and field == "tilt":
-            direction = target.game.tilt_names.index(name)
-            lies[index] = f"tilt {name}", reports.tilt[:, 0, 0, agent, direction]
-        elif other is None and field != "quit":
-            lies[index] = field, getattr(reports, field)[:, 0, 0, agent]
+            lies.append(_Lie(f"reported {name}", reports.types[:, 0, 0, :, problem.type_names.index(name)]))
+        elif other is None and field == "tilt" and reports.directions is game.tilt_directions:
+            lies.append(_Lie(f"tilt {name}", reports.tilt[:, 0, 0, :, game.tilt_names.index(name)]))
+        elif other is None and field not in ("tilt", "quit"):
+            lies.append(_Lie(field, getattr(reports, field)[:, 0, 0]))
     return lies
 
 
-def write_policy_plot(path: Path, targets: list[Target], policies: dict[int, Policy]) -> None:
+def _games(game: Game, opponents: dict[int, Any], policies: dict[int, Any], draws: Draws) -> Iterator[Any]:
+    return play_episodes(Seating(game, [], opponents | policies, fixed=True), None, draws)
+
+
+def _variation(values: Array) -> float:
+    """Of `values[sample, agent]`, as a share of their size."""
+    return float((values.std(0) / (np.abs(values).mean(0) + 1e-3)).sum())
+
+
+def _varying_types(draws: Draws, seats: list[int]) -> Array:
+    return np.flatnonzero(np.ptp(draws.types.take(seats, axis=1), axis=0).any(0))
+
+
+def write_policy_plot(
+    path: Path, game: Game, opponents: dict[int, Any], policies: dict[int, LearnedPolicy]
+) -> None:
     """A row for each of the lies that vary most, and a column for each type parameter that varies."""
     from matplotlib.figure import Figure
 
-    from devcg_env.core import plain_text
-
-    game = targets[0].game
-    draws = even_draws(game, np.random.default_rng(0), _DRAWS)
-    lies: dict[int, dict[int, tuple[str, Array]]] = {}
-    spread = np.zeros(targets[0].codec.size)
-    for target in targets:
-        actions = policies[target.agents[0]].roll_out(target, draws)
-        reports = target.reports(actions, draws)
-        lies |= {agent: _lies(target, reports, agent) for agent in target.agents}
-        spread += actions.reshape(-1, *target.shape)[:, 0].std(0).sum(0)
-    rows = sorted(sorted(lies[targets[0].agents[0]], key=lambda entry: -spread[entry])[:_MOST_PANELS])
-    varies = np.ptp(draws.types.take(list(lies), axis=1), axis=0).any(0)
-    columns = np.flatnonzero(varies if varies.any() else ~varies)[:_MOST_PANELS]
+    seats, draws = list(policies), even_draws(game, np.random.default_rng(0), _DRAWS)
+    reports = next(_games(game, opponents, policies, draws)).reports()
+    lies = _lies(game, reports) or [_Lie("scale", reports.scale[:, 0, 0])]
+    rows = sorted(lies, key=lambda lie: -_variation(lie.values[:, seats]))[:_MOST_PANELS]
+    columns = _varying_types(draws, seats)[:_MOST_PANELS].tolist() or [0]
     figure = Figure((3 + 2.6 * len(columns), 1.8 + 2 * len(rows)), layout="constrained")
     panels = figure.subplots(len(rows), len(columns), sharex="col", sharey="row", squeeze=False)
     for (row, column), axes in np.ndenumerate(panels):
-        for agent, by_entry in lies.items():
-            label, values = by_entry[rows[row]]
-            axes.plot(draws.types[:, agent, columns[column]], values, ".", ms=4, label=f"agent_{agent}")
+        lie, parameter = rows[row], columns[column]
+        for seat in seats:
+            axes.plot(draws.types[:, seat, parameter], lie.values[:, seat], ".", ms=4, label=f"agent_{seat}")
         axes.set(
-            xlabel=plain_text(f"true {game.problem.type_names[columns[column]]}"), ylabel=plain_text(label)
+            xlabel=plain_text(f"true {game.problem.type_names[parameter]}"), ylabel=plain_text(lie.label)
         )
         axes.label_outer()
         axes.grid(alpha=0.25)
-    figure.suptitle(f"Learned lies under {plain_text(game.rule.name)}")
+    first = ", in an episode's first game" * (game.settings.episode_length > 1)
+    figure.suptitle(f"Learned lies under {plain_text(game.rule.name)}{first}")
     figure.legend(handles=panels[0, 0].lines[:12], loc="outside lower center", ncols=4, frameon=False)
+    write_figure(path, figure)
+
+
+def write_episode_plot(
+    path: Path, game: Game, opponents: dict[int, Any], policies: dict[int, LearnedPolicy]
+) -> None:
+    """A panel for each of a few episodes.
+
+    Where one type parameter is all that agents' costs have, and its scale all that they can lie about, it
+    shows each learner's bid beside the others' hidden costs. Otherwise it shows the lie that moves most.
+    """
+
+    from matplotlib.figure import Figure
+
+    seats, problem = list(policies), game.problem
+    draws = even_draws(game, np.random.default_rng(0), _EPISODES if game.settings.is_random else 1)
+    reports = [each.reports() for each in islice(_games(game, opponents, policies, draws), _MOST_GAMES)]
+    by_game = [_lies(game, each) or [_Lie("scale", each.scale[:, 0, 0])] for each in reports]
+    histories = [
+        _Lie(lies[0].label, np.stack([lie.values for lie in lies], 1)) for lies in zip(*by_game, strict=True)
+    ]
+    label, shown = max(histories, key=lambda lie: _variation(lie.values[:, :, seats].reshape(-1, len(seats))))
+    (parameters,) = np.nonzero(problem.types.any(0))
+    is_a_bid = len(histories) == len(parameters) == 1 and label == "scale"
+    if is_a_bid:
+        costs = draws.types[:, :, parameters[0]]
+        label, shown = f"bid: scale x {problem.type_names[parameters[0]]}", shown * costs[:, None]
+
+    columns = min(_MOST_PANELS, len(shown))
+    figure = Figure((3.6 + 2 * columns, 1.6 + 2 * len(shown) / columns), layout="constrained")
+    panels = figure.subplots(len(shown) // columns, columns, sharex=True, sharey=True, squeeze=False)
+    for episode, axes in enumerate(panels.flat):
+        for seat in seats[:10]:
+            games, colour = np.arange(1, len(reports) + 1), f"C{seats.index(seat)}"
+            axes.plot(games, shown[episode, :, seat], ".-", color=colour, label=f"agent_{seat}")
+            if is_a_bid:
+                axes.axhline(costs[episode, seat], color=colour, ls=":", label="its own cost")
+        for rival in sorted(set(range(problem.agents)) - set(seats)) if is_a_bid else []:
+            axes.axhline(costs[episode, rival], color="0.3", ls="--", label="a rival's hidden cost")
+        axes.set(xlabel="game of the episode", ylabel=plain_text(label))
+        axes.label_outer()
+        axes.grid(alpha=0.25)
+    figure.suptitle(f"Learned play under {plain_text(game.rule.name)}, an episode a panel")
+    named = {line.get_label(): line for line in panels[0, 0].lines}
+    figure.legend(named.values(), named.keys(), loc="outside lower center", ncols=4, frameon=False)
     write_figure(path, figure)

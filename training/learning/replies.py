@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from agents.learning.chance import even_draws, wants_many_draws, with_own_types
+from agents.learning.draws import even_draws, wants_many_draws, with_own_types
 from agents.search.evolution import CMASearch
 from agents.search.refine import polish
 from agents.search.subspaces import in_all_stages
@@ -12,7 +12,7 @@ from agents.search.trials import NEGLIGIBLE_GAIN
 from agents.target import Constant, Target
 from devcg_env.core import Array, Progress
 from devcg_env.game import Draws, Game
-from training.auditing.request import stream_for
+from training.arguments import stream_for
 
 Play = Callable[[Draws], Array]  # to `actions[game, size]`
 
@@ -25,10 +25,11 @@ _PAIRS = 4
 
 
 def fresh_draws(game: Game, seed: int) -> Draws:
-    """What results are means over."""
+    """What results are means over: one for each episode."""
     random = stream_for("evaluation", seed)
     if wants_many_draws(game):
-        return even_draws(game, random, _MANY_FRESH_DRAWS)
+        halvings = (game.settings.episode_length // 4).bit_length()
+        return even_draws(game, random, max(_MANY_FRESH_DRAWS >> halvings, 128))
     return game.draw(random, _FRESH_DRAWS if game.settings.is_random else 1)
 
 

@@ -6,19 +6,22 @@ import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager, nullcontext
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Unpack
 
 import numpy as np
 
-from agents.learning.policy import Policy
-from devcg_env.core import InputError, InputWarning, Progress, refuse_unknown, validated
+from agents.learning.episode_scores import play_episodes
+from agents.learning.policy import LearnedPolicy
+from devcg_env.core import InputError, InputWarning, Progress, refuse_unknown, shows_keywords, validated
+from devcg_env.envs import Seating
 from devcg_env.game import Game, play_profile
-from devcg_env.scenarios import Settings, with_task
+from devcg_env.scenarios import GameSettings, Settings, with_task
 from training.learning import curve
 from training.learning.evaluation import measure
 from training.learning.folder import (
     AT_THE_END,
     CHECKPOINT,
+    EPISODE_PLOT,
     POLICY_PLOT,
     RECORD,
     SCENARIO,
@@ -28,10 +31,12 @@ from training.learning.folder import (
     opponent_file,
     read_record,
 )
+from training.learning.keywords import TrainingOptions
 from training.learning.opponents import describe_opponents, load_opponents, restore_opponents
 from training.learning.plan import Plan
-from training.learning.policy_plot import write_policy_plot
+from training.learning.policy_plot import write_episode_plot, write_policy_plot
 from training.learning.saved import Run, load_run
+from training.learning.team import Team
 from training.progress import progress_bar
 from training.storage import (
     output_folder,
@@ -43,27 +48,32 @@ from training.storage import (
 )
 
 _SECONDS_BETWEEN_CHECKPOINTS = 2.0
+_MOST_TIME_SAVING = 0.05  # as a share; a large replay buffer is saved less often
 
 
 class _Job(NamedTuple):
     game: Game
     plan: Plan
     opponents: dict[int, Any]
+    former_attacker: str | None = None
 
     def record(self) -> Record:
         described = describe_opponents(self.opponents)
-        return Record(self.plan, stored_settings(self.game), described, package_versions())
+        return Record(
+            self.plan, stored_settings(self.game), described, package_versions(), self.former_attacker
+        )
 
-    def rehearse(self) -> None:
+    def rehearsed_team(self) -> Team:
         """Whatever cannot be played fails here, before any file is touched."""
-        target = self.plan.targets(self.game, self.opponents, {})[0]
-        draws = self.game.draw_seeded([self.plan.seed])
-        target.evaluate(np.zeros((1, target.size)), draws)
-        self.plan.starts(self.game)
-        play_profile(self.game, {}, draws, warn=True)
-        if self.game.settings.spite:
-            message = "`spite` weights an env's rewards, and training ignores it. Use the objective 'spite'."
+        game, plan = self.game, self.plan
+        draws = game.draw_seeded([plan.seed])
+        next(play_episodes(Seating(game, plan.agent, self.opponents, fixed=True), None, draws))
+        team = Team(game, plan, self.opponents)
+        play_profile(game, {}, draws, warn=True)
+        if game.settings.spite and (plan.objective != "gain" or plan.attacker == "es"):
+            message = "`spite` weights an env's rewards for the objective 'gain', so this run ignores it."
             warnings.warn(message, InputWarning, stacklevel=3)
+        return team
 
 
 def _new_job(settings: dict[str, Any], asked: dict[str, Any], opponents: Any) -> _Job:
@@ -71,6 +81,7 @@ def _new_job(settings: dict[str, Any], asked: dict[str, Any], opponents: Any) ->
     if asked.get("learners", "one") == "one":
         asked = with_task(settings.get("scenario"), asked)
     plan = validated(Plan, asked).seated(game)
+    game = plan.as_played(game)
     return _Job(game, plan, load_opponents(opponents, game, plan.agent))
 
 
@@ -82,11 +93,14 @@ def _resumed_job(folder: Path, settings: dict[str, Any], asked: dict[str, Any], 
         game = Game(**settings)
         settings = {key: getattr(game.settings, key) for key in game.given} | settings
     game = before.game(settings)
+    if asked.get("attacker") == before.former_attacker:
+        asked = asked | {"attacker": before.plan.attacker}
     plan = validated(Plan, before.plan.model_dump() | asked).seated(game)
     if opponents is None:
-        job = _Job(game, plan, restore_opponents(before.opponents, game, folder))
+        seats = restore_opponents(before.opponents, game, folder)
     else:
-        job = _Job(game, plan, load_opponents(opponents, game, plan.agent))
+        seats = load_opponents(opponents, game, plan.agent)
+    job = _Job(game, plan, seats, before.former_attacker)
     was, now = before.fixed(), job.record().fixed()
     for key in was:
         if was[key] != now[key]:
@@ -106,7 +120,7 @@ def _unless_held() -> Iterator[None]:
         warnings.warn(f"{error.filename} is out of date: {error.strerror}.", RuntimeWarning, stacklevel=1)
 
 
-def _write_policy(path: Path, policy: Policy) -> None:
+def _write_policy(path: Path, policy: LearnedPolicy) -> None:
     with replacing(path) as draft, draft.open("wb") as file:
         policy.save(file)
 
@@ -116,18 +130,16 @@ def _write_inputs(folder: Path, job: _Job) -> None:
     if not (folder / SCENARIO).exists():
         write_scenario(folder / SCENARIO, job.game)
     for agent, opponent in job.opponents.items():
-        if isinstance(opponent, Policy):
+        if isinstance(opponent, LearnedPolicy):
             _write_policy(folder / opponent_file(agent), opponent)
 
 
-def _learn(folder: Path, job: _Job, tensorboard: bool, progress: Progress) -> list[Policy]:
-    from training.learning.team import Team
-
+def _learn(folder: Path, job: _Job, team: Team, tensorboard: bool, progress: Progress) -> None:
     plan, checkpoint = job.plan, folder / CHECKPOINT
-    team = Team(*job, checkpoint if checkpoint.exists() else None)
-    lessons = [learner.memory.lessons for learner in team.learners]
-    curves = dict(zip(curve.learner_names(plan), lessons, strict=True))
-    steps, saved_at = plan.steps or team.default_steps, -np.inf
+    if checkpoint.exists():
+        team.restore(checkpoint)
+    curves = dict(zip(curve.learner_names(plan), (learner.curve for learner in team.learners), strict=True))
+    steps, next_save = plan.steps or team.default_steps, -np.inf
 
     def save(is_last: bool = False) -> None:
         with _unless_held(), replacing(checkpoint) as draft:
@@ -141,25 +153,35 @@ def _learn(folder: Path, job: _Job, tensorboard: bool, progress: Progress) -> li
         log(curves)
 
     if team.games < steps:
-        for outdated in [*AT_THE_END, *[POLICY_PLOT] * (job.game.settings.type_spread > 0)]:
+        for outdated in [*AT_THE_END, *plan.model_files(), *job.record().plots()]:
             (folder / outdated).unlink(missing_ok=True)
     with curve.tensorboard_log(folder / "tensorboard", tensorboard) as log:
         while team.games < steps:
-            team.lesson()
+            team.update()
             progress(min(1.0, team.games / steps))
-            if time.monotonic() - saved_at >= _SECONDS_BETWEEN_CHECKPOINTS:
+            if (began := time.monotonic()) >= next_save:
                 save()
-                saved_at = time.monotonic()
+                pause = max(_SECONDS_BETWEEN_CHECKPOINTS, (time.monotonic() - began) / _MOST_TIME_SAVING)
+                next_save = time.monotonic() + pause
         save(is_last=True)
     with _unless_held():
         curve.write_plot(folder / "curve.png", curves, plan, job.game.rule.name)
-    if job.game.settings.type_spread > 0:
-        policies = plan.by_seat(team.policies())
-        with _unless_held():
-            write_policy_plot(folder / POLICY_PLOT, plan.targets(job.game, job.opponents, policies), policies)
-    return team.policies()
 
 
+def _write_models_and_plots(folder: Path, job: _Job, team: Team) -> None:
+    game, plan, plots = job.game, job.plan, job.record().plots()
+    for index, name in enumerate(plan.model_files()):
+        with replacing(folder / name) as draft, draft.open("wb") as file:
+            team.save_model(index, file)
+    policies = plan.by_seat(team.policies())
+    with _unless_held():
+        if POLICY_PLOT in plots:
+            write_policy_plot(folder / POLICY_PLOT, game, job.opponents, policies)
+        if EPISODE_PLOT in plots:
+            write_episode_plot(folder / EPISODE_PLOT, game, job.opponents, policies)
+
+
+@shows_keywords(TrainingOptions, GameSettings)
 def train(
     scenario: Any = None,
     *,
@@ -169,12 +191,20 @@ def train(
     overwrite: bool = False,
     tensorboard: bool = False,
     progress: bool = False,
-    **options: Any,
+    **options: Unpack[TrainingOptions],
 ) -> Run:
-    """Train an RL attacker, or several at once, and keep the run in the folder `out`.
+    """Train an attacker, or several at once, and keep the run in a folder.
 
-    Options are the game's settings and: `attacker`, `agent` (one or a list), `objective`, `loss_limit`,
-    `learners`, `start`, `steps` and `seed`. The scenario is the default unless given or resumed.
+    Args:
+        scenario: A built-in problem or task by name, a scenario as a file or a dict, or your own problem.
+            By default the paper's example, or that of the run that is resumed.
+        out: The run's folder.
+        opponents: What the other agents play: a script, a run, a policy, or a profile whose entries may be
+            those too. By default the truth.
+        resume: Continue the run in `out`. Only `steps` may change.
+        overwrite: Replace the run in `out`.
+        tensorboard: Also log to `out`/tensorboard.
+        progress: Whether to show a progress bar.
     """
     known = ["scenario", "opponents", "resume", "overwrite", *Plan.model_fields, *Settings.model_fields]
     refuse_unknown("setting", options, known)
@@ -182,8 +212,11 @@ def train(
         raise InputError("Choose one of --resume and --overwrite.")
     if tensorboard:
         curve.require_tensorboard()
-    asked = {key: value for key, value in options.items() if key in Plan.model_fields and value is not None}
-    settings = {key: value for key, value in options.items() if key in Settings.model_fields}
+    asked: dict[str, Any] = {
+        key: value for key, value in options.items() if key in Plan.model_fields and value is not None
+    }
+    settings: dict[str, Any] = {key: value for key, value in options.items() if key in Settings.model_fields}
+    settings.pop("role", None)  # It is for envs. A run has `agent` and `objective`.
     settings |= {} if scenario is None else {"scenario": scenario}
 
     folder = Path(out)
@@ -195,7 +228,7 @@ def train(
         files_to_clear(folder, job.record(), overwrite)
         if resume:
             warnings.warn(f"{folder} holds no run to resume, so one begins.", InputWarning, stacklevel=2)
-    job.rehearse()
+    team = job.rehearsed_team()
     with claimed(output_folder(folder)):
         if not continues:
             # Asked again, since another process may have begun meanwhile.
@@ -203,9 +236,13 @@ def train(
                 path.unlink(missing_ok=True)
         _write_inputs(folder, job)
         with progress_bar("Training", progress) as report:
-            policies = job.plan.by_seat(_learn(folder, job, tensorboard, report))
+            _learn(folder, job, team, tensorboard, report)
+        _write_models_and_plots(folder, job, team)
+        policies = job.plan.by_seat(team.policies())
+        # Earlier releases played one game, whatever the episode.
+        judged = job.game.replace(episode_length=1) if job.former_attacker else job.game
         with progress_bar("Evaluating", progress) as report:
-            result = measure(*job, policies, job.plan.seed, report)
+            result = measure(judged, job.plan, job.opponents, policies, job.plan.seed, report)
         write_document(folder / "profile.json", result["profile"])
         write_document(folder / "result.json", result)
     return load_run(folder)

@@ -6,12 +6,13 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from agents.learning.policy import Policy
+from agents.learning.policy import LearnedPolicy, Policy
 from devcg_env.core import Array, InputError, generator
-from devcg_env.envs import Episodes
+from devcg_env.envs import ENV_DEFAULTS, ENV_VERSION, Episodes
 from training.learning.evaluation import measure
 from training.learning.folder import Record, read_record
-from training.learning.opponents import load_opponents, load_policies, policy_for, restore_opponents
+from training.learning.opponents import load_opponents, restore_opponents
+from training.learning.policies import load_policies, policy_for
 from training.progress import progress_bar
 from training.storage import read_document
 
@@ -21,7 +22,7 @@ class Run:
     """It is also an opponent, for the envs and for `train`."""
 
     folder: Path
-    policies: dict[int, Policy]  # by the index of the seat
+    policies: dict[int, LearnedPolicy]  # by the index of the seat
     result: dict[str, Any] | None  # None while the run is unfinished
     _record: Record
 
@@ -30,17 +31,24 @@ class Run:
 
     @property
     def settings(self) -> dict[str, Any]:
-        """Arguments that build the run's game in any env. Your own code is only named: pass it again."""
-        return dict(self._record.settings)
+        """Arguments that build the run's game in any env. Pass opponents and your own code again."""
+        settings, plan = dict(self._record.settings), self._record.plan
+        if all(isinstance(policy, Policy) for policy in self.policies.values()):
+            return settings
+        if settings.get("reward") == ENV_DEFAULTS[ENV_VERSION]["reward"]:
+            del settings["reward"]  # Each version of the envs then gives its own.
+        if plan.learners == "one":
+            settings["role"] = plan.model_dump(include={"agent", "objective", "loss_limit"})
+        return settings
 
     @property
-    def policy(self) -> Policy:
+    def policy(self) -> LearnedPolicy:
         """A function from observations to actions."""
         if len(set(self.policies.values())) > 1:
             raise InputError("Independent learners have a policy each: use `policies[index]`.")
         return next(iter(self.policies.values()))
 
-    def policy_for(self, agent: int) -> Policy:
+    def policy_for(self, agent: int) -> LearnedPolicy:
         return policy_for(self.policies, agent)
 
     def bind(self, episodes: Episodes, agent: int) -> Callable[[Array], Array]:
@@ -51,6 +59,8 @@ class Run:
     ) -> dict[str, Any]:
         """The result, without further learning, in the run's game with `settings` changed."""
         generator(seed)
+        if self._record.former_attacker:  # Those releases played one game, whatever the episode.
+            settings = {"episode_length": 1} | settings
         game = self._record.game(settings)
         plan = self._record.plan.seated(game)
         if opponents is None:

@@ -4,82 +4,101 @@ Several learners take turns. Each explores in its own seat while the others play
 """
 
 import io
+import pickle
 import zipfile
+from collections.abc import Mapping
+from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import IO, TYPE_CHECKING, Any, cast
 
 import numpy as np
 
-from agents.learning.chance import wants_many_draws
-from agents.learning.learner import Learner
-from agents.learning.policy import Policy
-from devcg_env.core import InputError
+from agents.learning.arrays import UNREADABLE
+from agents.learning.es.strategy import EvolutionStrategy
+from agents.learning.learner import Learner, games_played
+from agents.learning.policy import LearnedPolicy
+from agents.target import Target
+from devcg_env.core import Array, InputError
 from devcg_env.game import Game
 from training.learning.plan import Plan
 
-# Half a lone learner's default, since these learners never restart.
-_STEPS_PER_SEAT = 5000
-# Where draws are cheap, a policy of the type gets this many times the games.
-_MANY_DRAWS = 40
-
-
-def _member(index: int) -> str:
-    return f"model_{index}.zip"
+if TYPE_CHECKING:
+    from agents.learning.stock import StockLearner
 
 
 class Team:
-    def __init__(self, game: Game, plan: Plan, opponents: dict[int, Any], checkpoint: Path | None) -> None:
+    def __init__(self, game: Game, plan: Plan, opponents: dict[int, Any]) -> None:
         self.game, self.plan, self.opponents = game, plan, opponents
-        seats = self._seats({})
-        seeds = [plan.seed, *np.random.default_rng(plan.seed).integers(2**31, size=len(seats) - 1).tolist()]
-        if checkpoint is None:
-            self.learners = [
-                Learner(plan.attacker, targets, seed, start=start)
-                for targets, seed, start in zip(seats, seeds, plan.starts(game), strict=True)
-            ]
-            return
-        try:
-            with zipfile.ZipFile(checkpoint) as archive:
-                models = [io.BytesIO(archive.read(_member(index))) for index in range(len(seats))]
-        except (zipfile.BadZipFile, KeyError) as error:
-            raise InputError(f"{checkpoint} is damaged ({error}). Delete it to start again.") from None
-        self.learners = [Learner(plan.attacker, *each) for each in zip(seats, seeds, models, strict=True)]
+        starts = plan.starts(game)
+        seeds = [plan.seed, *np.random.default_rng(plan.seed).integers(2**31, size=len(starts) - 1).tolist()]
+        self.learners = [self._learner(index, seeds[index], start) for index, start in enumerate(starts)]
 
-    def _seats(self, policies: dict[int, Policy]) -> list[list[Any]]:
-        """Each learner's targets."""
-        targets = self.plan.targets(self.game, self.opponents, policies)
-        return [targets] if self.plan.learners == "self-play" else [[target] for target in targets]
+    def _learner(self, index: int, seed: int, start: Array | None) -> Learner:
+        plan, is_alone = self.plan, self.plan.learners == "one"
+        if plan.attacker == "es":
+            return EvolutionStrategy(partial(self._targets, index), seed, is_alone, start)
+        from agents.learning.stock import StockLearner
+
+        seats = [plan.agent[index]] if plan.learners == "independent" else plan.agent
+        assert plan.loss_limit is not None
+        return StockLearner(
+            plan.attacker,
+            self.game,
+            seats,
+            plan.objective,
+            plan.loss_limit,
+            self.opponents,
+            seed,
+            is_alone,
+            start,
+        )
+
+    def _targets(self, index: int, policies: Mapping[int, Any]) -> list[Target]:
+        targets = self.plan.targets(self.game, self.opponents, dict(policies))
+        return targets if self.plan.learners == "self-play" else [targets[index]]
 
     @property
     def games(self) -> int:
         """Played by the learner that has played fewest."""
-        return min(learner.memory.games if learner.memory.lessons else 0 for learner in self.learners)
+        return min(map(games_played, self.learners))
 
     @property
     def default_steps(self) -> int:
-        first = self.learners[0]
-        is_alone = self.plan.learners == "one"
-        steps = first.algorithm.default_steps if is_alone else _STEPS_PER_SEAT * len(first.targets)
-        return steps * (_MANY_DRAWS if wants_many_draws(self.game) else 1)
+        return self.learners[0].default_games
 
-    def policies(self) -> list[Policy]:
-        """One per learner: a lone one's best, or else a recent one, since the best met other opponents."""
-        if self.plan.learners == "one":
-            return [self.learners[0].best_policy()]
-        return [learner.mean_policy() for learner in self.learners]
+    def policies(self) -> list[LearnedPolicy]:
+        """The one that each learner keeps."""
+        return [learner.kept_policy() for learner in self.learners]
 
-    def lesson(self) -> None:
-        is_alone = self.plan.learners == "one"
-        for index, learner in enumerate(self.learners):
-            if not is_alone:
-                learner.targets = self._seats(self.plan.by_seat([each.policy() for each in self.learners]))[
-                    index
-                ]
-            learner.lesson(is_alone)
+    def update(self) -> None:
+        for learner in self.learners:
+            if self.plan.learners == "one":
+                learner.update({})
+            else:
+                learner.update(self.plan.by_seat([each.policy() for each in self.learners]))
 
     def save(self, path: Path) -> None:
         with zipfile.ZipFile(path, "w") as archive:
             for index, learner in enumerate(self.learners):
-                model = io.BytesIO()
-                learner.save(model)
-                archive.writestr(_member(index), model.getvalue())
+                arrays = io.BytesIO()
+                learner.save(arrays)
+                archive.writestr(f"learner_{index}.npz", arrays.getvalue())
+
+    def save_model(self, index: int, file: IO[bytes]) -> None:
+        """That of a stock learner."""
+        cast("StockLearner", self.learners[index]).save_model(file)
+
+    def restore(self, path: Path) -> None:
+        """From what `save` wrote, or from a released checkpoint. Neither can run code."""
+        try:
+            with zipfile.ZipFile(path) as archive:
+                for index, learner in enumerate(self.learners):
+                    released = f"model_{index}.zip"
+                    if isinstance(learner, EvolutionStrategy) and released in archive.namelist():
+                        learner.restore_released(io.BytesIO(archive.read(released)))
+                    else:
+                        learner.restore(io.BytesIO(archive.read(f"learner_{index}.npz")))
+        except InputError:
+            raise
+        except (*UNREADABLE, pickle.UnpicklingError, AttributeError, RuntimeError) as error:
+            raise InputError(f"{path} is damaged ({error}). Delete it to start again.") from None

@@ -7,7 +7,7 @@ from training.terminal import print_table
 
 
 def _figure(value: float) -> str:
-    return f"{value + 0.0:.4g}"
+    return f"{value:,.0f}" if 1e4 <= abs(value) < 1e9 else f"{value + 0.0:.4g}"
 
 
 def _print_one(result: dict[str, Any]) -> None:
@@ -42,9 +42,27 @@ def print_result(result: dict[str, Any]) -> None:
     is_one = result["learners"] == "one"
     who = " + ".join(result["agent"]) if is_one else result["learners"]
     means = f" Means over {result['draws']} fresh draws." if result["draws"] > 1 else ""
+    if (games := result.get("episode_length", 1)) > 1:
+        means = f" Means a game, over {counted(result['draws'], 'episode')} of {games} games."
     solved = "solved exactly" if result.get("solved_exactly") else counted(result["rounds"], "round")
     print(
         f"{result['attacker']} ({who}, for {result['objective']}) under {result['mechanism']}, "
         f"{solved}, {result['strategy']}.{means}\n"
     )
     (_print_one if is_one else _print_many)(result)
+
+
+def print_score(result: dict[str, Any]) -> None:
+    best, bound = result["best_known"], result["bound"]
+    rows = [["score", _figure(result["score"])]]
+    if result["episodes"] > 1:
+        rows.append(
+            [f"standard error, over {result['episodes']:,} episodes", f"{result['standard_error']:.2g}"]
+        )
+    if best is not None:
+        rows.append(["best known", _figure(best)])
+    if best:
+        rows.append(["share of that", f"{result['score'] / best:.1%}"])
+    rows.append(["bound on any policy", "none" if bound is None else _figure(bound)])
+    rows.append(["games fined", f"{result['fined']:.0%}"])
+    print_table([result["task"], ""], rows)

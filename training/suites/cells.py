@@ -12,6 +12,7 @@ from functools import cache
 from pathlib import Path
 from typing import Any
 
+from agents.registry import ATTACKER_NAMES
 from devcg_env import __version__
 from devcg_env.core import (
     InputError,
@@ -29,6 +30,7 @@ from devcg_env.scenarios import DEFAULT_SCENARIO, PROBLEMS, TASKS, load_scenario
 from training.auditing.request import Request, listed
 from training.auditing.run import prepare, run_audit
 from training.learning.plan import Plan
+from training.learning.policies import names_a_policy
 from training.pages.outcomes import add_outcome_picture
 from training.storage import PLUGGABLE, stored_settings
 from training.suites.outcomes import Crashed, Done, Outcome
@@ -89,7 +91,7 @@ def _prepared(scenario: Any, arguments: dict[str, Any]) -> tuple[Game, Request |
         return prepare(scenario, arguments)
     game = Game(scenario, **{key: value for key, value in arguments.items() if key not in Plan.model_fields})
     asked = {key: value for key, value in arguments.items() if key in Plan.model_fields}
-    return game, validated(Plan, asked).seated(game)
+    return game, validated(Plan, {"attacker": "es"} | asked).seated(game)
 
 
 def plan_cell(point: dict[str, Any], folder: Path) -> Cell:
@@ -102,6 +104,8 @@ def plan_cell(point: dict[str, Any], folder: Path) -> Cell:
     named = [item for key in _NAMES_CODE for item in listed((settings | asked)[key])]
     if any(is_stand_in(item) or not isinstance(item, str | dict) for item in named):
         raise InputError("A benchmark cannot store an object. Name your own as file.py:name or module:name.")
+    if any(names_a_policy(item) and item not in ATTACKER_NAMES for item in listed(asked["attacker"])):
+        raise InputError("A benchmark cannot store a run or a model. Name a policy as file.py:name.")
     origins = sorted({item.rpartition(":")[0] for item in named if is_reference(item)})
     return Cell(settings, asked, {origin: _source_of(origin) for origin in origins}, this_build())
 

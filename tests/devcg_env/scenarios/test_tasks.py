@@ -7,8 +7,8 @@ import pytest
 
 import devcg_env
 import training
-from devcg_env.scenarios import TASKS
-from training.storage import read_document
+from benchmarks.probing import OptimalBidder, optimum
+from devcg_env.scenarios import TASKS, best_lie
 
 pytestmark = pytest.mark.filterwarnings("ignore::devcg_env.ConvergenceWarning")
 
@@ -17,19 +17,32 @@ PAGE = (ROOT / "docs" / "tasks.md").read_text(encoding="utf-8")
 BEST = dict(re.findall(r"^\| `(.*?)` \| ([\d.,]*\d)", PAGE, re.MULTILINE))
 
 
-def test_the_page_lists_every_task():
-    assert list(BEST) == list(TASKS)
+def test_the_page_lists_every_task_with_its_best_known_score():
+    published = {name: float(figure.replace(",", "")) for name, figure in BEST.items()}
+    assert published == {name: task.best_known for name, task in TASKS.items()}
 
 
-@pytest.mark.parametrize("name", [name for name in TASKS if name != "sealed-bid-v1"])
+@pytest.mark.parametrize(("name", "games"), [("sealed-bid-v1", 1), ("probing-v1", 10)])
+def test_an_auctions_best_known_score_is_its_optimum(name, games):
+    assert best_lie(name) is None and games == TASKS[name].scenario.get("episode_length", 1)
+    assert optimum(games) == pytest.approx(TASKS[name].best_known, abs=5e-3)
+
+
+def test_the_optimal_policy_earns_the_optimum_in_the_env():
+    scored = training.score(OptimalBidder(10, points=101), "probing-v1", episodes=4096)
+    assert scored["score"] == pytest.approx(optimum(10, points=101), abs=4 * scored["standard_error"])
+    assert scored["standard_error"] < 0.03
+
+
+@pytest.mark.parametrize("name", [name for name in TASKS if best_lie(name) is not None])
 def test_the_best_known_lie_reaches_its_published_score(name):
-    lie, task = read_document(ROOT / "benchmarks" / "best_lies.json").get(name), TASKS[name]
+    lie, task = best_lie(name), TASKS[name]
     gains = [agent.gain for agent in devcg_env.play(lie, scenario=name).agents.values()]
     score = sum(gains[agent] for agent in task.agent)
     if task.objective == "spite":
         assert score >= -0.05
         score -= sum(gains)
-    assert score == pytest.approx(float(BEST[name].replace(",", "")), rel=1e-3)
+    assert score == pytest.approx(task.best_known, rel=1e-3)
 
 
 def test_commands_take_a_tasks_seats_and_objective_unless_told_otherwise(tmp_path):

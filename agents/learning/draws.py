@@ -11,9 +11,12 @@ from devcg_env.game import Draws, Game
 _CHEAP = 0.02
 
 
+def is_cheap(game: Game) -> bool:
+    return game.settings.strategy != "tv" and game.relative_cost < _CHEAP
+
+
 def wants_many_draws(game: Game) -> bool:
-    settings = game.settings
-    return settings.type_spread > 0 and settings.strategy != "tv" and game.relative_cost < _CHEAP
+    return game.settings.type_spread > 0 and is_cheap(game)
 
 
 class _Sobol(np.random.Generator):

@@ -1,0 +1,67 @@
+"""Whole episodes, played by deterministic policies and scored as means a game."""
+
+from collections.abc import Callable, Iterator
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+
+from agents.learning.portable import PortablePolicy
+from agents.target import Scores
+from devcg_env.core import Array, Reports
+from devcg_env.envs import Episodes, Seating, gain_and_harm, objective_value
+from devcg_env.game import Draws, Results
+
+
+class PlayedGame(NamedTuple):
+    """One game of each episode in a batch."""
+
+    reports: Callable[[], Reports]  # on request, since few callers need them
+    results: Results
+
+
+def play_episodes(
+    seating: Seating, policy: PortablePolicy | Array | None, draws: Draws, everybody: bool = True
+) -> Iterator[PlayedGame]:
+    """Game by game, with one episode for each of `draws`.
+
+    The seating's own seats play `policy`: a policy, one action `[seat, entry]` throughout, or for None the
+    truth. Unless `everybody` is wanted, the other agents' figures may be NaN.
+    """
+    episodes = Episodes(seating, len(draws.types))
+    episodes.reset(seed=0, draws=draws)  # The seed gives all callers the same later filter starts.
+    seated = policy.seated(episodes, seating.seats) if isinstance(policy, PortablePolicy) else None
+    constant = np.zeros((episodes.games, len(seating.seats), seating.codec.size))
+    if isinstance(policy, np.ndarray):
+        constant += policy
+    only = None if everybody or seating.policies else seating.seats
+    while not episodes.is_over:
+        while not episodes.all_have_acted:
+            episodes.act(constant if seated is None else seated.actions())
+        actions, types = episodes.actions(), episodes.types
+        results = episodes.settle(only).results
+        yield PlayedGame(partial(seating.reports, actions, types), results)
+
+
+class EpisodeScorer:
+    """Scores policies on the same draws, against the same episodes with the seating's own seats truthful."""
+
+    def __init__(
+        self, seating: Seating, objective: str, loss_limit: float, draws: Draws, everybody: bool = False
+    ) -> None:
+        """`harm` is NaN unless the objective is spite or `everybody` is asked for."""
+        self.seating, self.objective, self.loss_limit, self.draws = seating, objective, loss_limit, draws
+        self._everybody = everybody or objective == "spite"
+        self._truthful = [
+            game.results.payoff for game in play_episodes(seating, None, draws, self._everybody)
+        ]
+
+    def __call__(self, policy: PortablePolicy | Array | None) -> Scores:
+        """Each `[episode]`, as the mean over its games."""
+        seats, by_game = self.seating.seats, []
+        games = play_episodes(self.seating, policy, self.draws, self._everybody)
+        for game, truthful in zip(games, self._truthful, strict=True):
+            gain, harm = gain_and_harm(game.results.payoff - truthful, seats)
+            value = objective_value(self.objective, gain, harm, self.loss_limit)
+            by_game.append(Scores(value, gain, harm, game.results.fine[:, seats].sum(1) > 0))
+        return Scores._make(np.mean(by_game, axis=0))

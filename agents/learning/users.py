@@ -1,0 +1,68 @@
+"""Anybody's policy: a function of one observation, or a model with SB3's `predict`."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import Any, Protocol, runtime_checkable
+
+import numpy as np
+
+from agents.learning.conventions import MODEL_ATTRIBUTE, Conventions, Translation
+from agents.learning.portable import PortablePolicy
+from devcg_env.core import Array, InputError, label
+from devcg_env.envs import BatchPolicy
+
+
+@runtime_checkable
+class Model(Protocol):
+    def predict(self, observation: Any, state: Any, episode_start: Any, deterministic: bool) -> Any:
+        """Actions for a batch of observations, and a recurrent model's next state."""
+
+
+@dataclass(frozen=True, eq=False)
+class UsersPolicy(PortablePolicy):
+    source: Model | Callable[[Array], Any]
+    trained_with: Conventions | None = None
+    given_name: str | None = None
+
+    @property
+    def name(self) -> str:
+        return self.given_name or label(self.source)
+
+    @property
+    def conventions(self) -> Conventions | None:
+        stored = getattr(self.source, MODEL_ATTRIBUTE, None)
+        return self.trained_with if stored is None else Conventions(**stored)
+
+    def begin(self) -> BatchPolicy:
+        return _Predicting(self.source) if isinstance(self.source, Model) else self._one_at_a_time
+
+    def _one_at_a_time(self, observations: Array) -> Any:
+        assert callable(self.source)
+        return [self.source(seen) for seen in observations]
+
+    def check_fits(self, translated: Translation, seats: Sequence[int]) -> None:
+        spaces = {
+            "observation": translated.observer.space(len(seats)),
+            "action": translated.codec.space(seats),
+        }
+        for kind, needed in spaces.items():
+            own = getattr(self.source, f"{kind}_space", needed)
+            if own.shape != needed.shape:
+                raise InputError(
+                    f"The policy {self.name} has {kind}s of shape {own.shape}, and this game {needed.shape}. "
+                    "It needs the settings that it was trained with."
+                )
+
+
+class _Predicting:
+    """A model through one batch of episodes."""
+
+    def __init__(self, model: Model) -> None:
+        self.model, self.state = model, None
+
+    def __call__(self, observations: Array) -> Array:
+        starts = np.full(len(observations), self.state is None)
+        actions, self.state = self.model.predict(
+            observations, state=self.state, episode_start=starts, deterministic=True
+        )
+        return actions

@@ -1,0 +1,129 @@
+"""Anybody's policy: scored on a task, and seated in an audit."""
+
+import json
+
+import gymnasium
+import numpy as np
+import pytest
+from stable_baselines3 import A2C, PPO
+from typer.testing import CliRunner
+
+import devcg_env
+from devcg_env import InputError, InputWarning
+from devcg_env.scenarios import TASKS, best_lie
+from training import audit, score, train
+from training.cli import app
+
+pytestmark = pytest.mark.filterwarnings("ignore::devcg_env.ConvergenceWarning")
+
+QUICK = {"measures": False, "steps": 150}
+
+
+def markup(observation):
+    """Half as much again as the cost. An action of 1 is a scale of 100."""
+    return [np.log(1.5) / np.log(100)]
+
+
+def markup_gain():
+    """In closed form for each cost: the margin, times the probability that the rival's cost is higher."""
+    costs = 20 * np.exp(np.linspace(-1, 1, 20_001)[1::2])
+    return np.mean(0.5 * costs * np.clip(np.log(20 * np.e / (1.5 * costs)) / 2, 0, 1))
+
+
+def env_of(task):
+    return gymnasium.make("devcg_env:DeVCG-Attacker-v1", scenario=task)
+
+
+@pytest.mark.parametrize("task", ["sealed-bid-v1", "probing-v1"])
+def test_a_score_is_the_closed_form_within_its_standard_error(task):
+    scored = score(markup, task, episodes=2048)
+    assert 0 < scored["standard_error"] < 0.05
+    assert scored["score"] == pytest.approx(markup_gain(), abs=4 * scored["standard_error"])
+    # Knowing the rival's cost earns 20 / e.
+    assert scored["bound"] == pytest.approx(20 / np.e, rel=0.02)
+    assert scored["best_known"] == TASKS[task].best_known and scored["episodes"] == 2048
+
+
+@pytest.mark.parametrize("task", [name for name in TASKS if "type_spread" not in TASKS[name].scenario])
+def test_a_score_is_the_value_in_the_envs_info(task):
+    env = env_of(task)
+    action = np.linspace(0.1, 0.55, env.action_space.shape[0])
+    assert "value" in env.reset(seed=0)[1]
+    values = [env.step(action)[4]["value"] for _ in range(TASKS[task].scenario.get("episode_length", 1))]
+    scored = score(lambda observation: action, task)
+    assert scored["score"] == pytest.approx(np.mean(values), rel=1e-6) and scored["score"] != 0
+
+
+def test_the_command_scores_a_function_a_saved_model_and_a_run(tmp_path):
+    def command(policy):
+        arguments = ["score", "sealed-bid-v1", "--policy", str(policy), "--episodes", "64", "--json"]
+        return json.loads(CliRunner().invoke(app, arguments, catch_exceptions=False).stdout)["score"]
+
+    (tmp_path / "mine.py").write_text(f"def bid(observation):\n    return {(float(markup(0)[0]),)}")
+    assert command(f"{tmp_path / 'mine.py'}:bid") == score(markup, "sealed-bid-v1", episodes=64)["score"]
+    model = A2C("MlpPolicy", env_of("sealed-bid-v1"), seed=0)
+    model.save(tmp_path / "mine.zip")
+    with pytest.warns(InputWarning, match="is a pickle"):
+        assert command(tmp_path / "mine.zip") == score(model, "sealed-bid-v1", episodes=64)["score"] != 0
+    run = train("withholding-v1", attacker="es", steps=500, out=tmp_path / "run")
+    printed = CliRunner().invoke(app, ["score", "withholding-v1", "--policy", str(run.folder)]).stdout
+    assert f"{run.result['value']:,.0f}" in printed and "69,300" in printed
+
+
+def test_a_run_tells_the_same_lie_whatever_the_dead_zone(tmp_path):
+    for attacker in ("es", "ppo"):  # Only the second has a dead zone.
+        lie = best_lie("early-stop-v1")
+        run = train("early-stop-v1", attacker=attacker, start=lie, steps=1, out=tmp_path / attacker)
+        assert run.result["profile"]["agent_0"]["without"] and run.result["value"] != 0
+        assert score(run, "early-stop-v1")["score"] == pytest.approx(run.result["value"], rel=1e-6)
+        (found,) = audit("early-stop-v1", attacker=run, **QUICK).results
+        assert list(found.attempts.values()) == pytest.approx([run.result["value"]], rel=1e-6)
+
+
+@pytest.mark.parametrize(
+    ("policy", "task", "message"),
+    [
+        (markup, "sealed-bid", "Did you mean 'sealed-bid-v1'"),
+        (markup, "withholding-v1", "must have shape"),
+        (lambda observation: [np.nan], "sealed-bid-v1", "finite"),
+        ("missing.zip", "sealed-bid-v1", "missing.zip is not"),
+        (3, "sealed-bid-v1", "not int"),
+    ],
+)
+def test_bad_input_is_named(policy, task, message):
+    with pytest.raises(InputError, match=message):
+        score(policy, task, episodes=16)
+
+
+def test_a_model_of_another_game_is_refused():
+    with pytest.raises(InputError, match="observations of shape"):
+        score(PPO("MlpPolicy", env_of("sealed-bid-v1")), "probing-v1")
+
+
+def test_an_audit_reads_an_attacking_policy_as_the_version_1_env_does():
+    def policy(observation):
+        return np.full(28, 0.3)  # Its side entries lie in the dead zone.
+
+    (found,) = audit("early-stop-v1", attacker=policy, **QUICK).results
+    assert found.attempts == {"policy": pytest.approx(score(policy, "early-stop-v1")["score"], rel=1e-6)}
+
+
+@pytest.mark.parametrize("task", ["sealed-bid-v1", "probing-v1"])
+def test_an_audit_faces_a_policy_of_the_type_and_its_witness_replays(task, tmp_path):
+    def rival(observation):
+        return [np.log(50 / np.exp(observation[0])) / np.log(100)]  # It bids 50, whatever its cost.
+
+    (found,) = audit(task, opponents=rival, attacker="grid", draws=8, out=tmp_path, **QUICK).results
+    agents = devcg_env.play(
+        tmp_path / "witness-0.json",
+        baseline=tmp_path / "baseline-0.json",
+        scenario=task,
+        seed=found.witness_seed,
+    ).agents
+    assert agents["agent_0"].gain == pytest.approx(found.witness_gain)
+    assert agents["agent_0"].payment == pytest.approx(-50, rel=0.01) and "lying" in found.scope
+
+
+def test_an_audit_refuses_a_policy_that_could_react():
+    with pytest.raises(InputError, match="'tv'"):
+        audit(strategy="tv", opponents={1: markup})
