@@ -92,7 +92,9 @@ class Translation:
         """`[game, feature]`: the seats' side by side. A lone game is the first of the policy's episode."""
         seen = episodes.observe(seats)
         if self.own != self.host:
+            load = seen[..., episodes.layout["load"]]
             seen = self.observer(self._as_the_policy_knows(episodes.state), seats)
+            seen[..., self.observer.layout["load"]] = load
         return seen.reshape(episodes.games, -1)
 
     def _as_the_policy_knows(self, state: State) -> State:
@@ -101,6 +103,11 @@ class Translation:
         if self.own.history and state.history is not None:
             history = state.history[..., : past.stop - past.start]
         finished = state.finished * self.own.episode_length // self.host.episode_length
+        problem = self.observer.game.problem
+        if self.own.episode_length == len(
+            problem.loads
+        ):  # An audit pins a period, and the clock must show it.
+            finished += problem.period
         return replace(state, history=history, finished=finished)
 
     def actions(self, chosen: object, games: int, seats: Sequence[int]) -> Array:

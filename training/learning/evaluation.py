@@ -2,6 +2,8 @@
 
 from typing import Any
 
+import numpy as np
+
 from agents.learning.episode_scores import EpisodeScorer, play_episodes
 from agents.learning.policy import LearnedPolicy
 from agents.search.refine import per_draw_search
@@ -26,8 +28,14 @@ def mean_bound(seating: Seating, objective: str, draws: Draws) -> float | None:
     """What no policy can beat, as a mean a game. None holds if opponents can answer earlier games."""
     if seating.policies and not _is_one_free_game(seating.game):
         return None
-    bounds = Target(seating.game, seating.seats, objective, opponents=seating.opponents).bound(draws)
-    return None if bounds is None else float(bounds.mean())
+    game, bounds = seating.game, []
+    games = range(game.settings.episode_length)
+    for period in games[: game.periods]:
+        target = Target(game.in_period(period), seating.seats, objective, opponents=seating.opponents)
+        if (bound := target.bound(draws)) is None:
+            return None
+        bounds.append(bound.mean())
+    return float(np.mean([bounds[each % game.periods] for each in games]))
 
 
 def _one_attacker(

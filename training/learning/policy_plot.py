@@ -33,6 +33,8 @@ def _lies(game: Game, reports: Reports) -> list[_Lie]:
             lies.append(_Lie(f"reported {name}", reports.types[:, 0, 0, :, problem.type_names.index(name)]))
         elif other is None and field == "tilt" and reports.directions is game.tilt_directions:
             lies.append(_Lie(f"tilt {name}", reports.tilt[:, 0, 0, :, game.tilt_names.index(name)]))
+        elif other is None and field == "capacity" and problem.unit_prefixes:
+            lies.append(_Lie(f"capacity of unit {int(name) + 1}", reports.capacity[:, 0, 0, :, int(name)]))
         elif other is None and field not in ("tilt", "quit"):
             lies.append(_Lie(field, getattr(reports, field)[:, 0, 0]))
     return lies

@@ -46,6 +46,7 @@ _VALIDATION_GAMES = 32  # for each repeat
 # Where games are random, each sample's repeats double about this often, in updates.
 _DOUBLING, _MOST_REPEATS = 20, 16
 _MOST_REPEATS_TO_RESTART = 2
+_A_TIE = 0.03  # as a share of the best value
 _RECENCY = 2  # the mean policy weights the one after n games by n ** (this - 1)
 
 # A coalition's first restarts are at hand-made starts, in a region this much narrower: their ridges are thin.
@@ -213,6 +214,8 @@ class EvolutionStrategy:
             state.attempt_value, state.idle_updates = value, 0
         if value > state.best_value + NEGLIGIBLE_GAIN:
             state.best, state.best_value = policy, value
+        elif self._settings.type_spread > 0 and value > (1 - _A_TIE) * state.best_value > 0:
+            state.best = policy  # So few draws cannot tell them apart, and this one has learned more.
         # Where games are random, the highest single value says more of the draw than of the action.
         top = population.values.argmax()
         if not self._settings.is_random and population.values[top] > state.best_seen_value:
