@@ -10,13 +10,13 @@ SECONDS_PER_PASS = 0.2
 Timer = Callable[[], float]
 
 
-def timer(step: Callable[[], Any], games: int) -> Timer:
+def timer(step: Callable[[], Any], games: int, clock: Callable[[], float] = time.perf_counter) -> Timer:
     def seconds_per_game() -> float:
-        start, steps = time.perf_counter(), 0
-        while steps == 0 or time.perf_counter() - start < SECONDS_PER_PASS:
+        start, steps = clock(), 0
+        while steps == 0 or clock() - start < SECONDS_PER_PASS:
             step()
             steps += 1
-        return (time.perf_counter() - start) / (steps * games)
+        return (clock() - start) / (steps * games)
 
     step()
     return seconds_per_game
