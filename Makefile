@@ -19,7 +19,8 @@ lint: .venv/.installed-for-tests
 type: .venv/.installed-for-tests
 	$(BIN)/mypy
 
-bench: .venv/.installed-for-tests
+bench: .venv/.installed
+	$(BIN)/python -m pip install --quiet --editable '.[bench]'
 	$(BIN)/python -m benchmarks.speed $(ARGS)
 
 install: .venv/.installed

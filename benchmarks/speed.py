@@ -16,7 +16,7 @@ import numpy as np
 
 import devcg_env
 from agents.vec_env import AttackerVecEnv
-from benchmarks import growth, load_files, markets, yardstick
+from benchmarks import growth, load_files, markets, steps, yardstick
 from benchmarks.timing import Timer, lies, medians, row, timer
 from devcg_env.core.threads import one_thread, thread_count
 from training.terminal import print_table
@@ -139,7 +139,8 @@ def main() -> None:
         (runpy.run_path(arguments.baseline) if arguments.baseline else vars(yardstick))["games_per_second"]
     )
     if not arguments.ratios_only:
-        markets.print_markets(arguments.case, arguments.site)
+        steps.print_steps()
+        markets.print_markets(arguments.case, arguments.block_case, arguments.site)
         print_growth()
         print_start_up()
         print_disropt()

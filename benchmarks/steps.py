@@ -59,6 +59,7 @@ def print_steps() -> None:
     for name, (_, most) in GAMES.items():
         ratio = took[name] / took["mpe2"]
         rows.append(row(name, took[name], f"{ratio:.2f} times as long", f"at most {most}", ratio <= most))
+    print()
     print_table(["a step of parallel_env", "ms", "ratio", "target", ""], rows)
 
 

@@ -1,9 +1,9 @@
 """What every layer shares: reports, the transcript, the problem protocol, errors, compiling and threads."""
 
-from devcg_env.core.arrays import Array, finite_array, generator
+from devcg_env.core.arrays import Array, dense, finite_array, generator
 from devcg_env.core.blocks import LANES, WIDTH
 from devcg_env.core.errors import ConvergenceWarning, InputError, InputWarning, refuse_unknown, unknown
-from devcg_env.core.jit import kernel
+from devcg_env.core.jit import inlined, kernel
 from devcg_env.core.keywords import meanings, shows_keywords
 from devcg_env.core.limits import (
     MAX_FILTER_POINTS,
@@ -24,9 +24,9 @@ from devcg_env.core.plugins import (
     stand_in,
     users_object,
 )
-from devcg_env.core.problem import DEFAULT_TYPE_RANGE, TOO_EXTREME, Problem
+from devcg_env.core.problem import DEFAULT_TYPE_RANGE, TOO_EXTREME, Problem, Solution, all_finite
 from devcg_env.core.progress import Progress, as_part, listener, part_of, reporting, silent
-from devcg_env.core.reports import Functions, Reports, of_members
+from devcg_env.core.reports import Functions, Reports
 from devcg_env.core.threads import one_thread, run_split, share_out, thread_count
 from devcg_env.core.transcript import RELATIVE_ROUNDING, Endings, Transcript, sequence_members
 from devcg_env.core.validation import (

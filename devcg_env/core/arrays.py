@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 from devcg_env.core.errors import InputError
 
 Array = NDArray[Any]
+_FLOAT = np.dtype(float)
 
 
 def finite_array(value: object, what: str) -> Array:
@@ -26,6 +27,11 @@ def finite_array(value: object, what: str) -> Array:
             f"{what} must be finite, but holds NaN or infinity" + (f" at {where}." if where else ".")
         )
     return array
+
+
+def dense(array: Array) -> Array:
+    """As float64, in C order and writable: Numba compiles a kernel anew for any other form."""
+    return array if array.flags.carray and array.dtype is _FLOAT else np.array(array, float, order="C")
 
 
 def generator(seed: Any) -> np.random.Generator:

@@ -13,19 +13,52 @@ of `width` numbers: all of a shared decision, or its own variables in a market. 
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping
-from functools import cached_property
+from functools import cached_property, lru_cache
 from types import MappingProxyType
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from devcg_env.core.arrays import Array
+from devcg_env.core.arrays import Array, dense
 from devcg_env.core.errors import InputError, unknown
+from devcg_env.core.jit import kernel
 from devcg_env.core.reports import Functions
 from devcg_env.core.validation import LARGEST
 
 DEFAULT_TYPE_RANGE = 100.0
 TOO_EXTREME = "float64 cannot settle reports that differ so much in size: use less extreme ones."
+
+
+class Solution(NamedTuple):
+    """Of a central solve, by row. If checking it took the costs, they come too."""
+
+    outcomes: Array  # [row, n]
+    prices: Array | None  # [row, n]
+    costs: tuple[Array, Array] | None = None  # the functions' values [row, agent], and the operator's [row]
+
+
+@kernel
+def all_finite(table: Array) -> bool:
+    """Quicker than NumPy for the few numbers of a single game."""
+    for value in table.flat:  # noqa: SIM110
+        if not np.isfinite(value):
+            return False
+    return True
+
+
+@lru_cache(maxsize=4)
+def _unchanged(rows: int, agents: int, width: int) -> tuple[Array, ...]:
+    """The scale, tilt and capacity of true costs, for callers who only read them."""
+    return Functions.true(np.zeros((rows, agents, 0)), width)[1:]
+
+
+@kernel
+def _are_near(one: Array, other: Array, tolerance: float) -> bool:
+    for row in range(len(one)):
+        for k in range(one.shape[1]):
+            if not abs(one[row, k] - other[row, k]) <= tolerance:
+                return False
+    return True
 
 
 class Problem(ABC):
@@ -171,8 +204,8 @@ class Problem(ABC):
         """
 
     @abstractmethod
-    def solve(self, functions: Functions) -> tuple[Array, Array | None]:
-        """Each row's optimum `[row, n]`, solved centrally and checked, and any prices in the same shape."""
+    def solve(self, functions: Functions) -> Solution:
+        """Each row's optimum, solved centrally and checked."""
 
     @abstractmethod
     def lower_bound(self, functions: Functions, over_box: bool) -> Array:
@@ -224,11 +257,11 @@ class Problem(ABC):
 
     # 4. What follows from those.
 
-    @property
+    @cached_property
     def agents(self) -> int:
         return len(self.names)
 
-    @property
+    @cached_property
     def size(self) -> int:
         return len(self.lower)
 
@@ -288,7 +321,9 @@ class Problem(ABC):
 
     def costs(self, types: Array, x: Array) -> Array:
         """Every agent's true cost `[row, agent]`, for `types[row, agent, parameter]` at `x[row, n]`."""
-        return self.values(Functions.true(types, self.width), self.views(x))
+        return self.values(
+            Functions(dense(types), *_unchanged(len(types), self.agents, self.width)), self.views(x)
+        )
 
     @cached_property
     def dearest(self) -> float:
@@ -303,10 +338,15 @@ class Problem(ABC):
 
     def outside(self, functions: Functions, x: Array) -> Array:
         """`[row]`: how far any coordinate of `x[row, n]` is from feasible, in the box's longest sides."""
-        return np.abs(self.feasible(functions, x) - x).max(-1) / ((self.upper - self.lower).max() or 1.0)
+        return np.abs(self.feasible(functions, x) - x).max(-1) / self._longest_side
+
+    @cached_property
+    def _longest_side(self) -> float:
+        return float((self.upper - self.lower).max()) or 1.0
 
     def require_feasible(self, functions: Functions, x: Array) -> Array:
         """A solver's answer `x[row, n]`, checked: one outside X could pay a liar more than any bound."""
-        if not np.isfinite(x).all() or (self.outside(functions, x) > self.set_tolerance).any():
+        allowed = self.set_tolerance * self._longest_side
+        if not (all_finite(x) and _are_near(self.feasible(functions, x), x, allowed)):
             raise InputError(f"The central solve found no feasible answer. {TOO_EXTREME}")
         return x

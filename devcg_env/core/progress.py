@@ -2,7 +2,7 @@
 
 import threading
 from collections.abc import Callable, Iterator
-from contextlib import AbstractContextManager, contextmanager
+from contextlib import AbstractContextManager, contextmanager, nullcontext
 
 # Called with the share of the work that is done. It may raise, to end the work.
 Progress = Callable[[float], None]
@@ -22,6 +22,7 @@ class _Listener(threading.local):
 
 
 listener = _Listener()
+_UNHEARD = nullcontext()
 
 
 @contextmanager
@@ -36,4 +37,6 @@ def reporting(report: Progress) -> Iterator[None]:
 
 def as_part(index: float, parts: float, length: float = 1.0) -> AbstractContextManager[None]:
     """The work inside is that part of what is being reported."""
+    if listener.report is silent:
+        return _UNHEARD
     return reporting(part_of(listener.report, index, parts, length))

@@ -8,7 +8,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from devcg_env.core.arrays import Array
+from devcg_env.core.arrays import Array, dense
+from devcg_env.core.jit import kernel
 
 
 class Functions(NamedTuple):
@@ -32,14 +33,43 @@ class Functions(NamedTuple):
         return Functions._make(part[rows] for part in self)
 
 
-def of_members(capacity: Array, members: Array) -> Array:
-    """`capacity[row, agent]` or `[row, agent, width]`, with 0 outside the mask `members[..., agent]`."""
-    return capacity * (members[..., None] if capacity.ndim == 3 else members)
-
-
 def _with_entry_axis(field: Array) -> Array:
     """Any field of `Reports` as `[game, stage, column, agent, entry]`."""
     return field if field.ndim == 5 else field[..., None]
+
+
+@kernel
+def _gather(
+    all_types: Array, all_scales: Array, all_tilts: Array, all_capacities: Array,
+    stage: int, games: Array, sequences: Array, members: Array,
+    types: Array, scale: Array, tilt: Array, capacity: Array,
+) -> None:  # fmt: skip
+    """From the fields of `Reports` to those of `Functions`. An absent agent gets types of 1, and else 0."""
+    for row in range(len(members)):
+        column = min(sequences[row], all_scales.shape[2] - 1)
+        for agent in range(members.shape[1]):
+            place, is_member = (games[row], stage, column, agent), members[row, agent]
+            scale[row, agent] = all_scales[place] if is_member else 0.0
+            for k in range(types.shape[2]):
+                types[row, agent, k] = all_types[place][k] if is_member else 1.0
+            for k in range(tilt.shape[2]):
+                tilt[row, agent, k] = all_tilts[place][k] if is_member else 0.0
+            for k in range(capacity.shape[2]):
+                capacity[row, agent, k] = all_capacities[place][k] if is_member else 0.0
+
+
+@kernel
+def _mark_varied(field: Array, consistent: Array) -> None:
+    """Clear `consistent[game, agent]` where `field[game, stage, column, agent, entry]` is not the same."""
+    games, stages, columns, agents, entries = field.shape
+    for game in range(games):
+        for stage in range(stages):
+            for column in range(columns):
+                for agent in range(agents):
+                    for k in range(entries):
+                        consistent[game, agent] &= (
+                            field[game, stage, column, agent, k] == field[game, 0, 0, agent, k]
+                        )
 
 
 @dataclass(frozen=True)
@@ -79,14 +109,6 @@ class Reports:
         capacity = np.ones((*shape, width) if by_unit else shape)
         return cls(every_type, np.ones(shape), tilt, np.zeros(shape), capacity, joins, directions)
 
-    @classmethod
-    def of_stages(cls, stages: "list[Reports]") -> "Reports":
-        """One after another in time. Joining is settled by the first."""
-        if len(stages) == 1:
-            return stages[0]
-        fields = [np.concatenate(parts, axis=1) for parts in zip(*(s.fields for s in stages), strict=True)]
-        return stages[0].with_fields(fields)
-
     @property
     def fields(self) -> tuple[Array, Array, Array, Array, Array]:
         return self.types, self.scale, self.tilt, self.offset, self.capacity
@@ -119,7 +141,7 @@ class Reports:
 
     def in_coordinates(self, tilt: Array) -> Array:
         """`[..., agent, direction]` to `[..., agent, width]`."""
-        if self.directions is None:
+        if self.directions is None or self.directions.size == 1:
             return tilt
         # Only in a market do several agents have one direction. A view costs nothing however long x is.
         if len(self.directions) == 1 < tilt.shape[-2]:
@@ -128,10 +150,13 @@ class Reports:
 
     def functions(self, stage: int, games: Array, sequences: Array, members: Array) -> Functions:
         """One row per `(games[k], sequences[k])`. Nothing that an absent agent reported is in it."""
-        place = (games, stage, self.column_of(sequences))
-        types = np.where(members[..., None], self.types[place], 1.0)
-        tilt = self.in_coordinates(self.tilt[place] * members[..., None])
-        return Functions(types, self.scale[place] * members, tilt, of_members(self.capacity[place], members))
+        rows = members.shape
+        types, scale = np.empty((*rows, self.types.shape[-1])), np.empty(rows)
+        tilt, capacity = np.empty((*rows, self.tilt.shape[-1])), np.empty(rows + self.capacity.shape[4:])
+        declared = map(dense, (self.types, self.scale, self.tilt, _with_entry_axis(self.capacity)))
+        chosen = (stage, games, sequences, members)
+        _gather(*declared, *chosen, types, scale, tilt, capacity.reshape(*rows, -1 if rows[0] else 1))
+        return Functions(types, scale, self.in_coordinates(tilt), capacity)
 
     def social_functions(self, members: Array | None = None) -> Functions:
         """One row per game: the last functions in its social sequence, of those in the mask `members`."""
@@ -142,7 +167,7 @@ class Reports:
         """`[game, agent]`: whether it reports one function in all sequences and stages."""
         consistent = np.ones(self.joins.shape, bool)
         for field in map(_with_entry_axis, self.fields):
-            consistent &= (field == field[:, :1, :1]).all((1, 2, 4))
+            _mark_varied(dense(field), consistent)
         return consistent
 
     def differs_from_first_game(self, columns: Array) -> Array:

@@ -25,6 +25,7 @@ _OPERATIONS_PER_THREAD = 8_000_000
 _LONG = 3e9
 # Entries of a kernel's `pulse`: it writes how many of its items are done, and returns once told to stop.
 DONE, STOP = range(2)
+_PULSE_SIZE = 8  # a cache line
 
 
 class _Role(threading.local):
@@ -105,13 +106,13 @@ def run_split(kernel: Any, items: int, operations: float, *arguments: Any) -> No
     """
     parts = min(items, int(operations // _OPERATIONS_PER_THREAD))
     parts = 1 if parts <= 1 else min(parts, thread_count())
-    pulses = np.zeros((parts, 8))  # a cache line each
+    if parts == 1 and operations < _LONG:
+        return kernel(0, items, np.zeros(_PULSE_SIZE), *arguments)
+    pulses = np.zeros((parts, _PULSE_SIZE))
 
     def run(part: int) -> None:
         kernel(items * part // parts, items * (part + 1) // parts, pulses[part], *arguments)
 
-    if parts == 1 and operations < _LONG:
-        return run(0)
     kernel(0, 0, pulses[0], *arguments)  # Any compiling is done here, where Ctrl-C reaches it.
     own = int(operations < _LONG)
     others = [_pool(os.getpid(), "kernels").submit(run, part) for part in range(own, parts)]

@@ -97,11 +97,6 @@ class Transcript:
         """Like budgets: how far each may be off."""
         return self.endings.roundings[self.rows] * self.members
 
-    def budgets_below(self, base: int) -> Array:
-        """`[game, sequence, agent]`: tau_base - tau_s. An offset that both share cancels without a trace."""
-        budgets, residues = self.budgets, self.residues
-        return (budgets[:, base, None] - budgets) + (residues[:, base, None] - residues)
-
     @property
     def history(self) -> tuple[Array, Array]:
         """The recorded states and gradients, by row."""
@@ -109,7 +104,7 @@ class Transcript:
             raise InputError("This mechanism reads iterates or gradients: give it `reads_gradients = True`.")
         return self.endings.states, self.endings.gradients
 
-    @property
+    @cached_property
     def first_step(self) -> int:
         """The step of the history's point 0."""
         return int(self.filter_start.min())

@@ -6,29 +6,27 @@ positive parameters, the scale and the capacity, and amounts for everything else
 are zero throughout the `dead_zone`, and cover their whole range in the rest of the box.
 """
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 from gymnasium.spaces import Box
 
-from devcg_env.core import Array, InputError, Reports, finite_array
+from devcg_env.core import Array, InputError, Reports, dense, finite_array
+from devcg_env.envs.decoding import (
+    FIELDS,
+    OFFSET_LINEAR_BELOW,
+    TILT_LINEAR_BELOW,
+    TYPE_LINEAR_BELOW,
+    UNUSED,
+    Ranges,
+    clip_if_finite,
+    decode,
+    log_scale,
+    signed_log,
+    signed_log_inverse,
+)
 from devcg_env.game import Game, Profile, to_profile, to_reports
-
-QUIT_ABOVE = 0.5
-# A signed log scale turns linear below this share of its range.
-_LINEAR_BELOW = {"type": 1e-3, "tilt": 1e-7, "offset": 1e-7}
-# From so many action entries on, it pays to find the truthful agents and decode only the rest.
-_WORTH_SORTING_OUT = 1024
-
-
-def signed_log(action: Array, limit: Any, linear_below: float) -> Array:
-    """From [-1, 1] to [-limit, limit], spaced by logarithm except near 0."""
-    return np.sign(action) * (limit * linear_below) * np.expm1(np.abs(action) * np.log1p(1 / linear_below))
-
-
-def signed_log_inverse(value: Array, limit: Any, linear_below: float) -> Array:
-    return np.sign(value) * np.log1p(np.abs(value) / (limit * linear_below)) / np.log1p(1 / linear_below)
 
 
 class Entry(NamedTuple):
@@ -47,8 +45,8 @@ def _is_offered(parameters: str | list[str], field: str, name: str, is_side: boo
 
 
 class ActionCodec:
-    """It decodes through a *table* `[game, stage, column, agent, place]`, whose columns are those of
-    `Reports`. A place is one entry of a whole block, whether or not `parameters` offers it.
+    """A *column* is one of those of `Reports`. A *place* is one entry of a whole block, whether or not
+    `parameters` offers it.
     """
 
     def __init__(self, game: Game) -> None:
@@ -76,7 +74,7 @@ class ActionCodec:
 
         # Whether one block serves all side sequences.
         self._pooled = game.columns < agents + 1
-        # Where each entry but `quit` lies in the table: `_column[agent, entry]` and `_place[entry]`.
+        # Where each entry but `quit` lies: `_column[agent, entry]` and `_place[entry]`.
         self._agent = np.arange(agents)[:, None]
         other = np.array([-1 if other is None else other for other, _ in offered])
         skips_own_absence = (other >= self._agent) & (not self._pooled)
@@ -85,9 +83,29 @@ class ActionCodec:
         self._dead_zone = np.where(other >= 0, settings.dead_zone, 0.0)
         self._signed = problem.spans > 0
         self._is_used = self._used_places()
+        self._targets, self._spans = self._entries_targets(), dense(problem.spans)
+        self._capacities = problem.width if problem.unit_prefixes else 1
+        ranges = (settings.type_range, *settings.scale_range, settings.tilt_range, settings.capacity_range)
+        self._ranges = Ranges(*map(float, (*ranges, settings.offset_range, settings.dead_zone)))
 
-    def _used_places(self) -> Array | None:
-        """`[agent, place]`, where some agents lack a parameter or a unit that others have."""
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        """All follows from the game, so an older pickle needs no more than that."""
+        ActionCodec.__init__(self, state["game"])
+
+    def _entries_targets(self) -> Array:
+        """`[agent, entry, 3]`, as `decode` takes them."""
+        problem = self.game.problem
+        targets = np.zeros((problem.agents, self.size, 3), np.int64)
+        targets[:, :, 0] = [FIELDS.index(entry.field) for entry in self.entries]
+        moving = targets[:, : len(self._place)]  # all but `quit`
+        first_places = [self._places[entry.field][0] for entry in self.entries[: len(self._place)]]
+        moving[..., 1], moving[..., 2] = self._column, self._place - first_places
+        moving[~self._is_used[:, self._place], 0] = UNUSED
+        targets[list(problem.cannot_quit), len(self._place) :, 0] = UNUSED
+        return targets
+
+    def _used_places(self) -> Array:
+        """`[agent, place]`. Some agents may lack a parameter or a unit that others have."""
         problem = self.game.problem
         is_used = np.ones((problem.agents, self._block_size), bool)
         if problem.has_types is not None:
@@ -95,7 +113,7 @@ class ActionCodec:
         for agent, prefixes in enumerate(problem.unit_prefixes or ()):
             for field in ("tilt", "capacity"):
                 is_used[agent, self._places[field][len(prefixes) :]] = False
-        return None if is_used.all() else is_used
+        return is_used
 
     def space(self, seats: Sequence[int]) -> Box:
         """Of one agent, or of a coalition."""
@@ -117,7 +135,7 @@ class ActionCodec:
         if problem.unit_prefixes is None or field not in ("type", "tilt", "capacity"):
             return f"tilt.{name}".removesuffix(".") if field == "tilt" else name
         index = problem.type_names.index(name) if field == "type" else int(name)
-        if self._is_used is not None and not self._is_used[agent, self._places[field][index]]:
+        if not self._is_used[agent, self._places[field][index]]:
             return f"unused.{name}" if field == "type" else f"unused.unit_{index + 1}.{field}"
         return (
             problem.type_names_of(agent)[index]
@@ -130,7 +148,16 @@ class ActionCodec:
         array, shape = finite_array(actions, what), (*leading, len(seats) * self.size)
         if array.shape != shape:
             raise InputError(f"{what} must have shape {shape}, not {array.shape}.")
-        return np.minimum(np.maximum(array, -1.0), 1.0)
+        return array.clip(-1.0, 1.0)
+
+    def stacked(self, actions: list[Any]) -> Array | None:
+        """`checked`, for every agent at once. None if any action is unusual, and needs a look of its own."""
+        shape = (self.size,)
+        for action in actions:
+            if type(action) is not np.ndarray or action.dtype.kind != "f" or action.shape != shape:
+                return None
+        stacked = np.array(actions, float)
+        return stacked if clip_if_finite(stacked) else None
 
     def for_users(self, actions: Array) -> Array:
         return actions
@@ -139,85 +166,35 @@ class ActionCodec:
         """How `actions[game, agent, entry]` look in an observation."""
         return actions
 
-    def _past_dead_zone(self, actions: Array) -> Array:
-        """All entries but `quit`, as they would be without a dead zone."""
-        moves, zone = actions[..., : len(self._place)], self._dead_zone
-        if not self.game.settings.dead_zone:
-            return moves
-        return (moves - np.minimum(np.maximum(moves, -zone), zone)) / (1 - zone)
-
     def scale_of(self, entry: Array) -> Array:
-        least, most = np.log(self.game.settings.scale_range)
-        return np.exp(entry * np.where(entry > 0, most, -least))
+        return log_scale(entry, *self.game.settings.scale_range)
 
     def entry_for_scale(self, scale: Array) -> Array:
         least, most = np.log(self.game.settings.scale_range)
         return np.log(scale) / np.where(scale > 1, most, -least)
 
     def tilt_of(self, entry: Array) -> Array:
-        return signed_log(entry, self.game.settings.tilt_range, _LINEAR_BELOW["tilt"])
+        return signed_log(entry, self.game.settings.tilt_range, TILT_LINEAR_BELOW)
 
     def entry_for_tilt(self, tilt: Array) -> Array:
-        return signed_log_inverse(tilt, self.game.settings.tilt_range, _LINEAR_BELOW["tilt"])
+        return signed_log_inverse(tilt, self.game.settings.tilt_range, TILT_LINEAR_BELOW)
 
     def decode(self, actions: Array, types: Array) -> Reports:
         """From `actions[game, agent, entry]`, for agents of true `types[game, agent, parameter]`."""
-        if actions.size < _WORTH_SORTING_OUT:
-            return self._decode(actions, types, self._agent[:, 0])
-        liars = np.flatnonzero(actions.any((0, 2)))
-        if 2 * len(liars) > len(self._agent):
-            return self._decode(actions, types, self._agent[:, 0])
-        lies = self._decode(actions[:, liars], types[:, liars], liars)
-        every_type = np.broadcast_to(types, (len(actions), *types.shape[1:]))
-        reports = self.game.truthful_reports(every_type, columns=self.game.columns)
-        for field, lie in zip(reports.fields, lies.fields, strict=True):
-            field[:, :, :, liars] = lie
-        reports.joins[:, liars] = lies.joins
-        return reports
-
-    def _decode(self, actions: Array, types: Array, agents: Array) -> Reports:
-        """The reports of some `agents` alone, from their own actions and types."""
-        problem, settings, places = self.game.problem, self.game.settings, self._places
-        table = np.zeros((len(actions), 1, self.game.columns, len(agents), self._block_size))
-        table[:, 0, self._column[agents], self._agent[: len(agents)], self._place] = self._past_dead_zone(
-            actions
-        )
-        if self._is_used is not None:
-            table *= self._is_used[agents]
-
-        scale = _from_social(self.scale_of(table[..., places["scale"][0]]), np.multiply)
-        tilt = _from_social(self.tilt_of(table.take(places["tilt"], -1)), np.add)
-        offset = signed_log(table[..., places["offset"][0]], settings.offset_range, _LINEAR_BELOW["offset"])
-        capacity = np.ones(scale.shape)
-        if "capacity" in places:
-            by_unit = self._capacity_of(table.take(places["capacity"], -1))
-            capacity = by_unit if problem.unit_prefixes else by_unit[..., 0]
-        joins = np.ones(actions.shape[:2], bool)
-        if settings.allow_quit:
-            joins = (actions[..., -1] <= QUIT_ABOVE) | np.isin(agents, problem.cannot_quit)
-        reported = self._types_of(table.take(places["type"], -1), types)
-        return Reports(
-            reported, scale, tilt, _from_social(offset, np.add), capacity, joins, self.game.tilt_directions
-        )
-
-    def _types_of(self, entries: Array, types: Array) -> Array:
-        """The reported types, for the table's `entries` and the true `types[game, agent, parameter]`."""
-        problem, truth = self.game.problem, types[:, None, None]
-        reported = _from_social(self.game.settings.type_range**entries, np.multiply) * truth
-        if self._signed.any():
-            shift = _from_social(signed_log(entries, problem.spans, _LINEAR_BELOW["type"]), np.add)
-            reported = np.where(self._signed, truth + shift, reported)
-        return reported
-
-    def _capacity_of(self, entries: Array) -> Array:
-        """Nobody offers more than it has, but a side sequence may restore what the social one withheld."""
-        entries[:, :, 0] = np.minimum(entries[:, :, 0], 0)
-        withheld = np.maximum(-_from_social(entries, np.add), 0)
-        return self.game.settings.capacity_range**withheld
+        return self.decode_stages(actions[:, None], types)
 
     def decode_stages(self, actions: Array, types: Array) -> Reports:
         """From `actions[game, stage, agent, entry]`."""
-        return Reports.of_stages([self.decode(actions[:, stage], types) for stage in range(actions.shape[1])])
+        game, (games, stages, agents, _) = self.game, actions.shape
+        if actions.shape[2:] != self._targets.shape[:2] or len(types) not in (1, games):
+            raise ValueError(f"These actions {actions.shape} and types {types.shape} are not of this game.")
+        shape = (games, stages, game.columns, agents)
+        reported, scale, offset = np.empty((*shape, types.shape[-1])), np.empty(shape), np.empty(shape)
+        tilt, capacity = np.empty((*shape, len(game.tilt_names))), np.empty((*shape, self._capacities))
+        joins, layout = np.zeros((games, agents), bool), (self._targets, self._spans, self._ranges)
+        decode(dense(actions), dense(types), *layout, reported, scale, tilt, offset, capacity, joins)
+        by_agent_or_unit = capacity if game.problem.unit_prefixes else capacity[..., 0]
+        return Reports(reported, scale, tilt, offset, by_agent_or_unit, joins, game.tilt_directions)
 
     def to_profile(self, actions: Array, types: Array) -> dict[str, Any]:
         """From `actions[stage, agent, entry]` in one game of true `types[agent, parameter]`."""
@@ -246,14 +223,14 @@ class ActionCodec:
     def _table_for(self, wanted: Reports, types: Array) -> Array:
         problem, settings, directions = self.game.problem, self.game.settings, self.game.tilt_directions
         spans = np.where(self._signed, problem.spans, 1.0)
-        shift = signed_log_inverse(_to_social(wanted.types - types), spans, _LINEAR_BELOW["type"])
+        shift = signed_log_inverse(_to_social(wanted.types - types), spans, TYPE_LINEAR_BELOW)
         has_no_factor = self._signed | (types == 0)
         factor = np.where(has_no_factor, 1.0, wanted.types) / np.where(has_no_factor, 1.0, types)
         scale, (least, most) = _to_social(np.log(wanted.scale)), np.log(settings.scale_range)
         tilt = wanted.tilt
         if directions is not None and wanted.directions is None:
             tilt = tilt[..., directions.argmax(1)]
-        offset = signed_log_inverse(_to_social(wanted.offset), settings.offset_range, _LINEAR_BELOW["offset"])
+        offset = signed_log_inverse(_to_social(wanted.offset), settings.offset_range, OFFSET_LINEAR_BELOW)
         withheld = _to_social(_log(wanted.capacity)) / -np.log(settings.capacity_range)
         entries = {
             "type": np.where(self._signed, shift, _to_social(_log(factor)) / np.log(settings.type_range)),
@@ -285,14 +262,8 @@ class ActionCodec:
                 raise InputError(f"No action plays this profile's {name}. See `side_blocks`, {settings}.")
 
 
-def _from_social(changes: Array, combine: Callable[..., Array]) -> Array:
-    """In place, along the sequence axis: apply each side sequence's change to the social value."""
-    combine(changes[:, :, 1:], changes[:, :, :1], out=changes[:, :, 1:])
-    return changes
-
-
 def _to_social(values: Array) -> Array:
-    """The inverse of `_from_social` for sums: each side sequence's value less the social one."""
+    """Along the axis of columns: each side sequence's value less the social one."""
     return np.concatenate([values[:, :, :1], values[:, :, 1:] - values[:, :, :1]], axis=2)
 
 

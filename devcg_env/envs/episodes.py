@@ -105,8 +105,12 @@ class Episodes:
         """Take one stage's actions: the seats' `own[game, seat, entry]`, checked already, and opponents'."""
         self.require_running()
         problem, seats = self.game.problem, self.seating.seats
-        actions = np.zeros((self.games, problem.agents, self.codec.size))  # Zeros are the truth.
-        actions[:, seats] = own.reshape(self.games, len(seats), self.codec.size)
+        own = own.reshape(self.games, len(seats), self.codec.size)
+        if self.seating.takes_every_seat:
+            actions = own.copy()
+        else:
+            actions = np.zeros((self.games, problem.agents, self.codec.size))  # Zeros are the truth.
+            actions[:, seats] = own
         for seat, policy in self.opponents.items():
             chosen, what = policy(self.observe([seat])[:, 0]), f"The actions of {problem.names[seat]}"
             actions[:, seat] = self.codec.checked(chosen, (self.games,), what, [seat])
@@ -114,7 +118,8 @@ class Episodes:
 
     def actions(self) -> Array:
         """`[game, stage, agent, entry]`: everybody's so far in the game under way."""
-        return np.stack(self.state.actions, axis=1)
+        taken = self.state.actions
+        return taken[0][:, None] if len(taken) == 1 else np.stack(taken, axis=1)
 
     def reports(self) -> Reports:
         """What everybody has declared in the game under way."""
@@ -143,7 +148,7 @@ class Episodes:
 
     def _results(self, only: Sequence[int] | None) -> Results:
         table, draws = self.seating.table(self.period), self.state.draws
-        if table is not None and (draws.types == self.game.problem.types).all():
+        if table is not None and draws.types.tobytes() == self.game.problem.types.tobytes() * self.games:
             cells = table.cells_of(self.state.actions[0])
             if cells is not None:
                 return table.results(cells)

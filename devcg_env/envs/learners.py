@@ -57,6 +57,7 @@ class Learners:
         self._members = len(self.seats) if objective == "coalition" else 1
         self.per_game = len(self.seats) // self._members
         self.rows = self.episodes.games * self.per_game
+        self._has_a_row_for_everybody = self._members == 1 and seating.takes_every_seat
         needs_everybody = rendered or objective == "spite" or seating.game.settings.spite > 0
         self._wanted = None if needs_everybody else self.seats
         self._rewards, self._is_scored = Rewards(seating.game, baseline, need_gains=scored), scored
@@ -162,15 +163,17 @@ class Learners:
             return Step(np.zeros(self.rows), False, False, self._blank_info())
         self.last = played = self.episodes.settle(self._wanted)
         rewards, gains = self._rewards(played, self._wanted)
-        figures = dict(zip(AGENT_FIELDS, played.results, strict=False))
+        info = {name: self._by_row(played.results[k]) for k, name in enumerate(AGENT_FIELDS)}
         if gains is not None:
-            figures["gain"] = gains
-        info = {name: self._by_row(each) for name, each in figures.items()}
-        if self._is_scored:
-            info["value"] = self._values(figures["gain"])
+            info["gain"] = self._by_row(gains)
+            if self._is_scored:
+                info["value"] = self._values(gains)
         if self.version:
             self._last_info = info
-        own = self._by_row(rewards) if self.objective == "gain" else self._objective_rewards(figures["gain"])
+        if self.objective == "gain" or gains is None:
+            own = self._by_row(rewards.copy())  # The info may hold the same numbers.
+        else:
+            own = self._objective_rewards(gains)
         is_over, is_endless = self.episodes.is_over, self.episodes.game.settings.is_endless
         return Step(own, is_over and not is_endless, is_over and is_endless, info)
 
@@ -187,6 +190,8 @@ class Learners:
 
     def _by_row(self, figures: Array) -> Array:
         """From `[game, agent]` to `[row]`. A coalition's figures are sums."""
+        if self._has_a_row_for_everybody:
+            return figures.ravel()
         own = figures.take(self.seats, 1)
         return own.ravel() if self._members == 1 else own.sum(1)
 

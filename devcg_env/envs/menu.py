@@ -64,6 +64,17 @@ class MenuCodec:
             raise InputError(f"{what} must be from 0 to {lengths[where[-1]] - 1}, not {indices[where]}.")
         return indices + 1.0
 
+    def stacked(self, actions: list[Any]) -> Array | None:
+        """`checked`, for every agent at once. None if any action is unusual, and needs a look of its own."""
+        choices = []
+        for agent, action in enumerate(actions):
+            if type(action) not in (int, np.int64) or not 0 <= (index := int(action)) < len(
+                self.menus[agent]
+            ):
+                return None
+            choices.append(index + 1.0)
+        return np.array(choices)[:, None]
+
     def for_users(self, actions: Array) -> Array:
         """The inverse of `checked`, for `actions[..., 1]` of one seat."""
         return actions[..., 0].astype(np.int64) - 1

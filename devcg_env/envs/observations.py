@@ -1,11 +1,12 @@
 """What an agent sees: a float32 vector in named parts. It never holds another agent's type."""
 
 from collections.abc import Sequence
+from math import asinh, isnan, log
 
 import numpy as np
 from gymnasium.spaces import Box
 
-from devcg_env.core import Array
+from devcg_env.core import Array, dense, inlined, kernel
 from devcg_env.envs.actions import ActionCodec
 from devcg_env.envs.feedback import feedback, feedback_size, feedback_spread
 from devcg_env.envs.menu import MenuCodec
@@ -15,16 +16,17 @@ from devcg_env.game import Game, Results
 
 # Features are logarithms or shares, so that this bounds them without telling anything of a type.
 OBSERVATION_LIMIT = 100.0
+_NO_MONEY = (np.zeros((0, 0)),) * 3
+_NO_HISTORY, _NO_NEGOTIATION = np.zeros((0, 0, 0), np.float32), np.zeros((0, 0, 0))
 
 
 class Observer:
     def __init__(self, game: Game, codec: ActionCodec | MenuCodec) -> None:
         problem, settings = game.problem, game.settings
-        self.game, self._codec, self._public = game, codec, problem.public_features()
-        is_repeated, action_features = (
-            settings.episode_length > 1,
-            codec.features(np.zeros((1, 1, codec.size))),
-        )
+        self.game, self._codec, self._public = game, codec, dense(problem.public_features())
+        self._spans = dense(problem.spans)
+        is_repeated = settings.episode_length > 1
+        action_features = codec.features(np.zeros((1, 1, codec.size)))
         widths = {
             "type": len(problem.type_names),
             "identity": problem.agents,
@@ -38,13 +40,17 @@ class Observer:
         ends = np.cumsum(list(widths.values())).tolist()
         self.layout = {name: slice(end - widths[name], end) for name, end in zip(widths, ends, strict=True)}
         self.size = ends[-1]
-        self._standard = self._centre_and_spread(action_features.shape[-1]) if settings.standardise else None
+        self._starts = tuple(part.start for part in self.layout.values())
+        self._centre, self._spread = self._centre_and_spread(action_features.shape[-1])
 
     def _centre_and_spread(self, action_features: int) -> tuple[Array, Array]:
         """`[agent, feature]` and `[feature]`. They come from the scenario, never from an episode's types."""
         layout, problem, settings = self.layout, self.game.problem, self.game.settings
         centre, spread = np.zeros((problem.agents, self.size), np.float32), np.ones(self.size, np.float32)
-        centre[:, layout["type"]] = self._type_features(problem.types)
+        if not settings.standardise:
+            return centre, spread
+        for (agent, k), value in np.ndenumerate(problem.types):
+            centre[agent, k] = type_feature(value, problem.spans[k])
         spread[layout["type"]] = settings.type_spread / np.sqrt(3) or 1.0  # that of a uniform draw
         centre[:, layout["clock"]], spread[layout["clock"]] = 0.5, 1 / np.sqrt(12)
         spread[layout["history"]] = np.tile(feedback_spread(self.game, action_features), settings.history)
@@ -56,26 +62,22 @@ class Observer:
 
     def __call__(self, state: State, agents: Sequence[int]) -> Array:
         """`[game, k, feature]`: what `agents[k]` sees in each game."""
-        layout, rows, length = self.layout, np.array(agents), self.game.settings.episode_length
-        seen = np.zeros((len(state.draws.types), len(rows), self.size), np.float32)
-        seen[..., layout["type"]] = self._type_features(state.draws.types.take(rows, 1))
-        seen[:, np.arange(len(rows)), layout["identity"].start + rows] = 1
-        seen[..., layout["public"]] = self._public.take(rows, 0)
-        if loads := self.game.problem.loads:
-            seen[..., layout["load"]] = loads[self.game.problem.period + state.finished % self.game.periods]
-        seen[..., layout["clock"]] = state.finished / length
-        if state.history is not None:
-            seen[..., layout["history"]] = state.history.take(rows, 1)
-        elif length > 1 and state.last is not None:
+        problem, settings, types = self.game.problem, self.game.settings, state.draws.types
+        load = problem.loads[problem.period + state.finished % self.game.periods] if problem.loads else 0.0
+        money = _NO_MONEY
+        if state.history is None and state.last is not None:
             results = state.last.results
-            money = np.stack([results.payoff, results.payment, results.fine], -1).take(rows, 1)
-            seen[..., layout["last_result"]] = np.arcsinh(np.nan_to_num(money))
-        if state.negotiation is not None:
-            seen[..., layout["negotiation"]] = state.negotiation.view[:, rows]
-        if self._standard is not None:
-            centre, spread = self._standard
-            seen = (seen - centre.take(rows, 0)) / spread
-        return np.maximum(np.minimum(seen, OBSERVATION_LIMIT, out=seen), -OBSERVATION_LIMIT, out=seen)
+            money = (results.payoff, results.payment, results.fine)
+        history = _NO_HISTORY if state.history is None else np.ascontiguousarray(state.history)
+        negotiation = _NO_NEGOTIATION if state.negotiation is None else state.negotiation.view
+        changing = (load, state.finished / settings.episode_length, *money, history, negotiation)
+
+        seen = np.zeros((len(types), len(agents), self.size), np.float32)
+        lasting = (dense(types), self._spans, self._public)
+        _observe(
+            np.array(agents, np.int64), self._starts, *lasting, *changing, self._centre, self._spread, seen
+        )
+        return seen
 
     def remember(self, state: State, actions: Array, results: Results) -> None:
         """Put a finished game at the front of the history. `actions[game, agent, entry]` were its last."""
@@ -87,10 +89,42 @@ class Observer:
             history[..., size:] = state.history[..., :-size]
         state.history = history
 
-    def _type_features(self, types: Array) -> Array:
-        """The log of a positive type, or 0 if it is 0. The asinh of a signed one's share of its span."""
-        spans = self.game.problem.spans
-        is_signed = spans > 0
-        as_signed = np.arcsinh(types / np.where(is_signed, spans, 1.0))
-        as_positive = np.log(np.where(types == 0, 1.0, np.abs(types)))
-        return np.where(is_signed, as_signed, as_positive)
+
+def type_feature(value: float, span: float) -> float:
+    """The asinh of a signed type's share of its span. The log of a positive one, or 0 if it is 0."""
+    if span > 0:
+        return asinh(value / span)
+    return log(abs(value)) if value != 0 else 0.0
+
+
+_type_feature = inlined(type_feature)
+
+
+@kernel
+def _observe(
+    agents: Array, starts: tuple[int, ...], types: Array, spans: Array, public: Array,
+    load: float, clock: float, payoff: Array, payment: Array, fine: Array, history: Array,
+    negotiation: Array, centre: Array, spread: Array, seen: Array,
+) -> None:  # fmt: skip
+    """Fill `seen[game, k]`, whose parts begin at `starts`. What has not happened yet comes with no games."""
+    _, at_identity, at_public, at_load, at_clock, at_result, at_history, at_negotiation = starts
+    for game in range(len(seen)):
+        for place, agent in enumerate(agents):
+            own = seen[game, place]
+            for k in range(len(spans)):
+                own[k] = _type_feature(types[game, agent, k], spans[k])
+            own[at_identity + agent] = 1.0
+            for k in range(public.shape[1]):
+                own[at_public + k] = public[agent, k]
+            own[at_load:at_clock], own[at_clock:at_result] = load, clock
+            if len(payoff) and at_history > at_result:
+                for k, amount in enumerate((payoff[game, agent], payment[game, agent], fine[game, agent])):
+                    own[at_result + k] = 0.0 if isnan(amount) else asinh(amount)
+            for k in range(history.shape[2]):
+                own[at_history + k] = history[game, agent, k]
+            for k in range(negotiation.shape[2]):
+                own[at_negotiation + k] = negotiation[game, agent, k]
+            for k in range(len(own)):
+                own[k] = min(
+                    max((own[k] - centre[agent, k]) / spread[k], -OBSERVATION_LIMIT), OBSERVATION_LIMIT
+                )

@@ -108,8 +108,12 @@ class DeVCGEnv(Unpickling, ParallelEnv):
         return self._episodes.codec.checked(action, (), f"The action of {agent}", [seat])
 
     def _stacked(self, actions: Mapping[str, Any], complete: bool) -> Array:
-        if not isinstance(actions, Mapping):
+        if type(actions) is not dict and not isinstance(actions, Mapping):
             raise InputError(f"actions must be a dict from agent to action, not {type(actions).__name__}.")
+        if len(actions) == len(self.possible_agents):
+            usual = self._episodes.codec.stacked([actions.get(name) for name in self.possible_agents])
+            if usual is not None:
+                return usual
         checked = {name: self.checked_action(name, action) for name, action in actions.items()}
         if complete and (missing := [name for name in self.possible_agents if name not in checked]):
             hint = "" if self._episodes.game.settings.menu else " Zeros are the truthful action."
@@ -118,13 +122,14 @@ class DeVCGEnv(Unpickling, ParallelEnv):
         return np.array([checked.get(name, truthful) for name in self.possible_agents])
 
     def _by_name(self, values: Any) -> dict[str, Any]:
-        return dict(zip(self.possible_agents, values, strict=True))
+        return {name: values[agent] for agent, name in enumerate(self.possible_agents)}
 
     def _infos(self, info: dict[str, Array]) -> dict[str, dict[str, float]]:
-        return {
-            name: {key: figures.item(agent) for key, figures in info.items()}
-            for agent, name in enumerate(self.possible_agents)
-        }
+        infos: list[dict[str, float]] = [{} for _ in self.possible_agents]
+        for key, figures in info.items():
+            for agent, figure in enumerate(figures.tolist()):
+                infos[agent][key] = figure
+        return self._by_name(infos)
 
 
 class DeVCGEnvV1(DeVCGEnv):

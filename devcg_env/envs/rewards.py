@@ -58,7 +58,7 @@ class Rewards:
         """The rewards `[game, agent]`, and the gains if those were needed. Agents outside `only` get NaN."""
         payoff = played.results.payoff
         if not self.need_gains:
-            return payoff.copy(), None
+            return payoff, None
         truthful = self._baseline(played.draws, only, played.period)
         gain = payoff - truthful.payoff
         rewards = (payoff if self.settings.reward == "payoff" else gain).copy()

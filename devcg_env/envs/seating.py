@@ -22,6 +22,7 @@ class Seating:
         as written, even where no action could reach it.
         """
         self.game, self.seats = game, list(seats)
+        self.takes_every_seat = self.seats == list(range(game.problem.agents))
         self.codec = ActionCodec(game) if game.settings.menu is None else MenuCodec(game)
         self.observer = Observer(game, self.codec)
         self.policies: dict[int, Any] = {}  # the opponents who act, by seat

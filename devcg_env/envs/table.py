@@ -1,11 +1,12 @@
 """A game with a menu and no randomness is a finite table. The engine plays each cell once."""
 
 import math
+from functools import cached_property
 from typing import TYPE_CHECKING
 
 import numpy as np
 
-from devcg_env.core import Array
+from devcg_env.core import Array, kernel
 from devcg_env.game import Game, Results
 
 if TYPE_CHECKING:
@@ -26,7 +27,13 @@ class PayoffTable:
         self.seating, self.actors = seating, np.array(sorted([*seating.seats, *seating.policies]), int)
         self.shape = tuple(lengths[self.actors].tolist())
         self.size = math.prod(self.shape)
+        self._lengths = lengths
         self._results: Results | None = None
+        self._played = 0
+
+    @cached_property
+    def _is_played(self) -> Array:
+        return np.zeros(self.size, bool)
 
     @staticmethod
     def most_cells(game: Game) -> int:
@@ -42,24 +49,36 @@ class PayoffTable:
 
     def cells_of(self, actions: Array) -> Array | None:
         """The inverse of `actions_in`. None if an actor tells a truth that is not on its menu."""
-        indices = actions[:, self.actors, 0].astype(np.intp) - 1
-        return None if indices.min() < 0 else np.ravel_multi_index(tuple(indices.T), self.shape)
+        cells = np.empty(len(actions), np.int64)
+        return cells if _fill_cells(actions, self.actors, self._lengths, cells) else None
 
     def results(self, cells: Array) -> Results:
         """Everybody's figures in `cells[game]`."""
-        if self._results is None:
+        if self._played < self.size:
             is_cheap = self.size * self.game.relative_cost <= _FILLED_AT_ONCE
-            self._fill(np.arange(self.size) if is_cheap else np.unique(cells))
+            needed = np.arange(self.size) if is_cheap else np.unique(cells)
+            if not self._is_played[needed].all():
+                self._fill(needed[~self._is_played[needed]])
         assert self._results is not None
-        if (is_missing := np.isnan(self._results.public_cost[cells])).any():
-            self._fill(np.unique(cells[is_missing]))
-        return Results._make(part[cells] for part in self._results)
+        return Results._make([part.take(cells, 0) for part in self._results])
 
     def _fill(self, cells: Array) -> None:
         game = self.game
         draws = game.draw_seeded([0]).take(np.zeros(len(cells), int))
         played = game.play(self.seating.reports(self.actions_in(cells)[:, None], draws.types), draws)
         if self._results is None:
-            self._results = Results._make(np.full((self.size, *part.shape[1:]), np.nan) for part in played)
+            self._results = Results._make(np.zeros((self.size, *part.shape[1:])) for part in played)
         for stored, part in zip(self._results, played, strict=True):
             stored[cells] = part
+        self._is_played[cells], self._played = True, self._played + len(cells)
+
+
+@kernel
+def _fill_cells(actions: Array, actors: Array, lengths: Array, cells: Array) -> bool:
+    for game in range(len(actions)):
+        cells[game] = 0
+        for actor in actors:
+            if actions[game, actor, 0] < 1:
+                return False
+            cells[game] = cells[game] * lengths[actor] + int(actions[game, actor, 0]) - 1
+    return True

@@ -1,6 +1,7 @@
 """Playing batches of games, in chunks that threads share."""
 
 from collections.abc import Sequence
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -19,6 +20,13 @@ from devcg_env.game.setup import Draws, Setup
 _DEFAULT_GAME = 4 * 4 * 96 * 300  # sequences x agents x width x rounds
 
 
+@lru_cache(maxsize=1_024)
+def _mask(agents: int, chosen: tuple[int, ...] | None) -> Array:
+    mask = np.isin(np.arange(agents), range(agents) if chosen is None else chosen)
+    mask.flags.writeable = False
+    return mask
+
+
 class Game(Setup):
     """A `Setup` that can be played. `play` is the one way from reports to payoffs."""
 
@@ -34,8 +42,7 @@ class Game(Setup):
         With `only`, other agents' figures are NaN and work for them is left out. A large batch's
         outcomes and prices are then dropped too, unless `outcomes` asks for them.
         """
-        wanted = np.full(self.problem.agents, only is None)
-        wanted[list(only or ())] = True
+        wanted = _mask(self.problem.agents, None if only is None else tuple(only))
         games = most = len(reports)
         if games > 1:
             rule, threads = checks_needed(self, reports, wanted)[0], thread_count() if self.thread_safe else 1

@@ -42,32 +42,37 @@ def play_chunk(
     Figures are NaN for agents outside the mask `wanted[agent]`, whose sequences may not have been run.
     """
     problem, games = game.problem, len(reports)
-    figures = np.zeros((len(AGENT_FIELDS), *reports.joins.shape))
-    payoff, cost, payment = figures[:3]
-    outcome, public_cost, prices = np.empty((games, problem.size)), np.zeros(games), np.zeros((games, 0))
-    deserted, transcript = problem.parties(reports.joins) == 0, None
+    rule, checked = checks_needed(game, reports, wanted)
+    plan = plan_sequences(game, rule, reports, wanted, checked)
+    transcript = None
 
-    if not deserted.all():
-        rule, checked = checks_needed(game, reports, wanted)
+    if len(plan.deserted) == games:
+        cost, (payment, *checks) = np.zeros(checked.shape), np.zeros((4, *checked.shape))
+        outcome, public_cost, prices = np.empty((games, problem.size)), np.zeros(games), None
+    else:
         filter_start, first_step = _filter_window(game, rule, draws)
         filter_share = _filter_share(game, rule, first_step)
-
-        plan = plan_sequences(game, rule, reports, wanted, checked)
         with as_part(0, 1, 1 - filter_share):
             endings = negotiate(game, rule, reports, plan, first_step)
         transcript = transcribe(game, rule, reports, plan, endings, game.settings.rounds, filter_start)
         with as_part(1 - filter_share, 1, filter_share):
-            figures[2:] = rule.charge(transcript, checked)
+            payment, *checks = rule.charge(transcript, checked)
 
-        social = plan.rows[:, 0]
-        outcome, public_cost = endings.outcomes[social], endings.public_costs[social]
-        prices = prices if endings.prices is None else endings.prices[social]
-        cost[:] = problem.require_finite(problem.costs(draws.types, outcome))
+        outcome = endings.outcomes.take(plan.social_rows, 0)
+        public_cost = endings.public_costs.take(plan.social_rows)
+        prices = None if endings.prices is None else endings.prices.take(plan.social_rows, 0)
+        cost = problem.require_finite(problem.costs(draws.types, outcome))
 
-    if deserted.any():
-        cost[deserted], payment[deserted], outcome[deserted] = 0.0, game.all_quit_charge, np.nan
-    payoff[:] = -cost - payment
-    figures[:, :, ~wanted] = np.nan
+    if len(plan.deserted):
+        cost[plan.deserted], payment[plan.deserted], outcome[plan.deserted] = (
+            0.0,
+            game.all_quit_charge,
+            np.nan,
+        )
+    figures = [0.0 - cost - payment, cost, payment, *checks]
+    if b"\0" in wanted.tobytes():  # quicker than `not wanted.all()`
+        figures = list(np.where(wanted, figures, np.nan))
+    prices = np.zeros((games, 0)) if prices is None else prices
     return Results._make([*figures, outcome, public_cost, prices]), transcript
 
 
@@ -77,8 +82,10 @@ def checks_needed(game: Setup, reports: Reports, wanted: Array) -> tuple[Rule, A
     Where iterates end on the outcome, one convex function passes every check. If that clears all who
     are wanted, the checks and the sequences that only they need are left out.
     """
+    if game.rule.budget_check is None:
+        return game.rule, np.zeros(reports.joins.shape, bool)
     checked = reports.joins & wanted
-    if game.rule.budget_check is None or not game.solver.ends_on_outcome:
+    if not game.solver.ends_on_outcome:
         return game.rule, checked
     checked &= ~reports.is_consistent()
     return game.rule if checked.any() else game.rule.without_checks(), checked
@@ -95,7 +102,7 @@ def _filter_window(game: Setup, rule: Rule, draws: Draws) -> tuple[Array, int]:
     """Where each game's filter window opens, and the first step that has to be recorded for them all."""
     rounds = game.settings.rounds
     if game.is_exact:
-        return np.full(len(draws.filter_start), rounds), rounds
+        return np.array([rounds] * len(draws.filter_start)), rounds
     return draws.filter_start, int(draws.filter_start.min()) if rule.reads_gradients else rounds
 
 

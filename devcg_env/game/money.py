@@ -66,7 +66,7 @@ def _stake(problem: Problem) -> float:
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")  # An inexact optimum still shows the size of things.
-            optimum, prices = problem.solve(truth)
+            optimum, prices, _ = problem.solve(truth)
     except InputError:
         return _LEAST_USUAL_STAKE
 

@@ -5,7 +5,17 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from devcg_env.core import RELATIVE_ROUNDING, Array, Endings, Reports, as_part, reporting, silent
+from devcg_env.core import (
+    RELATIVE_ROUNDING,
+    Array,
+    Endings,
+    Reports,
+    as_part,
+    dense,
+    kernel,
+    reporting,
+    silent,
+)
 from devcg_env.game.memory import check_history_fits, rows_per_piece
 from devcg_env.game.plan import Plan, Rows
 from devcg_env.game.setup import Setup
@@ -58,7 +68,10 @@ def _run(game: Setup, rule: Rule, reports: Reports, rows: Rows, recorded: Array,
         first_new_step = negotiation.round + 1 if states else 0
         keep = max(0, until + 1 - max(first_step, first_new_step))
         with as_part(stage, stages):
-            states.append(negotiation.advance(sequences, until, keep, stage + 1 < stages, recorded))
+            if rule.reads_gradients or len(recorded):
+                states.append(negotiation.advance(sequences, until, keep, stage + 1 < stages, recorded))
+            else:
+                states.append(negotiation.advance(sequences, until, 0, stage + 1 < stages))
         if rule.reads_gradients:
             gradients.append(game.problem.gradients_of(recorded, sequences.functions, states[-1]))
     return _endings(rule, negotiation, sequences, recorded, states, gradients)
@@ -75,17 +88,18 @@ def _endings(
     """The outcomes of a finished negotiation, and each agent's reported value of them."""
     problem, functions = sequences.problem, sequences.functions
     outcomes, prices = negotiation.ending(sequences, states[-1])
+    costs = negotiation.known_costs()
     if rule.reports_at_outcomes:
-        outcomes = problem.feasible(functions, outcomes)
+        outcomes, costs = problem.feasible(functions, outcomes), None
         at_outcomes = np.broadcast_to(problem.views(outcomes), functions.tilt.shape)[:, recorded, None].copy()
         states = [*states, at_outcomes]
         gradients = [*gradients, problem.gradients_of(recorded, functions, at_outcomes)]
     views = problem.views(outcomes)
-    values = problem.require_finite(problem.values(functions, views))
+    values, public_costs = costs or (problem.values(functions, views), problem.public_cost(outcomes))
     return Endings(
-        values=values,
-        roundings=RELATIVE_ROUNDING * (np.abs(values) + _size_of_tilt_term(functions.tilt, views)),
-        public_costs=problem.public_cost(outcomes),
+        values=problem.require_finite(values),
+        roundings=_roundings(values, functions.tilt, views),
+        public_costs=public_costs,
         outcomes=outcomes,
         prices=prices,
         states=_end_to_end(states) if gradients else None,
@@ -93,12 +107,30 @@ def _endings(
     )
 
 
-def _size_of_tilt_term(tilt: Array, views: Array) -> Array | float:
-    """`[row, agent]`: the sum of |tilt| |x|. It can cancel against the cost, and still leave its rounding."""
+def _roundings(values: Array, tilt: Array, views: Array) -> Array:
+    """`[row, agent]`. The tilt's term can cancel against the cost, and still leave its rounding."""
     is_one_number_each = tilt.strides[-1] == 0  # See `Reports.in_coordinates`.
-    if is_one_number_each:
-        return np.abs(tilt[..., 0]) * np.einsum("raw->ra", np.abs(views)) if tilt[..., 0].any() else 0.0
-    return np.einsum("raw,raw->ra", np.abs(tilt), np.abs(views)) if tilt.any() else 0.0
+    roundings = np.empty(values.shape)
+    _fill_roundings(
+        dense(values), dense(tilt[..., :1] if is_one_number_each else tilt), dense(views), roundings
+    )
+    return roundings
+
+
+@kernel
+def _fill_roundings(values: Array, tilt: Array, views: Array, out: Array) -> None:
+    """`tilt` may have one number for all coordinates, and `views` one view for all agents."""
+    for row in range(len(values)):
+        for agent in range(values.shape[1]):
+            size, own, view = (
+                abs(values[row, agent]),
+                tilt[row, agent],
+                views[row, min(agent, views.shape[1] - 1)],
+            )
+            if len(own) > 1 or own[0] != 0:
+                for k in range(len(view)):
+                    size += abs(own[min(k, len(own) - 1)] * view[k])
+            out[row, agent] = RELATIVE_ROUNDING * size
 
 
 def _end_to_end(stages: list[Array]) -> Array:

@@ -16,6 +16,8 @@ def capacity_errors(problem: Problem, reports: Reports, plan: Plan, endings: End
     The excess is valued at the highest markup that the problem expects.
     """
     errors, sequences, members = np.zeros(reports.joins.shape), plan.sequences, plan.members
+    if "capacity" not in problem.function_fields:
+        return errors
     offered = reports.capacity[:, -1, reports.column_of(sequences)].reshape(*members.shape, -1)  # by unit
     least = np.where(members[..., None], offered, 1.0).min(1)
     offered_more = members[..., None] & (offered > least[:, None])

@@ -13,6 +13,8 @@ from devcg_env.core import Array, Reports, sequence_members
 from devcg_env.game.setup import Setup
 from devcg_env.mechanisms import Rule
 
+_MOST_ENTRIES_REMEMBERED = 50_000  # of all plans' `members` together
+
 
 class Rows(NamedTuple):
     """Sequences to run, one to a row."""
@@ -34,10 +36,29 @@ class Plan(NamedTuple):
     rows: Array  # [game, k]: where it is in `distinct`
     distinct: Rows  # the social sequences come first
     recorded: Array  # the agents whose iterates are kept
+    absent: Array  # [k - 1]: who is left out of each side sequence
+    social_rows: Array  # [game]
+    has_counterpart: Array  # [game]: whether more than one party, any operator included, takes part
+    deserted: Array  # the games in which nobody does
 
 
 def plan_sequences(game: Setup, rule: Rule, reports: Reports, wanted: Array, checked: Array) -> Plan:
-    """For the payments of the agents in the mask `wanted[agent]`, and checks of `checked[game, agent]`."""
+    """For the payments of the agents in the mask `wanted[agent]`, and checks of `checked[game, agent]`.
+
+    A single game's plan does not depend on what is reported, so it is remembered: an env asks at every step.
+    """
+    if len(reports) > 1 or not game.thread_safe:  # A user's code could change a plan's arrays.
+        return _new_plan(game, rule, reports, wanted, checked)
+    needs = (rule.reads, rule.reads_gradients, rule.budget_check)
+    key = (needs, reports.joins.tobytes(), wanted.tobytes(), checked.tobytes())
+    if (plan := game.plans.get(key)) is None:
+        plan = _new_plan(game, rule, reports, wanted, checked)
+        if plan.members.size * (len(game.plans) + 1) <= _MOST_ENTRIES_REMEMBERED:
+            game.plans[key] = plan
+    return plan
+
+
+def _new_plan(game: Setup, rule: Rule, reports: Reports, wanted: Array, checked: Array) -> Plan:
     absent = _absentees(rule, wanted)
     sequences = np.concatenate([[0], absent + 1])
     members = sequence_members(reports.joins, absent)
@@ -49,8 +70,20 @@ def plan_sequences(game: Setup, rule: Rule, reports: Reports, wanted: Array, che
     rows = np.zeros(runs.shape, np.int64)
     rows[games, places] = np.arange(len(games))
     rows = np.where(repeats, rows[:1], rows)
-    distinct = Rows(games, sequences[places], members[games, places])
-    return Plan(sequences, members, runs, rows, distinct, _recorded(game, rule, checked))
+    distinct = Rows(games.copy(), sequences[places], members[games, places])
+    parties = game.problem.parties(reports.joins)
+    return Plan(
+        sequences=sequences,
+        members=members,
+        runs=runs,
+        rows=rows,
+        distinct=distinct,
+        recorded=_recorded(game, rule, checked),
+        absent=absent,
+        social_rows=rows[:, 0].copy(),
+        has_counterpart=parties > 1,
+        deserted=np.flatnonzero(parties == 0),
+    )
 
 
 def _absentees(rule: Rule, wanted: Array) -> Array:

@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from devcg_env.core import RELATIVE_ROUNDING, Array, Functions, Problem, of_members
+from devcg_env.core import RELATIVE_ROUNDING, Array, Functions, Problem
 
 # The first markups to try, either way, as shares of the greatest that the market expects.
 _LADDER = 4.0 ** np.arange(-4, 3)
@@ -43,9 +43,9 @@ def repeated(functions: Functions, rows: int) -> Functions:
 def without(functions: Functions, agents: list[int]) -> Functions:
     """The functions with `agents` absent. They must have been truthful, and so have no tilt."""
     is_present = ~np.isin(np.arange(functions.scale.shape[1]), agents)
-    return functions._replace(
-        scale=functions.scale * is_present, capacity=of_members(functions.capacity, is_present)
-    )
+    capacity = functions.capacity.copy()
+    capacity[:, agents] = 0.0
+    return functions._replace(scale=functions.scale * is_present, capacity=capacity)
 
 
 def cost_of_the_rest(market: Problem, functions: Functions, agents: list[int], outcomes: Array) -> Array:

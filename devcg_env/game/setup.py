@@ -140,6 +140,7 @@ class Setup:
         parts = (self.settings.mechanism, self.settings.algorithm)
         built_in = all(isinstance(part, str) and not is_reference(part) for part in parts)
         self.thread_safe = built_in and self.problem.thread_safe
+        self.plans: dict[Any, Any] = {}  # See `plan_sequences`.
 
     def resolved(self) -> dict[str, Any]:
         """Arguments that build this game again without any data file. Plain data, but for users' objects."""
@@ -153,7 +154,7 @@ class Setup:
         type(self).__init__(other, **({"scenario": self.problem} | overridden(dict(self.settings), settings)))
         return other
 
-    @property
+    @cached_property
     def periods(self) -> int:
         """How many loads its games run through. By itself, a game is played under the first."""
         return len(self.problem.loads) if self.problem.loads and self.settings.period is None else 1
@@ -205,13 +206,13 @@ class Setup:
         A signed one moves by `type_spread * u` of its span. A random filter start is uniform too.
         """
         problem, settings = self.problem, self.settings
-        types = np.repeat(problem.types[None], games, axis=0)
+        types = problem.types[None].repeat(games, 0)
         if settings.type_spread > 0:
             shift = settings.type_spread * random.uniform(-1, 1, types.shape)
             types = np.where(problem.spans > 0, types + shift * problem.spans, types * np.exp(shift))
         if settings.filter_start == "random":
             return Draws(types, random.integers(settings.rounds, size=games))
-        return Draws(types, np.full(games, settings.earliest_filter_start))
+        return Draws(types, np.array([settings.earliest_filter_start]).repeat(games))
 
     def draw_seeded(self, seeds: Sequence[int]) -> Draws:
         """One game per seed, each as `play(..., seed=seed)` draws it."""

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from devcg_env.core import Array, Endings, Problem, Reports, Transcript
+from devcg_env.core import Array, Endings, Problem, Reports, Transcript, dense, kernel
 from devcg_env.game.offers import capacity_errors
 from devcg_env.game.plan import Plan
 from devcg_env.game.setup import Setup
@@ -14,17 +14,23 @@ def transcribe(
 ) -> Transcript:
     """For a negotiation that ended after `rounds`, with its filter window opening at `filter_start[game]`."""
     problem = game.problem
-    # Offsets never change a negotiation, so they come in only here.
-    values = endings.values[plan.rows] * plan.members
-    offsets = reports.offset[:, -1, reports.column_of(plan.sequences)] * plan.members
-    budgets, residues = _exact_sum(values, offsets)
+    budgets, residues = np.zeros(plan.members.shape), np.zeros(plan.members.shape)
+    _fill_budgets(
+        endings.values,
+        dense(reports.offset),
+        plan.sequences,
+        plan.members,
+        plan.rows,
+        budgets,
+        residues,
+    )
 
     bids = None
     if rule.reads_bids and (idle := problem.values_if_idle(reports.social_functions())) is not None:
-        bids = values[:, 0] - idle
+        bids = endings.values[plan.social_rows] * reports.joins - idle
     return Transcript(
         members=plan.members,
-        absent=plan.sequences[1:] - 1,
+        absent=plan.absent,
         runs=plan.runs,
         rows=plan.rows,
         endings=endings,
@@ -34,7 +40,7 @@ def transcribe(
         bids=bids,
         own_public_costs=None if rule.floor is None else _own_public_costs(problem, plan, endings),
         capacity_errors=capacity_errors(problem, reports, plan, endings) if rule.budget_check else None,
-        has_counterpart=problem.parties(reports.joins) > 1,
+        has_counterpart=plan.has_counterpart,
         width=problem.width,
         allowance=game.allowance,
         rounds=rounds,
@@ -47,18 +53,33 @@ def _own_public_costs(problem: Problem, plan: Plan, endings: Endings) -> Array:
 
     Only for the agents whose payments the plan is for.
     """
-    social = plan.rows[:, 0]
+    social = plan.social_rows
     outcomes, costs = endings.outcomes[social], endings.public_costs[social]
     owners = np.arange(problem.size) // problem.width
     added = np.zeros((len(social), problem.agents))
-    for agent in plan.sequences[1:] - 1:
+    for agent in plan.absent:
         added[:, agent] = costs - problem.public_cost(np.where(owners == agent, 0.0, outcomes))
     return added
 
 
-def _exact_sum(left: Array, right: Array) -> tuple[Array, Array]:
-    """Knuth's two-sum: the rounded sum, and exactly what the rounding lost."""
-    total = left + right
-    right_kept = total - left
-    left_kept = total - right_kept
-    return total, (left - left_kept) + (right - right_kept)
+@kernel
+def _fill_budgets(
+    values: Array,
+    offsets: Array,
+    sequences: Array,
+    members: Array,
+    rows: Array,
+    budgets: Array,
+    residues: Array,
+) -> None:
+    """A budget is a value plus an offset. Offsets never change a negotiation, so they come in only here."""
+    for game in range(len(members)):
+        for k in range(len(sequences)):
+            column = min(sequences[k], offsets.shape[2] - 1)
+            for agent in range(members.shape[2]):
+                if members[game, k, agent]:
+                    value, offset = values[rows[game, k], agent], offsets[game, -1, column, agent]
+                    budgets[game, k, agent] = total = value + offset
+                    # Knuth's two-sum: exactly what the rounding lost.
+                    offset_kept = total - value
+                    residues[game, k, agent] = (value - (total - offset_kept)) + (offset - offset_kept)

@@ -11,7 +11,8 @@ def _add_shortfalls(
     views: Array,
     slopes: Array,
     roundings: Array,
-    below: Array,
+    budgets: Array,
+    residues: Array,
     members: Array,
     runs: Array,
     rows: Array,
@@ -44,7 +45,9 @@ def _add_shortfalls(
                     rise += (views[row, own, k] - views[origin, own, k]) * slope[k]
                 doubt = roundings[origin, agent] + roundings[row, agent] + reach
                 forgiven = min(doubt, allowance)
-                shortfall = below[game, other, agent] + rise + (doubt - forgiven)
+                below = budgets[game, base, agent] - budgets[game, other, agent]
+                below += residues[game, base, agent] - residues[game, other, agent]
+                shortfall = below + rise + (doubt - forgiven)
                 if shortfall > forgiven:
                     errors[game, agent] += shortfall
 
@@ -62,9 +65,9 @@ def _errors(transcript: Transcript, checked: Array, bases: range, point: int) ->
     # One layout each, so that the kernel is compiled once.
     by_row = [np.ascontiguousarray(each) for each in (views, transcript.history[1], endings.roundings)]
     plan = [np.ascontiguousarray(each) for each in (transcript.members, transcript.runs, transcript.rows)]
+    told = (transcript.budgets, transcript.residues)
     for base in bases:
-        below = np.ascontiguousarray(transcript.budgets_below(base))
-        _add_shortfalls(*by_row, below, *plan, places, checked, base, point, transcript.allowance, errors)
+        _add_shortfalls(*by_row, *told, *plan, places, checked, base, point, transcript.allowance, errors)
     return errors
 
 

@@ -7,7 +7,7 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
-from devcg_env.core import Array, Transcript
+from devcg_env.core import Array, Transcript, kernel
 from devcg_env.mechanisms.budget_checks import pairwise_budget_errors, social_budget_errors
 from devcg_env.mechanisms.filter.gradients import filter_errors
 
@@ -31,19 +31,37 @@ class BoundFacts(NamedTuple):
 
 def pivot_payments(transcript: Transcript) -> Array:
     """The VCG payment `[game, agent]`: p_i = sum over j != i of (tau_j0 - tau_ji), and g(o*) - g(o_i)."""
-    # Each is [game, side sequence]: what the absent agent's presence costs them.
-    to_others = np.where(transcript.members, transcript.budgets_below(0), 0.0)[:, 1:].sum(-1)
-    public = transcript.public_costs
-    to_operator = (public[:, :1] - public[:, 1:]) * transcript.runs[:, 1:]
     payments = np.zeros(transcript.joins.shape)
-    payments[:, transcript.absent] = to_others + to_operator
+    told = (transcript.budgets, transcript.residues, transcript.endings.public_costs)
+    _fill_pivots(*told, transcript.members, transcript.runs, transcript.rows, transcript.absent, payments)
     return payments
 
 
+@kernel
+def _fill_pivots(
+    budgets: Array, residues: Array, public_costs: Array, members: Array, runs: Array, rows: Array,
+    absent: Array, payments: Array,
+) -> None:  # fmt: skip
+    """What each absent agent's presence costs the others and the operator.
+
+    Budgets and their residues are differenced apart, so an offset that both sequences share leaves no trace.
+    """
+    for game in range(len(members)):
+        for side in range(1, len(absent) + 1):
+            payment = 0.0
+            for other in range(members.shape[2]):
+                if members[game, side, other]:
+                    difference = budgets[game, 0, other] - budgets[game, side, other]
+                    payment += difference + (residues[game, 0, other] - residues[game, side, other])
+            if runs[game, side]:
+                payment += public_costs[rows[game, 0]] - public_costs[rows[game, side]]
+            payments[game, absent[side - 1]] = payment
+
+
 def _price_payments(transcript: Transcript) -> Array:
-    social = transcript.rows[:, 0]
-    earned = transcript.row_prices[social] * transcript.endings.outcomes[social]
-    return 0.0 - earned.reshape(*transcript.joins.shape, -1).sum(-1)
+    by_row = transcript.row_prices * transcript.endings.outcomes
+    earned = by_row.take(transcript.rows[:, 0], 0)
+    return 0.0 - (earned if transcript.width == 1 else earned.reshape(*transcript.joins.shape, -1).sum(-1))
 
 
 def _bid_payments(transcript: Transcript) -> Array:
@@ -136,7 +154,7 @@ class Rule:
             # Where g is not finite without an agent's part, that agent has no floor.
             payment = np.fmax(payment, self.floor + transcript.own_public_costs) * transcript.joins
         if self.budget_check is None:
-            return Charges(payment, *np.zeros((3, *payment.shape)))
+            return Charges(payment, np.zeros(payment.shape), np.zeros(payment.shape), np.zeros(payment.shape))
         filter_error = filter_errors(transcript, checked)
         budget_error = self.budget_check(transcript, checked)
         # With nobody else there is no game to manipulate, and a lone participant pays nothing.

@@ -43,6 +43,10 @@ class Algorithm(Protocol):
         """The outcomes `[sequence, n]`, and in a market the prices in that shape."""
         return sequences.problem.outcome_of(sequences.functions, iterates, sequences.members), None
 
+    def known_costs(self, state: State) -> tuple[Array, Array] | None:
+        """The functions' values and the operator's cost at the outcomes, if it has worked them out."""
+        return None
+
     def state_size(self, problem: Problem) -> int:
         """The memory that a sequence takes, in multiples of its iterates."""
         return _PLAIN_STATE_SIZE

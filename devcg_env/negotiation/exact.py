@@ -15,9 +15,13 @@ class Exact(Algorithm):
     def advance(
         self, sequences: Sequences, state: State | None, first: int, last: int, iterates: Array, resumed: bool
     ) -> State:
-        outcomes, prices = sequences.problem.solve(sequences.functions)
-        iterates[:] = sequences.problem.views(outcomes)[:, :, None]
-        return {"outcomes": outcomes, "prices": prices}
+        solution = sequences.problem.solve(sequences.functions)
+        if iterates.size:
+            iterates[:] = sequences.problem.views(solution.outcomes)[:, :, None]
+        return {"outcomes": solution.outcomes, "prices": solution.prices, "costs": solution.costs}
 
     def ending(self, sequences: Sequences, state: State, iterates: Array) -> tuple[Array, Array | None]:
         return state["outcomes"], state["prices"]
+
+    def known_costs(self, state: State) -> tuple[Array, Array] | None:
+        return state["costs"]

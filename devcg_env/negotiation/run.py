@@ -49,3 +49,7 @@ class Negotiation:
         """Outcomes and any prices, each `[sequence, n]`, given what `advance` last returned."""
         assert self._state is not None
         return self.algorithm.ending(sequences, self._state, iterates)
+
+    def known_costs(self) -> tuple[Array, Array] | None:
+        assert self._state is not None
+        return self.algorithm.known_costs(self._state)

@@ -14,7 +14,7 @@ from typing import Any
 
 import numpy as np
 
-from devcg_env.core import Array, Functions, InputError, Problem
+from devcg_env.core import Array, Functions, InputError, Problem, Solution
 from devcg_env.negotiation import ALGORITHMS, Algorithm, last_medians
 
 
@@ -56,8 +56,8 @@ class SharedDecision(Problem):
         heard = (adjacency / np.maximum(neighbours, 1)) @ iterates
         return heard, (heard - iterates) * (neighbours > 0)
 
-    def solve(self, functions: Functions) -> tuple[Array, None]:
-        return self.require_feasible(functions, self.minimise(functions)), None
+    def solve(self, functions: Functions) -> Solution:
+        return Solution(self.require_feasible(functions, self.minimise(functions)), None)
 
     def least_own(self, alone: Functions, agent: int, over_box: bool) -> Array:
         return self.lower_bound(alone, over_box)

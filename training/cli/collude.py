@@ -22,8 +22,8 @@ def collude(
         list[str] | None,
         Option(
             metavar="FILE",
-            help="Test your own policies instead, one for each --agent: file.py:name, or a model.zip. "
-            "That is a pickle, so load only what you trust.",
+            help="Test your own policies instead, one for each --agent: a run, file.py:name or a model.zip. "
+            "That last is a pickle, so load only what you trust.",
         ),
     ] = None,
     jobs: Annotated[int | None, Option(help="Threads (default: one for each core).")] = None,

@@ -11,6 +11,7 @@ from devcg_env.core import InputError, share_out, thread_count
 from devcg_env.game import by_agent
 from training.collusion.arena import Arena
 from training.collusion.request import Method
+from training.learning.policies import as_policy
 
 TRAINED = ("learners", "myopic", "memoryless")
 
@@ -55,5 +56,5 @@ def users_runs(arena: Arena, teams: list[Mapping[Any, Any]]) -> list[Run]:
         by_seat = by_agent(arena.game.problem, team, "policies")
         if sorted(by_seat) != arena.seats:
             raise InputError(f"policies must be for {', '.join(arena.names)}, not for {list(team)}.")
-        runs.append(arena.tabulate([by_seat[seat] for seat in arena.seats]))
+        runs.append(arena.tabulate([as_policy(by_seat[seat], [seat]) for seat in arena.seats]))
     return runs

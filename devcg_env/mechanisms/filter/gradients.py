@@ -17,6 +17,7 @@ from devcg_env.core import (
     InputError,
     Transcript,
     finite_array,
+    kernel,
     require_memory,
     run_split,
 )
@@ -78,10 +79,24 @@ def filter_errors(transcript: Transcript, checked: Array) -> Array:
 def _order_of_arrival(transcript: Transcript, games: Array, owners: Array) -> Array:
     """`[series, k]`: where the k-th point of `owners[series]` stands in the flattened history, or -1."""
     _, recorded, points, _ = transcript.history[0].shape
-    # Each is [series, point, sequence], or broadcasts to that.
-    point = np.arange(points)[:, None]
-    place_of_owner = transcript.recorded.searchsorted(owners)[:, None, None]
-    place = (transcript.rows[games, None] * recorded + place_of_owner) * points + point
-    is_in_window = point + transcript.first_step >= transcript.filter_start[games, None, None]
-    is_member = transcript.members[games, :, owners][:, None]
-    return np.where(is_member & is_in_window, place, -1).reshape(len(games), -1)
+    order = np.empty((len(games), points * transcript.rows.shape[1]), np.int64)
+    first_points = transcript.filter_start - transcript.first_step
+    series = (games.copy(), owners.copy(), transcript.recorded.searchsorted(owners))
+    _fill_order(*series, transcript.members, transcript.rows, first_points, recorded, points, order)
+    return order
+
+
+@kernel
+def _fill_order(
+    games: Array, owners: Array, places: Array, members: Array, rows: Array, first_points: Array,
+    recorded: int, points: int, order: Array,
+) -> None:  # fmt: skip
+    """`places[series]` is where its owner stands among the `recorded` agents."""
+    for series, game in enumerate(games):
+        k = 0
+        for point in range(points):
+            for sequence in range(rows.shape[1]):
+                is_heard = members[game, sequence, owners[series]] and point >= first_points[game]
+                place = (rows[game, sequence] * recorded + places[series]) * points + point
+                order[series, k] = place if is_heard else -1
+                k += 1

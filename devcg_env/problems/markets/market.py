@@ -11,12 +11,24 @@ methods below. `dispatch/problem.py` is an example.
 
 from abc import abstractmethod
 from collections.abc import Callable, Mapping
+from functools import cached_property
 from types import MappingProxyType
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from devcg_env.core import RELATIVE_ROUNDING, TOO_EXTREME, Array, Functions, InputError, Problem, plain_text
+from devcg_env.core import (
+    RELATIVE_ROUNDING,
+    TOO_EXTREME,
+    Array,
+    Functions,
+    InputError,
+    Problem,
+    Solution,
+    all_finite,
+    kernel,
+    plain_text,
+)
 from devcg_env.negotiation import Algorithm
 from devcg_env.problems.markets.copies import CopyingADMM
 from devcg_env.problems.markets.exchange import Exchange
@@ -28,6 +40,16 @@ class Clearing(NamedTuple):
     outcomes: Array  # [row, n]
     prices: Array  # [row, n]: minus a subgradient of g, to which each agent's part is a best reply
     floor: Array  # [row]: the dual value of those prices, which no outcome's W lies below
+
+
+@kernel
+def _gaps_within(values: Array, public: Array, floor: Array, tolerance: float, gaps: Array) -> bool:
+    """Fill `gaps[row]` with the social cost less its floor, and say whether all are within the tolerance."""
+    are_within = True
+    for row in range(len(gaps)):
+        gaps[row] = values[row].sum() + public[row] - floor[row]
+        are_within &= gaps[row] <= tolerance
+    return are_within
 
 
 class Market(Problem):
@@ -72,7 +94,7 @@ class Market(Problem):
     def clear(self, functions: Functions) -> Clearing:
         """The exact solve. `solve` checks its answer against its floor."""
 
-    @property
+    @cached_property
     def width(self) -> int:
         return self.size // self.agents
 
@@ -122,19 +144,19 @@ class Market(Problem):
         return 2 if is_random else 1
 
     def require_finite(self, costs: Array) -> Array:
-        if np.isinf(costs).any():
+        if not all_finite(costs) and np.isinf(costs).any():
             raise InputError(
                 f"An outcome gives {self.names[np.isinf(costs).any(0).argmax()]} no finite cost. Keep its "
                 "set to where the cost is finite for every type, or use an algorithm that stays there."
             )
         return costs
 
-    def solve(self, functions: Functions) -> tuple[Array, Array]:
+    def solve(self, functions: Functions) -> Solution:
         outcomes, prices, floor = self.clear(functions)
         views = self.views(self.require_feasible(functions, outcomes))
         values, public = self.values(functions, views), self.public_cost(outcomes)
-        gap = values.sum(1) + public - floor
-        if not (gap <= self.solver_tolerance).all():
+        gap = np.empty(len(floor))
+        if not _gaps_within(values, public, floor, self.solver_tolerance, gap):
             traded = np.einsum(
                 "raw,raw->r", np.abs(functions.tilt) + np.abs(self.views(prices)), np.abs(views)
             )
@@ -143,7 +165,7 @@ class Market(Problem):
                 raise InputError(
                     f"The central solve stopped {gap.max():.3g} above its optimum. {TOO_EXTREME}"
                 )
-        return outcomes, prices
+        return Solution(outcomes, prices, (values, public))
 
     def lower_bound(self, functions: Functions, over_box: bool) -> Array:
         """Every outcome is feasible here, so the box does not matter."""

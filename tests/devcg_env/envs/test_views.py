@@ -203,3 +203,22 @@ def test_render_shows_the_last_game(scenario):
     assert name in text.render() and f"{payoff:.8g}" in text.render()
     assert (picture.render().shape, empty.dtype) == ((400, 960, 3), np.uint8)
     assert (picture.render() != empty).mean() > 0.02
+
+
+@pytest.mark.parametrize(
+    "settings", [{}, {"scenario": "dispatch", "mechanism": "price", "algorithm": "exact"}]
+)
+def test_single_steps_that_reuse_their_plans_equal_play_and_a_batch(settings):
+    settings = settings | {"allow_quit": True}
+    env, batch = devcg_env.parallel_env(**settings), devcg_env.batch_env(12, **settings)
+    shape = (12, batch.num_agents, *batch.single_action_space.shape)
+    actions = np.random.default_rng(0).uniform(-0.1, 0.1, shape)
+    actions[::3, 0, -1] = actions[::4, 1, -1] = 1  # The same agents quit again, with other lies.
+    batch.reset(seed=0)
+    for own, expected in zip(actions, batch.step(actions)[1], strict=True):
+        env.reset()
+        by_name = dict(zip(env.agents, own, strict=True))
+        played = devcg_env.play(env.to_profile(by_name), **settings)
+        rewards = list(env.step(by_name)[1].values())
+        assert rewards == pytest.approx(expected, rel=1e-12)
+        assert rewards == pytest.approx([agent.payoff for agent in played.agents.values()], rel=1e-12)

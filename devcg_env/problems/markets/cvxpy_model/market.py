@@ -148,7 +148,8 @@ class CvxpyMarket(Market):
                 "Add constraints that keep its variables where the cost is defined."
             )
         self._set_scale(size, self._variation(inner))
-        outcome, prices = self.solve(self._truth)
+        outcome, prices, _ = self.solve(self._truth)
+        assert prices is not None
 
         quantity = self._quantity(outcome, size)
         for agent in self._agents:
@@ -156,7 +157,9 @@ class CvxpyMarket(Market):
         # The outcome may be 0, or lie where every cost is flat, so a point of its size counts too.
         variation = self._variation(outcome) + self._variation(self._inner_point(quantity))
         self._set_scale(REACH_FACTOR * quantity, variation + float(np.abs(prices * outcome).sum()))
-        return self.solve(self._truth)
+        outcome, prices, _ = self.solve(self._truth)
+        assert prices is not None
+        return outcome, prices
 
     def _quantity(self, outcome: Array, size: float) -> float:
         """The outcome's largest entry. If no trade is as good, that is a solver's noise, and 1 stands in."""

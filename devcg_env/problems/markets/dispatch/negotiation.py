@@ -11,10 +11,11 @@ import numpy as np
 
 from devcg_env.core.arrays import Array
 from devcg_env.core.jit import kernel, routine
+from devcg_env.core.reports import Functions
 from devcg_env.core.threads import DONE, STOP, run_split
 from devcg_env.negotiation.algorithm import State
 from devcg_env.negotiation.sequences import Sequences
-from devcg_env.problems.markets.dispatch.offers import Offers, reply_of
+from devcg_env.problems.markets.dispatch.offers import for_kernels, new_offers, read_offers, reply_of
 from devcg_env.problems.markets.dispatch.soft_limits import all_prices
 from devcg_env.problems.markets.dispatch.solvers import (
     ExchangeState,
@@ -44,16 +45,16 @@ class DispatchExchange(Exchange):
         self, sequences: Sequences, state: State | None, first: int, last: int, iterates: Array, resumed: bool
     ) -> State:
         problem: Any = sequences.problem
-        rows, system, offers = len(iterates), problem.system, problem.offers(sequences.functions)
+        rows, system, functions = len(iterates), problem.system, for_kernels(sequences.functions)
         if state is None:
-            x = np.clip(0.0, offers.lower, offers.upper)
+            x = sequences.starting_point().reshape(rows, -1).take(problem.owners.places, 1)
             multipliers, tuning = (
                 np.zeros((rows, len(system.limits.low))),
                 np.tile([1.0, 0.0, 0.0], (rows, 1)),
             )
             state = {"memory": ExchangeState(x, x.copy(), np.zeros(x.shape), multipliers, tuning)}
         if "own" not in state:  # An older pickle of a game under way lacks these too.
-            shape = offers.bend.shape
+            shape = state["memory"].x.shape
             state["own"] = OwnTuning(np.ones(shape), np.zeros(shape), np.zeros(shape))
             state["dc_flows"] = np.zeros((rows, len(system.dc_lower)))
         if problem.width > 1:
@@ -61,7 +62,7 @@ class DispatchExchange(Exchange):
         public = (sequences.members, problem.unit_stiffness / sequences.step_scale, first, last)
         changing = (state["memory"], state["dc_flows"], state["own"], iterates)
         operations = 10.0 * rows * problem.effort(central=False) * (last - first)
-        run_split(_run_rounds, rows, operations, system, offers, *public, *changing)
+        run_split(_run_rounds, rows, operations, system, functions, *public, *changing)
         return state
 
     def ending(self, sequences: Sequences, state: State, iterates: Array) -> tuple[Array, Array]:
@@ -90,13 +91,15 @@ def _copy(source: Array, target: Array) -> None:
 
 @kernel
 def _run_rounds(
-    start: int, stop: int, pulse: Array, system: System, offers: Offers, members: Array, stiffness: Array,
-    first: int, last: int, memory: ExchangeState, dc_flows: Array, own: OwnTuning, iterates: Array,
+    start: int, stop: int, pulse: Array, system: System, functions: Functions, members: Array,
+    stiffness: Array, first: int, last: int, memory: ExchangeState, dc_flows: Array, own: OwnTuning,
+    iterates: Array,
 ) -> None:  # fmt: skip
     """Takes sequences `start` to `stop` from round `first` to `last`, and keeps their last `iterates`."""
     p, units, kept = operators_projection(system), system.units, iterates.shape[2]
-    count = len(units.agent)
+    count, offers = len(units.agent), new_offers(units)
     for row in range(start, stop):
+        read_offers(units, functions, row, offers)
         x, y, prices = memory.x[row], memory.y[row], memory.prices[row]
         factor, apart, moved = memory.tuning[row, 0], memory.tuning[row, 1], memory.tuning[row, 2]
         _copy(memory.multipliers[row], p.multipliers)
@@ -108,7 +111,7 @@ def _run_rounds(
             if step > first:
                 for unit in range(count):
                     rho = factor * stiffness[unit] * own.factor[row, unit]
-                    x[unit] = reply_of(units, offers, row, unit, prices[unit] + rho * y[unit], rho)
+                    x[unit] = reply_of(units, offers, unit, prices[unit] + rho * y[unit], rho)
                     p.unclipped[unit], p.give[unit] = x[unit] - prices[unit] / rho, 1 / rho
                 operator_step(system, p, members[row])
                 all_prices(system.limits, p.multipliers, p.by_column)

@@ -8,8 +8,12 @@ A block is never priced below the one before it, whatever is reported. So every 
 from math import inf
 from typing import NamedTuple
 
-from devcg_env.core.arrays import Array
-from devcg_env.core.jit import inlined, kernel
+import numpy as np
+from numba import njit
+
+from devcg_env.core.arrays import Array, dense
+from devcg_env.core.jit import inlined, kernel, routine
+from devcg_env.core.reports import Functions
 
 
 class Units(NamedTuple):
@@ -27,22 +31,24 @@ class Units(NamedTuple):
 
 
 class Offers(NamedTuple):
-    """Each `[row, unit]`. From `lower` to `upper`, the marginal cost is `bend * p` plus a block's slope."""
+    """Of one row, by unit. From `lower` to `upper`, the marginal cost is `bend * p` plus a block's slope."""
 
     bend: Array
-    slopes: Array  # [row, unit, block]
+    slopes: Array  # [unit, block]
     lower: Array
     upper: Array
 
 
-@inlined
-def _offered_range(units: Units, unit: int, row: int, scale: Array, capacity: Array) -> tuple[float, float]:
-    """`capacity[row, agent, slot]`, or one for all slots, shrinks both limits towards 0 as far as they go."""
-    agent, lower, upper = units.agent[unit], units.lower[unit], units.upper[unit]
-    if not scale[row, agent] > 0:
-        return 0.0, 0.0
-    share = capacity[row, agent, min(units.slot[unit], capacity.shape[2] - 1)]
-    return clipped(share * lower, lower, upper), clipped(share * upper, lower, upper)
+def for_kernels(functions: Functions) -> Functions:
+    """In the one form that the kernels here are compiled for."""
+    types, scale, tilt, capacity = map(dense, functions)
+    return Functions(types, scale, tilt, capacity if capacity.ndim == 3 else capacity[..., None])
+
+
+@njit
+def new_offers(units: Units) -> Offers:
+    count = len(units.agent)
+    return Offers(np.empty(count), np.empty(units.ends.shape), np.empty(count), np.empty(count))
 
 
 @inlined
@@ -50,80 +56,90 @@ def clipped(value: float, lower: float, upper: float) -> float:
     return min(max(value, lower), upper)
 
 
-@kernel
-def fill_offers(units: Units, types: Array, scale: Array, tilt: Array, capacity: Array, out: Offers) -> None:
-    for row in range(len(scale)):
-        for unit in range(len(units.agent)):
-            agent, slot = units.agent[unit], units.slot[unit]
-            own, factor = types[row, agent, slot * units.parameters :], scale[row, agent]
-            linear, quadratic = (own[0], own[1]) if units.first_block else (0.0, 0.0)
-            price = -inf if units.blocks[unit] else 0.0
-            for block in range(out.slopes.shape[2]):
-                if block < units.blocks[unit]:
-                    price = max(price, own[units.first_block + block])
-                out.slopes[row, unit, block] = factor * (linear + price) + tilt[row, agent, slot]
-            out.bend[row, unit] = 2 * factor * quadratic
-            out.lower[row, unit], out.upper[row, unit] = _offered_range(units, unit, row, scale, capacity)
+@routine
+def read_offers(units: Units, functions: Functions, row: int, offers: Offers) -> None:
+    """Fill `offers` from one row. Here `functions.capacity` is `[row, agent, slot]`, or one for all slots."""
+    for unit in range(len(units.agent)):
+        agent, slot = units.agent[unit], units.slot[unit]
+        own, scale = functions.types[row, agent, slot * units.parameters :], functions.scale[row, agent]
+        linear, quadratic = (own[0], own[1]) if units.first_block else (0.0, 0.0)
+        offers.bend[unit] = 2 * scale * quadratic
+        price = -inf if units.blocks[unit] else 0.0
+        for block in range(offers.slopes.shape[1]):
+            if block < units.blocks[unit]:
+                price = max(price, own[units.first_block + block])
+            offers.slopes[unit, block] = scale * (linear + price) + functions.tilt[row, agent, slot]
+
+        # Capacity shrinks both limits towards 0, as far as the limits themselves allow.
+        share = functions.capacity[row, agent, min(slot, functions.capacity.shape[2] - 1)]
+        lower, upper = (units.lower[unit], units.upper[unit]) if scale > 0 else (0.0, 0.0)
+        offers.lower[unit] = clipped(share * lower, lower, upper)
+        offers.upper[unit] = clipped(share * upper, lower, upper)
 
 
 @inlined
-def value_of(units: Units, offers: Offers, row: int, unit: int, output: float) -> float:
-    value, start = offers.bend[row, unit] / 2 * output * output, -inf
+def value_of(units: Units, offers: Offers, unit: int, output: float) -> float:
+    value, start = offers.bend[unit] / 2 * output * output, -inf
     for block in range(max(units.blocks[unit], 1)):
         end = units.ends[unit, block]
-        value += offers.slopes[row, unit, block] * (clipped(output, start, end) - clipped(0.0, start, end))
+        value += offers.slopes[unit, block] * (clipped(output, start, end) - clipped(0.0, start, end))
         start = end
     return value
 
 
 @inlined
-def reply_of(units: Units, offers: Offers, row: int, unit: int, price: float, weight: float) -> float:
+def reply_of(units: Units, offers: Offers, unit: int, price: float, weight: float) -> float:
     """The offered output p with the least `v(p) - price * p + weight / 2 * p^2`."""
-    best, bend = -inf, max(weight + offers.bend[row, unit], 1e-200)
+    best, bend = -inf, max(weight + offers.bend[unit], 1e-200)
     for block in range(max(units.blocks[unit], 1)):
-        best = max(best, min((price - offers.slopes[row, unit, block]) / bend, units.ends[unit, block]))
-    return clipped(best, offers.lower[row, unit], offers.upper[row, unit])
+        best = max(best, min((price - offers.slopes[unit, block]) / bend, units.ends[unit, block]))
+    return clipped(best, offers.lower[unit], offers.upper[unit])
 
 
 @kernel
-def add_values(units: Units, offers: Offers, x: Array, out: Array) -> None:
+def add_values(units: Units, functions: Functions, x: Array, out: Array) -> None:
     """To `out[row, agent]`, at `x[row, agent, slot]`."""
+    offers = new_offers(units)
     for row in range(len(x)):
+        read_offers(units, functions, row, offers)
         for unit in range(len(units.agent)):
             agent = units.agent[unit]
-            out[row, agent] += value_of(units, offers, row, unit, x[row, agent, units.slot[unit]])
+            out[row, agent] += value_of(units, offers, unit, x[row, agent, units.slot[unit]])
 
 
 @kernel
-def fill_gradients(units: Units, offers: Offers, x: Array, out: Array) -> None:
+def fill_gradients(units: Units, functions: Functions, x: Array, out: Array) -> None:
     """At `x[row, agent, point, slot]`. Between two blocks, the first one's price serves."""
+    offers = new_offers(units)
     for row in range(len(x)):
+        read_offers(units, functions, row, offers)
         for unit in range(len(units.agent)):
             agent, slot = units.agent[unit], units.slot[unit]
             for point in range(x.shape[2]):
                 output, block = x[row, agent, point, slot], 0
                 while output > units.ends[unit, block]:
                     block += 1
-                out[row, agent, point, slot] = (
-                    offers.bend[row, unit] * output + offers.slopes[row, unit, block]
-                )
+                out[row, agent, point, slot] = offers.bend[unit] * output + offers.slopes[unit, block]
 
 
 @kernel
-def fill_replies(units: Units, offers: Offers, target: Array, weight: Array, out: Array) -> None:
+def fill_replies(units: Units, functions: Functions, target: Array, weight: Array, out: Array) -> None:
     """The proximal step towards `target[row, agent, slot]`, with `weight[row, agent]`."""
+    offers = new_offers(units)
     for row in range(len(out)):
+        read_offers(units, functions, row, offers)
         for unit in range(len(units.agent)):
             agent, slot = units.agent[unit], units.slot[unit]
             pull = weight[row, agent]
-            out[row, agent, slot] = reply_of(units, offers, row, unit, pull * target[row, agent, slot], pull)
+            out[row, agent, slot] = reply_of(units, offers, unit, pull * target[row, agent, slot], pull)
 
 
 @kernel
-def fill_nearest(units: Units, scale: Array, capacity: Array, x: Array, out: Array) -> None:
+def fill_nearest(units: Units, functions: Functions, x: Array, out: Array) -> None:
     """The offered outputs nearest to `x[row, agent, slot]`."""
+    offers = new_offers(units)
     for row in range(len(out)):
+        read_offers(units, functions, row, offers)
         for unit in range(len(units.agent)):
-            agent, slot = units.agent[unit], units.slot[unit]
-            lower, upper = _offered_range(units, unit, row, scale, capacity)
-            out[row, agent, slot] = clipped(x[row, agent, slot], lower, upper)
+            place = row, units.agent[unit], units.slot[unit]
+            out[place] = clipped(x[place], offers.lower[unit], offers.upper[unit])

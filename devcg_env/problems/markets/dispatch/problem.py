@@ -14,11 +14,11 @@ from typing import Any
 
 import numpy as np
 
-from devcg_env.core import LARGEST, Array, Functions, counted, run_split
+from devcg_env.core import LARGEST, Array, Functions, counted, dense, run_split
 from devcg_env.problems.markets.dispatch import offers, solvers
 from devcg_env.problems.markets.dispatch.grid import Grid
 from devcg_env.problems.markets.dispatch.negotiation import DispatchExchange
-from devcg_env.problems.markets.dispatch.offers import Offers
+from devcg_env.problems.markets.dispatch.offers import for_kernels
 from devcg_env.problems.markets.dispatch.ownership import Ownership
 from devcg_env.problems.markets.dispatch.picture import draw_dispatch
 from devcg_env.problems.markets.dispatch.soft_limits import Limits
@@ -97,39 +97,28 @@ class Dispatch(LimitedMarket):
         other.penalty_note, other.origin = self.penalty_note, self.origin
         return other
 
-    def offers(self, functions: Functions) -> Offers:
-        types, scale, tilt, capacity = functions
-        shape = (len(scale), len(self.units.agent))
-        bend, lower, upper = np.empty((3, *shape))
-        out = Offers(bend, np.empty((*shape, self.units.ends.shape[1])), lower, upper)
-        by_slot = _dense(capacity).reshape(*scale.shape, -1)
-        offers.fill_offers(self.units, _dense(types), _dense(scale), _dense(tilt), by_slot, out)
-        return out
-
     def values(self, functions: Functions, x: Array) -> Array:
         functions, x = _row_for_row(functions, x)
         values = np.zeros(functions.scale.shape)
-        offers.add_values(self.units, self.offers(functions), x, values)
+        offers.add_values(self.units, functions, x, values)
         return values
 
     def gradients(self, functions: Functions, x: Array) -> Array:
         functions, x = _row_for_row(functions, x, points=x.shape[2:3])
         slopes = np.zeros(x.shape)
-        offers.fill_gradients(self.units, self.offers(functions), x, slopes)
+        offers.fill_gradients(self.units, functions, x, slopes)
         return slopes
 
     def feasible(self, functions: Functions, x: Array) -> Array:
         functions, x = _row_for_row(functions, self.views(x))
-        nearest, scale = np.zeros(x.shape), _dense(functions.scale)
-        offers.fill_nearest(
-            self.units, scale, _dense(functions.capacity).reshape(*scale.shape, -1), x, nearest
-        )
+        nearest = np.zeros(x.shape)
+        offers.fill_nearest(self.units, functions, x, nearest)
         return nearest.reshape(len(x), -1)
 
     def prox(self, functions: Functions, target: Array, weight: Array, guess: Array) -> Array:
         functions, target = _row_for_row(functions, target)
         replies, weight = np.zeros(target.shape), np.zeros(functions.scale.shape) + weight
-        offers.fill_replies(self.units, self.offers(functions), target, weight, replies)
+        offers.fill_replies(self.units, functions, target, weight, replies)
         return replies
 
     def _columns(self, x: Array) -> Array:
@@ -142,19 +131,19 @@ class Dispatch(LimitedMarket):
         return columns
 
     def public_cost(self, x: Array) -> Array:
-        excess = np.empty(len(x))
-        solvers.excesses(self.limits, self._columns(x), excess)
-        return self.limits.penalty * excess
+        costs = np.empty(len(x))
+        solvers.fill_public_costs(self.limits, self._columns(x), costs)
+        return costs
 
     def operator_prox(self, target: Array, weight: Array, members: Array) -> Array:
         y = np.zeros(target.shape)
-        solvers.operator_steps(self.system, _dense(target), _dense(weight), members, y)
+        solvers.operator_steps(self.system, dense(target), dense(weight), members, y)
         return y
 
     def clear(self, functions: Functions) -> Clearing:
         rows = len(functions.scale)
-        (x, prices), floor = np.zeros((2, rows, self.agents, self.width)), np.empty(rows)
-        arguments = (self.system, self._column_of_piece, self.offers(functions), x, prices, floor)
+        x, prices, floor = np.zeros(functions.tilt.shape), np.zeros(functions.tilt.shape), np.empty(rows)
+        arguments = (self.system, self._column_of_piece, for_kernels(functions), x, prices, floor)
         run_split(solvers.clear, rows, 10.0 * rows * self.effort(central=True), *arguments)
         return Clearing(x.reshape(rows, -1), prices.reshape(rows, -1), floor)
 
@@ -265,16 +254,11 @@ class Dispatch(LimitedMarket):
         }
 
 
-def _dense(array: Array) -> Array:
-    """In the one form that the kernels are compiled for."""
-    return array if array.flags.carray and array.dtype == float else np.array(array, float, order="C")
-
-
 def _row_for_row(functions: Functions, x: Array, points: tuple[int, ...] = ()) -> tuple[Functions, Array]:
     """Kernels do not broadcast, so a single row is repeated. `x` is `[row, agent, *points, slot]`."""
     rows, agents, width = functions.tilt.shape
     if x.shape == (rows, agents, *points, width):
-        return functions, _dense(x)
+        return for_kernels(functions), dense(x)
     if rows == 1:
         rows, functions = len(x), functions.take(np.zeros(len(x), int))
-    return functions, _dense(np.broadcast_to(x, (rows, agents, *points, width)))
+    return for_kernels(functions), dense(np.broadcast_to(x, (rows, agents, *points, width)))

@@ -11,8 +11,17 @@ from numba import njit
 
 from devcg_env.core.arrays import Array
 from devcg_env.core.jit import inlined, kernel, routine
+from devcg_env.core.reports import Functions
 from devcg_env.core.threads import DONE, STOP
-from devcg_env.problems.markets.dispatch.offers import Offers, Units, clipped, reply_of, value_of
+from devcg_env.problems.markets.dispatch.offers import (
+    Offers,
+    Units,
+    clipped,
+    new_offers,
+    read_offers,
+    reply_of,
+    value_of,
+)
 from devcg_env.problems.markets.dispatch.soft_limits import (
     Limits,
     Projection,
@@ -47,14 +56,15 @@ Memory = ExchangeState  # Older pickles of a game under way name it so, in this 
 
 
 @kernel
-def excesses(limits: Limits, columns: Array, out: Array) -> None:
-    """`out[row]`: the total by which `columns[row, column]` miss the limits."""
+def fill_public_costs(limits: Limits, columns: Array, out: Array) -> None:
+    """`out[row]`: the penalty on the total by which `columns[row, column]` miss the limits."""
     flows = np.empty(len(limits.low))
     for row in range(len(columns)):
         all_flows(limits, columns[row], flows)
         out[row] = 0.0
         for k in range(len(flows)):
             out[row] += max(flows[k] - limits.high[k], limits.low[k] - flows[k], 0.0)
+        out[row] *= limits.penalty
 
 
 @inlined
@@ -99,33 +109,33 @@ def choose_dc_flows(system: System, columns: Array) -> None:
 
 
 @routine
-def _set_blocks(system: System, offers: Offers, row: int, p: Projection) -> None:
+def _set_blocks(system: System, offers: Offers, p: Projection) -> None:
     """A unit's first piece starts at its least output, and each later one adds what its block holds."""
     units, piece = system.units, 0
     for unit in range(len(units.agent)):
         lower, upper, bend, start = (
-            offers.lower[row, unit],
-            offers.upper[row, unit],
-            offers.bend[row, unit],
+            offers.lower[unit],
+            offers.upper[unit],
+            offers.bend[unit],
             0.0,
         )
         for block in range(max(units.blocks[unit], 1)):
             end = clipped(units.ends[unit, block], lower, upper)
-            slope = offers.slopes[row, unit, block] + bend * start
+            slope = offers.slopes[unit, block] + bend * start
             _set_piece(p, piece, 0.0 if block else lower, end - start, slope, bend, system.least_bend[unit])
             piece, start = piece + 1, end
 
 
 @routine
-def _dual_value(system: System, offers: Offers, row: int, multipliers: Array, prices: Array) -> float:
+def _dual_value(system: System, offers: Offers, multipliers: Array, prices: Array) -> float:
     """A floor under the social cost, for any multipliers within the penalty, and their `prices[column]`."""
     limits, units, value = system.limits, system.units, 0.0
     for k in range(len(multipliers)):
         if multipliers[k]:  # A limit on one side only is infinite on the other.
             value -= multipliers[k] * (limits.high[k] if multipliers[k] > 0 else limits.low[k])
     for unit in range(len(units.agent)):
-        best = reply_of(units, offers, row, unit, prices[unit], 0.0)
-        value += value_of(units, offers, row, unit, best) - prices[unit] * best
+        best = reply_of(units, offers, unit, prices[unit], 0.0)
+        value += value_of(units, offers, unit, best) - prices[unit] * best
     for line in range(len(system.dc_lower)):
         price = prices[len(units.agent) + line]
         value -= max(price * system.dc_lower[line], price * system.dc_upper[line])
@@ -134,27 +144,28 @@ def _dual_value(system: System, offers: Offers, row: int, multipliers: Array, pr
 
 @kernel
 def clear(
-    start: int, stop: int, pulse: Array, system: System, column: Array, offers: Offers,
+    start: int, stop: int, pulse: Array, system: System, column: Array, functions: Functions,
     x: Array, prices: Array, floor: Array,
 ) -> None:  # fmt: skip
     """The exact solve of rows `start` to `stop`, where `column[piece]` says whose each piece is.
 
     Fills `x` and `prices`, each `[row, agent, slot]`, and the dual value `floor[row]`.
     """
-    p, units = new_projection(system.limits, column), system.units
+    p, units, offers = new_projection(system.limits, column), system.units, new_offers(system.units)
     for row in range(start, stop):
         pulse[DONE] = row - start
         if pulse[STOP]:
             return
         p.multipliers[:] = 0.0
-        _set_blocks(system, offers, row, p)
+        read_offers(units, functions, row, offers)
+        _set_blocks(system, offers, p)
         _set_dc_lines(system, p)
         settle(system.limits, p)
         all_prices(system.limits, p.multipliers, p.by_column)
-        floor[row] = _dual_value(system, offers, row, p.multipliers, p.by_column)
+        floor[row] = _dual_value(system, offers, p.multipliers, p.by_column)
         for unit in range(len(units.agent)):
             place = row, units.agent[unit], units.slot[unit]
-            x[place] = clipped(p.x[unit], offers.lower[row, unit], offers.upper[row, unit])
+            x[place] = clipped(p.x[unit], offers.lower[unit], offers.upper[unit])
             prices[place] = p.by_column[unit]
 
 
