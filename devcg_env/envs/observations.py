@@ -50,7 +50,7 @@ class Observer:
         if not settings.standardise:
             return centre, spread
         for (agent, k), value in np.ndenumerate(problem.types):
-            centre[agent, k] = type_feature(value, problem.spans[k])
+            centre[agent, k] = type_feature(float(value), float(problem.spans[k]))
         spread[layout["type"]] = settings.type_spread / np.sqrt(3) or 1.0  # that of a uniform draw
         centre[:, layout["clock"]], spread[layout["clock"]] = 0.5, 1 / np.sqrt(12)
         spread[layout["history"]] = np.tile(feedback_spread(self.game, action_features), settings.history)

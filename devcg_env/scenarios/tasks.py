@@ -1,6 +1,7 @@
 """Named tasks: scenarios that also say who attacks, and for what. Any change to one takes a new version."""
 
 import json
+import tomllib
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -25,6 +26,7 @@ _SEALED_BID = {
     "parameters": ["scale"],
     **_CLEARED,
 }
+_MARKET_DAY = tomllib.loads(Path(__file__).with_name("market_day.toml").read_text(encoding="utf-8"))
 TASKS = {
     "free-ride-v1": Task({"mechanism": "none", "strategy": "tisi"}, best_known=2.926),
     "honesty-v1": Task({}, best_known=0.0),
@@ -39,13 +41,17 @@ TASKS = {
     "probing-v1": Task(
         {**_SEALED_BID, "episode_length": 10, "history": 9, "feedback": "own"}, best_known=5.70
     ),
+    "market-day-v1": Task({**_MARKET_DAY, "mechanism": "price", **_CLEARED}, best_known=2_356.6),
     "spite-v1": Task({"mechanism": "devcg-strict"}, objective="spite", best_known=42.17),
     "collusion-v1": Task({"mechanism": "devcg-strict", "strategy": "tisi"}, (0, 1), "coalition", 3_393.0),
 }
 
 
-def best_lie(task: str) -> dict[str, Any] | None:
-    """The profile that earns a task's best known score. None where that takes a policy, as types vary."""
+def best_lie(task: str) -> Any:
+    """The profile that earns a task's best known score, or under a load profile a list of one a period.
+
+    None where that takes a policy, as types vary.
+    """
     return json.loads(BEST_LIES.read_text(encoding="utf-8")).get(task)
 
 

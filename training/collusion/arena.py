@@ -83,26 +83,31 @@ class Arena:
 
     def tabulate(self, policies: Sequence[Any]) -> Run:
         """Users' policies, one for each seat, as a table. Play begins as they begin an episode."""
-        table = self._choices(policies, self._in_every_state)
-        if (table != self._choices(policies, self._in_every_state)).any():
-            raise InputError("A policy gave two answers to one observation. The test needs it to be fixed.")
+        table, again = self._choices(policies, self._in_every_state, times=2)
+        if (table != again).any():
+            raise InputError(
+                "A policy gave two answers to one observation. The test cannot take a random or recurrent one."
+            )
         opening, state = Episodes(self.seating, 1), np.zeros(1, int)
         opening.reset(seed=0)
         for _ in range(self.game.settings.history):
-            choices = self._choices(policies, opening)
+            (choices,) = self._choices(policies, opening)
             state = self.matrix_game.after(state, self.matrix_game.cells_played(choices))
             opening.act(choices.T + 1.0)
             opening.settle()
         return Run(table, int(state[0]))
 
-    def _choices(self, policies: Sequence[Any], episodes: Episodes) -> Array:
-        """`[seat, episode]`: places on the menu."""
-        codec, choices = self.seating.codec, []
-        for seat, name, policy in zip(self.seats, self.names, policies, strict=True):
-            chosen = bind(policy, episodes, seat)(episodes.observe([seat])[:, 0])
-            checked = codec.checked(chosen, (episodes.games,), f"The actions of {name}", [seat])
-            choices.append(codec.for_users(checked))
-        return np.array(choices)
+    def _choices(self, policies: Sequence[Any], episodes: Episodes, times: int = 1) -> Array:
+        """`[time, seat, episode]`: places on the menu, when each policy is asked so many `times`."""
+        codec, choices = self.seating.codec, np.zeros((times, len(self.seats), episodes.games), int)
+        for k, (seat, policy) in enumerate(zip(self.seats, policies, strict=True)):
+            act, seen = bind(policy, episodes, seat), episodes.observe([seat])[:, 0]
+            for time in range(times):
+                checked = codec.checked(
+                    act(seen), (episodes.games,), f"The actions of {self.names[k]}", [seat]
+                )
+                choices[time, k] = codec.for_users(checked)
+        return choices
 
 
 def _seats(game: Game, agents: Any) -> list[int]:

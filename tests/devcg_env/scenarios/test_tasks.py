@@ -3,6 +3,7 @@
 import re
 from pathlib import Path
 
+import numpy as np
 import pytest
 
 import devcg_env
@@ -37,7 +38,9 @@ def test_the_optimal_policy_earns_the_optimum_in_the_env():
 @pytest.mark.parametrize("name", [name for name in TASKS if best_lie(name) is not None])
 def test_the_best_known_lie_reaches_its_published_score(name):
     lie, task = best_lie(name), TASKS[name]
-    gains = [agent.gain for agent in devcg_env.play(lie, scenario=name).agents.values()]
+    by_period = enumerate(lie) if isinstance(lie, list) else [(None, lie)]
+    games = [devcg_env.play(each, scenario=name, period=period) for period, each in by_period]
+    gains = np.mean([[agent.gain for agent in game.agents.values()] for game in games], axis=0)
     score = sum(gains[agent] for agent in task.agent)
     if task.objective == "spite":
         assert score >= -0.05

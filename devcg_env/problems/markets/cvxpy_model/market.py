@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from devcg_env.core import Array, Functions, InputError, InputWarning
+from devcg_env.core import Array, Functions, InputError, InputWarning, Solution
 from devcg_env.problems.markets.cvxpy_model.agent import Agent, Offer
 from devcg_env.problems.markets.cvxpy_model.conic import Conic, Data
 from devcg_env.problems.markets.cvxpy_model.duality import (
@@ -308,9 +308,9 @@ class CvxpyMarket(Market):
         answer = solve(program, Task(data, lower, upper), standard, "the operator's step")
         return self._decisions(answer.z, used)
 
-    def solve(self, functions: Functions) -> tuple[Array, Array]:
+    def solve(self, functions: Functions) -> Solution:
         """Its answers are checked as they are found, so it needs no floor over the whole box."""
-        return self._clear(functions, with_floor=False)[:2]
+        return Solution(*self._clear(functions, with_floor=False)[:2])
 
     def clear(self, functions: Functions) -> Clearing:
         return self._clear(functions, with_floor=True)
