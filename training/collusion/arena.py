@@ -86,7 +86,7 @@ class Arena:
         table, again = self._choices(policies, self._in_every_state, times=2)
         if (table != again).any():
             raise InputError(
-                "A policy gave two answers to one observation. The test cannot take a random or recurrent one."
+                "A policy gave two answers to one observation. It must not be random or recurrent."
             )
         opening, state = Episodes(self.seating, 1), np.zeros(1, int)
         opening.reset(seed=0)
