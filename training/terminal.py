@@ -7,13 +7,11 @@ from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
+from devcg_env.core import number
+
+__all__ = ["number", "print_table"]
+
 _UNLIMITED_WIDTH = 10_000
-
-
-def number(value: float | None, digits: int = 3) -> str:
-    if value is None:
-        return "-"
-    return f"{value:,.0f}" if 1e3 <= abs(value) < 1e7 else f"{value + 0.0:.{digits}g}"
 
 
 def print_table(

@@ -7,7 +7,18 @@ from typing import Any, NamedTuple, Unpack
 
 import numpy as np
 
-from devcg_env.core import FORMAT_VERSION, Array, InputError, Reports, Transcript, as_part, shows_keywords
+from devcg_env.core import (
+    FORMAT_VERSION,
+    Array,
+    InputError,
+    Reports,
+    Transcript,
+    as_part,
+    html_paragraph,
+    html_table,
+    number,
+    shows_keywords,
+)
 from devcg_env.game.batches import Game
 from devcg_env.game.convergence import warn_of_honest_fines, warn_of_miss
 from devcg_env.game.engine import AGENT_FIELDS, Results, play_chunk
@@ -20,7 +31,18 @@ _Given = Profile | str | os.PathLike[str] | None
 
 @dataclass(frozen=True)
 class AgentResult:
-    """`payment` includes `penalty`. `gain` is the payoff less the one in the baseline profile."""
+    """How one agent fared in one game.
+
+    Attributes:
+        payoff: Minus its cost, minus its payment.
+        cost: Its true cost at the outcome.
+        payment: What it pays, fine included. A seller's is negative.
+        penalty: Its fine.
+        filter_error: How much the gradient filter had to correct its gradients.
+        budget_error: How far its budgets fell short of the budget check.
+        gain: Its payoff, less the one in the baseline profile.
+        price: In a market: one number, or a list with one for each of its variables.
+    """
 
     payoff: float
     cost: float
@@ -29,22 +51,49 @@ class AgentResult:
     filter_error: float
     budget_error: float
     gain: float
-    price: Any = None  # in a market: one number, or a list with one for each of its variables
+    price: Any = None
 
 
 @dataclass(frozen=True)
 class Result:
-    """If everybody quit there is no outcome, and the figures that depend on one are None."""
+    """One game. A notebook shows it as a table.
+
+    If everybody quit there is no outcome, and the figures that depend on one are None.
+
+    Attributes:
+        social_cost: The sum of true costs at the outcome.
+        optimality_gap: That, less the least on the feasible set X. It can be negative outside X.
+        infeasibility: How far any coordinate of the outcome lies from X.
+        outcome: The decision.
+        agents: Each agent's figures, by name.
+        public_cost: In a market: the operator's part of the social cost.
+        price: In a market: every agent's, shaped like the outcome.
+    """
 
     social_cost: float | None
-    optimality_gap: float | None  # the social cost less the least on X; it can be negative outside X
-    infeasibility: float | None  # how far any coordinate of the outcome lies from X
+    optimality_gap: float | None
+    infeasibility: float | None
     outcome: Array | None
     agents: dict[str, AgentResult]
-    public_cost: float | None = None  # in a market: the operator's part of the social cost
-    price: Array | None = None  # in a market: every agent's, shaped like the outcome
+    public_cost: float | None = None
+    price: Array | None = None
+
+    def to_rows(self) -> list[dict[str, Any]]:
+        """A dict for each agent, with its name and figures. `pandas.DataFrame` takes the list."""
+        return [{"agent": name, **figures} for name, figures in self.to_dict()["agents"].items()]
+
+    def _repr_html_(self) -> str:
+        rows = self.to_rows()
+        # An agent with several variables has a list of prices, which is too long for a cell.
+        columns = [name for name, value in rows[0].items() if isinstance(value, float)]
+        cells = [[row["agent"], *(number(row[name], 5) for name in columns)] for row in rows]
+        whole = f"Social cost {number(self.social_cost, 5)}, optimality gap {number(self.optimality_gap)}."
+        return html_table(["agent", *columns], cells) + html_paragraph(
+            "Everybody quit." if self.outcome is None else whole
+        )
 
     def to_dict(self) -> dict[str, Any]:
+        """Plain data, as `devcg play --json` prints it."""
         document = {
             key: value.tolist() if isinstance(value, np.ndarray) else value
             for key, value in asdict(self).items()
@@ -173,6 +222,9 @@ def play(
         seed: Draws the types and the filter start, where those are random.
         scenario: A built-in problem or task by name, a scenario as a file or a dict, or your own problem.
             By default the paper's example.
+
+    Returns:
+        The outcome and its social cost, and each agent's figures under `agents`.
     """
     game = Game(scenario, **settings)
     return play_profile(game, read_profile(profile), game.draw_seeded([seed]), read_profile(baseline), True)

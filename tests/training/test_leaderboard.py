@@ -58,6 +58,7 @@ def test_the_suite_has_every_rule_that_applies_against_every_attack():
 
 def test_entries_agree_with_the_closed_form(done):
     price, vcg, premium = done[1]["leaderboard"]
+    assert "<td>vcg</td><td>exact</td><td>none (certified)</td>" in done[1]._repr_html_()
     assert [entry["rule"] for entry in (price, vcg, premium)] == ["price", "vcg", "premium"]
     # The price is 20. The first seller displaces 60 MW at 20 and 20 MW at 30, and the second 20 MW at 30.
     assert [entry["total_payments"] for entry in (price, vcg, premium)] == pytest.approx(

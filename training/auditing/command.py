@@ -7,9 +7,11 @@ from typing import Any, Unpack
 from devcg_env.core import shows_keywords
 from devcg_env.scenarios import DEFAULT_SCENARIO, GameSettings
 from training.auditing.keywords import AuditOptions
+from training.auditing.request import listed
 from training.auditing.run import prepare, run_audit
+from training.pages.notebook import AuditResult
 from training.progress import progress_bar
-from training.records.findings import Audit
+from training.records.rows import rows_of
 from training.storage import output_folder
 
 
@@ -21,7 +23,7 @@ def audit(
     out: str | os.PathLike[str] | None = None,
     progress: bool = False,
     **options: Unpack[AuditOptions],
-) -> Audit:
+) -> AuditResult:
     """Attack each agent's seat, and bound what any lie could gain.
 
     >>> audit(mechanism="none", agent="agent_0", attacker="grid", measures=False).results[0].verdict
@@ -34,6 +36,9 @@ def audit(
             are very small or large.
         out: A folder for `audit.json`, each witness, the scenario and `report.html`.
         progress: Whether to show a progress bar.
+
+    Returns:
+        The findings under `results`, each with a `verdict`: "violated", "certified" or "inconclusive".
     """
     arguments = dict(options) if epsilon is None else {**options, "epsilon": epsilon}
     game, request = prepare(scenario, arguments)
@@ -47,7 +52,8 @@ def audit(
         result = run_audit(game, request, advance)
     if out is not None:
         write_audit(folder, result, game, scenario, request)
-    return result
+    rows = rows_of(result, scenario, listed(request.attacker), request.seed)
+    return AuditResult(result.results, result.settings, rows)
 
 
 @shows_keywords(AuditOptions, GameSettings)
@@ -58,7 +64,7 @@ def assert_incentive_compatible(
     out: str | os.PathLike[str] | None = None,
     progress: bool = False,
     **options: Unpack[AuditOptions],
-) -> Audit:
+) -> AuditResult:
     """Raise AssertionError, with the witness, if an attack gains more than `epsilon`.
 
     It takes the arguments of `audit`. Passing means that nothing was found. Only a `certified` verdict in

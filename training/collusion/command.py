@@ -7,6 +7,7 @@ from devcg_env.core import Progress, as_part, reporting, shows_keywords, validat
 from devcg_env.scenarios import DEFAULT_SCENARIO, GameSettings
 from training.collusion.arena import Arena
 from training.collusion.measures import measure
+from training.collusion.notebook import CollusionResult
 from training.collusion.request import Method
 from training.collusion.runs import TRAINED, listed_teams, train_groups, users_runs
 from training.progress import progress_bar
@@ -29,7 +30,7 @@ def collude(
     out: str | os.PathLike[str] | None = None,
     progress: bool = False,
     **settings: Unpack[GameSettings],
-) -> Collusion:
+) -> CollusionResult:
     """Let independent Q-learners play one game again and again, and test whether they learn to collude.
 
     Here `history` is 1 and `feedback` is "bids" unless they are set. The default `menu` has eight scales,
@@ -48,6 +49,9 @@ def collude(
         jobs: Threads; by default one for each core.
         out: A folder for `collusion.json`, `report.html` and its pictures.
         progress: Whether to show a progress bar.
+
+    Returns:
+        The `verdict`, and what the learners and their controls earn.
     """
     asked = {"seeds": seeds, "seed": seed, "beta": beta, "learning_rate": learning_rate, "discount": discount}
     method = validated(Method, {**asked, "jobs": jobs}, "option")
@@ -63,7 +67,7 @@ def collude(
         result = run_test(arena, method, advance, teams)
     if out is not None:
         write_collusion(folder, result)
-    return result
+    return CollusionResult(**vars(result))
 
 
 def run_test(arena: Arena, method: Method, progress: Progress, teams: list[Any] | None = None) -> Collusion:

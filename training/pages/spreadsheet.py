@@ -62,11 +62,15 @@ def _cells(row: Row | Failure) -> dict[str, Any]:
     return cells
 
 
+def to_rows(rows: Sequence[Row | Failure]) -> list[dict[str, Any]]:
+    """Each has all of `COLUMNS`, with None where one does not apply."""
+    filled = (_cells(row) | {"format_version": FORMAT_VERSION} for row in rows)
+    return [{column: cells.get(column) for column in COLUMNS} for cells in filled]
+
+
 def to_csv(rows: Sequence[Row | Failure]) -> str:
     text = io.StringIO()
     writer = csv.writer(text)
     writer.writerow(COLUMNS)
-    for row in rows:
-        cells = _cells(row) | {"format_version": FORMAT_VERSION}
-        writer.writerow(_as_text(cells.get(column)) for column in COLUMNS)
+    writer.writerows(map(_as_text, row.values()) for row in to_rows(rows))
     return text.getvalue()

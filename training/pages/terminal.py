@@ -3,52 +3,21 @@
 from collections import Counter
 from itertools import compress
 from pathlib import Path
-from typing import Any
 
 from devcg_env.core import counted
 from training.pages import board, periods, wording
 from training.pages.pairs import Matrix, pair_matrix
-from training.pages.summary import verdict_lines
+from training.pages.tables import audit_heading, findings_table, seat_names, verdicts_table
 from training.records.benchmark import Benchmark
 from training.records.findings import Audit, Finding
 from training.records.groups import VERDICTS, worst_of
 from training.records.leaderboard import Entry, by_problem
-from training.records.rows import Row, failures, finished
+from training.records.rows import failures, finished
 from training.terminal import number, print_table
 
 _LONGEST_COMMAND_SHOWN = 600
 _MOST_AGENTS_IN_A_MATRIX = 7
 _MOST_COALITIONS_SHOWN = 12
-
-
-def _seat_names(findings: list[Finding]) -> list[str]:
-    """An agent that met several sets of opponents is numbered by them."""
-    seats = [finding.agent + wording.when(finding) for finding in findings]
-    return [
-        seat if seats.count(seat) == 1 else f"{seat}, opponents {seats[: index + 1].count(seat)}"
-        for index, seat in enumerate(seats)
-    ]
-
-
-def _print_heading(finding: Finding, options: dict[str, Any]) -> None:
-    solved = f"{counted(finding.rounds, 'round')} of {finding.algorithm}"
-    if finding.solved_exactly:
-        solved = "solved exactly"
-    rule = finding.mechanism + (f" with {wording.options_text(options)}" if options else "")
-    print(f"Audit of {rule}: {solved}, strategy {finding.strategy}, epsilon {finding.epsilon:g}")
-
-
-def _print_brackets(findings: list[Finding]) -> None:
-    table = []
-    for seat, finding in zip(_seat_names(findings), findings, strict=True):
-        if finding.objective == "spite":
-            gain, harm = number(finding.gain_found), wording.figure(finding)
-        else:
-            gain, harm = wording.figure(finding), number(finding.harm)
-        share, bound = wording.share_of_payment(finding) or "-", wording.bound(finding.gain_bound, finding)
-        table.append([seat, finding.attacker, gain, share, bound, harm, finding.verdict, finding.cause or ""])
-    headers = ["agent", "attacker", "gain found", "of payment", "gain bound", "harm", "verdict", "cause"]
-    print_table(headers, table, text_columns=(0, 1, 6, 7))
 
 
 def _print_matrix(matrix: Matrix) -> None:
@@ -69,7 +38,7 @@ def _print_coalitions(findings: list[Finding]) -> None:
         _print_matrix(matrix)
     else:
         gravest_first = sorted(findings, key=lambda each: (-each.found, -(each.gain_bound or 0.0)))
-        _print_brackets(gravest_first[:_MOST_COALITIONS_SHOWN])
+        print_table(*findings_table(gravest_first[:_MOST_COALITIONS_SHOWN]))
         if len(findings) > _MOST_COALITIONS_SHOWN:
             print(f"and {len(findings) - _MOST_COALITIONS_SHOWN:,} more, which --out DIR and --json show.")
     counts: Counter[str] = Counter(finding.verdict for finding in findings)
@@ -82,7 +51,7 @@ def _print_findings(findings: list[Finding]) -> None:
     if len({finding.agent for finding in findings if finding.objective == "coalition"}) > 1:
         _print_coalitions(findings)
         return
-    _print_brackets(findings)
+    print_table(*findings_table(findings))
     print()
     if days := periods.days(findings):
         print(*(day.sentence for day in days), sep="\n", end="\n\n")
@@ -98,7 +67,7 @@ def _print_findings(findings: list[Finding]) -> None:
 def _print_measures(findings: list[Finding]) -> None:
     table = [
         [seat, *wording.measure_cells(finding.measures)]
-        for seat, finding in zip(_seat_names(findings), findings, strict=True)
+        for seat, finding in zip(seat_names(findings), findings, strict=True)
         if finding.measures
     ]
     if table:
@@ -119,7 +88,7 @@ def _print_replay(violations: list[Finding], is_written: bool) -> None:
 
 def print_audit(audit: Audit, out: Path | None) -> None:
     findings = audit.results
-    _print_heading(findings[0], audit.settings.get("mechanism_options", {}))
+    print(audit_heading(findings[0], audit.settings.get("mechanism_options", {})))
     print()
     _print_findings(findings)
     in_words = [worst_of(day.worst) for day in periods.days(findings)] or findings
@@ -149,30 +118,12 @@ def _print_leaderboard(leaderboard: list[Entry]) -> None:
     print("?: inconclusive, or learners that have not settled.")
 
 
-def _print_verdicts(rows: list[Row]) -> None:
-    headers = ["conditions", "mechanism", "rounds", "attack for", "found", "bound", "verdict", "cause"]
-    table = [
-        [
-            line.condition,
-            line.mechanism,
-            line.negotiation,
-            line.aim,
-            wording.figure(line.worst),
-            wording.bound(line.bound, line.worst),
-            line.verdict,
-            line.worst.cause or "",
-        ]
-        for line in verdict_lines(rows)
-    ]
-    print_table(headers, table, text_columns=(0, 1, 3, 6, 7))
-
-
 def print_benchmark(benchmark: Benchmark, out: Path) -> None:
     rows = finished(benchmark.results)
     if benchmark.leaderboard is not None:
         _print_leaderboard(benchmark.leaderboard)
     else:
-        _print_verdicts(rows)
+        print_table(*verdicts_table(rows))
     for failure in failures(benchmark.results):
         print(f"failed: {wording.describe_failure(failure)}")
     if warned := [row for row in rows if row.warnings]:

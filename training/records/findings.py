@@ -168,8 +168,10 @@ class Audit:
 
     @property
     def violations(self) -> list[Finding]:
+        """The findings whose verdict is "violated"."""
         return [finding for finding in self.results if finding.verdict == "violated"]
 
     def to_dict(self) -> dict[str, Any]:
+        """Plain data, as `devcg audit --json` prints it."""
         results = [finding.to_dict() for finding in self.results]
         return {"format_version": FORMAT_VERSION, "results": results, "settings": self.settings}

@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 
 from devcg_env.core import InputError, InputWarning, Progress, counted, label
 from training.auditing.request import listed
+from training.pages.notebook import BenchmarkResult
 from training.pages.write import check_report_folder, write_report
 from training.progress import progress_bar
 from training.records.benchmark import Benchmark
@@ -180,14 +181,25 @@ def benchmark(
     rule: Any = None,
     case: Any = None,
     **overrides: Any,
-) -> dict[str, Any]:
-    """Returns what `out/results.json` holds. A cell that failed has the verdict "failed" and an `error`.
+) -> BenchmarkResult:
+    """Run a grid of audits, and write one report. A second call does only what is missing.
 
-    `seed` is added to the suite's seeds. With `jobs`, call this under `if __name__ == "__main__":`.
-    The suite "leaderboard" takes one or more of `rule` (`file.py:name`) and `case` (a scenario's file).
+    Args:
+        suite: "quick", "standard", "leaderboard", or the path of a suite's TOML file.
+        out: A folder for `report.html`, `results.json`, `results.csv` and each finished cell.
+        jobs: How many local processes to use. With several, call this under `if __name__ == "__main__":`.
+        scheduler: The address of a Dask scheduler, to run the cells on its cluster.
+        seed: Is added to the suite's seeds.
+        progress: Whether to show a progress bar.
+        rule: For the leaderboard: one or several payment rules of yours, each as "file.py:name".
+        case: For the leaderboard: one or several MATPOWER cases or scenario files.
+        **overrides: Settings and audit options that replace the suite's.
+
+    Returns:
+        What `out/results.json` holds. A cell that failed has the verdict "failed" and an `error`.
     """
     grid = load_suite(suite, rule, case, overrides, progress)
-    return run_suite(grid, out, jobs, scheduler, seed, progress).to_dict()
+    return BenchmarkResult(run_suite(grid, out, jobs, scheduler, seed, progress))
 
 
 def load_suite(

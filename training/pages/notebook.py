@@ -1,0 +1,77 @@
+"""What `audit` and `benchmark` hand back: records that also show as tables, and convert to plain rows."""
+
+from dataclasses import dataclass, field
+from typing import Any
+
+from devcg_env.core import html_paragraph, html_table
+from training.pages import board, wording
+from training.pages.spreadsheet import to_rows
+from training.pages.tables import audit_heading, findings_table, verdicts_table
+from training.records.benchmark import Benchmark
+from training.records.findings import Audit
+from training.records.groups import worst_of
+from training.records.leaderboard import Entry, by_problem
+from training.records.rows import Row, failures, finished
+
+
+@dataclass(frozen=True)
+class AuditResult(Audit):
+    """An audit. A notebook shows it as a table.
+
+    Attributes:
+        results: A finding for each audited agent or coalition, set of opponents and period. Each has a
+            `verdict`, `gain_found`, `gain_bound`, `witness` and `summary`.
+        settings: The game's settings, with every default filled in.
+    """
+
+    _rows: list[Row] = field(repr=False, compare=False)
+
+    def to_rows(self) -> list[dict[str, Any]]:
+        """A dict for each finding, with the columns of `results.csv`. `pandas.DataFrame` takes the list."""
+        # The CSV's own command runs only in a report's folder, and there may be none.
+        pairs = zip(to_rows(self._rows), self.results, strict=True)
+        return [row | {"replay": finding.replay} for row, finding in pairs]
+
+    def _repr_html_(self) -> str:
+        worst, table = worst_of(self.results), findings_table(self.results)
+        heading = audit_heading(worst, self.settings.get("mechanism_options", {}))
+        remarks = wording.remarks(self.results, self.settings["tolerance"])
+        return "".join(
+            [
+                html_paragraph(heading),
+                html_table(table.headings, table.rows),
+                *map(html_paragraph, [worst.summary, f"Scope: {worst.scope}", " ".join(remarks)]),
+            ]
+        )
+
+
+def _leaderboard_html(leaderboard: list[Entry]) -> str:
+    def with_note(cell: board.Cell) -> str:
+        return f"{cell.figure} ({cell.note})" if cell.note else cell.figure
+
+    parts = []
+    for problem, entries in by_problem(leaderboard).items():
+        rows = [[with_note(cell) for cell in board.cells(entry)] for entry in entries]
+        parts.append(html_paragraph(f"{problem}. {board.seating(entries)}"))
+        parts.append(html_table([column.heading for column in board.COLUMNS], rows))
+    return "".join(parts)
+
+
+class BenchmarkResult(dict[str, Any]):
+    """A dict of what `results.json` holds. A notebook shows it as a table."""
+
+    def __init__(self, benchmark: Benchmark) -> None:
+        super().__init__(benchmark.to_dict())
+        self._benchmark = benchmark
+
+    def to_rows(self) -> list[dict[str, Any]]:
+        """A dict for each result, with the columns of `results.csv`. `pandas.DataFrame` takes the list."""
+        return to_rows(self._benchmark.results)
+
+    def _repr_html_(self) -> str:
+        results, leaderboard = self._benchmark.results, self._benchmark.leaderboard
+        failed = "".join(html_paragraph(f"failed: {wording.describe_failure(f)}") for f in failures(results))
+        if leaderboard is not None:
+            return _leaderboard_html(leaderboard) + failed
+        table = verdicts_table(finished(results))
+        return html_table(table.headings, table.rows) + failed
