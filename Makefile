@@ -3,7 +3,7 @@ BIN := .venv/bin
 # The release that the documented figures were measured with. See docs/install.md for the CPU build.
 TORCH ?= torch==2.13.0
 
-.PHONY: demo test lint type bench install
+.PHONY: demo test lint type docs bench install
 
 demo: .venv/.installed
 	$(BIN)/python -m training.demo runs/demo
@@ -18,6 +18,10 @@ lint: .venv/.installed-for-tests
 
 type: .venv/.installed-for-tests
 	$(BIN)/mypy
+
+docs: .venv/.installed-for-docs
+	NO_MKDOCS_2_WARNING=1 $(BIN)/mkdocs build --strict
+	@echo "Open site/index.html"
 
 bench: .venv/.installed
 	$(BIN)/python -m pip install --quiet --editable '.[bench]'
@@ -35,4 +39,8 @@ install: .venv/.installed
 
 .venv/.installed-for-tests: .venv/.installed
 	$(BIN)/python -m pip install --quiet --editable '.[test]'
+	touch $@
+
+.venv/.installed-for-docs: .venv/.installed
+	$(BIN)/python -m pip install --quiet --editable '.[docs]'
 	touch $@

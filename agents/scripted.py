@@ -45,6 +45,8 @@ class _Repeat:
 
 @dataclass(frozen=True)
 class Truthful(Script):
+    """Reports its true cost in every sequence."""
+
     name = "truthful"
 
     def action(self, codec: ActionCodec, agent: int) -> Array:
@@ -98,6 +100,8 @@ class Malicious(Script):
 
 @dataclass(frozen=True)
 class Quitter(Script):
+    """Stays out of the game. It needs the setting `allow_quit`."""
+
     name = "quitter"
 
     def action(self, codec: ActionCodec, agent: int) -> Array:

@@ -155,13 +155,20 @@ class Target:
 
 @dataclass(frozen=True)
 class Attack:
-    """What an attacker came back with."""
+    """What an attacker came back with.
 
-    # From draws to `actions[game, size]`. It may use the controlled agents' own types, and nothing hidden.
+    Attributes:
+        policy: From draws to `actions[game, size]`. It may use the controlled agents' own types, and
+            nothing hidden.
+        games: How many it played.
+        curve: Points of (games played, value reached).
+        best_seen: `[size]`: the best single action that it tried, if that beats the policy's.
+    """
+
     policy: Callable[[Draws], Array]
-    games: int  # how many it played
-    curve: list[tuple[int, float]] = field(default_factory=list)  # (games played, value reached)
-    best_seen: Array | None = None  # [size]: the best single action it tried, if that beats the policy's
+    games: int
+    curve: list[tuple[int, float]] = field(default_factory=list)
+    best_seen: Array | None = None
 
 
 class Attacker(Protocol):

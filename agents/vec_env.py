@@ -56,6 +56,15 @@ class AttackerVecEnv(Unpickling, BatchVecEnv):
 
     With a list of agents, each of them in each game is an env, with its own observation and reward.
     One policy then learns all those seats. Under the objective "coalition" they are one env instead.
+
+    Args:
+        num_envs: How many games run side by side.
+        agent: Whose seat the learner takes: a name or an index, or a list. By default the task's,
+            or the first.
+        opponents: What the other agents play: a function from observation to action, a script, a run, or a
+            dict of those by agent. By default the truth.
+        objective: "gain", "spite" or "coalition". By default the task's, or "gain".
+        **settings: The game's, with its `scenario`.
     """
 
     def __init__(

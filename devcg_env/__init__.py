@@ -41,10 +41,11 @@ def parallel_env(
 ) -> DeVCGEnv:
     """The PettingZoo parallel env. An action sets the agent's evaluation function, and zeros are the truth.
 
-    >>> game = parallel_env(mechanism="vcg", reward="gain")
-    >>> _ = game.reset(seed=0)
-    >>> game.step(game.to_actions({}))[1]["agent_0"]
-    0.0
+    Examples:
+        >>> game = parallel_env(mechanism="vcg", reward="gain")
+        >>> _ = game.reset(seed=0)
+        >>> game.step(game.to_actions({}))[1]["agent_0"]
+        0.0
 
     Args:
         scenario: A built-in problem or task by name, a scenario as a file or a dict, or your own problem.
@@ -58,13 +59,25 @@ def parallel_env(
 def env(
     scenario: Any = DEFAULT_SCENARIO, *, render_mode: str | None = None, **settings: Unpack[GameSettings]
 ) -> pettingzoo.AECEnv:
-    """The game of `parallel_env` in PettingZoo's turn-by-turn (AEC) form."""
+    """The game of `parallel_env` in PettingZoo's turn-by-turn (AEC) form.
+
+    Args:
+        scenario: A built-in problem or task by name, a scenario as a file or a dict, or your own problem.
+            By default the paper's example.
+        render_mode: "ansi" or "rgb_array".
+    """
     return aec_env(scenario=scenario, render_mode=render_mode, **settings)
 
 
 @shows_keywords(GameSettings)
 def batch_env(num_envs: int = 256, *, scenario: Any = None, **settings: Unpack[GameSettings]) -> BatchEnv:
-    """`num_envs` games of `parallel_env` in each step, as arrays `[env, agent, ...]`. It resets itself."""
+    """`num_envs` games of `parallel_env` in each step, as arrays `[env, agent, ...]`. It resets itself.
+
+    Args:
+        num_envs: How many games run side by side.
+        scenario: A built-in problem or task by name, a scenario as a file or a dict, or your own problem.
+            By default the paper's example.
+    """
     return BatchEnv(num_envs, scenario=scenario, **settings)
 
 

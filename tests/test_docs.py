@@ -7,15 +7,17 @@ from pathlib import Path
 import pytest
 
 from devcg_env import play
+from devcg_env.scenarios import Settings
 from training.suites.cells import plan_cell
 from training.suites.grid import read_suite
 
 ROOT = Path(__file__).parents[1]
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted((ROOT / "docs").glob("*.md"))]
 # The other pages' examples train for long, or are run beside the code that they show.
 RUN_HERE = [
     "README",
     "algorithms",
+    "api",
     "audit",
     "coalitions",
     "environment",
@@ -49,6 +51,11 @@ def test_scenario_and_suite_examples_load(tmp_path):
     (tmp_path / "suite.toml").write_text(blocks("benchmark", "toml")[1])
     points = read_suite(tmp_path / "suite.toml", {}).points
     assert len({plan_cell(point, tmp_path).key for point in points}) == 8
+
+
+def test_every_setting_has_a_row_in_the_reference():
+    reference = (ROOT / "docs" / "scenarios.md").read_text(encoding="utf-8")
+    assert [name for name in Settings.model_fields if f"\n| `{name}` |" not in reference] == []
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)

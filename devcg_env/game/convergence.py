@@ -187,8 +187,15 @@ def fewest_rounds(
     Every sequence that a payment uses then meets `tolerance` and is feasible, and nobody is fined.
     Neither is monotone, so every round is tried, and a later one may miss again.
 
-    >>> fewest_rounds(tolerance=1.0, mechanism="devcg") < fewest_rounds(tolerance=1e-3, mechanism="devcg")
-    True
+    Examples:
+        >>> fewest_rounds(tolerance=1.0, mechanism="devcg") < fewest_rounds(tolerance=1e-3, mechanism="devcg")
+        True
+
+    Args:
+        limit: The most rounds to try.
+        seed: Draws the types, where those are random.
+        scenario: A built-in problem or task by name, a scenario as a file or a dict, or your own problem.
+            By default the paper's example.
     """
     if not isinstance(limit, int | np.integer) or limit < 1:
         raise InputError(f"limit must be a whole number from 1 on, not {limit!r}.")

@@ -27,6 +27,7 @@ from devcg_env.game.setup import Draws
 from devcg_env.scenarios import GameSettings
 
 _Given = Profile | str | os.PathLike[str] | None
+_SHOWN_AS_ZERO = 1e-15  # of the greatest cost: less than that is rounding
 
 
 @dataclass(frozen=True)
@@ -86,7 +87,11 @@ class Result:
         rows = self.to_rows()
         # An agent with several variables has a list of prices, which is too long for a cell.
         columns = [name for name, value in rows[0].items() if isinstance(value, float)]
-        cells = [[row["agent"], *(number(row[name], 5) for name in columns)] for row in rows]
+        figures = np.array([[row[name] for name in columns] for row in rows])
+        figures[np.abs(figures) < _SHOWN_AS_ZERO * np.abs(figures[:, columns.index("cost")]).max()] = 0.0
+        cells = [
+            [name, *(number(each, 5) for each in own)] for name, own in zip(self.agents, figures, strict=True)
+        ]
         whole = f"Social cost {number(self.social_cost, 5)}, optimality gap {number(self.optimality_gap)}."
         return html_table(["agent", *columns], cells) + html_paragraph(
             "Everybody quit." if self.outcome is None else whole
@@ -212,9 +217,10 @@ def play(
 ) -> Result:
     """Play one game, and return each agent's payoff, payment and gain.
 
-    >>> result = play({"agent_0": {"social": {"scale": 100}}}, mechanism="vcg")
-    >>> result.agents["agent_0"].gain < 0
-    True
+    Examples:
+        >>> result = play({"agent_0": {"social": {"scale": 100}}}, mechanism="vcg")
+        >>> result.agents["agent_0"].gain < 0
+        True
 
     Args:
         profile: What agents report, as a dict, a JSON file or JSON text. Whatever it leaves out is truthful.

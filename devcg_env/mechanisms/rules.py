@@ -30,7 +30,16 @@ class BoundFacts(NamedTuple):
 
 
 def pivot_payments(transcript: Transcript) -> Array:
-    """The VCG payment `[game, agent]`: p_i = sum over j != i of (tau_j0 - tau_ji), and g(o*) - g(o_i)."""
+    """The VCG payment: what each agent's presence costs the others and the operator, by their reports.
+
+    In the paper's symbols, `p_i = sum over j != i of (tau_j0 - tau_ji)`. A market adds `g(o*) - g(o_i)`.
+
+    Args:
+        transcript: What a payment rule is given.
+
+    Returns:
+        The payments, `[game, agent]`.
+    """
     payments = np.zeros(transcript.joins.shape)
     told = (transcript.budgets, transcript.residues, transcript.endings.public_costs)
     _fill_pivots(*told, transcript.members, transcript.runs, transcript.rows, transcript.absent, payments)

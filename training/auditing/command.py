@@ -26,8 +26,9 @@ def audit(
 ) -> AuditResult:
     """Attack each agent's seat, and bound what any lie could gain.
 
-    >>> audit(mechanism="none", agent="agent_0", attacker="grid", measures=False).results[0].verdict
-    'violated'
+    Examples:
+        >>> audit(mechanism="none", agent="agent_0", attacker="grid", measures=False).results[0].verdict
+        'violated'
 
     Args:
         scenario: A built-in problem or task by name, a scenario as a file or a dict, or your own problem.
@@ -67,8 +68,17 @@ def assert_incentive_compatible(
 ) -> AuditResult:
     """Raise AssertionError, with the witness, if an attack gains more than `epsilon`.
 
-    It takes the arguments of `audit`. Passing means that nothing was found. Only a `certified` verdict in
-    the returned audit means more.
+    Passing means that nothing was found. Only a `certified` verdict in the returned audit is a proof.
+
+    Args:
+        scenario: A built-in problem or task by name, a scenario as a file or a dict, or your own problem.
+            By default the paper's example.
+        epsilon: The gain that fails the assertion. By default as in `audit`.
+        out: A folder for `audit.json`, each witness, the scenario and `report.html`.
+        progress: Whether to show a progress bar.
+
+    Returns:
+        The audit, which holds no violation.
     """
     __tracebackhide__ = True
     options.setdefault("measures", False)

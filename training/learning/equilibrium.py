@@ -75,9 +75,14 @@ def regrets(
 def nash_conv(policies: Any, *, seed: int = 0, progress: bool = False, **settings: Any) -> dict[str, Any]:
     """What each agent gains by the best reply found to the others' policies, and the sum, `nash_conv`.
 
-    `policies` is one for all seats, a list with one for each, or a dict by agent whose gaps are truthful.
-    Each is a deterministic function from an observation to an action, or any opponent that `train` takes.
-    A reply may depend on the agent's own type. `settings` are the game's, with its `scenario`.
+    A reply may depend on the agent's own type. It comes from a search, so each gain is a lower bound.
+
+    Args:
+        policies: One for all seats, a list with one for each, or a dict by agent whose gaps are truthful.
+            Each is a deterministic function from an observation to an action, or any opponent of `train`.
+        seed: Fixes the draws and the search.
+        progress: Whether to show a progress bar.
+        **settings: The game's, with its `scenario`.
     """
     generator(seed)
     game = Game(**settings)

@@ -19,7 +19,7 @@ from training.storage import read_document
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Run:
-    """It is also an opponent, for the envs and for `train`."""
+    """What `train` and `load_run` return. It is also an opponent, for the envs and for `train`."""
 
     folder: Path
     policies: dict[int, LearnedPolicy]  # by the index of the seat
@@ -72,7 +72,11 @@ class Run:
 
 
 def load_run(folder: str | os.PathLike[str]) -> Run:
-    """The run that `train` left in `folder`. An unfinished one has its last checkpoint's policy."""
+    """The run that `train` left in `folder`. An unfinished one has its last checkpoint's policy.
+
+    Args:
+        folder: What was given to `train` as `out`.
+    """
     folder = Path(folder).absolute()
     result = folder / "result.json"
     return Run(

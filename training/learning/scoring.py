@@ -41,8 +41,9 @@ def score(
 ) -> dict[str, Any]:
     """Play a policy through fresh episodes of a task's version 1 env, and take its mean value a game.
 
-    >>> score(lambda observation: [0.0] * 7, "free-ride-v1")["score"]  # the truth
-    0.0
+    Examples:
+        >>> score(lambda observation: [0.0] * 7, "free-ride-v1")["score"]  # the truth
+        0.0
 
     Args:
         policy: A function from one observation to an action, a Stable-Baselines3 model (recurrent or not),

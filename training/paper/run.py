@@ -85,8 +85,15 @@ def reproduce(
 ) -> Reproduction:
     """Check the paper's claims, and write its figures and `claims.json` to `out`.
 
-    It takes a few minutes. `quick` takes seconds, with ADMM in place of the cutting plane, few samples
-    and short runs: it shows the output's shape, and its verdicts are not the full run's.
+    Args:
+        out: A folder. By default nothing is written.
+        seed: Fixes every random lie and search.
+        quick: Take seconds and not minutes, with ADMM in place of the cutting plane, few samples and short
+            runs. That shows the output's shape, but its verdicts are not the full run's.
+        progress: Whether to show a progress bar.
+
+    Returns:
+        The `claims`, each with what was `measured` and whether it `holds`.
     """
     streams = generator(seed).spawn(len(EXPERIMENTS))
     folder, plan = None if out is None else output_folder(out), QUICK if quick else FULL

@@ -32,10 +32,18 @@ def filter_operations(points: int, size: int) -> float:
 
 
 def gradient_filter(states: ArrayLike, gradients: ArrayLike) -> Array:
-    """The filtered gradients, for `states[t, n]` and `gradients[t, n]` in order of arrival.
+    """The paper's filter: move each gradient the least, so that one convex function could have given all.
 
-    >>> gradient_filter([[0.0], [1.0]], [[2.0], [1.0]]).round(9).tolist()
-    [[2.0], [2.0]]
+    Examples:
+        >>> gradient_filter([[0.0], [1.0]], [[2.0], [1.0]]).round(9).tolist()
+        [[2.0], [2.0]]
+
+    Args:
+        states: `[point, coordinate]`: where the gradients were taken, in order of arrival.
+        gradients: The gradients reported there, in the same shape.
+
+    Returns:
+        The corrected gradients. Those that fit all earlier ones are unchanged.
     """
     x, g = finite_array(states, "states"), finite_array(gradients, "gradients")
     if x.ndim != 2 or x.shape != g.shape:

@@ -239,10 +239,14 @@ def examine(problem: Any, seed: int = 0) -> list[Finding]:
 
 
 def check_problem(problem: Any, *, seed: int = 0) -> None:
-    """Test your own problem (an object, a class or `"file.py:name"`); raise `InputError` naming each fault.
+    """Test your own problem, and raise an `InputError` that names each fault.
 
     It checks the members, the results' shapes, convexity, the subgradient against finite differences,
     the projection and the proximal step.
+
+    Args:
+        problem: An object, a class or "file.py:name".
+        seed: Draws the points at which it is tested.
     """
     if faults := [finding for finding in examine(problem, seed) if finding.status == "fault"]:
         raise InputError("\n".join(f"{fault.check}: {fault.message}" for fault in faults))

@@ -17,17 +17,21 @@ def cvxpy_market(
 ) -> Problem:
     """A scenario from a CVXPY model, which is copied and never changed.
 
-    `agents` maps each name to a `cp.Problem`. Its objective is the agent's cost, or its utility under
-    `Maximize`, its constraints are its own set, and the parameters in its objective are its private types.
-    The operator bears `public_cost`, and `penalty` for each unit by which a `shared` constraint is missed.
-    `spans` says how far a parameter without a declared sign can be misreported.
+    Examples:
+        >>> import cvxpy as cp, devcg_env
+        >>> x, y = cp.Variable(bounds=[0, 1]), cp.Variable(bounds=[0, 1])
+        >>> bidders = {"high": cp.Problem(cp.Maximize(5 * x)), "low": cp.Problem(cp.Maximize(3 * y))}
+        >>> auction = cvxpy_market(bidders, shared=[x + y <= 1], penalty=100)
+        >>> round(devcg_env.play(scenario=auction, mechanism="vcg").agents["high"].payment, 6)
+        3.0
 
-    >>> import cvxpy as cp, devcg_env
-    >>> x, y = cp.Variable(bounds=[0, 1]), cp.Variable(bounds=[0, 1])
-    >>> bidders = {"high": cp.Problem(cp.Maximize(5 * x)), "low": cp.Problem(cp.Maximize(3 * y))}
-    >>> auction = cvxpy_market(bidders, shared=[x + y <= 1], penalty=100)
-    >>> round(devcg_env.play(scenario=auction, mechanism="vcg").agents["high"].payment, 6)
-    3.0
+    Args:
+        agents: A `cp.Problem` for each name. Its objective is the agent's cost, or its utility under
+            `Maximize`. Its constraints are its own set, and its objective's parameters its private types.
+        shared: The constraints that join several agents' variables.
+        penalty: What the operator bears for each unit by which a shared constraint is missed.
+        public_cost: A convex expression: the operator's own cost.
+        spans: By name, how far a parameter without a declared sign can be misreported.
     """
     if missing := [name for name in ("cvxpy", "clarabel") if find_spec(name) is None]:
         raise InputError(
