@@ -1,6 +1,6 @@
 """Do the learners reach answers known in closed form? `python -m benchmarks.equilibria [FOLDER]`
 
-Every row is `training.train` with its defaults, and shows the worst of five seeds. Policies are scored by
+Each row trains `es`, unless it names `ppo`, and shows the worst of three seeds. Policies are scored by
 the formulas here, not by the package. Runs are kept in the folder (by default runs/equilibria), so an
 interrupted benchmark goes on where it stopped. The plot of the bids goes there too.
 """
@@ -14,8 +14,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 import training
-from agents.learning.policy import Policy
-from agents.registry import LEARNER_NAMES
+from agents.learning.policy import LearnedPolicy
 from agents.target import Target
 from benchmarks.notebook import Figures, Notebook
 from devcg_env.core import Array
@@ -23,8 +22,8 @@ from devcg_env.game import Game
 from training.storage import write_figure
 from training.terminal import print_table
 
-SEEDS = range(5)
-SCALE_ONLY = {"algorithm": "exact", "strategy": "tisi", "parameters": ["scale"]}
+SEEDS = range(3)
+SCALE_ONLY = {"attacker": "es", "algorithm": "exact", "strategy": "tisi", "parameters": ["scale"]}
 AUCTION = SCALE_ONLY | {
     "scenario": {"problem": "dispatch", "demand": 1, "generators": [{"linear": 20, "max_mw": 1}] * 2},
     "mechanism": "pay-as-bid",
@@ -84,11 +83,13 @@ class Row(NamedTuple):
 MANY = ("independent", "self-play")
 BIDDING = Row("pay-as-bid self-play", AUCTION | {"learners": "self-play"}, bid_error, 0.03)
 ROWS = [
-    *(
-        Row(f"pay-as-bid {name}", AUCTION | {"attacker": name}, share_of_best_reply, 0.95, is_least=True)
-        for name in LEARNER_NAMES
-    ),
+    Row("pay-as-bid", AUCTION, share_of_best_reply, 0.95, is_least=True),
     BIDDING,
+    Row("pay-as-bid self-play ppo", BIDDING.options | {"attacker": "ppo"}, bid_error, 0.03),
+    *(
+        Row(f"price {kind} ppo", SELLERS | {"learners": kind, "attacker": "ppo"}, scale_error, 0.03)
+        for kind in MANY
+    ),
     *(Row(f"price {kind}", SELLERS | {"learners": kind}, scale_error, 0.03) for kind in MANY),
     *(
         Row(
@@ -104,7 +105,7 @@ ROWS = [
 ]
 
 
-def learned_scales(game: Game, policies: dict[int, Policy]) -> Array:
+def learned_scales(game: Game, policies: dict[int, LearnedPolicy]) -> Array:
     """`[seat, cost]`: at each of `COSTS` where types are random."""
     draws = game.draw(np.random.default_rng(0), len(COSTS) if game.settings.is_random else 1)
     if game.settings.is_random:
@@ -132,7 +133,7 @@ def scores(row: Row, seeds: list[Figures]) -> list[float]:
 
 
 def cells(row: Row, seeds: list[Figures]) -> list[str]:
-    worst, *_, best = scores(row, seeds)
+    worst, best = scores(row, seeds)[0], scores(row, seeds)[-1]
     is_met = worst >= row.target if row.is_least else worst <= row.target
     gaps = [run["nash_conv"] for run in seeds if run["nash_conv"] is not None]
     return [

@@ -1,4 +1,4 @@
-"""`make demo`: PPO attacks the paper's example, converged and stopped early, and then a power market."""
+"""`make demo`: stock PPO attacks the paper's example, converged and stopped early, then a power market."""
 
 import sys
 import warnings
@@ -21,6 +21,7 @@ from training.storage import output_folder
 from training.terminal import number, print_table
 
 _MECHANISMS, _ROUNDS = ("none", "devcg", "devcg-g"), 300
+_STEPS = 20_000  # a third of a full training
 GAMES: list[dict[str, Any]] = [
     *({"mechanism": mechanism, "rounds": rounds} for rounds in (_ROUNDS, 20) for mechanism in _MECHANISMS),
     {"scenario": "dispatch", "agent": "agent_4", "mechanism": "price", "algorithm": "exact"},
@@ -43,7 +44,7 @@ def bounds_by_round(game: Game, agent: int) -> list[float]:
 
 
 def _attack(options: dict[str, Any], progress: Progress) -> Row:
-    options = {"agent": "agent_0", "attacker": "ppo", "measures": False} | options
+    options = {"agent": "agent_0", "attacker": "ppo", "steps": _STEPS, "measures": False} | options
     scenario = options.pop("scenario", DEFAULT_SCENARIO)
     game, request = prepare(scenario, options)
     audit = run_audit(game, request, progress)
@@ -78,6 +79,7 @@ def main(out: Path) -> None:
     )
     epsilon = rows[0].epsilon
     print(f"\nviolated: a lie gains over {epsilon:g}. certified: no lone, selfish lie can.")
+    print("PPO gain: what the learned policy earns by itself. polished: after a search from there.")
     print("*: it grows with the market's penalty on unserved load.")
     print(f"Plot: {folder / 'gain-against-rounds.png'}\nWitnesses: {folder / 'report.html'}")
 

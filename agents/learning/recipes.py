@@ -7,7 +7,7 @@ Each has two sets, chosen by whether the agent has anything to observe:
   number of inputs, and overshoot the narrow ridges where lies pay.
 - If types or the filter's start are random, or an episode has several steps, it has two layers of 64.
 
-The learning rate falls in a straight line over the default length of training, and then stays low.
+The learning rate falls to a fiftieth over the default length of training, and then stays low.
 """
 
 from collections.abc import Callable
@@ -21,7 +21,7 @@ from agents.learning.draws import is_cheap
 from devcg_env.core import InputError
 from devcg_env.game import Game
 
-LAST_SHARE = 0.02  # of the first learning rate, and of TD3's first noise
+_LAST_SHARE = 0.02
 _ADAM = {"fused": True}  # The same steps, in fewer calls.
 _PPO_ADAM = _ADAM | {"eps": 1e-5}  # SB3's own, which it sets only where it is given no other option
 
@@ -36,6 +36,12 @@ class Recipe:
     policy: str = "MlpPolicy"
     minibatches: int | None = None  # in each of PPO's epochs
     action_noise: float | None = None  # TD3's, at first
+    falls_by_factors: bool = False  # rather than in a straight line
+
+    def share_after(self, updates: int) -> float:
+        """What is left of the first learning rate, and of TD3's first noise."""
+        done = min(1.0, updates / self.updates)
+        return _LAST_SHARE**done if self.falls_by_factors else max(_LAST_SHARE, 1 - done)
 
 
 def has_something_to_observe(game: Game) -> bool:
@@ -68,9 +74,17 @@ def ppo(game: Game) -> Recipe:
         "log_std_init": -2,
         "optimizer_kwargs": _PPO_ADAM,
     }
-    options = {"n_epochs": 4, "ent_coef": 0.01, "policy_kwargs": network}
-    updates = 600 if game.settings.history else 160
-    return Recipe(PPO, _samples(game), updates, learning_rate=4e-3, options=options, minibatches=4)
+    options = {"n_epochs": 4, "ent_coef": 0.02, "policy_kwargs": network}
+    updates = 700 if game.settings.history else 120
+    return Recipe(
+        PPO,
+        _samples(game),
+        updates,
+        learning_rate=4e-3,
+        options=options,
+        minibatches=4,
+        falls_by_factors=True,
+    )
 
 
 def recurrent_ppo(game: Game) -> Recipe:
@@ -86,7 +100,16 @@ def recurrent_ppo(game: Game) -> Recipe:
         "optimizer_kwargs": _PPO_ADAM,
     }
     options = {"n_epochs": 4, "ent_coef": 0.01, "policy_kwargs": network}
-    return Recipe(RecurrentPPO, _samples(game), 240, 3e-3, options, "MlpLstmPolicy", minibatches=4)
+    return Recipe(
+        RecurrentPPO,
+        _samples(game),
+        240,
+        3e-3,
+        options,
+        "MlpLstmPolicy",
+        minibatches=4,
+        falls_by_factors=True,
+    )
 
 
 def _off_policy(game: Game) -> dict[str, Any]:

@@ -31,7 +31,7 @@ from agents.learning.learner import (
     games_played,
 )
 from agents.learning.network import NetworkPolicy
-from agents.learning.recipes import LAST_SHARE, RECIPES, discount
+from agents.learning.recipes import RECIPES, discount
 from agents.target import Attack, Target, games_allowed
 from agents.vec_env import AttackerVecEnv
 from devcg_env.core import Array, InputError, Progress, generator
@@ -187,7 +187,7 @@ class StockLearner:
     def _anneal(self) -> None:
         """By the default length of training, not by `steps`, so that a run can be made longer."""
         recipe, model = self.recipe, self.model
-        share = max(LAST_SHARE, 1 - len(self.curve) / recipe.updates)
+        share = recipe.share_after(len(self.curve))
         model.lr_schedule = ConstantSchedule(share * recipe.learning_rate)
         if recipe.action_noise is not None:
             zeros = np.zeros(model.action_space.shape)

@@ -121,6 +121,7 @@ class AttackTable(NamedTuple):
     title: str
     attackers: list[str]
     values: dict[str, dict[str, float]]  # by mechanism and rounds, then by attacker
+    hand_made: tuple[str, ...]  # the attackers that start from lies that we chose
 
 
 def attack_tables(lines: list[Line]) -> list[AttackTable]:
@@ -132,5 +133,6 @@ def attack_tables(lines: list[Line]) -> list[AttackTable]:
             for name, named in grouped(group, lambda line: line.name).items()
         }
         attackers = dict.fromkeys(attacker for reached in values.values() for attacker in reached)
-        tables.append(AttackTable(heading, list(attackers), values))
+        hand_made = ("slsqp", "es") if group[0].rows[0].objective == "coalition" else ("slsqp",)
+        tables.append(AttackTable(heading, list(attackers), values, hand_made))
     return tables
