@@ -124,13 +124,13 @@ def _off_policy(game: Game) -> dict[str, Any]:
 def sac(game: Game) -> Recipe:
     steps = _samples(game) // 4 if has_something_to_observe(game) else 128
     return Recipe(
-        SAC, steps, updates=240, learning_rate=3e-3, options=_off_policy(game) | {"ent_coef": "auto_0.1"}
+        SAC, steps, updates=80, learning_rate=3e-3, options=_off_policy(game) | {"ent_coef": "auto_0.1"}
     )
 
 
 def td3(game: Game) -> Recipe:
     steps = _samples(game) // 4 if has_something_to_observe(game) else 128
-    return Recipe(TD3, steps, updates=240, learning_rate=3e-3, options=_off_policy(game), action_noise=0.3)
+    return Recipe(TD3, steps, updates=80, learning_rate=3e-3, options=_off_policy(game), action_noise=0.3)
 
 
 RECIPES: dict[str, Callable[[Game], Recipe]] = {

@@ -103,7 +103,7 @@ class StockLearner:
             game: With the settings of the env to train on.
             opponents: By seat, those who do not learn.
             is_alone: Whether nobody else learns. Only then does it keep its best policy.
-            start: The action `[entry]` that it begins with. By default it keeps SB3's first weights.
+            start: The action `[entry]` that it begins with. By default the truth.
         """
         self.recipe, settings = RECIPES[name](game), game.settings
         if settings.menu is not None and self.recipe.minibatches is None:
@@ -118,6 +118,8 @@ class StockLearner:
         self._scorers: list[EpisodeScorer] = []
         self._codec = Seating(game, seats).codec
         self.model = self._new_model()
+        if start is None and self.recipe.minibatches is None:
+            start = np.zeros(self.model.action_space.shape)  # PPO's own first weights play about that.
         if start is not None:
             weights.start_at(self.model, start)
         self.curve: list[CurvePoint] = []
