@@ -1,17 +1,18 @@
 """The stock learners: Stable-Baselines3's algorithms as they come, and every hyperparameter that we set.
 
-Each has two sets, chosen by whether the agent has anything to observe:
+Each has at most two sets, chosen by whether the agent has anything to observe:
 
 - If not, every episode is one step from the same observation, and the policy is just one action. Its network
   has two hidden units. With more, or with none, Adam would move that action by the learning rate times the
   number of inputs, and overshoot the narrow ridges where lies pay.
 - If types or the filter's start are random, or an episode has several steps, it has two layers of 64.
+  Cheap games then get larger batches, and a `history` longer training.
 
 The learning rate falls to a fiftieth over the default length of training, and then stays low.
 """
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 from stable_baselines3 import PPO, SAC, TD3
@@ -103,34 +104,36 @@ def recurrent_ppo(game: Game) -> Recipe:
     return Recipe(
         RecurrentPPO,
         _samples(game),
-        240,
-        3e-3,
-        options,
-        "MlpLstmPolicy",
+        updates=160,
+        learning_rate=5e-3,
+        options=options,
+        policy="MlpLstmPolicy",
         minibatches=4,
         falls_by_factors=True,
     )
 
 
-def _off_policy(game: Game) -> dict[str, Any]:
+def _off_policy(algorithm: Any, game: Game, own_options: dict[str, Any]) -> Recipe:
     """What SAC and TD3 share. They skip the first uniform actions, which nearly every rule would fine."""
-    actor = [64, 64] if has_something_to_observe(game) else [2]
-    network = {"net_arch": {"pi": actor, "qf": [64, 64]}, "activation_fn": nn.ReLU, "optimizer_kwargs": _ADAM}
-    if not has_something_to_observe(game):
-        network["activation_fn"] = nn.Tanh
-    return {"learning_starts": 0, "buffer_size": 20_000, "gradient_steps": 32, "policy_kwargs": network}
+    if has_something_to_observe(game):
+        steps, actor, activation = _samples(game) // 4, [64, 64], "ReLU"
+    else:
+        steps, actor, activation = 128, [2], "Tanh"
+    network = {
+        "net_arch": {"pi": actor, "qf": [64, 64]},
+        "activation_fn": getattr(nn, activation),
+        "optimizer_kwargs": _ADAM,
+    }
+    options = {"learning_starts": 0, "buffer_size": 20_000, "gradient_steps": 32, "policy_kwargs": network}
+    return Recipe(algorithm, steps, updates=80, learning_rate=3e-3, options=options | own_options)
 
 
 def sac(game: Game) -> Recipe:
-    steps = _samples(game) // 4 if has_something_to_observe(game) else 128
-    return Recipe(
-        SAC, steps, updates=80, learning_rate=3e-3, options=_off_policy(game) | {"ent_coef": "auto_0.1"}
-    )
+    return _off_policy(SAC, game, {"ent_coef": "auto_0.1"})
 
 
 def td3(game: Game) -> Recipe:
-    steps = _samples(game) // 4 if has_something_to_observe(game) else 128
-    return Recipe(TD3, steps, updates=80, learning_rate=3e-3, options=_off_policy(game), action_noise=0.3)
+    return replace(_off_policy(TD3, game, {}), action_noise=0.3)
 
 
 RECIPES: dict[str, Callable[[Game], Recipe]] = {

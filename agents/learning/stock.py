@@ -181,7 +181,8 @@ class StockLearner:
         # With the setting `spite` it learns for something other than the value.
         if value > best or not self._is_alone or (self._game.settings.spite and self._objective == "gain"):
             self._best_weights, self._best = weights.policy_weights(self.model), policy
-        exploring = float(np.median(self._env.values().mean(0)))
+        typical = np.mean if self._game.settings.is_random else np.median  # A few fines would hide the rest.
+        exploring = float(typical(self._env.values().mean(0)))
         self.curve.append(
             CurvePoint(games_played(self) + self._games_per_update, exploring, value, max(best, value))
         )

@@ -54,7 +54,7 @@ def write_plot(path: Path, curves: Curves, plan: Plan, mechanism: str) -> None:
     for name, table in tables.items():
         games, (exploring, value, best) = table[0], np.maximum(table[1:], floor)
         if plan.learners == "one":
-            axes.plot(games, exploring, ".", color="0.6", ms=4, label="exploring (median)")
+            axes.plot(games, exploring, ".", color="0.6", ms=4, label="while exploring")
             axes.step(games, best, where="post", color="C1", lw=3, alpha=0.6, label="best so far (kept)")
         axes.plot(games, value, ".-", lw=1.2, ms=3, label="policy" if plan.learners == "one" else name)
     title = f"{plan.attacker} under {plain_text(mechanism)}"

@@ -34,12 +34,14 @@ _MORE_FOR_CHEAP_TYPES = 40  # training gives a policy of the type this many time
 _POPULATION = 128
 _SEAT_MULTIPLE = 16  # a seat's share of the population is a multiple of this
 _STEP, _RANDOM_STEP = 1.5, 2.0  # in radii, without randomness and with it
+_RANDOM_STEP_AMONG_RIVALS = 1.0  # Longer ones chase each other to lies that never trade.
 _ZOOM = 0.6  # too fast, and the region closes before the policy arrives
 _RADIUS_LIMITS = (1e-9, 0.5)
 # Wide noise pushes some types to lies that never trade, and nothing leads back from there. So with random
 # types the region starts narrow. It widens in the early updates if the slope is steep, and at restarts.
 _NARROWER_FOR_TYPES, _EARLY_UPDATES, _STEEP = 0.25, 10, 0.6
 
+_SMOOTHING, _LEAST_SIZE = 0.5, 0.03
 _PILOT_GAMES = 64
 _PROBE_GAMES = 100_000
 _VALIDATION_GAMES = 32  # for each repeat
@@ -54,6 +56,7 @@ _LANDMARKS, _LANDMARK_GAMES, _RIDGE = 2, 2000, 16
 # Updates without progress before a restart: once exploring changes little, and in any case.
 _PATIENCE_SETTLED, _PATIENCE = 6, 20
 _PROGRESS, _SETTLED = 1e-3, 5e-3  # shares of the value
+_PROGRESS_BEFORE_A_LANDMARK = 2e-2
 
 
 def _first_state(targets: Sequence[Target], random: np.random.Generator) -> SearchState:
@@ -76,6 +79,14 @@ def _first_state(targets: Sequence[Target], random: np.random.Generator) -> Sear
     first = radius * _NARROWER_FOR_TYPES if targets[0].game.settings.type_spread > 0 else radius
     region = TrustRegion.first(targets[0], scaling, scaling.inputs(observations), first, random)
     return SearchState(region, radius, best=region.policy, games=probe.games)
+
+
+def _evened_out(pull: Array, basis: Array) -> Array:
+    """Of a like size for all types. Those that rarely trade learn slowest, yet their lies move the rivals'."""
+    squares = np.square(pull).mean(1)
+    nearby = basis @ np.linalg.lstsq(basis, squares, rcond=_SMOOTHING)[0]
+    least = _LEAST_SIZE * squares.mean()
+    return pull if least == 0 else pull * np.sqrt(squares.mean() / np.maximum(nearby, least))[:, None]
 
 
 class EvolutionStrategy:
@@ -146,13 +157,17 @@ class EvolutionStrategy:
         # Each stage of each sample is a row.
         inputs, pull = np.concatenate(population.inputs), np.concatenate(fitness[:, None] * population.noise)
         basis = region.basis(inputs)
+        if self._settings.type_spread > 0 and not self._is_alone:
+            pull = _evened_out(pull, basis)
         gradient = basis @ (basis.T @ pull) / len(basis)
         radius = np.clip(region.radius * growth, *_RADIUS_LIMITS)
         if self._settings.type_spread > 0 and len(self.curve) < _EARLY_UPDATES:
             steepness = np.sqrt(np.square(gradient).sum(1).mean())
             widened = np.minimum(radius * (1 + steepness - _STEEP), self.state.first_radius)
             radius = np.maximum(radius, widened)
-        step = _RANDOM_STEP if self._settings.is_random else _STEP
+        step = _STEP
+        if self._settings.is_random:
+            step = _RANDOM_STEP if self._is_alone else _RANDOM_STEP_AMONG_RIVALS
         return region.moved(inputs, step * gradient, radius)
 
     def _set_repeats(self) -> None:
@@ -176,16 +191,21 @@ class EvolutionStrategy:
     def _has_stalled(self) -> bool:
         if self.state.idle_updates < _PATIENCE_SETTLED:
             return False
+        if self._has_a_landmark_left() and self.state.restarts > 0:
+            return True
         last = self.curve[-1]
         is_settled = abs(last.value - last.exploring) <= _SETTLED * abs(last.value)
         # Where types vary, slow progress hides in the noise of validation.
         may_be_improving = self._settings.type_spread > 0 and last.value > 0
         return is_settled or self.state.idle_updates >= _PATIENCE * (2 if may_be_improving else 1)
 
+    def _has_a_landmark_left(self) -> bool:
+        return self.targets[0].objective == "coalition" and self.state.restarts < _LANDMARKS
+
     def _restart(self, random: np.random.Generator) -> None:
         state, target = self.state, self.targets[0]
         trials, hand_made = Trials(target, target.game.draw(random, 1), _LANDMARK_GAMES), []
-        if target.objective == "coalition" and state.restarts < _LANDMARKS:
+        if self._has_a_landmark_left():
             hand_made = landmarks(trials)[state.restarts :]
         if hand_made:
             centre, radius = hand_made[0], state.first_radius / _RIDGE
@@ -210,7 +230,8 @@ class EvolutionStrategy:
         state, policy = self.state, self.policy()
         value = self._validate(policy)
         state.idle_updates += 1
-        if value - _PROGRESS * abs(value) > state.attempt_value + NEGLIGIBLE_GAIN:
+        progress = _PROGRESS_BEFORE_A_LANDMARK if self._has_a_landmark_left() else _PROGRESS
+        if value - progress * abs(value) > state.attempt_value + NEGLIGIBLE_GAIN:
             state.attempt_value, state.idle_updates = value, 0
         if value > state.best_value + NEGLIGIBLE_GAIN:
             state.best, state.best_value = policy, value
