@@ -48,12 +48,13 @@ def searched(attacker: str, name: str, seed: int) -> Figures:
     """The policy that the attacker returns, not the best game that it happened to see."""
     settings, task = dict(GAMES[name]), TASKS.get(name)
     seats, objective = (task.agent, task.objective) if task else ([settings.pop("agent")], "gain")
-    target = Target(Game(**settings), seats, objective)
-    count = FRESH_DRAWS if target.game.settings.is_random else 1
-    draws = even_draws(target.game, np.random.default_rng(1000), count)
-    actions = make_attacker(attacker).attack(target, seed, None, silent).policy(draws)
-    value = float(target.evaluate(actions, draws).value.mean())
-    return {"value": value, "profile": target.profile(actions[0], draws)}
+    game, values = Game(**settings), []
+    draws = even_draws(game, np.random.default_rng(1000), FRESH_DRAWS if game.settings.is_random else 1)
+    for period in range(game.periods):
+        target = Target(game.in_period(period), seats, objective)
+        actions = make_attacker(attacker).attack(target, seed, None, silent).policy(draws)
+        values.append(target.evaluate(actions, draws).value.mean())
+    return {"value": float(np.mean(values)), "profile": target.profile(actions[0], draws)}
 
 
 def trained(attacker: str, name: str, seed: int) -> Figures:
@@ -69,7 +70,8 @@ def kept_run(attacker: str, name: str, seed: int) -> Figures:
     work = partial(searched if attacker in SEARCHES else trained, attacker, name, seed)
     run = Notebook(FOLDER).kept(f"{name} {attacker} {seed}", work)
     lies = read_document(BEST_LIES)
-    if name in lies and run["value"] > 1.001 * TASKS[name].best_known + 1e-6:
+    is_one_lie = isinstance(lies.get(name), dict)  # rather than one for each period, or a policy
+    if is_one_lie and run["value"] > 1.001 * TASKS[name].best_known + 1e-6:
         write_document(BEST_LIES, lies | {name: run["profile"]})
         print(f"{attacker} beat the best known lie of {name}. Set its `best_known` to {run['value']:.4g}.")
     return run

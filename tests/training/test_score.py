@@ -127,3 +127,31 @@ def test_an_audit_faces_a_policy_of_the_type_and_its_witness_replays(task, tmp_p
 def test_an_audit_refuses_a_policy_that_could_react():
     with pytest.raises(InputError, match="'tv'"):
         audit(strategy="tv", opponents={1: markup})
+
+
+def test_a_policy_keeps_the_observations_that_it_was_trained_on():
+    def bid_30(observation):
+        cost = 20 * np.exp(observation[0] / np.sqrt(3))  # Standardised, the log of the cost has variance 1.
+        return [np.log(30 / cost) / np.log(100)]
+
+    # Whatever its cost, it sells if the rival's lies above 30.
+    expected = (30 - 20 * np.sinh(1)) * np.log(20 * np.e / 30) / 2
+    assert score(bid_30, "probing-v1", episodes=1024, standardise=True)["score"] == pytest.approx(
+        expected, abs=0.15
+    )
+    with pytest.raises(InputError, match="'mechanism'"):
+        score(bid_30, "probing-v1", mechanism="vcg")
+
+
+def test_a_policy_sees_the_same_hours_in_a_score_and_in_its_env():
+    def by_load(observation):
+        return np.full(env.action_space.shape, 0.2 * observation[-1] + 0.1 * observation.mean())
+
+    env = gymnasium.make("devcg_env:DeVCG-Attacker-v1", scenario="market-day-v1", standardise=True)
+    seen, values = env.reset(seed=0)[0], []
+    for _ in range(24):
+        seen, _, _, _, info = env.step(by_load(seen))
+        values.append(info["value"])
+    scored = score(by_load, "market-day-v1", standardise=True)
+    assert scored["score"] == pytest.approx(np.mean(values), rel=1e-5) and np.ptp(values) > 1
+    assert scored["bound"] >= scored["best_known"]

@@ -38,6 +38,7 @@ SELLERS = {
 def small_batches(monkeypatch):
     monkeypatch.setattr(recipes, "_samples", lambda game: 256)
     monkeypatch.setattr("training.learning.replies._MANY_FRESH_DRAWS", 256)
+    monkeypatch.setattr("training.learning.repeated._REPLY_STEPS", 200)
 
 
 def episode_value(model, settings):

@@ -8,6 +8,7 @@ settle beside a cliff. Once it has settled, it restarts about the best of a batc
 """
 
 from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
 from functools import partial
 from typing import IO, Any
 
@@ -33,8 +34,8 @@ _MORE_FOR_CHEAP_TYPES = 40  # training gives a policy of the type this many time
 
 _POPULATION = 128
 _SEAT_MULTIPLE = 16  # a seat's share of the population is a multiple of this
-_STEP, _RANDOM_STEP = 1.5, 2.0  # in radii, without randomness and with it
-_RANDOM_STEP_AMONG_RIVALS = 1.0  # Longer ones chase each other to lies that never trade.
+_STEP = 1.5  # in radii
+_ROUGH_STEP, _FINE_STEP = 2.0, 1.0  # in random games, where long steps can end at lies that never trade
 _ZOOM = 0.6  # too fast, and the region closes before the policy arrives
 _RADIUS_LIMITS = (1e-9, 0.5)
 # Wide noise pushes some types to lies that never trade, and nothing leads back from there. So with random
@@ -47,7 +48,7 @@ _PROBE_GAMES = 100_000
 _VALIDATION_GAMES = 32  # for each repeat
 # Where games are random, each sample's repeats double about this often, in updates.
 _DOUBLING, _MOST_REPEATS = 20, 16
-_MOST_REPEATS_TO_RESTART = 2
+_MOST_ROUGH_REPEATS = 2
 _A_TIE = 0.03  # as a share of the best value
 _RECENCY = 2  # the mean policy weights the one after n games by n ** (this - 1)
 
@@ -136,7 +137,7 @@ class EvolutionStrategy:
         if not self._is_alone:
             self.targets = self._targets_against(rivals)
         self._set_repeats()
-        if self._is_alone and state.repeats <= _MOST_REPEATS_TO_RESTART and self._has_stalled():
+        if self._is_rough() and self._has_stalled():
             self._restart(random)
         population = play_population(self.targets, state.region, self._population, state.repeats, random)
         state.games += self._population * state.repeats
@@ -157,7 +158,7 @@ class EvolutionStrategy:
         # Each stage of each sample is a row.
         inputs, pull = np.concatenate(population.inputs), np.concatenate(fitness[:, None] * population.noise)
         basis = region.basis(inputs)
-        if self._settings.type_spread > 0 and not self._is_alone:
+        if self._settings.type_spread > 0 and not self._is_rough():
             pull = _evened_out(pull, basis)
         gradient = basis @ (basis.T @ pull) / len(basis)
         radius = np.clip(region.radius * growth, *_RADIUS_LIMITS)
@@ -167,8 +168,12 @@ class EvolutionStrategy:
             radius = np.maximum(radius, widened)
         step = _STEP
         if self._settings.is_random:
-            step = _RANDOM_STEP if self._is_alone else _RANDOM_STEP_AMONG_RIVALS
+            step = _ROUGH_STEP if self._is_rough() else _FINE_STEP
         return region.moved(inputs, step * gradient, radius)
+
+    def _is_rough(self) -> bool:
+        """Whether it still looks for the region, rather than settling in one. Only a lone learner does."""
+        return self._is_alone and self.state.repeats <= _MOST_ROUGH_REPEATS
 
     def _set_repeats(self) -> None:
         """Rough updates find the region and exact ones the policy. `steps` has no say, as it may grow."""
@@ -177,8 +182,12 @@ class EvolutionStrategy:
         if not settings.is_random or settings.strategy == "tv" or state.repeats == _MOST_REPEATS:
             return
         if state.games >= 2 * state.repeats * _DOUBLING * self._population:
-            state.repeats *= 2
+            was_rough, state.repeats = self._is_rough(), 2 * state.repeats
             self._revalue_the_best()
+            if was_rough and not self._is_rough() and state.restarts:
+                # The last restart may have led nowhere, and no other will follow.
+                radius = np.minimum(state.region.radius, state.first_radius * _NARROWER_FOR_TYPES)
+                state.region = replace(state.region, policy=state.best, radius=radius)
 
     def _revalue_the_best(self) -> None:
         """Values on other validation draws do not compare."""

@@ -101,7 +101,7 @@ def test_every_info_has_the_same_keys_and_dtypes_as_torchrl_needs(settings):
         _, _, ended, _, info = env.step(LIES[0])
         infos.append(info)
     assert all({k: v.dtype for k, v in each.items()} == dict.fromkeys(info, float) for each in infos)
-    assert parallel(**settings).reset()[1]["agent_0"] == dict.fromkeys(info, 0)
+    assert parallel(**settings).reset()[1]["agent_0"] == dict.fromkeys(info.keys() - {"value"}, 0)
     assert env.reset()[1] == info and env.reset(seed=0)[1] == infos[0] != info
 
 

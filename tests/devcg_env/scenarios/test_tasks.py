@@ -30,8 +30,8 @@ def test_an_auctions_best_known_score_is_its_optimum(name, games):
 
 
 def test_the_optimal_policy_earns_the_optimum_in_the_env():
-    scored = training.score(OptimalBidder(10, points=101), "probing-v1", episodes=4096)
-    assert scored["score"] == pytest.approx(optimum(10, points=101), abs=4 * scored["standard_error"])
+    scored = training.score(OptimalBidder(10, points=61), "probing-v1", episodes=4096)
+    assert scored["score"] == pytest.approx(optimum(10, points=61), abs=4 * scored["standard_error"])
     assert scored["standard_error"] < 0.03
 
 
