@@ -83,7 +83,7 @@ def _first_state(targets: Sequence[Target], random: np.random.Generator) -> Sear
 
 
 def _evened_out(pull: Array, basis: Array) -> Array:
-    """Of a like size for all types. Those that rarely trade learn slowest, yet their lies move the rivals'."""
+    """Of a like size for all types. Otherwise those that rarely trade would hardly learn."""
     squares = np.square(pull).mean(1)
     nearby = basis @ np.linalg.lstsq(basis, squares, rcond=_SMOOTHING)[0]
     least = _LEAST_SIZE * squares.mean()
