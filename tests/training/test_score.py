@@ -10,6 +10,7 @@ from typer.testing import CliRunner
 
 import devcg_env
 from devcg_env import InputError, InputWarning
+from devcg_env.game import Game
 from devcg_env.scenarios import TASKS, best_lie
 from training import audit, score, train
 from training.cli import app
@@ -49,7 +50,7 @@ def test_a_score_is_the_value_in_the_envs_info(task):
     env = env_of(task)
     action = np.linspace(0.1, 0.55, env.action_space.shape[0])
     assert "value" in env.reset(seed=0)[1]
-    values = [env.step(action)[4]["value"] for _ in range(TASKS[task].scenario.get("episode_length", 1))]
+    values = [env.step(action)[4]["value"] for _ in range(Game(task).settings.episode_length)]
     scored = score(lambda observation: action, task)
     assert scored["score"] == pytest.approx(np.mean(values), rel=1e-6) and scored["score"] != 0
 
@@ -136,9 +137,9 @@ def test_a_policy_keeps_the_observations_that_it_was_trained_on():
 
     # Whatever its cost, it sells if the rival's lies above 30.
     expected = (30 - 20 * np.sinh(1)) * np.log(20 * np.e / 30) / 2
-    assert score(bid_30, "probing-v1", episodes=1024, standardise=True)["score"] == pytest.approx(
-        expected, abs=0.15
-    )
+    scored = score(bid_30, "probing-v1", episodes=4096, standardise=True)
+    assert scored["score"] == pytest.approx(expected, abs=4 * scored["standard_error"])
+    assert scored["standard_error"] < 0.05
     with pytest.raises(InputError, match="'mechanism'"):
         score(bid_30, "probing-v1", mechanism="vcg")
 
