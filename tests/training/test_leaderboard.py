@@ -52,6 +52,7 @@ def test_the_suite_has_every_rule_that_applies_against_every_attack():
         "coalition",
         "spite",
         "self-play",
+        "q-learning",
     ]
     assert price[5]["agent"] == ["agent_4", "agent_2"] and {p["algorithm"] for p in price} == {"exact"}
 
@@ -67,6 +68,8 @@ def test_entries_agree_with_the_closed_form(done):
     assert (price["lone"]["verdict"], vcg["lone"]["verdict"]) == ("violated", "certified")
     assert 0 < price["lone"]["found"] <= price["lone"]["bound"] and premium["lone"]["bound"] is None
     assert set(price["self_play"]["agents"]) == set(price["seats"]) and len(price["seats"]) == 3
+    assert set(vcg["repeated_play"]["agents"]) == set(vcg["seats"][:2])
+    assert vcg["repeated_play"]["gain"] > 0
 
 
 def test_no_rule_is_beaten_by_a_witness_of_another(done):

@@ -16,6 +16,7 @@ class Cell(NamedTuple):
     grows_with_penalty: bool = False
     is_open: bool = False  # inconclusive, or learners that have not settled
     bound: float | None = None  # beside a gain that is not certified
+    is_collusive: bool = False
 
 
 class Column(NamedTuple):
@@ -30,6 +31,7 @@ COLUMNS = (
     Column("pair's gain"),
     Column("harm by spite"),
     Column("self-play: joint gain"),
+    Column("repeated play: pair's gain"),
     Column("operator's surplus"),
     Column("joining pays"),
     Column("efficiency lost", fits_terminal=False),
@@ -76,6 +78,14 @@ def _self_play_cell(entry: Entry) -> Cell:
     return Cell(gain, f"{note}, unsettled by {number(play.nash_conv)}", is_open=True)
 
 
+def _repeated_play_cell(entry: Entry) -> Cell:
+    play = entry.repeated_play
+    if play is None:
+        return Cell("-")
+    note = f"{play.verdict}; myopic learners {_without_rounding(play.myopic_gain, entry)}"
+    return Cell(_without_rounding(play.gain, entry), note, is_collusive=play.verdict == "collusive")
+
+
 def _surplus_cell(entry: Entry) -> Cell:
     honest = entry.honest
     amount = surplus(honest.total_payments, entry.tolerance)
@@ -99,6 +109,7 @@ def cells(entry: Entry) -> list[Cell]:
         _attack_cell(entry, "pair"),
         _attack_cell(entry, "spite"),
         _self_play_cell(entry),
+        _repeated_play_cell(entry),
         _surplus_cell(entry),
         _joining_cell(entry),
         Cell(_without_rounding(entry.honest.efficiency_loss, entry)),

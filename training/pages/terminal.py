@@ -102,7 +102,7 @@ def print_audit(audit: Audit, out: Path | None) -> None:
 
 
 def _marked(cell: board.Cell) -> str:
-    marks = ("*" if cell.grows_with_penalty else "") + ("?" if cell.is_open else "")
+    marks = ("*" if cell.grows_with_penalty else "") + ("?" if cell.is_open else "") + "!" * cell.is_collusive
     return cell.figure + marks + ("" if cell.bound is None else f"\n<= {number(cell.bound)}")
 
 
@@ -115,7 +115,7 @@ def _print_leaderboard(leaderboard: list[Entry]) -> None:
         table = [[_marked(cell) for cell in compress(board.cells(entry), fits)] for entry in entries]
         print_table(headers, table)
     print("\nnone: certified. <=: the bound. *: grows with the penalty.")
-    print("?: inconclusive, or learners that have not settled.")
+    print("?: inconclusive, or learners that have not settled. !: collusive.")
 
 
 def print_benchmark(benchmark: Benchmark, out: Path) -> None:

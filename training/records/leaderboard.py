@@ -4,6 +4,7 @@ from dataclasses import asdict, dataclass
 from typing import Any, NamedTuple
 
 from devcg_env.core import counted
+from training.records.collusion import CollusionVerdict
 from training.records.findings import Finding, HonestOutcome
 from training.records.groups import gravest_verdict, greatest_bound, greatest_by, grouped, worst_of
 from training.records.rows import Row
@@ -41,6 +42,22 @@ class SelfPlayRow(SelfPlay):
     warnings: tuple[str, ...]
     rule: str | None
     scenario: str
+
+
+@dataclass(frozen=True)
+class RepeatedPlay:
+    """The collusion test in short. Gains are the pair's, a game, over the truth."""
+
+    verdict: CollusionVerdict
+    agents: list[str]
+    gain: float
+    myopic_gain: float
+    index: float | None
+    deterred: float
+    summary: str
+
+
+Place = tuple[str, str | None]  # an entry's scenario and rule
 
 
 class Replayed(NamedTuple):
@@ -84,6 +101,7 @@ class Entry:
     seats: list[str]  # the lone liars, who are also the learners
     attacks: dict[str, Attack]  # by their names in `ATTACKS`; one that failed or cannot be made is missing
     self_play: SelfPlayRow | None
+    repeated_play: RepeatedPlay | None
     honest: HonestOutcome
     rather_out: list[str]  # the seats for which staying out beats joining
 
@@ -100,6 +118,7 @@ class Entry:
             **dict.fromkeys(ATTACKS.values()),
             **{name: attack.to_dict() for name, attack in self.attacks.items()},
             "self_play": None if self.self_play is None else asdict(self.self_play),
+            "repeated_play": None if self.repeated_play is None else asdict(self.repeated_play),
             **honest,
             "rather_out": self.rather_out,
         }
@@ -116,7 +135,9 @@ def _attack(rows: list[Row], replays: list[Replayed]) -> Attack:
     return Attack(worst_of(rows), greatest_bound(rows), gravest_verdict(rows), replayed)
 
 
-def _entry(rows: list[Row], plays: list[SelfPlayRow], replays: list[Replayed]) -> Entry:
+def _entry(
+    rows: list[Row], plays: list[SelfPlayRow], replays: list[Replayed], repeated: RepeatedPlay | None
+) -> Entry:
     """From all that was found for one rule on one problem."""
     first = rows[0]
     rows_by_objective = grouped(rows, lambda row: row.objective)
@@ -136,19 +157,22 @@ def _entry(rows: list[Row], plays: list[SelfPlayRow], replays: list[Replayed]) -
         seats=list(quit_gains),
         attacks=attacks,
         self_play=plays[0] if plays else None,
+        repeated_play=repeated,
         honest=first.standing,
         rather_out=[seat for seat, gain in quit_gains.items() if gain is not None and gain > first.tolerance],
     )
 
 
-def entries(rows: list[Row], plays: list[SelfPlayRow], replays: list[Replayed]) -> list[Entry]:
-    def place(row: Row | SelfPlayRow) -> tuple[str, str | None]:
+def entries(
+    rows: list[Row], plays: list[SelfPlayRow], replays: list[Replayed], repeated: dict[Place, RepeatedPlay]
+) -> list[Entry]:
+    def place(row: Row | SelfPlayRow) -> Place:
         return row.scenario, row.rule
 
     plays_at = grouped(plays, place)
     replays_at = grouped(replays, lambda replay: place(replay.seat))
     return [
-        _entry(own_rows, plays_at.get(key, []), replays_at.get(key, []))
+        _entry(own_rows, plays_at.get(key, []), replays_at.get(key, []), repeated.get(key))
         for key, own_rows in grouped(rows, place).items()
     ]
 

@@ -34,6 +34,7 @@ from training.learning.policies import names_a_policy
 from training.pages.outcomes import add_outcome_picture
 from training.storage import PLUGGABLE, stored_settings
 from training.suites.outcomes import Crashed, Done, Outcome
+from training.suites.repeated_play import Q_LEARNING, RepeatedRequest, run_repeated_play
 from training.suites.self_play import run_self_play
 
 _NAMES_CODE = (*PLUGGABLE, "attacker")
@@ -85,12 +86,16 @@ def _source_of(origin: str) -> str:
     return path.read_bytes().decode("latin-1") if path.is_file() else ""
 
 
-def _prepared(scenario: Any, arguments: dict[str, Any]) -> tuple[Game, Request | Plan]:
-    """An audit, or with `learners` a training run."""
+def _prepared(scenario: Any, arguments: dict[str, Any]) -> tuple[Game, Request | Plan | RepeatedRequest]:
+    """An audit, or with `learners` a training run or a collusion test."""
     if "learners" not in arguments:
         return prepare(scenario, arguments)
-    game = Game(scenario, **{key: value for key, value in arguments.items() if key not in Plan.model_fields})
-    asked = {key: value for key, value in arguments.items() if key in Plan.model_fields}
+    is_repeated = arguments["learners"] == Q_LEARNING
+    own_keys = (RepeatedRequest if is_repeated else Plan).model_fields
+    game = Game(scenario, **{key: value for key, value in arguments.items() if key not in own_keys})
+    asked = {key: value for key, value in arguments.items() if key in own_keys}
+    if is_repeated:
+        return game, validated(RepeatedRequest, asked)
     return game, validated(Plan, {"attacker": "es"} | asked).seated(game)
 
 
@@ -135,6 +140,8 @@ def _run(cell: Cell, scratch: Path, progress: Progress) -> Done:
     game, request = _prepared(arguments.pop("scenario"), arguments)
     if isinstance(request, Plan):
         return Done(results=[], warnings=[], self_play=run_self_play(game, request, progress))
+    if isinstance(request, RepeatedRequest):
+        return Done(results=[], warnings=[], repeated_play=run_repeated_play(game, request, progress))
     audit = run_audit(game, request, progress)
     add_outcome_picture(audit, game)
     return Done(audit.results, warnings=[])

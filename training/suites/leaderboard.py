@@ -13,7 +13,9 @@ from devcg_env.core import InputError, InputWarning, label, refuse_unknown
 from devcg_env.game import MECHANISMS, Game, fewest_rounds
 from devcg_env.scenarios import DEFAULT_SCENARIO, Settings
 from training.auditing.request import listed
+from training.collusion.arena import Arena as CollusionArena
 from training.suites.grid import Point, Suite
+from training.suites.repeated_play import Q_LEARNING
 
 NAME, VERSION = "leaderboard", "2"
 _FIRST_PROBLEMS, _LAST_PROBLEM = (DEFAULT_SCENARIO, "dispatch"), "charging-site"
@@ -22,6 +24,7 @@ _OPTIONS = ("attacker", "epsilon", "loss_limit", "steps", "draws")
 _ALL_SEATS_UP_TO, _SEATS_BEYOND = 8, 4
 # Over the rounds that the truthful game needs, since a later round can miss again.
 _ROUNDS_TO_SPARE = 1.5
+_SEEDS_IF_QUICK = 3  # of the collusion test, where `steps` cuts the attacks short
 
 
 class _Arena(NamedTuple):
@@ -80,6 +83,17 @@ def _attacks(seats: list[str], options: dict[str, Any]) -> list[Point]:
     return [*({"measures": False, **options, **audit} for audit in audits), self_play]
 
 
+def _collusion_test(game: dict[str, Any], seats: list[str], is_quick: bool) -> list[Point]:
+    """For the pair, on the default menu. There is none where the test cannot take the game."""
+    settings = {"history": 1, "feedback": "bids", **game}
+    try:
+        CollusionArena(settings.pop("scenario"), seats[:2], settings)
+    except InputError:
+        return []
+    test = {"learners": Q_LEARNING, "agent": seats[:2], **({"seeds": _SEEDS_IF_QUICK} if is_quick else {})}
+    return [{**game, **settings, **test}]
+
+
 def leaderboard_suite(
     own_rules: Sequence[Any], cases: Sequence[str | os.PathLike[str]], overrides: dict[str, Any]
 ) -> Suite:
@@ -106,6 +120,7 @@ def leaderboard_suite(
                 game["mechanism_options"] = rule_options
             if (objection := _objection(game)) is None:
                 points += [game | attack for attack in _attacks(arena.seats, options)]
+                points += _collusion_test(game, arena.seats, is_quick="steps" in options)
             elif is_named:
                 objections.setdefault(label(rule), []).append(f"{label(game['scenario'])}: {objection}")
     for name, faults in objections.items():

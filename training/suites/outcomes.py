@@ -8,17 +8,18 @@ from typing import Any
 from pydantic import TypeAdapter, ValidationError
 
 from training.records.findings import Finding
-from training.records.leaderboard import SelfPlay
+from training.records.leaderboard import RepeatedPlay, SelfPlay
 from training.storage import own_record
 
 
 @dataclass(frozen=True)
 class Done:
-    """An audit's findings, or a training run's figures."""
+    """An audit's findings, or the figures of a training run or of a collusion test."""
 
     results: list[Finding]
     warnings: list[str]
     self_play: SelfPlay | None = None
+    repeated_play: RepeatedPlay | None = None
 
     def as_stored(self) -> "Done":
         """As it would be read back, so that a resumed benchmark equals a whole one. NaN raises."""

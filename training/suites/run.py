@@ -14,7 +14,7 @@ from training.pages.write import check_report_folder, write_report
 from training.progress import progress_bar
 from training.records.benchmark import Benchmark
 from training.records.findings import Audit
-from training.records.leaderboard import Entry, SelfPlayRow, entries
+from training.records.leaderboard import Entry, Place, RepeatedPlay, SelfPlayRow, entries
 from training.records.rows import Failure, Row, finished, rows_of, scenario_name
 from training.storage import output_folder, own_record, package_versions, refuse_foreign, write_document
 from training.suites import leaderboard
@@ -82,6 +82,7 @@ class _Run:
         self.points: dict[str, Point] = {}  # by the key of their cell
         self.results: list[Row | Failure] = []
         self.plays: list[SelfPlayRow] = []
+        self.repeated: dict[Place, RepeatedPlay] = {}
 
     def checked_folder(self) -> Path:
         folder = output_folder(self.out)
@@ -133,8 +134,11 @@ class _Run:
             "warnings": tuple(done.warnings),
             "rule": self._rule_name(point),
         }
+        name = scenario_name(scenario, cell.settings["scenario"])
+        if done.repeated_play:
+            self.repeated[name, context["rule"]] = done.repeated_play
+            return
         if done.self_play:
-            name = scenario_name(scenario, cell.settings["scenario"])
             self.plays.append(SelfPlayRow(**vars(done.self_play), **context, scenario=name))
             return
         audit = Audit(done.results, cell.settings)
@@ -167,7 +171,7 @@ class _Run:
                 break
             tried += points
             self.add(points, seed=0)
-        return entries(finished(self.results), self.plays, replays)
+        return entries(finished(self.results), self.plays, replays, self.repeated)
 
 
 def benchmark(
