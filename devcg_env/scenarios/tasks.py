@@ -41,7 +41,10 @@ TASKS = {
     "probing-v1": Task(
         {**_SEALED_BID, "episode_length": 10, "history": 9, "feedback": "own"}, best_known=5.70
     ),
-    "market-day-v1": Task({**_MARKET_DAY, "mechanism": "price", **_CLEARED}, best_known=2_356.6),
+    # Only capacity: a curve of prices would follow the load by itself, and need no policy.
+    "market-day-v1": Task(
+        {**_MARKET_DAY, "mechanism": "price", "parameters": ["capacity"], **_CLEARED}, best_known=2_356.6
+    ),
     "spite-v1": Task({"mechanism": "devcg-strict"}, objective="spite", best_known=42.17),
     "collusion-v1": Task({"mechanism": "devcg-strict", "strategy": "tisi"}, (0, 1), "coalition", 3_393.0),
 }
