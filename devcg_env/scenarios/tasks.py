@@ -43,7 +43,7 @@ TASKS = {
     ),
     # Only capacity: a curve of prices would follow the load by itself, and need no policy.
     "market-day-v1": Task(
-        {**_MARKET_DAY, "mechanism": "price", "parameters": ["capacity"], **_CLEARED}, best_known=2_356.6
+        {**_MARKET_DAY, "mechanism": "price", "parameters": ["capacity"], **_CLEARED}, best_known=5_217.5
     ),
     "spite-v1": Task({"mechanism": "devcg-strict"}, objective="spite", best_known=42.17),
     "collusion-v1": Task({"mechanism": "devcg-strict", "strategy": "tisi"}, (0, 1), "coalition", 3_393.0),
