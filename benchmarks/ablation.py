@@ -55,7 +55,7 @@ def trained(row: Row, seed: int) -> Figures:
     """As `train` does, without its search for replies."""
     asked = {key: value for key, value in row.options.items() if key in Plan.model_fields}
     game = Game(**{key: value for key, value in row.options.items() if key not in asked})
-    plan = Plan(seed=seed, **asked).seated(game)
+    plan = Plan(attacker="es", seed=seed, **asked).seated(game)
     team = Team(game, plan, {})
     while team.games < team.default_steps:
         team.update()

@@ -23,7 +23,7 @@ from training.storage import write_figure
 from training.terminal import print_table
 
 SEEDS = range(3)
-SCALE_ONLY = {"attacker": "es", "algorithm": "exact", "strategy": "tisi", "parameters": ["scale"]}
+SCALE_ONLY = {"algorithm": "exact", "strategy": "tisi", "parameters": ["scale"]}
 AUCTION = SCALE_ONLY | {
     "scenario": {"problem": "dispatch", "demand": 1, "generators": [{"linear": 20, "max_mw": 1}] * 2},
     "mechanism": "pay-as-bid",
@@ -120,7 +120,7 @@ def learned_scales(game: Game, policies: dict[int, LearnedPolicy]) -> Array:
 def runs(notebook: Notebook, row: Row) -> list[Figures]:
     def trained(seed: int) -> Figures:
         out = notebook.folder / f"{row.name} {seed}".replace(" ", "-")
-        run = training.train(out=out, overwrite=True, seed=seed, **row.options)
+        run = training.train(out=out, overwrite=True, seed=seed, **{"attacker": "es"} | row.options)
         scales = learned_scales(Game(**run.settings), run.policies)
         return {"scales": scales.tolist(), "nash_conv": run.result.get("nash_conv")}
 
