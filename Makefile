@@ -21,7 +21,7 @@ type: .venv/.installed-for-tests
 
 docs: .venv/.installed-for-docs
 	NO_MKDOCS_2_WARNING=1 $(BIN)/mkdocs build --strict
-	@echo "Open site/index.html"
+	@echo "Open site/index.html. To search it too, run $(BIN)/mkdocs serve."
 
 bench: .venv/.installed
 	$(BIN)/python -m pip install --quiet --editable '.[bench]'
