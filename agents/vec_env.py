@@ -2,6 +2,7 @@
 
 import time
 from collections.abc import Sequence
+from itertools import repeat
 from typing import Any
 
 import numpy as np
@@ -128,7 +129,8 @@ class AttackerVecEnv(Unpickling, BatchVecEnv):
             columns["terminal_observation"] = self._learners.observe()
             self._learners.reset()
         columns["TimeLimit.truncated"] = [truncated] * self.num_envs
-        infos = [dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True)]
+        # SB3 wants a dict for each env. In a cheap game they cost as much as playing, so no loop makes them.
+        infos = list(map(dict, map(zip, repeat(tuple(columns)), zip(*columns.values(), strict=True))))
         return self._learners.observe(), rewards, np.full(self.num_envs, over), infos
 
     def action_names(self, index: int = 0) -> list[str]:

@@ -16,7 +16,7 @@ import numpy as np
 
 import devcg_env
 from agents.vec_env import AttackerVecEnv
-from benchmarks import growth, load_files, markets, steps, yardstick
+from benchmarks import growth, load_files, markets, steps, training_share, yardstick
 from benchmarks.timing import Timer, lies, medians, row, timer
 from devcg_env.core.threads import one_thread, thread_count
 from training.terminal import print_table
@@ -140,6 +140,7 @@ def main() -> None:
     )
     if not arguments.ratios_only:
         steps.print_steps()
+        training_share.print_shares()
         markets.print_markets(arguments.case, arguments.block_case, arguments.site)
         print_growth()
         print_start_up()

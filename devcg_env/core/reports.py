@@ -72,6 +72,19 @@ def _mark_varied(field: Array, consistent: Array) -> None:
                         )
 
 
+@kernel
+def _mark_different(field: Array, differs: Array) -> None:
+    """Set `differs[game, column, agent]` where `field[game, stage, column, agent, entry]` is not game 0's."""
+    games, stages, columns, agents, entries = field.shape
+    for game in range(1, games):
+        for stage in range(stages):
+            for column in range(columns):
+                for agent in range(agents):
+                    for k in range(entries):
+                        place = (stage, column, agent, k)
+                        differs[game, column, agent] |= field[game][place] != field[0][place]
+
+
 @dataclass(frozen=True)
 class Reports:
     """What every agent declares in a batch of games: its evaluation function for each stage and sequence.
@@ -170,12 +183,11 @@ class Reports:
             _mark_varied(dense(field), consistent)
         return consistent
 
-    def differs_from_first_game(self, columns: Array) -> Array:
-        """`[game, k, agent]`: whether its function in `columns[k]` differs, offsets aside, at any stage."""
-        differs = np.zeros((len(self), len(columns), self.joins.shape[1]), bool)
+    def differs_from_first_game(self) -> Array:
+        """`[game, column, agent]`: whether its function there differs, offsets aside, at any stage."""
+        differs = np.zeros((len(self), self.columns, self.joins.shape[1]), bool)
         for field in map(_with_entry_axis, (self.types, self.scale, self.tilt, self.capacity)):
-            used = field if len(columns) == self.columns else field.take(columns, 2)
-            differs |= (used != used[:1]).any((1, 4))
+            _mark_different(dense(field), differs)
         return differs
 
     def fitted_to(self, other: "Reports") -> "Reports":

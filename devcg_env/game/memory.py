@@ -11,6 +11,7 @@ from devcg_env.mechanisms import Rule
 _CHUNK_BYTES = 24 * 2**20
 _PIECE_BYTES = 128 * 2**20
 _CHUNK_GAMES = 64
+_CACHED_BYTES = 2**19  # A chunk of tiny games holds more than that many, or its overhead would be most of it.
 _FEWEST_WORTH_A_THREAD = 4
 _LATER = "Set a later filter_start (a random one can be 0), or fewer rounds."
 
@@ -105,7 +106,7 @@ def games_per_chunk(game: Setup, rule: Rule, wanted: int, games: int, threads: i
     if (at_once := each + _filter_bytes(game, rule)) > _CHUNK_BYTES:
         threads = max(1, int(min(threads, available_memory() / (2 * at_once))))
     even_share = max(_FEWEST_WORTH_A_THREAD, -(-games // threads))
-    most, lanes = min(_CHUNK_GAMES, _CHUNK_BYTES // each), game.problem.lanes
+    most, lanes = min(max(_CHUNK_GAMES, _CACHED_BYTES // each), _CHUNK_BYTES // each), game.problem.lanes
     if lanes > 1 and sides <= 1:  # Fill the lanes, with the side sequence that a lone liar's games share.
         most = max(lanes, most - most % lanes) - sides
     return max(1, min(most, even_share)), threads

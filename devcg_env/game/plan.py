@@ -101,8 +101,7 @@ def _repeats_first_game(reports: Reports, sequences: Array, members: Array) -> A
     repeats = np.zeros(members.shape[:2], bool)
     if len(reports) == 1:
         return repeats
-    columns, column_of_sequence = np.unique(reports.column_of(sequences), return_inverse=True)
-    reports_differently = reports.differs_from_first_game(columns)[:, column_of_sequence]
+    reports_differently = reports.differs_from_first_game().take(reports.column_of(sequences), 1)
     a_member_differs = (reports_differently & members).any(-1)
     has_other_members = (members != members[:1]).any(-1)
     repeats[1:] = ~(a_member_differs | has_other_members)[1:]
