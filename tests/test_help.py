@@ -9,6 +9,7 @@ import agents
 import devcg_env
 import training
 from devcg_env.core import meanings
+from devcg_env.game import MECHANISMS
 from devcg_env.scenarios import GameSettings, Settings
 from training.cli.options import SETTING_FLAGS
 
@@ -34,3 +35,9 @@ def test_every_public_name_is_explained_and_so_is_each_argument_of_a_function(pa
         elif callable(member):
             for argument in inspect.signature(member).parameters:
                 assert f"{argument}: " in member.__doc__, (name, argument)
+
+
+@pytest.mark.parametrize("name", MECHANISMS)
+def test_the_help_names_every_built_in_rule(name):
+    assert f'"{name}"' in meanings(GameSettings)["mechanism"]
+    assert name in SETTING_FLAGS["mechanism"][1].replace(",", " ").split()

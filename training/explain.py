@@ -43,6 +43,12 @@ def pivotal_clause(names: Sequence[str]) -> str:
     return f"{some_names(names)} {'is' if len(names) == 1 else 'are'} pivotal"
 
 
+def _told_apart(value: float, truth: float) -> str:
+    """As in "17.996 (truly 18)", with enough digits to show that they differ."""
+    digits = next((digits for digits in range(4, 17) if f"{value:.{digits}g}" != f"{truth:.{digits}g}"), 4)
+    return f"{value:.{digits}g} (truly {truth:.{digits}g})"
+
+
 def _describe_function(entry: Mapping[str, Any], truth: Mapping[str, float]) -> str:
     parts = []
     for key, value in entry.items():
@@ -59,14 +65,14 @@ def _describe_function(entry: Mapping[str, Any], truth: Mapping[str, float]) -> 
         elif key == "capacity" and key not in truth:
             parts.append(f"{value:.2%} of its capacity")
         elif key != "tilt":
-            parts.append(f"{key} = {value:.4g} (truly {truth[key]:.4g})")
+            parts.append(f"{key} = {_told_apart(value, truth[key])}")
         elif isinstance(value, Mapping):
             amounts = ", ".join(f"{amount:+.4g} on {name}" for name, amount in value.items())
-            parts.append(f"a made-up price ({amounts})")
+            parts.append(f"a tilt, or extra cost a unit ({amounts})")
         elif np.ndim(value) == 0:
             parts.append(f"a markup of {value:+.4g} a unit")
         else:
-            parts.append(f"made-up prices of up to {np.abs(value).max():.4g}")
+            parts.append(f"tilts, or extra costs a unit, of up to {np.abs(value).max():.4g}")
     return in_a_sentence(parts)
 
 

@@ -67,7 +67,9 @@ class Problem(ABC):
     names: tuple[str, ...]  # of the agents
     type_names: tuple[str, ...]  # of the private parameters of a cost
     types: Array  # [agent, parameter]: their true values in the scenario
-    spans: Array  # [parameter]: how far a signed parameter can be misreported; 0 marks a positive one
+    # [parameter]: 0 for a positive one, such as a weight, which actions multiply. For one of either sign,
+    # such as an ideal point, the most that an action may add to it: say, the width of the box.
+    spans: Array
     shape: tuple[int, ...]  # of a decision, as users see it
     lower: Array  # [n]: the smallest box around the feasible set X
     upper: Array
@@ -75,11 +77,17 @@ class Problem(ABC):
 
     @abstractmethod
     def values(self, functions: Functions, x: Array) -> Array:
-        """Each function's value `[row, agent]`, at `x[row, agent, width]` or at the `views` of a decision."""
+        """`scale * f(x; types) + tilt . x` for each `[row, agent]`. An absent agent's scale and tilt are 0.
+
+        `x` is `[row, agent, width]`, or `[row, 1, width]` where all agents see the same decision.
+        """
 
     @abstractmethod
     def gradients(self, functions: Functions, x: Array) -> Array:
-        """Each function's subgradients at `x[row, agent, point, width]`, in the same shape."""
+        """Subgradients of the same functions, in the shape of `x[row, agent, point, width]`.
+
+        The extra axis lets the filter ask about many points at once.
+        """
 
     @abstractmethod
     def describe(self) -> list[str]:

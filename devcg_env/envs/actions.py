@@ -45,8 +45,10 @@ def _is_offered(parameters: str | list[str], field: str, name: str, is_side: boo
 
 
 class ActionCodec:
-    """A *column* is one of those of `Reports`. A *place* is one entry of a whole block, whether or not
-    `parameters` offers it.
+    """Between actions and `Reports`.
+
+    A *column* says which sequence a block is for: 0 is the social one, and the rest are side sequences.
+    A *place* is one thing that a block could move, such as the scale, whether or not `parameters` offers it.
     """
 
     def __init__(self, game: Game) -> None:

@@ -79,8 +79,9 @@ def play_chunk(
 def checks_needed(game: Setup, reports: Reports, wanted: Array) -> tuple[Rule, Array]:
     """The rule to run, and the mask `[game, agent]` of those whom it has to check.
 
-    Where iterates end on the outcome, one convex function passes every check. If that clears all who
-    are wanted, the checks and the sequences that only they need are left out.
+    Under `exact` and `exchange`, an agent's last iterate is its part of the outcome. So one who reports the
+    same function throughout cannot fail a check, and is not checked. If that leaves nobody, the checks and
+    the sequences that only they need are left out. Under the paper's ADMM, even honest copies can differ.
     """
     if game.rule.budget_check is None:
         return game.rule, np.zeros(reports.joins.shape, bool)

@@ -1,4 +1,4 @@
-"""Which sequences a batch of games needs, with each distinct one listed once.
+"""Which sequences a batch of games needs. One that repeats the first game's is not run again.
 
 Sequence 0 is the social one, and sequence j + 1 the one without agent j. Two sequences of a batch are the
 same if the same agents report the same functions in them. Nothing else can differ: a batch has one problem,

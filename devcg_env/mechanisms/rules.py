@@ -119,7 +119,10 @@ class Charges(NamedTuple):
 
 @dataclass(frozen=True)
 class Rule:
-    """A payment rule. To add one, write its `payments` and list it in `MECHANISMS`."""
+    """A payment rule. To add one, list `Rule(name, payments, gain_bound=None)` in `MECHANISMS`.
+
+    Certificates rest on `gain_bound` and `pays`. Set them only if their proofs hold for these very payments.
+    """
 
     name: str
     # What each agent pays before any fine, `[game, agent]`.
@@ -156,7 +159,10 @@ class Rule:
         return replace(self, reads="own", reads_gradients=False, budget_check=None, reports_at_outcomes=False)
 
     def charge(self, transcript: Transcript, checked: Array) -> Charges:
-        """pi_i = rounds * e_i + 1 wherever e_i > 0. Only `checked[game, agent]` can be fined."""
+        """Each agent's payment, raised to any floor, plus its fine.
+
+        An agent in the mask `checked[game, agent]` whose two errors sum to e > 0 is fined `rounds * e + 1`.
+        """
         payment = self.payments(transcript)
         if self.floor is not None:
             assert transcript.own_public_costs is not None
@@ -173,6 +179,7 @@ class Rule:
         return Charges(payment + fine, fine, filter_error, budget_error)
 
 
+# These carry VCG's proofs, so they do not suit a rule with other payments.
 _vcg = partial(Rule, payments=pivot_payments, gain_bound=_welfare_gap, pays="pivot")
 _checked_vcg = partial(_vcg, reads_gradients=True)
 _strict_vcg = partial(_checked_vcg, budget_check=pairwise_budget_errors, reports_at_outcomes=True)

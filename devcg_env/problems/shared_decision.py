@@ -28,6 +28,14 @@ class SharedDecision(Problem):
     def minimise(self, functions: Functions) -> Array:
         """`[row, n]`: the minimiser over X of each row's sum of functions."""
 
+    @abstractmethod
+    def lower_bound(self, functions: Functions, over_box: bool) -> Array:
+        """`[row]`: a number that the sum of functions provably never falls below. Certificates rest on it.
+
+        It holds on X, or with `over_box` on the box around X, where the median of a negotiation can end.
+        If X is a box, the two are the same.
+        """
+
     @property
     def width(self) -> int:
         return self.size

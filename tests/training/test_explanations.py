@@ -141,3 +141,8 @@ def test_more_search_at_a_higher_penalty_is_not_taken_for_growth():
 def test_a_pair_that_stalls_the_negotiation_gains_more_with_steeper_lies():
     found = finding(**PAIR, mechanism="devcg-strict", strategy="tisi", attacker="slsqp", steps=1500)
     assert found.cause == "negotiation" and found.grows_with_range
+
+
+def test_a_small_lie_is_shown_with_enough_digits_to_differ_from_the_truth():
+    sentence = describe_entry(Game(), 0, {"social": {"alpha": 9.9996}}, [10.0])
+    assert sentence == "agent_0 reports alpha = 9.9996 (truly 10)."
