@@ -8,6 +8,8 @@ import pytest
 import devcg_env
 import training
 from devcg_env import InputError, pivot_payments
+from devcg_env.game import Game
+from training.explain import describe_entry
 
 pytestmark = pytest.mark.filterwarnings("ignore::devcg_env.ConvergenceWarning")
 
