@@ -11,6 +11,8 @@ import pytest
 import devcg_env
 from devcg_env import InputError
 from training import collude
+from training.collusion.measures import verdict as verdict_of
+from training.records.collusion import Group
 
 EXAMPLES = Path(__file__).parents[2] / "examples"
 SELLERS = tomllib.loads((EXAMPLES / "three_sellers.toml").read_text())
@@ -182,3 +184,13 @@ def test_the_example_trains_deep_learners_and_tests_them(capsys):
     learners, control = capsys.readouterr().out.splitlines()
     assert learners.startswith("DQN: index")
     assert float(control.split()[3]) < 0.5  # Random play has an index of 0.68.
+
+
+def test_a_large_lead_within_the_noise_is_no_all_clear():
+    def group(payoff, margin):
+        return Group(4, payoff, (payoff - margin, payoff + margin), None, None, 0.0, 0.0, 1.0, 1e6)
+
+    verdicts = [
+        verdict_of(group(*each), group(100, 5), 0.9, 0.1, 100) for each in [(150, 60), (103, 60), (150, 9)]
+    ]
+    assert verdicts == ["inconclusive", "competitive", "collusive"]

@@ -18,6 +18,8 @@ from training.collusion.wording import summary
 from training.records.collusion import Collusion, CollusionPlots, CollusionVerdict, DeviationPath, Group
 from training.storage import stored_settings
 
+_WORTH_MORE_RUNS = 0.1  # of `room`: a lead this large is not dismissed just because it lies within the noise
+
 
 class Scale(NamedTuple):
     """The joint payoffs that count as index 0 and 1."""
@@ -42,11 +44,16 @@ def deterred_share(deviations: list[Deviation]) -> float:
     return float(np.mean([deviation.loses for deviation in deviations])) if deviations else 0.0
 
 
-def verdict(learners: Group, myopic: Group, deterred: float, epsilon: float) -> CollusionVerdict:
-    """It compares payoffs, as the indices would, so it holds where there is no index too."""
-    is_beyond_noise = learners.payoff_interval[0] > myopic.payoff_interval[1]
-    if not is_beyond_noise or learners.payoff - myopic.payoff <= epsilon:
+def verdict(learners: Group, myopic: Group, deterred: float, epsilon: float, room: float) -> CollusionVerdict:
+    """It compares payoffs, as the indices would, so it holds where there is no index too.
+
+    `room` is the most that the menu pays over the truth.
+    """
+    excess = learners.payoff - myopic.payoff
+    if excess <= epsilon:
         return "competitive"
+    if learners.payoff_interval[0] <= myopic.payoff_interval[1]:
+        return "inconclusive" if excess > _WORTH_MORE_RUNS * room else "competitive"
     return "collusive" if deterred > 0.5 else "inflated"
 
 
@@ -69,11 +76,12 @@ def measure(arena: Arena, method: Method, trained: dict[str, list[Run]], is_user
     deterred, (least, most) = float(shares.mean()), mean_interval(shares)
     regret = np.mean([regrets(*each) for each in on_cycle], axis=0)
 
+    truthful = float(arena.truthful.payoff[0, arena.seats].sum())
     how: dict[str, Any] = {name: each for name, each in method if name != "jobs"}
     result = Collusion(
         mechanism=label(arena.game.settings.mechanism),
         agents=arena.names,
-        truthful=float(arena.truthful.payoff[0, arena.seats].sum()),
+        truthful=truthful,
         at_random=float(game.joint_payoffs.mean()),
         low=scale.low,
         top=scale.top,
@@ -81,7 +89,9 @@ def measure(arena: Arena, method: Method, trained: dict[str, list[Run]], is_user
         myopic_index=groups["myopic"].index,
         memoryless_index=groups["memoryless"].index,
         deterred=deterred,
-        verdict=verdict(groups["learners"], groups["myopic"], deterred, arena.game.money.epsilon),
+        verdict=verdict(
+            groups["learners"], groups["myopic"], deterred, arena.game.money.epsilon, scale.top - truthful
+        ),
         summary="",
         deterred_interval=(max(least, 0.0), min(most, 1.0)),
         regret=dict(zip(arena.names, regret.tolist(), strict=True)),

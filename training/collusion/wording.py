@@ -13,6 +13,7 @@ GROUP_MEANINGS = {
 }
 HEADINGS = ("", "joint payoff", "95% interval", "index", "95% interval", "paid out", "converged")
 _DIGITS = 4
+_FEW_RUNS, _CLEARLY_BELOW = 10, -0.1
 
 
 def _money(amount: float | None) -> str:
@@ -45,6 +46,8 @@ def _reasons(result: Collusion, epsilon: float) -> list[str]:
     deterred = f"{result.deterred:.0%} of the deviations that pay for one game lose in the long run"
     if result.plots.deviation is None:
         deterred = "no single game tempts any of them to deviate"
+    if result.verdict == "inconclusive":
+        return ["That lead lies within the noise, so raise `seeds`."]
     if result.verdict != "competitive":
         opening = "They punish" if result.verdict == "collusive" else "But punishment does not hold that up"
         reasons = [f"{opening}: {deterred}."]
@@ -87,10 +90,17 @@ def _caveats(result: Collusion) -> list[str]:
         caveats.append(
             "There is no index, because an equilibrium of one game already pays the most possible."
         )
+    elif result.myopic_index is not None and min(result.index, result.myopic_index) < _CLEARLY_BELOW:
+        caveats.append(
+            f"An index is below 0 because one game has an equilibrium that pays {_money(result.low)}, "
+            "which those learners do not reach. Compare the payoffs instead."
+        )
     if result.learners.converged < 1:
         caveats.append(f"Only {result.learners.converged:.0%} of the runs converged.")
     if result.learners.runs == 1:
         caveats.append("This is one run, which may be lucky.")
+    elif result.learners.runs < _FEW_RUNS and result.verdict == "competitive":
+        caveats.append(f"With only {result.learners.runs} runs, collusion is easily missed.")
     return caveats
 
 
@@ -124,6 +134,6 @@ def details(result: Collusion) -> list[str]:
     return [
         f"Deviations deterred: {result.deterred:.0%}{spread}.",
         f"Regret, or how much more a game the best policy against the others' would earn: {regrets}.",
-        f"Pasts that each can tell apart, of {result.states:,}, with feedback "
-        f"{result.settings['feedback']}: {told}.",
+        f"The games remembered can have gone {result.states:,} ways. With feedback "
+        f"{result.settings['feedback']}, each learner can tell so many apart: {told}.",
     ]

@@ -68,6 +68,7 @@ class Line(NamedTuple):
 def _conditions(row: Row) -> dict[str, str]:
     """All that can set two games apart, but for the scenario, the mechanism and the rounds."""
     conditions = {key: row.settings[key] for key in _SHOWN_IF_VARIED}
+    conditions["period"] = "any" if row.settings.get("period") is None else row.period
     conditions["opponents"] = "lying" if row.opponents else "truthful"
     conditions["epsilon"] = row.epsilon
     conditions["loss_limit"] = row.loss_limit

@@ -5,7 +5,7 @@ from typing import Any, Literal
 
 from devcg_env.core import FORMAT_VERSION
 
-CollusionVerdict = Literal["collusive", "inflated", "competitive"]
+CollusionVerdict = Literal["collusive", "inflated", "inconclusive", "competitive"]
 Interval = tuple[float, float]
 
 

@@ -83,7 +83,7 @@ def rows_of(audit: Audit, scenario: Any, attackers: Iterable[Any], seed: int) ->
             scenario=scenario_name(scenario, audit.settings["scenario"]),
             attackers="+".join(map(label, attackers)) or "portfolio",
             seed=seed,
-            settings=settings,
+            settings=audit.settings,
         )
         rows.append(row)
     return rows
