@@ -30,9 +30,11 @@ __path__ += [folder for folder in _namesakes if not Path(folder, "__init__.py").
 def require_own_agents() -> None:
     """`agents` is a common name: a user's own can hide ours, and pip lets another distribution replace it."""
     ours, found = Path(__file__).parents[1] / "agents" / "__init__.py", find_spec("agents")
-    if found is not None and found.origin and Path(found.origin).resolve() != ours.resolve():
+    # Beside an editable install, even a folder without an `__init__.py` comes first. It has no origin.
+    place = found and (found.origin or next(iter(found.submodule_search_locations or ()), None))
+    if place and Path(place).resolve() not in (ours.resolve(), ours.parent.resolve()):
         raise ImportError(
-            f"{found.origin} hides devcg-env's package `agents`. Use the `devcg` command, which is not "
+            f"{place} hides devcg-env's package `agents`. Use the `devcg` command, which is not "
             "affected. Or, if it is your own, rename it or keep it off Python's path (-P, PYTHONPATH)."
         )
     if not ours.is_file() or b"devcg-env" not in ours.read_bytes():

@@ -92,9 +92,8 @@ class Translation:
         """`[game, feature]`: the seats' side by side. A lone game is the first of the policy's episode."""
         seen = episodes.observe(seats)
         if self.own != self.host:
-            load = seen[..., episodes.layout["load"]]
-            seen = self.observer(self._as_the_policy_knows(episodes.state), seats)
-            seen[..., self.observer.layout["load"]] = load
+            load = episodes.seating.observer.load_in(episodes.state)
+            seen = self.observer(self._as_the_policy_knows(episodes.state), seats, load)
         return seen.reshape(episodes.games, -1)
 
     def _as_the_policy_knows(self, state: State) -> State:

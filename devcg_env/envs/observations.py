@@ -53,6 +53,12 @@ class Observer:
             centre[agent, k] = type_feature(float(value), float(problem.spans[k]))
         spread[layout["type"]] = settings.type_spread / np.sqrt(3) or 1.0  # that of a uniform draw
         centre[:, layout["clock"]], spread[layout["clock"]] = 0.5, 1 / np.sqrt(12)
+        if problem.loads:
+            centre[:, layout["load"]], spread[layout["load"]] = (
+                np.mean(problem.loads),
+                np.std(problem.loads) or 1.0,
+            )
+        spread[layout["last_result"]] = 1 + np.arcsinh(self.game.money.stake)
         spread[layout["history"]] = np.tile(feedback_spread(self.game, action_features), settings.history)
         return centre, spread
 
@@ -60,10 +66,15 @@ class Observer:
         """Of so many agents' observations side by side."""
         return Box(-OBSERVATION_LIMIT, OBSERVATION_LIMIT, (agents * self.size,), np.float32)
 
-    def __call__(self, state: State, agents: Sequence[int]) -> Array:
-        """`[game, k, feature]`: what `agents[k]` sees in each game."""
-        problem, settings, types = self.game.problem, self.game.settings, state.draws.types
-        load = problem.loads[problem.period + state.finished % self.game.periods] if problem.loads else 0.0
+    def load_in(self, state: State) -> float:
+        """The load profile's factor in the coming game, or 0 if there is none."""
+        problem = self.game.problem
+        return problem.loads[problem.period + state.finished % self.game.periods] if problem.loads else 0.0
+
+    def __call__(self, state: State, agents: Sequence[int], load: float | None = None) -> Array:
+        """`[game, k, feature]`: what `agents[k]` sees in each game, by default under the state's own load."""
+        settings, types = self.game.settings, state.draws.types
+        load = self.load_in(state) if load is None else load
         money = _NO_MONEY
         if state.history is None and state.last is not None:
             results = state.last.results

@@ -12,6 +12,7 @@ a unit's name before what concerns that unit alone, as in "Coal.capacity".
 import os
 import reprlib
 from collections.abc import Mapping
+from itertools import compress
 from numbers import Real
 from pathlib import Path
 from typing import Any
@@ -118,12 +119,14 @@ def _set_function(
     if by_unit:
         # What is said of one unit overrides what is said of all.
         entry = dict(sorted(_flattened(_table(entry, where)).items(), key=lambda item: item[0] in by_unit))
-    keys = tuple(dict.fromkeys([*filter(None, type_names), *problem.function_fields, *by_unit]))
+    lacked = [] if problem.has_types is None else list(compress(type_names, ~problem.has_types[agent]))
+    for key in filter(lacked.__contains__, _table(entry, where)):
+        raise InputError(f"{where}: this agent has no parameter {key}.")
+    own_types = [name for name in type_names if name not in lacked]
+    keys = tuple(dict.fromkeys([*own_types, *problem.function_fields, *by_unit]))
     for key, value in _table(entry, where, keys).items():
         if key in type_names:
             column = type_names.index(key)
-            if problem.has_types is not None and not problem.has_types[agent, column]:
-                raise InputError(f"{where}: this agent has no parameter {key}.")
             name = problem.type_names[column]
             least, most = problem.least_type(name), problem.most_types.get(name, LARGEST)
             reports.types[index][..., column] = _numbers(value, f"{where}.{key}", least, most)

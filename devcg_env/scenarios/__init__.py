@@ -5,4 +5,4 @@ from devcg_env.scenarios.built_in import DEFAULT_SCENARIO, PROBLEMS, starter_fil
 from devcg_env.scenarios.keywords import GameSettings
 from devcg_env.scenarios.load import load_scenario, without_code
 from devcg_env.scenarios.settings import FAMILIES, WIDEST_RANGE, Settings, overridden
-from devcg_env.scenarios.tasks import BEST_LIES, TASKS, best_lie, with_task
+from devcg_env.scenarios.tasks import BEST_LIES, TASKS, Task, best_lie, with_task

@@ -62,7 +62,7 @@ class GameSettings(TypedDict, total=False):
     By default it does if it has several games, `history` or `menu` is set, and types are fixed."""
     standardise: bool
     """Whether observations are centred and scaled to about 1, which networks learn from much faster. Default
-    False, but True in `train` where `history` is set."""
+    False, but True in `train` with a `history` or a load profile."""
     tolerance: float
     """How far a sequence may end from its optimum without a warning. Default 0.1, or in proportion where
     stakes are very small or large."""

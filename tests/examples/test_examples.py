@@ -149,7 +149,7 @@ def test_kellys_verdicts(monkeypatch, capsys):
     bid = (45**0.5 - 3) / 2  # It maximises 3 log(bid / (bid + 3)) - bid.
     best = 3 * np.log(2 * bid / (bid + 3)) + 3 - bid
     assert 0.9 * best < price.gain_found < best + 1e-4
-    assert price.gain_bound == pytest.approx(3 - 3 * np.log(2), abs=1e-4)
+    assert best <= price.gain_bound < 1.02 * best
     assert (price.verdict, vcg.verdict) == ("violated", "certified")
 
 

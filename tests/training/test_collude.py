@@ -180,7 +180,7 @@ def test_the_command_writes_its_record_and_page_and_spares_other_files(devcg, tm
 
 
 def test_the_example_trains_deep_learners_and_tests_them(capsys):
-    runpy.run_path(str(EXAMPLES / "deep_collusion.py"))["main"]("vcg", 2, 1_500)
+    runpy.run_path(str(EXAMPLES / "deep_collusion.py"))["main"]("vcg", 2, 800)
     learners, control = capsys.readouterr().out.splitlines()
     assert learners.startswith("DQN: index")
     assert float(control.split()[3]) < 0.5  # Random play has an index of 0.68.

@@ -80,7 +80,7 @@ def test_an_installed_copy_runs_a_plugin_in_a_worker_beside_the_users_own_agents
     (work / "mine" / "attacks.py").write_text("from agents.search.grid import GridSearch as Mine")
     (work / "suite.toml").write_text(
         'scenario = "site/scenario.toml"\nagent = 0\nattacker = "mine.attacks:Mine"\n'
-        "steps = 50\nmeasures = false"
+        'steps = 50\nmeasures = false\nmechanism = "vcg"'
     )
     call(scripts / "devcg", "benchmark", "suite.toml", "--jobs", "2", "--out", "out", **options)
     (row,) = json.loads((work / "out" / "results.json").read_text())["results"]
@@ -92,10 +92,20 @@ def test_an_installed_copy_runs_a_plugin_in_a_worker_beside_the_users_own_agents
     hidden = attempt(scripts / "python", "-c", "from training import audit", cwd=work)
     assert "hides devcg-env's package" in hidden.stderr
 
+    bare = tmp_path / "bare"  # Folders without an `__init__.py` stay importable beside ours.
+    for package in ("agents", "training"):
+        (bare / package).mkdir(parents=True)
+        (bare / package / "mine.py").write_text(f"WHOSE = 'my {package}'")
+    script = "import agents.mine, training.mine as t; print(agents.mine.WHOSE, t.WHOSE, agents.Truthful.name)"
+    assert attempt(scripts / "python", "-c", script, cwd=bare).stdout == "my agents my training truthful\n"
+
 
 def test_an_editable_copy_works_beside_the_users_own_agents_and_training(tmp_path):
     scripts, _ = install(tmp_path, "editable")
     assert "audit" in call(scripts / "devcg", "--help", **users_packages(tmp_path / "work"))
+    (tmp_path / "bare" / "agents").mkdir(parents=True)
+    hidden = attempt(scripts / "python", "-c", "from training import audit", cwd=tmp_path / "bare")
+    assert "hides devcg-env's package" in hidden.stderr
 
 
 def test_a_clash_with_openai_agents_is_named_in_either_order(tmp_path):
@@ -113,11 +123,3 @@ def test_a_clash_with_openai_agents_is_named_in_either_order(tmp_path):
     script = attempt(scripts / "python", "-c", "from training import audit", cwd=tmp_path)
     assert command.returncode == 2 and "Traceback" not in command.stderr
     assert all("replaced or removed by openai-agents" in run.stderr for run in (command, script))
-
-
-def test_a_users_folders_without_an_init_file_stay_importable(tmp_path):
-    for package in ("agents", "training"):
-        (tmp_path / package).mkdir()
-        (tmp_path / package / "mine.py").write_text(f"WHOSE = 'my {package}'")
-    script = "import agents.mine, training.mine as t; print(agents.mine.WHOSE, t.WHOSE, agents.Truthful.name)"
-    assert call(sys.executable, "-c", script, cwd=tmp_path) == "my agents my training truthful\n"

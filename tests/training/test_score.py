@@ -49,6 +49,7 @@ def test_a_score_is_the_closed_form_within_its_standard_error(task):
 def test_a_score_is_the_value_in_the_envs_info(task):
     env = env_of(task)
     action = np.linspace(0.1, 0.55, env.action_space.shape[0])
+    action *= -1 if task == "market-day-v1" else 1  # There only negative entries withhold.
     assert "value" in env.reset(seed=0)[1]
     values = [env.step(action)[4]["value"] for _ in range(Game(task).settings.episode_length)]
     scored = score(lambda observation: action, task)
@@ -146,7 +147,7 @@ def test_a_policy_keeps_the_observations_that_it_was_trained_on():
 
 def test_a_policy_sees_the_same_hours_in_a_score_and_in_its_env():
     def by_load(observation):
-        return np.full(env.action_space.shape, 0.2 * observation[-1] + 0.1 * observation.mean())
+        return np.full(env.action_space.shape, -0.2 - 0.1 * abs(observation.mean()))
 
     env = gymnasium.make("devcg_env:DeVCG-Attacker-v1", scenario="market-day-v1", standardise=True)
     seen, values = env.reset(seed=0)[0], []
@@ -156,3 +157,11 @@ def test_a_policy_sees_the_same_hours_in_a_score_and_in_its_env():
     scored = score(by_load, "market-day-v1", standardise=True)
     assert scored["score"] == pytest.approx(np.mean(values), rel=1e-5) and np.ptp(values) > 1
     assert scored["bound"] >= scored["best_known"]
+
+
+def test_a_policy_is_scored_on_a_scenario_of_ones_own():
+    settings = {"mechanism": "price", "algorithm": "exact", "strategy": "tisi", "parameters": ["scale"]}
+    scored = score(lambda observation: [0.5], {"problem": "dispatch"}, agent="agent_2", **settings)
+    played = devcg_env.play({"agent_2": {"social": {"scale": 10}}}, scenario="dispatch", **settings)
+    assert scored["score"] == pytest.approx(played.agents["agent_2"].gain) and scored["score"] > 1000
+    assert scored["best_known"] is None

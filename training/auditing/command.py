@@ -88,6 +88,7 @@ def assert_incentive_compatible(
         lines = [
             f"{worst.mechanism} is not incentive compatible to within {worst.epsilon:g}: {worst.summary}",
             f"Witness: {json.dumps(worst.witness)}",
+            *([] if worst.period is None else [f"Period: {worst.period}"]),
             *([f"Seed: {worst.witness_seed}"] if worst.witness_seed else []),
             *([f"Replay: {worst.replay}"] if worst.replay else []),
         ]

@@ -154,6 +154,12 @@ def examine(target: Target, request: Request, honest_games: HonestGames, progres
     summary = wording.summary(target, witness.profile, witness.draw, worth.gain, worth.harm)
     units = unit_changes(target, witness.profile, witness.draw) if witness.lies else []
     explanation = wording.on_units(units, game, thresholds.epsilon)
+    if witness.lies and witness.played.public_cost is not None:
+        payments = sum(agent.payment for agent in witness.played.agents.values())
+        explanation += wording.on_the_bill(honest.total_payments, payments, thresholds.epsilon)
+    if request.attacker and not settings.is_random and not unbounded:
+        unpolished = portfolio.values[portfolio.winner]
+        explanation += wording.on_polishing(portfolio.winner, unpolished, found, thresholds.epsilon)
     explanation += wording.explanation(by_cause, grows, unbounded, honest.pivotal)
     return Finding(
         mechanism=game.rule.name,

@@ -76,6 +76,19 @@ def summary(target: Target, witness: dict[str, Any], draw: Draws, gain: float, h
     return f"{' '.join(lies)} {own}, and {others}."
 
 
+def on_the_bill(truthful_payments: float, payments: float, epsilon: float) -> list[str]:
+    """In a market, the other agents' gain leaves out the operator, and so the load that it buys for."""
+    extra = truthful_payments - payments
+    return [f"The payments leave the operator {number(extra, 4)} worse off."] if extra > epsilon else []
+
+
+def on_polishing(attacker: str, unpolished: float, found: float, epsilon: float) -> list[str]:
+    """So that the search's work is not taken for the attacker's."""
+    if found - unpolished <= max(epsilon, _WORTH_NAMING * abs(found)):
+        return []
+    return [f"By itself {attacker} reached {number(unpolished, 4)}, and a search took it from there."]
+
+
 def on_units(units: Sequence[UnitChange], game: Game, epsilon: float) -> list[str]:
     """Which units a firm holds back, and which of them profit by more than `epsilon`."""
     if not units:
@@ -91,8 +104,9 @@ def on_units(units: Sequence[UnitChange], game: Game, epsilon: float) -> list[st
     winners = [f"{name} ({number(change, 4)} more)" for change, name in changes if change > epsilon]
     sentences = [f"It withholds {some_names(withheld)}." if withheld else "It withholds no unit."]
     if winners:
-        where = "The" if game.rule.pays == "prices" else "At their buses' prices, the"
-        sentences.append(f"{where} profit goes to {some_names(winners)}.")
+        is_priced = game.rule.pays == "prices"
+        opening = "The profit goes" if is_priced else "If it were paid its buses' prices, a profit would go"
+        sentences.append(f"{opening} to {some_names(winners)}.")
     return sentences
 
 

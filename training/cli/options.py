@@ -49,7 +49,10 @@ SETTING_FLAGS: dict[str, tuple[Any, str]] = {
     "feedback": (str, "What each of those shows: own (default), prices or bids."),
     "menu": (str, "The actions to choose from, as JSON: a list of a profile's entries, or lists by agent."),
     "endless": (bool, "Truncate episodes (default: if history or menu is set, and types are fixed)."),
-    "standardise": (bool, "Centre and scale observations (default: only in training with a history)."),
+    "standardise": (
+        bool,
+        "Centre and scale observations (default: in training with a history or a load_profile).",
+    ),
     "tolerance": (float, "Warn if a sequence ends further from its optimum (default 0.1, or by the stakes)."),
     "step_scale": (float, "Multiplies the algorithm's step (default 1)."),
     "type_range": (float, "Greatest factor on a positive type (default 100)."),

@@ -54,7 +54,7 @@ class Plan(Model):
         settings = game.settings
         if self.attacker != "es":
             on_env = with_env_defaults(game)
-            wants_standard = settings.history > 0 and "standardise" not in game.given
+            wants_standard = (settings.history > 0 or game.periods > 1) and "standardise" not in game.given
             return on_env.replace(standardise=True) if wants_standard else on_env
         for name, plain in _ES_NEEDS.items():
             if getattr(settings, name) != plain:

@@ -36,7 +36,7 @@ def test_no_magnitude_beats_the_bound_or_leaves_the_feasible_set(scale, alpha, o
     lie = {"scale": scale, "alpha": alpha, "tilt": {"agent_0": own, "agent_1": other}}
     draws = game.draw_seeded([0])
     played = game.play(to_reports(game.problem, {"agent_0": {"social": lie}}, draws.types), draws)
-    assert played.outcome.reshape(2, 24).sum(1).max() <= 24 + 1e-9
+    assert played.outcome.reshape(2, 24).sum(1).max() <= 24 * (1 + 1e-9)
     assert played.payoff[0, 0] - game.truthful(draws).payoff[0, 0] <= gain_bound(game, 0, draws)[0]
 
 

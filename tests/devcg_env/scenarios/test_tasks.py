@@ -15,7 +15,7 @@ pytestmark = pytest.mark.filterwarnings("ignore::devcg_env.ConvergenceWarning")
 
 ROOT = Path(__file__).parents[3]
 PAGE = (ROOT / "docs" / "tasks.md").read_text(encoding="utf-8")
-BEST = dict(re.findall(r"^\| `(.*?)` \| ([\d.,]*\d)", PAGE, re.MULTILINE))
+BEST = dict(re.findall(r"^\| `(\S*-v\d+)` \| ([\d.,]*\d)", PAGE, re.MULTILINE))
 
 
 def test_the_page_lists_every_task_with_its_best_known_score():
