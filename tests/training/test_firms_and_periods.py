@@ -80,11 +80,11 @@ def test_a_firm_is_certified_in_every_period_under_vcg_and_one_period_can_be_pic
 
 
 def test_a_summary_credits_the_search_and_names_the_operators_loss():
-    def truthful_policy(observation):
-        return [0.0, 0.0]
+    def too_eager(observation):
+        return [0.0, -0.5]  # 4 MW of Peak
 
     found = audit(
-        MARKET, mechanism="price", period=1, attacker=truthful_policy, measures=False, **ASKED
+        MARKET, mechanism="price", period=1, attacker=too_eager, measures=False, **ASKED
     ).results[0]
-    assert "By itself truthful_policy reached 0" in found.summary
+    assert "By itself too_eager reached 108" in found.summary
     assert "The payments leave the operator 200 worse off" in found.summary
