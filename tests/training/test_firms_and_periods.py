@@ -83,8 +83,6 @@ def test_a_summary_credits_the_search_and_names_the_operators_loss():
     def too_eager(observation):
         return [0.0, -0.5]  # 4 MW of Peak
 
-    found = audit(
-        MARKET, mechanism="price", period=1, attacker=too_eager, measures=False, **ASKED
-    ).results[0]
+    found = audit(MARKET, mechanism="price", period=1, attacker=too_eager, measures=False, **ASKED).results[0]
     assert "By itself too_eager reached 108" in found.summary
     assert "The payments leave the operator 200 worse off" in found.summary

@@ -16,7 +16,7 @@ import numpy as np
 
 from devcg_env.core import LARGEST, Array, Functions, counted, dense, run_split
 from devcg_env.problems.markets.dispatch import offers, solvers
-from devcg_env.problems.markets.dispatch.grid import Grid
+from devcg_env.problems.markets.dispatch.grid import Bus, Grid
 from devcg_env.problems.markets.dispatch.negotiation import DispatchExchange
 from devcg_env.problems.markets.dispatch.offers import for_kernels
 from devcg_env.problems.markets.dispatch.ownership import Ownership
@@ -240,6 +240,8 @@ class Dispatch(LimitedMarket):
 
     def to_scenario(self) -> dict[str, Any]:
         records = {key: getattr(self.grid, key) for key in ("buses", "generators", "lines", "dc_lines")}
+        if not self.loads:  # A shunt is then just demand, as stored runs have it.
+            records["buses"] = [Bus(bus=each.bus, demand=each.load(1.0)) for each in self.grid.buses]
         tables = {
             key: [each.model_dump(mode="json", exclude_none=True) for each in value]
             for key, value in records.items()

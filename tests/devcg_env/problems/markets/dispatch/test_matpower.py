@@ -72,7 +72,7 @@ def test_generators_receive_their_vcg_payments(case):
             1,
             {"buses": [5, 6], "reactance": 0.17, "limit_mw": 150, "shift": 0},
         ),
-        ("90 30 0", "90, 30, ...\n 2.5e0", "buses", 4, {"bus": 5, "demand": 90, "shunt_mw": 2.5}),
+        ("90 30 0", "90, 30, ...\n 2.5e0", "buses", 4, {"bus": 5, "demand": 92.5}),
         (
             "100 1 250",
             "100 0 250",
