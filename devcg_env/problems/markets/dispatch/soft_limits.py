@@ -90,7 +90,7 @@ def flow(limits: Limits, row: int, x: Array) -> float:
     return total
 
 
-@inlined
+@routine
 def all_flows(limits: Limits, x: Array, flows: Array) -> None:
     """`flow` for every row. Column by column, the sums run side by side."""
     flows[:] = 0.0
@@ -101,7 +101,7 @@ def all_flows(limits: Limits, x: Array, flows: Array) -> None:
                 flows[row] += limits.by_column[column, row] * amount
 
 
-@inlined
+@routine
 def all_prices(limits: Limits, multipliers: Array, prices: Array) -> None:
     """What a MW earns in each column."""
     prices[:] = 0.0
@@ -140,7 +140,7 @@ def _factorise(limits: Limits, p: Projection, count: int, ridge: float) -> bool:
     return is_sound
 
 
-@inlined
+@routine
 def _newton_step(limits: Limits, p: Projection, count: int) -> None:
     """Along a dependent row it is so long that it runs until a piece or a multiplier meets an end."""
     factor = p.factor
@@ -172,7 +172,7 @@ def _sift_down(heap: Array, size: int, place: int, keys: Array) -> None:
     heap[place] = item
 
 
-@inlined
+@routine
 def _best_length(p: Projection, rise: float, longest: float) -> float:
     """The dual's slope starts at `rise`, and each piece lowers it while it is inside its box."""
     waiting = inside = 0
@@ -211,7 +211,7 @@ def _best_length(p: Projection, rise: float, longest: float) -> float:
     return length
 
 
-@inlined
+@routine
 def _most_violated(limits: Limits, p: Projection, count: int, slack: float) -> bool:
     """Put it at place `count` among the moving rows. False if every row is where its multiplier says."""
     worst = slack
@@ -284,7 +284,7 @@ def _settle(limits: Limits, p: Projection) -> None:
             multipliers[p.moving[a]] = p.side[a] * min(max(moved, 0.0), penalty)
 
 
-@inlined
+@routine
 def settle(limits: Limits, p: Projection) -> None:
     """From the given multipliers. The caller checks the answer, which is the last one reached.
 
