@@ -25,7 +25,7 @@ from devcg_env.core.plugins import (
     stand_in,
     users_object,
 )
-from devcg_env.core.problem import DEFAULT_TYPE_RANGE, TOO_EXTREME, Problem, Solution, all_finite
+from devcg_env.core.problem import DEFAULT_TYPE_RANGE, TOO_EXTREME, Minimum, Problem, Solution, all_finite
 from devcg_env.core.progress import Progress, as_part, listener, part_of, reporting, silent
 from devcg_env.core.reports import Functions, Reports
 from devcg_env.core.threads import one_thread, run_split, share_out, thread_count

@@ -37,6 +37,14 @@ class Solution(NamedTuple):
     costs: tuple[Array, Array] | None = None  # the functions' values [row, agent], and the operator's [row]
 
 
+class Minimum(NamedTuple):
+    """A solver's claim about the least of some functions, by row. `game/minima.py` checks it."""
+
+    x: Array  # [row, n]: where they are least, to the solver's tolerance
+    floor: Array  # [row]: they are nowhere lower
+    prices: Array | None = None  # [row, n]: in a market, the prices whose dual value the floor is
+
+
 @kernel
 def all_finite(table: Array) -> bool:
     """Quicker than NumPy for the few numbers of a single game."""
@@ -216,12 +224,12 @@ class Problem(ABC):
         """Each row's optimum, solved centrally and checked."""
 
     @abstractmethod
-    def lower_bound(self, functions: Functions, over_box: bool) -> Array:
-        """`[row]`: a number that each row's social cost never falls below on X, or on the box around it."""
+    def minimum(self, functions: Functions, over_box: bool) -> Minimum:
+        """The least social cost on X, or with `over_box` wherever a negotiation can end."""
 
     @abstractmethod
-    def least_own(self, alone: Functions, agent: int, over_box: bool) -> Array:
-        """`[row]`: a number that the agent's function never falls below. It is the only one in `alone`."""
+    def own_minimum(self, alone: Functions, agent: int, over_box: bool) -> Minimum:
+        """The least of the agent's function, the only one in `alone`, without any operator's cost."""
 
     @abstractmethod
     def public_cost(self, x: Array) -> Array:

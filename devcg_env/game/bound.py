@@ -11,14 +11,19 @@ reports stay fixed: it says nothing of harm, or of opponents who react. For coal
 `coalitions.py`.
 """
 
-import warnings
 from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
 
-from devcg_env.core import Array, ConvergenceWarning, InputError, Reports, finite_array
+from devcg_env.core import Array, InputError, Reports, finite_array
 from devcg_env.game.batches import Game
+from devcg_env.game.minima import (
+    WrongMinimumError,
+    least_own_cost,
+    least_social_cost,
+    warning_of_wrong_minima,
+)
 from devcg_env.game.price_bound import most_at_prices
 from devcg_env.game.residual import only_variable
 from devcg_env.game.setup import Draws
@@ -39,13 +44,11 @@ def negligible_in(game: Game) -> float:
     return game.money.certified_below / 100
 
 
-def is_caught_out(gap: Array, doubt: Array) -> bool:
-    """Whether a `gap` above a solver's least cost is clearly negative. If so, it warns."""
-    if not (gap < -_CLEARLY * doubt).any():
-        return False
-    message = "A solver's least cost lies above a cost that was reached, so no bound can rest on it."
-    warnings.warn(f"{message} Is every cost convex? Run `devcg check`.", ConvergenceWarning, stacklevel=4)
-    return True
+def gap_or_zero(gap: Array, doubt: Array) -> Array:
+    """How far a game that was played lies from a limit that it cannot pass, by more than the `doubt`."""
+    if (gap < -_CLEARLY * doubt).any():
+        raise WrongMinimumError
+    return np.maximum(gap, 0)
 
 
 def quit_payoff(game: Game, agent: int, reports: Reports, draws: Draws) -> Array:
@@ -58,8 +61,12 @@ def quit_payoff(game: Game, agent: int, reports: Reports, draws: Draws) -> Array
 
 def gain_bound(game: Game, agent: int, draws: Draws, others: Reports | None = None) -> Array | None:
     """`[game]`, against the truth or the `others`' reports. None if the mechanism has none for this game."""
-    rule = game.rule
-    if rule.gain_bound is None or (facts := _facts(game, agent, draws, others)) is None:
+    rule, facts = game.rule, None
+    if rule.gain_bound is None:
+        return None
+    with warning_of_wrong_minima(game.problem):
+        facts = _facts(game, agent, draws, others)
+    if facts is None:
         return None
     bound = rule.gain_bound(facts)
     if np.any(np.asarray(bound) == np.inf):
@@ -67,8 +74,8 @@ def gain_bound(game: Game, agent: int, draws: Draws, others: Reports | None = No
     return np.broadcast_to(finite_array(bound, f"The gain_bound of {rule.name}"), len(draws.types))
 
 
-def _facts(game: Game, agent: int, draws: Draws, others: Reports | None) -> BoundFacts | None:
-    """What is known of the game with `agent` truthful. None, with a warning, if a solver is caught out."""
+def _facts(game: Game, agent: int, draws: Draws, others: Reports | None) -> BoundFacts:
+    """What is known of the game with `agent` truthful."""
     problem = game.problem
     reports = with_truthful(game, [agent], draws, others)
     played = game.play(reports, draws, only=[agent], outcomes=True)
@@ -82,24 +89,23 @@ def _facts(game: Game, agent: int, draws: Draws, others: Reports | None) -> Boun
     over_box = not (game.is_exact or game.rule.reports_at_outcomes)
     everybody = reports.social_functions()
     values = problem.values(everybody, problem.views(played.outcome))
-    least_social_cost = problem.lower_bound(everybody, over_box)
-    welfare_gap = values.sum(1) + played.public_cost - least_social_cost
-    own_gap = values[:, agent] - problem.least_own(reports.social_functions(is_agent), agent, over_box)
-    if is_caught_out(np.minimum(welfare_gap, own_gap), doubt(values)):
-        return None
+    least_cost = least_social_cost(problem, everybody, over_box)
+    least_own = least_own_cost(problem, reports.social_functions(is_agent), agent, over_box)
+    welfare_gap = gap_or_zero(values.sum(1) + played.public_cost - least_cost, doubt(values))
+    own_gap = gap_or_zero(values[:, agent] - least_own, doubt(values))
 
     vcg_gain = np.full(len(reports), np.inf)
     if game.is_exact and problem.is_market:
         rest = reports.social_functions(~is_agent)
         without_agent = problem.solve(rest)[0]
         values_without = problem.values(rest, problem.views(without_agent))
-        vcg_payoff = values_without.sum(1) + problem.public_cost(without_agent) - least_social_cost
+        vcg_payoff = values_without.sum(1) + problem.public_cost(without_agent) - least_cost
         vcg_gain = np.maximum(vcg_payoff - payoff, 0) + doubt(values) + doubt(values_without)
 
     covers_quitting = game.settings.allow_quit or others is None
     return BoundFacts(
-        welfare_gap=np.maximum(welfare_gap, 0) + doubt(values),
-        own_gap=np.maximum(own_gap, 0) + doubt(values[:, [agent]]),
+        welfare_gap=welfare_gap + doubt(values),
+        own_gap=own_gap + doubt(values[:, [agent]]),
         own_fine=played.fine[:, agent],
         quit_gain=(quit_payoff(game, agent, reports, draws) if covers_quitting else -np.inf) - payoff,
         vcg_gain=vcg_gain,

@@ -14,7 +14,8 @@ import numpy as np
 
 from devcg_env.core import Array, InputError, Reports
 from devcg_env.game.batches import Game
-from devcg_env.game.bound import BOUND_ROUNDING, is_caught_out, negligible_in, with_truthful
+from devcg_env.game.bound import BOUND_ROUNDING, gap_or_zero, negligible_in, with_truthful
+from devcg_env.game.minima import least_own_cost, least_social_cost, warning_of_wrong_minima
 from devcg_env.game.pair_bound import most_for_a_pair
 from devcg_env.game.residual import cost_of_the_rest, only_variable, without
 from devcg_env.game.setup import Draws
@@ -27,25 +28,16 @@ def coalition_bound(
     game: Game, members: Sequence[int], draws: Draws, others: Reports | None = None
 ) -> Array | None:
     """`[game]`, against the truth or the `others`' reports. None if no proof holds for this game."""
-    coalition = _Coalition(game, list(members), draws, others)
-    cap = coalition.cap()
-    if not np.isfinite(cap).all():
-        return None
-    played = game.play(coalition.reports, draws, only=coalition.members)
-    payoff = played.payoff[:, coalition.members].sum(1)
-    figures = np.abs(played.cost) + np.abs(played.payment)
-    sizes = np.abs(cap) + figures[:, coalition.members].sum(1) + np.abs(played.public_cost)
-    # One solve for the cap, and one for each member's payment.
-    solves = len(coalition.members) + 1
-    doubt = BOUND_ROUNDING * (sizes + game.problem.dearest) + solves * game.problem.solver_tolerance
-    return None if is_caught_out(cap - payoff, doubt) else np.maximum(cap - payoff, 0) + doubt
+    with warning_of_wrong_minima(game.problem):
+        return _Coalition(game, list(members), draws, others).bound()
+    return None
 
 
 class _Coalition:
     """Each method that returns a cap gives `[game]`, and infinity where its proof does not hold."""
 
     def __init__(self, game: Game, members: list[int], draws: Draws, others: Reports | None) -> None:
-        self.game, self.members = game, members
+        self.game, self.members, self.draws = game, members, draws
         self.problem: Any = game.problem
         self.reports = with_truthful(game, members, draws, others)
         self.is_member = np.isin(np.arange(game.problem.agents), members)
@@ -54,6 +46,19 @@ class _Coalition:
         self.no_cap = np.full(len(self.reports), np.inf)
         # `[game, agent]`, or None where nobody trades and a quitter bears the outcome too.
         self.costs_if_idle: Any = self.problem.values_if_idle(self.reports.social_functions())
+
+    def bound(self) -> Array | None:
+        cap, problem = self.cap(), self.problem
+        if not np.isfinite(cap).all():
+            return None
+        played = self.game.play(self.reports, self.draws, only=self.members)
+        payoff = played.payoff[:, self.members].sum(1)
+        figures = np.abs(played.cost) + np.abs(played.payment)
+        sizes = np.abs(cap) + figures[:, self.members].sum(1) + np.abs(played.public_cost)
+        # One solve for the cap, and one for each member's payment.
+        solves = len(self.members) + 1
+        doubt = BOUND_ROUNDING * (sizes + problem.dearest) + solves * problem.solver_tolerance
+        return gap_or_zero(cap - payoff, doubt) + doubt
 
     def cap(self) -> Array:
         game, rule = self.game, self.game.rule
@@ -79,7 +84,7 @@ class _Coalition:
         """On a shared decision: the members' favourite outcome, each at the least payment."""
         game = self.game
         over_box = not (game.is_exact or game.rule.reports_at_outcomes)
-        least_cost = self.problem.lower_bound(self.reports.social_functions(self.is_member), over_box)
+        least_cost = least_social_cost(self.problem, self.reports.social_functions(self.is_member), over_box)
         paid = [min(least_payment, 0.0) if each in self.may_quit else least_payment for each in self.members]
         cap = -least_cost - sum(paid)
         if len(self.may_quit) < len(self.members):
@@ -103,7 +108,7 @@ class _Coalition:
             alone = self.reports.social_functions(np.arange(market.agents) == member)
             tilt = np.zeros(alone.tilt.shape)
             tilt[:, member] = -slopes[member]
-            most = intercepts[member] - market.least_own(alone._replace(tilt=tilt), member, False) - fee
+            most = intercepts[member] - least_own_cost(market, alone._replace(tilt=tilt), member) - fee
             if member in self.may_quit:
                 most = np.maximum(most, -self.costs_if_idle[:, member])
             cap += most
@@ -123,7 +128,7 @@ class _Coalition:
         """J(-K) - J. The outsiders and the operator end no worse off together than without the coalition."""
         market, everybody = self.problem, self.reports.social_functions()
         least_costs = [
-            market.lower_bound(without(everybody, quitters), False) + self.costs_if_idle[:, quitters].sum(1)
+            least_social_cost(market, without(everybody, quitters)) + self.costs_if_idle[:, quitters].sum(1)
             for quitters in self.sets_of_quitters()
         ]
         if not least_costs:

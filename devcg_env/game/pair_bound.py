@@ -15,6 +15,7 @@ from typing import Any
 import numpy as np
 
 from devcg_env.core import Array, Functions, Problem
+from devcg_env.game.minima import least_social_cost
 from devcg_env.game.residual import Points, Variable, cost_of_the_rest, repeated, trace, without
 
 _MOST_SOLVES = 100
@@ -86,5 +87,5 @@ def most_for_a_pair(
             if agent not in absent:
                 halved.scale[:, agent] = 0.5
                 halved.tilt[:, agent, place] = -slopes[chosen] / 2
-        most = max(most, float((constant - 2 * market.lower_bound(halved, over_box=False)).max()))
+        most = max(most, float((constant - 2 * least_social_cost(market, halved)).max()))
     return most

@@ -6,11 +6,12 @@ its true cost gives one point of R, with such a slope. A higher markup gives a l
 """
 
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from devcg_env.core import RELATIVE_ROUNDING, Array, Functions, Problem
+from devcg_env.game.minima import checked
 
 # The first markups to try, either way, as shares of the greatest that the market expects.
 _LADDER = 4.0 ** np.arange(-4, 3)
@@ -68,11 +69,12 @@ class Points(NamedTuple):
     outcome: Array  # [point, n]
 
 
-def _solved(market: Any, functions: Functions, variable: Variable, markups: Array) -> Points:
+def _solved(market: Problem, functions: Functions, variable: Variable, markups: Array) -> Points:
     own = np.s_[:, variable.agent, variable.place]
     marked_up = repeated(functions, len(markups))
     marked_up.tilt[own] += markups
-    outcomes, prices, dual_value = market.clear(marked_up)
+    outcomes, dual_value, prices = checked(market, marked_up, market.minimum(marked_up, over_box=False))
+    assert prices is not None
     market.require_feasible(marked_up, outcomes)
     values, public = market.values(marked_up, market.views(outcomes)), market.public_cost(outcomes)
     gap = np.maximum(values.sum(1) + public - dual_value, 0)

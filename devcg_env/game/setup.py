@@ -197,8 +197,11 @@ class Setup:
 
     @cached_property
     def allowance(self) -> float:
-        """The most that passes for rounding: a thousandth of the least fine, unless true costs need more."""
-        return max(1e-3, 16 * RELATIVE_ROUNDING * self.problem.dearest)
+        """The most that passes for rounding: a thousandth of the least fine, or of a smaller stake.
+
+        It is more only where the true costs themselves round by more.
+        """
+        return max(1e-3 * min(self.money.unit, 1.0), 16 * RELATIVE_ROUNDING * self.problem.dearest)
 
     def draw(self, random: np.random.Generator, games: int) -> Draws:
         """A positive type is multiplied by exp(type_spread * u), for u uniform in [-1, 1].

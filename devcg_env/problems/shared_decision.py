@@ -3,7 +3,7 @@
 Each agent keeps a copy of all of x, and the outcome is the median of the copies. A quitter pays nothing,
 and the outcome still binds it. `rendezvous/problem.py` is the shortest example.
 
-A subclass supplies part 1 of `Problem`, and `project`, `minimise` and `lower_bound`. For `admm`, the
+A subclass supplies part 1 of `Problem`, and `project`, `minimise` and `minimum`. For `admm`, the
 default algorithm, it needs `prox` too.
 """
 
@@ -14,7 +14,7 @@ from typing import Any
 
 import numpy as np
 
-from devcg_env.core import Array, Functions, InputError, Problem, Solution
+from devcg_env.core import Array, Functions, InputError, Minimum, Problem, Solution
 from devcg_env.negotiation import ALGORITHMS, Algorithm, last_medians
 
 
@@ -29,8 +29,8 @@ class SharedDecision(Problem):
         """`[row, n]`: the minimiser over X of each row's sum of functions."""
 
     @abstractmethod
-    def lower_bound(self, functions: Functions, over_box: bool) -> Array:
-        """`[row]`: a number that the sum of functions provably never falls below. Certificates rest on it.
+    def minimum(self, functions: Functions, over_box: bool) -> Minimum:
+        """The minimiser, with a floor that the sum of functions provably never falls below.
 
         It holds on X, or with `over_box` on the box around X, where the median of a negotiation can end.
         If X is a box, the two are the same.
@@ -67,8 +67,8 @@ class SharedDecision(Problem):
     def solve(self, functions: Functions) -> Solution:
         return Solution(self.require_feasible(functions, self.minimise(functions)), None)
 
-    def least_own(self, alone: Functions, agent: int, over_box: bool) -> Array:
-        return self.lower_bound(alone, over_box)
+    def own_minimum(self, alone: Functions, agent: int, over_box: bool) -> Minimum:
+        return self.minimum(alone, over_box)
 
     def public_cost(self, x: Array) -> Array:
         return np.zeros(len(x))

@@ -80,7 +80,8 @@ def test_a_gain_that_more_search_raises_does_not_grow_with_the_range():
     lie = {"agent_0": {"social": {"offset": 600}}}
     options = {"attacker": "truthful", "witnesses": lie, "parameters": ["offset"], "steps": 1}
     found = finding(scenario="rendezvous", mechanism=capped, rounds=30, strategy="tisi", **options)
-    assert found.verdict == "violated" and found.grows_with_range is False
+    assert found.verdict == "violated" and found.grows_with_range is None
+    assert "Whether the figure grows with the action ranges is not known" in found.summary
 
 
 def test_withholding_grows_with_the_penalty_and_names_the_pivotal():
@@ -94,7 +95,7 @@ def test_withholding_grows_with_the_penalty_and_names_the_pivotal():
 def test_market_power_among_ample_sellers_does_not():
     sellers = {"problem": "dispatch", "demand": 100, "generators": [{"quadratic": 0.1, "max_mw": 200}] * 4}
     found = finding(**PJM | {"scenario": sellers}, mechanism="price")
-    assert found.verdict == "violated" and found.grows_with_penalty is False and not found.standing.pivotal
+    assert found.verdict == "violated" and not found.grows_with_penalty and not found.standing.pivotal
 
 
 def test_the_deficit_of_vcg_stands_beside_its_certificate(devcg):
@@ -137,7 +138,7 @@ def test_a_witness_outside_the_action_space_is_refused_before_the_work():
 
 def test_more_search_at_a_higher_penalty_is_not_taken_for_growth():
     found = finding(**PJM, mechanism="price", agent=4, parameters="paper", attacker="cma", steps=30)
-    assert found.verdict == "violated" and found.grows_with_penalty is False
+    assert found.verdict == "violated" and found.grows_with_penalty is None
 
 
 def test_a_pair_that_stalls_the_negotiation_gains_more_with_steeper_lies():

@@ -84,8 +84,12 @@ def test_a_bound_that_staying_out_beats_is_withdrawn():
 
 def test_no_bound_rests_on_a_least_cost_that_the_game_undercuts(monkeypatch):
     problem = load_scenario("dispatch")[0]
-    true_floor = problem.lower_bound
-    monkeypatch.setattr(problem, "lower_bound", lambda *asked: true_floor(*asked) + 400)
+    true_minimum = problem.minimum
+
+    def too_high(*asked):
+        return true_minimum(*asked)._replace(floor=true_minimum(*asked).floor + 400)
+
+    monkeypatch.setattr(problem, "minimum", too_high)
     with pytest.warns(UserWarning, match="no bound can rest on it"):
         assert training.audit(problem, mechanism="vcg", agent=0, **QUICK).results[0].verdict == "inconclusive"
 

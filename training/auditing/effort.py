@@ -23,11 +23,6 @@ def _has_built_in_rule(game: Game) -> bool:
     return isinstance(mechanism, str) and not is_reference(mechanism)
 
 
-def is_all_built_in(game: Game) -> bool:
-    """Whether its bounds rest on no user's code, such as a cost that may not be convex."""
-    return _has_built_in_rule(game) and isinstance(game.problem.to_scenario(), dict)
-
-
 def is_settled(game: Game, most_gain: float | None, epsilon: float) -> bool:
     """Whether a gain of `most_gain` leaves nothing to find. A user's bound is only a claim."""
     negligible = _NEGLIGIBLE * min(epsilon, game.settings.tolerance)

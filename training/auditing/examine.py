@@ -160,7 +160,7 @@ def examine(target: Target, request: Request, honest_games: HonestGames, progres
     if request.attacker and not settings.is_random and not unbounded:
         unpolished = portfolio.values[portfolio.winner]
         explanation += wording.on_polishing(portfolio.winner, unpolished, found, thresholds.epsilon)
-    explanation += wording.explanation(by_cause, grows, unbounded, honest.pivotal)
+    explanation += wording.explanation(by_cause, grows, bound is not None, unbounded, honest.pivotal)
     return Finding(
         mechanism=game.rule.name,
         algorithm=label(settings.algorithm),

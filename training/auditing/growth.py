@@ -23,7 +23,10 @@ _AT_THE_END = 0.97
 
 
 class Growth(NamedTuple):
-    """None where float64 cannot settle the wider game."""
+    """True where lies were found that show it, False where a bound rules it out, and None if not known.
+
+    A search that finds no rise shows nothing: in a stalled negotiation, rounding decides where it lands.
+    """
 
     with_range: bool | None
     with_penalty: bool | None
@@ -121,7 +124,7 @@ class _Search:
             return after.value > RISE * before.value
         return False
 
-    def grows_with_penalty(self, lie: _Lie, wide: _Lie | None, progress: Progress) -> bool:
+    def grows_with_penalty(self, lie: _Lie, wide: _Lie | None, progress: Progress) -> bool | None:
         """Compares the lie at ten times the penalty with a control: the same search at the usual penalty.
 
         `wide` is the lie at ten times the ranges, if that is known already.
@@ -137,7 +140,8 @@ class _Search:
         dearer = control.target.game.replace(scenario=dearer.problem)
         at_more_penalty = self.polished_in(dearer, lie, part_of(progress, 2, 3))
         played_back = self.played(control.target, at_more_penalty.action)
-        return at_more_penalty.value > RISE * max(lie.value, control.value, played_back.value)
+        has_risen = at_more_penalty.value > RISE * max(lie.value, control.value, played_back.value)
+        return True if has_risen else None
 
 
 def growth(
@@ -155,16 +159,14 @@ def growth(
     """
     search, lie = _Search(draws, seed, steps), _Lie(target, action, found)
     wide, with_range, with_penalty = None, None, None
-    with suppress(InputError):
+    with suppress(InputError):  # float64 may not settle the wider game.
         if search.is_bounded(target, by=RISE**2 * found):
             with_range = False
         else:
             wide = search.widened(lie, part_of(progress, 0, 3))
             if search.rose_by_range(lie, wide):
                 wider = search.widened(wide, part_of(progress, 1, 3))
-                with_range = search.rose_by_range(wide, wider)
-            else:
-                with_range = False
+                with_range = True if search.rose_by_range(wide, wider) else None
     with suppress(InputError):
         with_penalty = search.grows_with_penalty(lie, wide, progress)
     return Growth(with_range, with_penalty)

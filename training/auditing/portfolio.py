@@ -6,7 +6,7 @@ import numpy as np
 
 from agents.target import Attack, Constant, Target
 from devcg_env.core import Progress, label, part_of, silent
-from training.auditing.effort import SPOT_CHECK_STEPS, is_all_built_in, is_settled, search_steps
+from training.auditing.effort import SPOT_CHECK_STEPS, is_settled, search_steps
 from training.auditing.players import attacker_for
 from training.auditing.request import Request, listed
 from training.auditing.unbounded import Family
@@ -55,6 +55,16 @@ class Portfolio:
         self.is_worth_polishing = self.winner != family.kind
 
     @property
+    def games(self) -> int:
+        """How many its attackers have played."""
+        return sum(attack.games for attack in self.attacks.values())
+
+    def adopt(self, other: "Portfolio") -> None:
+        """Take over the other's best attack, which was judged on the same draws."""
+        name = other.winner
+        self.attacks[name], self.values[name] = other.attacks[name], other.values[name]
+
+    @property
     def winner(self) -> str:
         return max(self.values, key=self.values.__getitem__)
 
@@ -76,15 +86,16 @@ def _screen(
     portfolio: Portfolio, bound: float | None, family: Family | None, progress: Progress
 ) -> Portfolio:
     """One of many coalitions is searched only as far as what is proved leaves room."""
-    game = portfolio.target.game
-    thresholds = portfolio.request.thresholds(game)
-    if family is not None:
-        portfolio.play(family)
-    elif thresholds.verdict(0.0, bound) == "certified" and is_all_built_in(game):
-        portfolio.run("truthful", progress)
-    else:
-        _run_all(portfolio, progress, np.inf if bound is None else _CLOSED * bound)
+    if family is None:
+        return _run_all(portfolio, progress, np.inf if bound is None else _CLOSED * bound)
+    portfolio.play(family)
     return portfolio
+
+
+def _spot_check(target: Target, request: Request, progress: Progress) -> Portfolio:
+    """A short attack by the default attackers, for a seat that its bound would certify."""
+    steps = min(search_steps(target.game, None) or SPOT_CHECK_STEPS, SPOT_CHECK_STEPS)
+    return _run_all(Portfolio(target, request.model_copy(update={"attacker": None}), steps), progress)
 
 
 def run_portfolio(
@@ -92,21 +103,39 @@ def run_portfolio(
 ) -> Portfolio:
     """The attackers that were asked for, or else the default ones with the effort that `bound` calls for.
 
-    A `family` of lies without limit joins the default ones.
+    A `family` of lies without limit joins the default ones. No bound certifies before it has stood a short
+    attack, unless the only attacker is "truthful", which asks for bounds alone.
     """
+    portfolio = _run_as_asked(target, request, bound, progress, family)
+    thresholds = request.thresholds(target.game)
+    would_certify = thresholds.verdict(max(portfolio.values.values()), bound) == "certified"
+    if would_certify and portfolio.games < SPOT_CHECK_STEPS and listed(request.attacker) != ["truthful"]:
+        check = _spot_check(target, request, silent)
+        assert bound is not None
+        if check.values[check.winner] > max(bound, *portfolio.values.values()):
+            portfolio.adopt(check)
+    return portfolio
+
+
+def _run_as_asked(
+    target: Target, request: Request, bound: float | None, progress: Progress, family: Family | None
+) -> Portfolio:
     game, steps = target.game, search_steps(target.game, request.steps)
     thresholds = request.thresholds(game)
     if request.attacker:
         return _run_all(Portfolio(target, request, steps), progress)
     if request.coalitions:
-        return _screen(Portfolio(target, request, steps), bound, family, progress)
-    if request.steps is None and is_settled(game, bound, thresholds.epsilon):
-        few = min(steps or SPOT_CHECK_STEPS, SPOT_CHECK_STEPS)
-        check = _run_all(Portfolio(target, request, few), part_of(progress, 0, 10))
-        # A bound can fail on a user's problem that is not convex.
-        if is_settled(game, max(check.values.values()), thresholds.epsilon):
+        has_no_room = thresholds.verdict(0.0, bound) == "certified"
+    else:
+        has_no_room = request.steps is None and is_settled(game, bound, thresholds.epsilon)
+    if has_no_room:
+        check = _spot_check(target, request, part_of(progress, 0, 10))
+        # A bound can fail, such as on a user's problem that is not convex.
+        if is_settled(game, check.values[check.winner] - (bound or 0.0), thresholds.epsilon):
             return check
         progress = part_of(progress, 1, 10, 9)
+    if request.coalitions:
+        return _screen(Portfolio(target, request, steps), bound, family, progress)
     portfolio = _run_all(Portfolio(target, request, steps), part_of(progress, 0, 5, 4))
     if family is not None:
         portfolio.play(family)

@@ -130,7 +130,11 @@ def _on_the_family(family: Unbounded) -> str:
 
 
 def explanation(
-    split: Mapping[str, float] | None, grows: Growth, unbounded: Unbounded | None, pivotal: Sequence[str]
+    split: Mapping[str, float] | None,
+    grows: Growth,
+    has_bound: bool,
+    unbounded: Unbounded | None,
+    pivotal: Sequence[str],
 ) -> list[str]:
     """Sentences to follow a finding's summary."""
     sentences = [_on_causes(split)] if split else []
@@ -138,6 +142,8 @@ def explanation(
         sentences.append(_on_the_family(unbounded))
     elif grows.with_range:
         sentences.append("The figure grows with the action ranges, so it is no limit.")
+    elif split and grows.with_range is None and not has_bound:
+        sentences.append("Whether the figure grows with the action ranges is not known.")
     if grows.with_penalty:
         reason = f": {pivotal_clause(pivotal)}" if pivotal else ""
         sentences.append(f"The figure grows with the market's penalty{reason}.")

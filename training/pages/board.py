@@ -58,6 +58,8 @@ def _attack_cell(entry: Entry, name: str) -> Cell:
         )
     worst = attack.worst
     notes = [] if attack.bound is None else [f"bound {number(attack.bound)}"]
+    if attack.bound is None and not worst.is_endless:
+        notes.append("no known limit")
     notes.append(f"cause: {worst.cause or 'unknown'}")
     if share := share_of_payment(worst):
         notes.append(f"{share} of payment")

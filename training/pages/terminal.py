@@ -114,7 +114,7 @@ def _print_leaderboard(leaderboard: list[Entry]) -> None:
         print(f"\n{problem}. {board.seating(entries)}\n")
         table = [[_marked(cell) for cell in compress(board.cells(entry), fits)] for entry in entries]
         print_table(headers, table)
-    print("\nnone: certified. <=: the bound. *: grows with the penalty.")
+    print("\nnone: certified. <=: the bound; without one, no limit is known. *: grows with the penalty.")
     print("?: inconclusive, or learners that have not settled. !: collusive.")
 
 

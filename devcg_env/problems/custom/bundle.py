@@ -36,7 +36,7 @@ class Region(NamedTuple):
         return np.maximum(slope * (x - self.lower), slope * (x - self.upper)).sum(-1)
 
 
-class Minimum(NamedTuple):
+class Descent(NamedTuple):
     x: Array
     value: Array  # one number, or one per problem in a batch
     floor: Array  # the function is nowhere lower on the region
@@ -114,7 +114,7 @@ def minimise_by_bundle(
     limit: int,
     share: float = 0.0,
     modulus: float = 0.0,
-) -> Minimum:
+) -> Descent:
     """Descend from `start` in the region, for at most `limit` calls of `evaluate(x) = value, subgradient`.
 
     It stops once the value is provably within `tolerance` of the least, or within `share` of the
@@ -163,7 +163,7 @@ def minimise_by_bundle(
             stiffness /= 3 if gained > 0.7 * promised else 1
         elif gained < 0 and trial_error > 3 * promised:
             stiffness *= 1.5
-    return Minimum(centre, np.array(value), np.array(min(floor, value) - _FLOAT_ERROR * abs(value)))
+    return Descent(centre, np.array(value), np.array(min(floor, value) - _FLOAT_ERROR * abs(value)))
 
 
 def _fall_if_curved(region: Region, centre: Array, plane: Array, error: float, modulus: float) -> float:

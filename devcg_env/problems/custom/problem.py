@@ -10,8 +10,8 @@ from typing import Any
 
 import numpy as np
 
-from devcg_env.core import Array, ConvergenceWarning, Functions
-from devcg_env.problems.custom.bundle import Minimum, Region, minimise_by_bundle
+from devcg_env.core import Array, ConvergenceWarning, Functions, Minimum
+from devcg_env.problems.custom.bundle import Region, minimise_by_bundle
 from devcg_env.problems.custom.spectral import descend, dots
 from devcg_env.problems.custom.users_code import PROJECTION_SLACK, UsersCode
 from devcg_env.problems.shared_decision import SharedDecision
@@ -128,9 +128,9 @@ class CustomProblem(SharedDecision):
     def minimise(self, functions: Functions) -> Array:
         return self._least(functions, self.region).x
 
-    def lower_bound(self, functions: Functions, over_box: bool) -> Array:
+    def minimum(self, functions: Functions, over_box: bool) -> Minimum:
         box = Region(self.lower, self.upper, lambda x: np.clip(x, self.lower, self.upper))
-        return self._least(functions, box if over_box else self.region).floor
+        return self._least(functions, box if over_box else self.region)
 
     def _least(self, functions: Functions, region: Region) -> Minimum:
         """For each row, the least of its sum of functions on the region, and a proven floor under it."""
@@ -168,7 +168,7 @@ class CustomProblem(SharedDecision):
                 ConvergenceWarning,
                 stacklevel=2,
             )
-        return Minimum(x, value, floor)
+        return Minimum(x, floor)
 
     def effort(self, central: bool) -> float:
         return self.agents * (4_608_000 if central else 307.2 if self.code.vectorized else 1536)

@@ -18,6 +18,7 @@ from devcg_env.core import (
     Array,
     ConvergenceWarning,
     Functions,
+    Minimum,
     counted,
     plain_text,
     run_split,
@@ -100,8 +101,8 @@ class EVCharging(SharedDecision):
             warnings.warn(message, ConvergenceWarning, stacklevel=2)
         return x
 
-    def lower_bound(self, functions: Functions, over_box: bool) -> Array:
-        """The minimum of the tangent plane at the solver's answer, which convexity makes a true bound."""
+    def minimum(self, functions: Functions, over_box: bool) -> Minimum:
+        """The floor is the least of the tangent plane at the solver's answer, which convexity proves."""
         x = self.minimise(functions, over_box)
         copies = np.broadcast_to(x[:, None, None], (len(x), self.agents, 1, self.size))
         slope = self.gradients(functions, copies).sum((1, 2)).reshape(-1, *self.shape)
@@ -111,7 +112,7 @@ class EVCharging(SharedDecision):
         if not over_box:
             amounts = np.diff(np.minimum(amounts.cumsum(-1), self.need[:, None]), prepend=0)
         descent = (prices * amounts - slope * x.reshape(slope.shape)).sum((1, 2))
-        return self.values(functions, x[:, None]).sum(1) + descent
+        return Minimum(x, self.values(functions, x[:, None]).sum(1) + descent)
 
     def own_parts(self, outcomes: Array) -> Array:
         """A vehicle knows its own schedule."""

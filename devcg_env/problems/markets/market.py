@@ -23,6 +23,7 @@ from devcg_env.core import (
     Array,
     Functions,
     InputError,
+    Minimum,
     Problem,
     Solution,
     all_finite,
@@ -84,7 +85,7 @@ class Market(Problem):
 
     @abstractmethod
     def prox(self, functions: Functions, target: Array, weight: Array, guess: Array) -> Array:
-        """Over the offered sets. With weight 0 it may be any minimiser."""
+        """Over the offered sets. `best_reply` calls it with weight 0, where any minimiser will do."""
 
     @abstractmethod
     def operator_prox(self, target: Array, weight: Array, members: Array) -> Array:
@@ -167,12 +168,15 @@ class Market(Problem):
                 )
         return Solution(outcomes, prices, (values, public))
 
-    def lower_bound(self, functions: Functions, over_box: bool) -> Array:
+    def minimum(self, functions: Functions, over_box: bool) -> Minimum:
         """Every outcome is feasible here, so the box does not matter."""
-        return self.clear(functions).floor
+        outcomes, prices, floor = self.clear(functions)
+        return Minimum(outcomes, floor, prices)
 
-    def least_own(self, alone: Functions, agent: int, over_box: bool) -> Array:
-        return self.values(alone, self.best_reply(alone, np.zeros(alone.tilt.shape)))[:, agent]
+    def own_minimum(self, alone: Functions, agent: int, over_box: bool) -> Minimum:
+        """The value of the best reply is a floor only if that reply is exact. Otherwise override this."""
+        reply = self.best_reply(alone, np.zeros(alone.tilt.shape))
+        return Minimum(reply.reshape(len(reply), -1), self.values(alone, reply)[:, agent])
 
     def project(self, x: Array) -> Array:
         rows = x.reshape(-1, self.size)

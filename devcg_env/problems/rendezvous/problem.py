@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from devcg_env.core import Array, Functions, counted
+from devcg_env.core import Array, Functions, Minimum, counted
 from devcg_env.problems.shared_decision import SharedDecision
 
 
@@ -44,8 +44,9 @@ class Rendezvous(SharedDecision):
     def minimise(self, functions: Functions) -> Array:
         return self._solve(*(term.sum(1) for term in self._terms(functions)))
 
-    def lower_bound(self, functions: Functions, over_box: bool) -> Array:
-        return self.values(functions, self.minimise(functions)[:, None]).sum(1)
+    def minimum(self, functions: Functions, over_box: bool) -> Minimum:
+        x = self.minimise(functions)
+        return Minimum(x, self.values(functions, x[:, None]).sum(1))
 
     def _terms(self, functions: Functions) -> tuple[Array, Array, Array]:
         scale = functions.scale[..., None]

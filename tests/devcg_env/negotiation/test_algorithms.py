@@ -118,7 +118,7 @@ def test_sequences_of_one_to_four_vehicles_reach_their_optima(algorithm):
     functions = functions_of(game, MEMBERS)
     last = run(game, MEMBERS, (functions, 300))[np.arange(len(MEMBERS)), MEMBERS.argmax(1), -1]
     reached = game.problem.values(functions, last[:, None]).sum(1)
-    assert (reached - game.problem.lower_bound(functions, over_box=False)).max() < 1e-3
+    assert (reached - game.problem.minimum(functions, over_box=False).floor).max() < 1e-3
 
 
 @every_algorithm

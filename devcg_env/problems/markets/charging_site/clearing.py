@@ -24,7 +24,7 @@ def _operator_floor(site: Any, prices: Array) -> Array:
     return (site.cost_of_load(loads) + prices * (loads - demand)).min(0).sum(-1)
 
 
-def _cars_floor(site: Any, bids: Bids, prices: Array, levels: Array) -> Array:
+def cars_floor(site: Any, bids: Bids, prices: Array, levels: Array) -> Array:
     """`[row]`: what the cars' functions less their earnings never fall below, for any `levels[row, car]`."""
     slope = levels[:, site.slot_car] - prices[:, site.slots.step] + (bids.tilts if bids.tilts.size else 0.0)
     bend, most = bids.bend[:, site.slot_car], bids.capacity[:, site.slot_car] * site.slots.most
@@ -47,7 +47,7 @@ def clear(site: Any, functions: Functions) -> Clearing:
         x, heard = run.outcomes()[open_rows], run.prices()[open_rows]
         values = site.values(functions.take(open_rows), site.views(x))
         own, levels = Bids._make(part[open_rows] for part in bids), to_rows(run.memory.level, rows)[open_rows]
-        least = _operator_floor(site, heard) + _cars_floor(site, own, heard, levels)
+        least = _operator_floor(site, heard) + cars_floor(site, own, heard, levels)
         left = values.sum(1) + site.public_cost(x) - least
         better = left < gap[open_rows]
         for kept, new in [(outcomes, x), (prices, heard), (floor, least), (gap, left)]:

@@ -6,9 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from devcg_env.core import LANES, RELATIVE_ROUNDING, Array, Functions, counted
+from devcg_env.core import LANES, RELATIVE_ROUNDING, Array, Functions, Minimum, counted, dense
 from devcg_env.problems.markets.charging_site import rounds
-from devcg_env.problems.markets.charging_site.clearing import clear
+from devcg_env.problems.markets.charging_site.best_replies import fill_best_replies
+from devcg_env.problems.markets.charging_site.clearing import cars_floor, clear
 from devcg_env.problems.markets.charging_site.negotiation import SiteExchange, packed_bids, to_lanes
 from devcg_env.problems.markets.charging_site.picture import draw_site
 from devcg_env.problems.markets.charging_site.replies import Bids, Slots
@@ -111,6 +112,25 @@ class ChargingSite(LimitedMarket):
         x = to_lanes(target[:, self.slot_car, self.slots.step])
         rounds.proximal_steps(self.slots, packed_bids(self, functions), to_lanes(weight), x)
         return self.spread(x, len(target))
+
+    def best_reply(self, functions: Functions, prices: Array) -> Array:
+        is_present = functions.scale[..., None] > 0
+        return self._replies(self.bids(functions._replace(tilt=functions.tilt - prices * is_present)))[0]
+
+    def own_minimum(self, alone: Functions, agent: int, over_box: bool) -> Minimum:
+        """The floor is the dual value of the reply's level, which holds however wrong that level is."""
+        bids = self.bids(alone)
+        x, levels = self._replies(bids)
+        return Minimum(x.reshape(len(x), -1), cars_floor(self, bids, np.zeros((len(x), self.width)), levels))
+
+    def _replies(self, bids: Bids) -> tuple[Array, Array]:
+        """The least point `[row, car, step]` of each car's function, and its level `[row, car]`."""
+        by_slot, levels = np.zeros((len(bids.bend), len(self.slot_car))), np.empty(bids.bend.shape)
+        with_tilts = bids if bids.tilts.size else bids._replace(tilts=np.zeros(by_slot.shape))
+        fill_best_replies(self.slots, Bids._make(map(dense, with_tilts)), by_slot, levels)
+        x = np.zeros((len(by_slot), *self.shape))
+        x[:, self.slot_car, self.slots.step] = by_slot
+        return x, levels
 
     def operator_prox(self, target: Array, weight: Array, members: Array) -> Array:
         demand, tariff, bend, penalty, limit = self.connection

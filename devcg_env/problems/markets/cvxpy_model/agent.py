@@ -47,10 +47,10 @@ class Agent:
         _, answer = self._minimise(offer, target, weight, scale)
         return answer.z[:, : self.own]
 
-    def least_value(self, offer: Offer, scale: Scale) -> Array:
-        """`[row]`: a number that the reported function never falls below on the offered set."""
+    def minimum(self, offer: Offer, scale: Scale) -> tuple[Array, Array]:
+        """Where the reported function is least on the offered set, and a proven floor `[row]` under it."""
         task, answer = self._minimise(offer, 0 * offer.tilt, 0 * offer.scale, scale)
-        return proven_floor(self.program, task, answer, scale)
+        return answer.z[:, : self.own], proven_floor(self.program, task, answer, scale)
 
     def _minimise(self, offer: Offer, target: Array, weight: Array, scale: Scale) -> tuple[Task, Answer]:
         bend = weight[:, None].repeat(self.own, 1)

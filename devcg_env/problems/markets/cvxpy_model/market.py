@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from devcg_env.core import Array, Functions, InputError, InputWarning, Solution
+from devcg_env.core import Array, Functions, InputError, InputWarning, Minimum, Solution
 from devcg_env.problems.markets.cvxpy_model.agent import Agent, Offer
 from devcg_env.problems.markets.cvxpy_model.conic import Conic, Data
 from devcg_env.problems.markets.cvxpy_model.duality import (
@@ -257,9 +257,11 @@ class CvxpyMarket(Market):
             x[places] = agent.prox(offer, target[places], weight[places[:2]], self._scale)
         return x
 
-    def least_own(self, alone: Functions, agent: int, over_box: bool) -> Array:
-        offer = self._offer(alone, np.arange(len(alone.scale)), agent)
-        return self._agents[agent].least_value(offer, self._scale)
+    def own_minimum(self, alone: Functions, agent: int, over_box: bool) -> Minimum:
+        own, x = self._agents[agent], np.zeros(alone.tilt.shape)
+        offer = self._offer(alone, np.arange(len(x)), agent)
+        x[:, agent, : own.own], floor = own.minimum(offer, self._scale)
+        return Minimum(self.feasible(alone, x.reshape(len(x), -1)), floor)
 
     def _program(self, members: Array, with_agents: bool) -> tuple[Program, Array]:
         """The operator's problem, or everybody's, and the places in a decision that it has variables for."""

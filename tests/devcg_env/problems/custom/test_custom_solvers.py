@@ -85,12 +85,12 @@ def test_the_minimum_and_its_lower_bounds(loss, region):
     x = problem.minimise(functions)
     least = np.array([user.oracle(functions, row)[0] for row in range(3)])
     least_on_box = [user.oracle(functions, row, over_box=True)[0] for row in range(3)]
-    values, floors = problem.values(functions, x[:, None]).sum(1), problem.lower_bound(functions, False)
+    values, floors = problem.values(functions, x[:, None]).sum(1), problem.minimum(functions, False).floor
     assert problem.project(x) == pytest.approx(x, abs=1e-12)
     assert values == pytest.approx(least, rel=1e-6)
     assert floors == pytest.approx(least, rel=1e-6)
     assert (floors <= values).all()
-    assert problem.lower_bound(functions, True) == pytest.approx(least_on_box, rel=1e-6)
+    assert problem.minimum(functions, True).floor == pytest.approx(least_on_box, rel=1e-6)
 
 
 @every_problem
@@ -121,7 +121,7 @@ def test_a_row_is_solved_alike_in_any_batch(loss):
 @pytest.mark.parametrize("unit", [1e-8, 1e8])
 def test_accuracy_does_not_depend_on_the_unit_of_cost(unit):
     plain, rescaled = (CustomProblem(Fit("absolute", "simplex", unit=each)) for each in (1.0, unit))
-    floors = [p.lower_bound(Functions.true(p.types[None], 4), False) for p in (plain, rescaled)]
+    floors = [p.minimum(Functions.true(p.types[None], 4), False).floor for p in (plain, rescaled)]
     assert floors[1] / unit == pytest.approx(floors[0], rel=1e-8)
 
 
@@ -129,7 +129,7 @@ def test_a_piecewise_linear_problem_in_twenty_dimensions():
     user = Fit("absolute", "box", size=20, ridge=0.0)
     problem = CustomProblem(user)
     functions = Functions.true(problem.types[None], 20)
-    assert problem.lower_bound(functions, False) == pytest.approx(user.oracle(functions, 0)[0], rel=1e-7)
+    assert problem.minimum(functions, False).floor == pytest.approx(user.oracle(functions, 0)[0], rel=1e-7)
 
 
 @pytest.mark.parametrize("fault", ["too few steps", "failing QP"])
@@ -146,7 +146,7 @@ def test_an_unfinished_solve_warns_and_its_bound_stays_true(fault, monkeypatch):
     problem = CustomProblem(user)
     functions = Functions.true(problem.types[None], 4)
     with pytest.warns(ConvergenceWarning, match="known only to within"):
-        floor = problem.lower_bound(functions, False)[0]
+        floor = problem.minimum(functions, False).floor[0]
     assert -np.inf < floor < user.oracle(functions, 0)[0]
 
 
@@ -157,7 +157,7 @@ def test_a_large_constant_costs_no_accuracy():
     user.cost = lambda *arguments: plain(*arguments) + 1e7
     least, best = user.oracle(functions, 0)
     assert CustomProblem(user).minimise(functions)[0] == pytest.approx(best, abs=1e-3)
-    assert CustomProblem(user).lower_bound(functions, False)[0] - 3e7 == pytest.approx(least, abs=1e-4)
+    assert CustomProblem(user).minimum(functions, False).floor[0] - 3e7 == pytest.approx(least, abs=1e-4)
 
 
 @pytest.mark.filterwarnings("error")
@@ -167,7 +167,7 @@ def test_a_minimum_of_zero_at_the_start_raises_no_warning(loss):
     user.labels[:] = 0
     user.slope = user.slope if loss == "square" else lambda r: np.where(r < 0, -1.0, 1.0)
     problem = CustomProblem(user)
-    assert -1e-10 < problem.lower_bound(Functions.true(problem.types[None], 4), False)[0] <= 0
+    assert -1e-10 < problem.minimum(Functions.true(problem.types[None], 4), False).floor[0] <= 0
 
 
 def test_a_wrong_answer_from_daqp_is_not_used(monkeypatch):

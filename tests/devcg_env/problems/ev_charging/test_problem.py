@@ -57,7 +57,7 @@ def test_central_solve_and_lower_bound_agree_with_cvxpy(seed, over_box):
     rules = [x <= problem.limits, *([] if over_box else [cp.sum(x, axis=1) <= problem.need])]
     least = cp.Problem(cp.Minimize(total_cost(problem, functions, x)), rules).solve(cp.CLARABEL)
     ours = problem.values(functions, problem.minimise(functions, over_box)[:, None]).sum()
-    bound = problem.lower_bound(functions, over_box)[0]
+    bound = problem.minimum(functions, over_box).floor[0]
     assert ours == pytest.approx(least, rel=1e-7)
     assert ours - 1e-3 <= bound <= ours + 1e-9 * abs(ours)
 

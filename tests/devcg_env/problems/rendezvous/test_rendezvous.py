@@ -78,7 +78,7 @@ def test_reported_functions_against_cvxpy(seed, l1, lower):
     )
     least, best = oracle(problem, functions, range(4))
     assert problem.minimise(functions)[0] == pytest.approx(best, abs=1e-3)
-    assert problem.lower_bound(functions, True)[0] == pytest.approx(least, abs=1e-5)
+    assert problem.minimum(functions, True).floor[0] == pytest.approx(least, abs=1e-5)
 
     target = random.normal(size=(1, 4, 3))
     _, nearest = oracle(problem, functions, [1], lambda x: cp.sum_squares(x - target[0, 1]))

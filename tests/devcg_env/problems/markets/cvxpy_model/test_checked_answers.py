@@ -49,7 +49,7 @@ USES = {
     "best reply": lambda market, truth: market.prox(truth, TARGET, WEIGHT, TARGET),
     "operator's step": lambda market, truth: market.operator_prox(TARGET, WEIGHT, WEIGHT > 0),
     "projection": lambda market, truth: market.feasible(truth, TARGET.reshape(1, -1)),
-    "central solve": lambda market, truth: market.lower_bound(truth, over_box=False),
+    "central solve": lambda market, truth: market.minimum(truth, over_box=False).floor,
 }
 
 
@@ -117,7 +117,7 @@ def test_a_constant_or_a_far_bound_leaves_vcg_certified(cost, constant, most):
     (finding,) = training.audit(changed, **options).results
     assert finding.verdict == "certified" and finding.gain_bound < 0.005
     least = play(scenario=plain, mechanism="vcg").social_cost + constant
-    floor = changed.lower_bound(Functions.true(changed.types[None], changed.width), over_box=False)
+    floor = changed.minimum(Functions.true(changed.types[None], changed.width), over_box=False).floor
     assert least - 0.005 < floor[0] <= least + 1e-6
 
 

@@ -59,7 +59,7 @@ class RandomModel:
 
 
 def floor_of(market):
-    return market.lower_bound(Functions.true(market.types[None], market.width), over_box=False)[0]
+    return market.minimum(Functions.true(market.types[None], market.width), over_box=False).floor[0]
 
 
 def vcg_bound(market):
