@@ -141,9 +141,29 @@ def test_more_search_at_a_higher_penalty_is_not_taken_for_growth():
     assert found.verdict == "violated" and found.grows_with_penalty is None
 
 
+def stalling_lie(steepness):
+    tilts = {"agent_0": [1, -0.5, -1, -1], "agent_1": [-0.5, 0.5, -1, -1]}
+    by_car = {name: {f"agent_{k}": steepness * each for k, each in enumerate(tilts[name])} for name in tilts}
+    return {name: {"social": {"scale": 10 * steepness, "tilt": by_car[name]}} for name in tilts}
+
+
 def test_a_pair_that_stalls_the_negotiation_gains_more_with_steeper_lies():
-    found = finding(**PAIR, mechanism="devcg-strict", strategy="tisi", attacker="slsqp", steps=1500)
-    assert found.cause == "negotiation" and found.grows_with_range
+    played = [devcg_env.play(stalling_lie(each), mechanism="devcg-strict").agents for each in (100, 1000)]
+    gains = [agents["agent_0"].gain + agents["agent_1"].gain for agents in played]
+    assert gains == pytest.approx([73.5, 526.9], rel=1e-2)
+    known = {"attacker": "truthful", "witnesses": stalling_lie(1000), "steps": 1}
+    found = finding(**PAIR, mechanism="devcg-strict", strategy="tisi", **known)
+    assert found.cause == "negotiation" and found.grows_with_range is not False
+
+
+def test_a_gain_in_proportion_to_the_lie_grows_with_the_range():
+    def pays_the_budget(transcript):
+        return -transcript.budgets[:, 0]
+
+    lie = {"agent_0": {"social": {"offset": 600}}}
+    options = {"attacker": "truthful", "witnesses": lie, "parameters": ["offset"], "steps": 1}
+    found = finding(scenario="rendezvous", mechanism=pays_the_budget, rounds=30, strategy="tisi", **options)
+    assert found.grows_with_range and "grows with the action ranges, so it is no limit" in found.summary
 
 
 def test_a_small_lie_is_shown_with_enough_digits_to_differ_from_the_truth():

@@ -94,6 +94,17 @@ def test_no_bound_rests_on_a_least_cost_that_the_game_undercuts(monkeypatch):
         assert training.audit(problem, mechanism="vcg", agent=0, **QUICK).results[0].verdict == "inconclusive"
 
 
+@pytest.mark.parametrize("asked", [{}, {"attacker": "quitter"}, {"steps": 1}, {"coalitions": 2}])
+def test_a_false_bound_is_attacked_before_it_certifies(monkeypatch, asked):
+    monkeypatch.setattr("agents.target.Target.bound", lambda target, draws: np.zeros(1))
+    game = {"mechanism": "none", "algorithm": "exact", "parameters": ["scale"], "measures": False}
+    game |= {"scenario": "rendezvous", "agent": [0, 1], **asked}
+    with pytest.warns(InputWarning, match="does not hold"):
+        assert {each.verdict for each in training.audit(**game).results} == {"violated"}
+    if "coalitions" in asked:
+        assert training.audit(**game, attacker="truthful").results[0].verdict == "certified"
+
+
 def test_a_users_central_rule_is_reported_as_solved_exactly(devcg, tmp_path):
     lines = ["import devcg_env", "def rule(t): return devcg_env.pivot_payments(t)", "rule.central = True"]
     (tmp_path / "rule.py").write_text("\n".join(lines))
