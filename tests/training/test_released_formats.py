@@ -16,8 +16,19 @@ from training.learning.folder import read_record
 from training.learning.team import Team
 from training.storage import read_document
 
-versions = pytest.mark.parametrize(
-    "folder", sorted((Path(__file__).parent / "stored").iterdir()), ids=lambda p: p.name
+STORED = Path(__file__).parent / "stored"
+
+
+def each_stored(name, pattern):
+    return pytest.mark.parametrize(
+        name, sorted(STORED.glob(pattern)), ids=lambda p: str(p.relative_to(STORED))
+    )
+
+
+versions = each_stored("folder", "*")
+# In these, `es` went by the names of the stock learners.
+before_stock_learners = pytest.mark.parametrize(
+    "folder", [STORED / "version-1", STORED / "version-1-98ad506"]
 )
 
 
@@ -25,7 +36,7 @@ versions = pytest.mark.parametrize(
 def test_a_stored_audit_replays(folder):
     (found,) = read_document(folder / "audit" / "audit.json")["results"]
     (scenario,) = (folder / "audit").glob("scenario-*.toml")
-    witness, baseline = (folder / "audit" / f"{name}-0.json" for name in ("witness", "baseline"))
+    witness, baseline = folder / "audit" / "witness-0.json", next(folder.glob("audit/baseline-0.json"), None)
     agents = devcg_env.play(witness, baseline=baseline, scenario=scenario).agents
     assert agents.pop(found["agent"]).gain == pytest.approx(found["gain_found"], abs=1e-6)
     assert -sum(other.gain for other in agents.values()) == pytest.approx(found["harm"], rel=1e-6)
@@ -48,7 +59,7 @@ def curves(run):
     return by_learner
 
 
-@versions
+@before_stock_learners
 @pytest.mark.parametrize("name", ["ppo-run", "sac-run", "td3-run", "random-types-run"])
 def test_a_stored_checkpoint_resumes(folder, name, tmp_path):
     if not (folder / name).exists():
@@ -68,7 +79,7 @@ def test_a_stored_checkpoint_resumes(folder, name, tmp_path):
         assert sum(each[-1][1] for each in now.values()) > sum(each[-1][1] for each in stored.values())
 
 
-@versions
+@before_stock_learners
 @pytest.mark.parametrize("name", ["td3-run", "random-types-run"])
 def test_a_migrated_learner_plays_what_it_had_learned(folder, name):
     run = training.load_run(folder / name)
@@ -95,30 +106,39 @@ def test_a_stored_benchmark_finishes_with_the_same_verdicts_and_loses_nothing(fo
     assert cells and all((out / "cells" / cell.name).read_bytes() == cell.read_bytes() for cell in cells)
 
 
-@versions
+@before_stock_learners
 def test_a_stored_run_does_not_resume_with_a_newer_setting_changed(folder, tmp_path):
     run = shutil.copytree(folder / "ppo-run", tmp_path / "run")
     with pytest.raises(devcg_env.InputError, match=r"0\.0, not 0\.5, for `dead_zone`"):
         training.train(out=run, resume=True, dead_zone=0.5)
 
 
-def test_an_unfinished_benchmark_finishes(tmp_path):
-    folder = Path(__file__).parent / "stored" / "version-1-98ad506"
-    out = shutil.copytree(folder / "unfinished-benchmark", tmp_path / "out")
+@pytest.mark.filterwarnings("ignore::devcg_env.ConvergenceWarning")  # Some have only five rounds.
+@each_stored("stored", "*/stock-*-run")
+def test_a_stock_learners_run_plays_as_it_did_and_resumes(stored, tmp_path):
+    run, before = training.load_run(stored), curves(stored)
+    assert run.evaluate()["gain"] == pytest.approx(run.result["gain"], rel=1e-4, abs=1e-6)
+    out = shutil.copytree(stored, tmp_path / "run")
+    (out / "curve.csv").unlink()  # so the earlier points can only come from the checkpoint
+    training.train(out=out, resume=True, steps=max(each[-1][0] for each in before.values()) + 1)
+    assert {learner: points[:-1] for learner, points in curves(out).items()} == before
+
+
+@each_stored("stored", "*/unfinished-benchmark")
+def test_an_unfinished_benchmark_finishes(stored, tmp_path):
+    folder, out = stored.parent, shutil.copytree(stored, tmp_path / "out")
     (kept,) = (out / "cells").iterdir()
     results = training.benchmark(folder / "suite.toml", out=out)["results"]
     finished = read_document(folder / "benchmark" / "results.json")["results"]
     assert [row["verdict"] for row in results] == [row["verdict"] for row in finished] and kept.exists()
 
 
-@pytest.mark.parametrize(
-    "path",
-    sorted((Path(__file__).parent / "stored").glob("*/envs/*.pickle")),
-    ids=lambda path: f"{path.parts[-3]}-{path.stem}",
-)
+@each_stored("path", "*/envs/*.pickle")
 def test_a_pickled_env_goes_on_with_its_episode(path):
     env = pickle.loads(path.read_bytes())
-    if path.stem.startswith("parallel"):
+    if path.stem == "parallel-menu":
+        rewards = list(env.step(dict.fromkeys(env.agents, 1))[1].values())
+    elif path.stem.startswith("parallel"):
         actions = {agent: np.full(env.action_space(agent).shape, 0.1) for agent in env.agents}
         rewards = list(env.step(actions)[1].values())
     else:
