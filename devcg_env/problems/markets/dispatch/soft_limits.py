@@ -23,7 +23,7 @@ from devcg_env.core.arrays import Array
 from devcg_env.core.jit import inlined, routine
 
 _SETTLED = 2e-14
-_DEPENDENT = 1e-12
+_DEPENDENT, _LEAST_PIVOT = 1e-12, 1e-40
 # A line search stops where this share of its slope is left, so it never crosses a range of equal prices.
 _FLAT = 1e-5
 _MOST_PASSES = 12
@@ -136,22 +136,27 @@ def _factorise(limits: Limits, p: Projection, count: int, ridge: float) -> bool:
                 factor[a, b] = total / factor[b, b]
             else:
                 is_sound &= total >= -_DEPENDENT * whole
-                factor[a, a] = sqrt(max(total + ridge * whole, _DEPENDENT * whole, 1e-40))
+                factor[a, a] = sqrt(max(total + ridge * whole, _DEPENDENT * whole, _LEAST_PIVOT))
     return is_sound
 
 
 @routine
-def _newton_step(limits: Limits, p: Projection, count: int) -> None:
-    """Along a dependent row it is so long that it runs until a piece or a multiplier meets an end."""
+def _newton_step(limits: Limits, p: Projection, count: int, rounding: float) -> None:
+    """Along a dependent row it is so long that it runs until a piece or a multiplier meets an end.
+
+    Such a row is passed over if the others explain its excess up to `rounding`: noise must not steer.
+    """
     factor = p.factor
     for ridge in (0.0, _DEPENDENT):
         if _factorise(limits, p, count, ridge):
             break
     for a in range(count):
-        total = p.excess[a]
+        total, explained = p.excess[a], 0.0
         for k in range(a):
             total -= factor[a, k] * p.step[k]
-        p.step[a] = total / factor[a, a]
+            explained += factor[a, k] ** 2
+        is_dependent = factor[a, a] ** 2 <= 100 * max(_DEPENDENT * explained, _LEAST_PIVOT)
+        p.step[a] = 0.0 if is_dependent and abs(total) <= rounding else total / factor[a, a]
     for a in range(count - 1, -1, -1):
         for k in range(a + 1, count):
             p.step[a] -= factor[k, a] * p.step[k]
@@ -258,7 +263,7 @@ def _settle(limits: Limits, p: Projection) -> None:
             for a in range(count):
                 p.excess[a] = 0.0  # Then the newcomer is sure to move into its stretch.
             count += 1
-        _newton_step(limits, p, count)
+        _newton_step(limits, p, count, _SETTLED * size / 2)
         rise, longest, blocked = 0.0, inf, -1
         for a in range(count):
             rise += p.step[a] * p.excess[a]
