@@ -12,7 +12,7 @@ from typing import Any
 
 import tomli_w
 
-from devcg_env.core import FORMAT_VERSION, InputError, is_reference, stand_in, without_version
+from devcg_env.core import FORMAT_VERSION, InputError, fitting_fonts, is_reference, stand_in, without_version
 from devcg_env.game import Game
 from devcg_env.tables import read_json
 
@@ -126,7 +126,7 @@ def read_document(path: Path) -> dict[str, Any]:
 
 
 def write_figure(path: Path, figure: Any) -> None:
-    with replacing(path) as draft:
+    with replacing(path) as draft, fitting_fonts(figure):
         figure.savefig(draft, dpi=130)
 
 

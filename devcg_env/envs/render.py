@@ -6,7 +6,7 @@ from typing import Any
 import gymnasium
 import numpy as np
 
-from devcg_env.core import Array, Problem, plain_text, unknown
+from devcg_env.core import Array, Problem, fitting_fonts, plain_text, unknown
 from devcg_env.envs.state import Played
 from devcg_env.game import AGENT_FIELDS, Game, Results
 
@@ -87,5 +87,6 @@ def _picture(game: Game, played: Played | None) -> Array:
     _draw_payoffs(last.subplots(), game.problem, results)
     last.suptitle(f"Payoffs under {plain_text(game.rule.name)}")
     canvas: Any = FigureCanvasAgg(figure)
-    canvas.draw()
+    with fitting_fonts(figure):
+        canvas.draw()
     return np.asarray(canvas.buffer_rgba())[..., :3].copy()

@@ -4,6 +4,7 @@ import os
 import shutil
 import subprocess
 import sys
+import warnings
 from pathlib import Path
 
 import pytest
@@ -34,7 +35,9 @@ def report(tmp_path_factory):
     fleet = [{"name": name, "alpha": 4 + index, "energy_kwh": 20} for index, name in enumerate(NAMES)]
     (folder / "-site.toml").write_text(tomli_w.dumps({"fleet": fleet}), encoding="utf-8")
     (folder / "suite.toml").write_text(SUITE)
-    training.benchmark(folder / "suite.toml", out=folder / "out")
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "No installed font")  # That depends on the machine.
+        training.benchmark(folder / "suite.toml", out=folder / "out")
     (folder / "-site.toml").unlink()
     return folder / "out"
 

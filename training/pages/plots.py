@@ -14,7 +14,7 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.ticker import NullLocator
 
-from devcg_env.core import plain_text
+from devcg_env.core import fitting_fonts, plain_text
 from training.pages.summary import Line
 from training.records.findings import Landscape
 from training.records.groups import grouped
@@ -45,7 +45,7 @@ def any_glyphs() -> Iterator[None]:
 def as_png(figure: Figure) -> str:
     """In Base64."""
     image = io.BytesIO()
-    with any_glyphs():
+    with fitting_fonts(figure):
         figure.savefig(image, format="png", dpi=130)
     return base64.b64encode(image.getvalue()).decode()
 

@@ -9,7 +9,7 @@ import tomli_w
 
 from devcg_env.core import FORMAT_VERSION
 from training.pages.page import headline_groups, to_html
-from training.pages.plots import any_glyphs, gain_against_rounds
+from training.pages.plots import gain_against_rounds
 from training.pages.spreadsheet import to_csv
 from training.pages.summary import Line, verdict_lines
 from training.pages.trade_off import leaderboard_points, sweep_points, trade_off
@@ -77,10 +77,9 @@ def write_report(
     for name, scenario in _scenario_files(row.settings["scenario"] for row in rows).items():
         write_text(folder / name, tomli_w.dumps({"format_version": FORMAT_VERSION, **scenario}))
     write_text(folder / PAGE, to_html(title, results, leaderboard or []))
-    with any_glyphs():
-        if leaderboard is not None:
-            write_figure(folder / _TRADE_OFF, trade_off(leaderboard_points(leaderboard)))
-        else:
-            _write_plots(folder, verdict_lines(rows))
+    if leaderboard is not None:
+        write_figure(folder / _TRADE_OFF, trade_off(leaderboard_points(leaderboard)))
+    else:
+        _write_plots(folder, verdict_lines(rows))
     # Excel reads UTF-8 only after a byte order mark.
     write_text(folder / _TABLE, "\ufeff" + to_csv(results))
