@@ -77,7 +77,11 @@ def _overloads(scenario: dict[str, Any], output: Any, demand: Array, constraints
 
     angles = cp.Variable(len(numbers))
     shift, reactance = (np.array([line[key] for line in lines]) for key in ("shift", "reactance"))
-    flows = cp.multiply(incidence(lines) @ angles - scenario["base_mva"] * np.radians(shift), 1 / reactance)
+    across, is_tie = incidence(lines) @ angles - scenario["base_mva"] * np.radians(shift), reactance == 0
+    flows = cp.multiply(across, ~is_tie / np.where(is_tie, 1, reactance))
+    if is_tie.any():  # A line without reactance has no angle across it, and any flow.
+        flows += np.eye(len(lines))[:, is_tie] @ cp.Variable(is_tie.sum())
+        constraints.append(across[is_tie] == 0)
     at_buses = np.array([numbers == unit["bus"] for unit in scenario["generators"]]).T
     fed = at_buses @ output - demand / demand.sum() * cp.sum(output)
     if dc_lines := scenario.get("dc_lines"):

@@ -78,7 +78,7 @@ def _from_file(path: Path) -> tuple[Problem, dict[str, Any]]:
         raise InputError(
             f"{unknown('scenario', str(path), [*PROBLEMS, *TASKS])} Or give the path of a TOML file."
         )
-    if path.suffix.lower() == ".m":
+    if path.suffix.lower() in (".m", ".mat"):
         return _from_table({"problem": "dispatch", "case": path}, Path())
     table = read_json(path) if path.suffix.lower() == ".json" else read_toml(path)
     if not isinstance(table, dict):

@@ -34,7 +34,7 @@ from devcg_env.tables.table import (
     name_words,
 )
 from devcg_env.tables.tariff import read_tariff
-from devcg_env.tables.text import read_text
+from devcg_env.tables.text import read_bytes, read_text
 from devcg_env.tables.time_columns import dated_stamp, is_on_another_day, plain_number
 from devcg_env.tables.units import UNITS, Unit, has_unclear_unit, units_in
 from devcg_env.tables.zones import zone_of_columns

@@ -17,6 +17,8 @@ _ROUNDING = 1e-4
 
 def blocks_from_points(mw: Array, costs: Array, min_mw: float, max_mw: float) -> list[tuple[float, float]]:
     """`(MW, price)` for each block, from `min_mw` or 0, whichever is less, to `max_mw` or 0."""
+    is_new = (np.diff(mw, prepend=inf) != 0) | (np.diff(costs, prepend=inf) != 0)  # Repeats pad short rows.
+    mw, costs = mw[is_new], costs[is_new]
     if len(mw) < 2 or (np.diff(mw) <= 0).any():
         raise InputError("a piecewise linear cost needs two or more points, in rising order of MW.")
     slopes = np.diff(costs) / np.diff(mw)
@@ -29,6 +31,13 @@ def blocks_from_points(mw: Array, costs: Array, min_mw: float, max_mw: float) ->
         kinks, prices = mw[1:-1].tolist(), slopes.tolist()
     else:
         kinks, prices = _upper_envelope(slopes, costs[:-1] - slopes * mw[:-1])
+    return blocks_between(kinks, prices, min_mw, max_mw)
+
+
+def blocks_between(
+    kinks: list[float], prices: list[float], min_mw: float, max_mw: float
+) -> list[tuple[float, float]]:
+    """The blocks of a unit with these limits, whose price steps up at each of the `kinks`."""
     edges = np.clip([-inf, *kinks, inf], min(min_mw, 0), max(max_mw, 0)).tolist()
     return [
         (end - start, price)

@@ -3,7 +3,8 @@
     c(p) = quadratic p^2 + linear p, or a price for each block of MW,     min_mw <= p <= max_mw
     g(p) = penalty (|sum p - demand| + sum over lines of the MW by which the flow passes a limit)
 
-A line is limited by its rating and by its angle limits. The flows on DC lines are those that make g least.
+A line is limited by its rating and by its angle limits. The flows on DC lines, and round loops of lines
+without reactance, are those that make g least.
 A price is the locational marginal price at the unit's bus.
 """
 
@@ -68,15 +69,12 @@ class Dispatch(LimitedMarket):
 
     def _set_system(self, penalty: float) -> None:
         grid, units = self.grid, self.units
-        by_line, self.fixed_flows = grid.flows()
+        by_line, self.fixed_flows, dc_lower, dc_upper = grid.flows()
         low, high = (np.append(grid.demand, limit - self.fixed_flows) for limit in grid.flow_limits())
         balance = np.arange(by_line.shape[1]) < len(units.agent)
         matrix = np.ascontiguousarray(np.vstack([balance, by_line]))
         self.limits = Limits(matrix, low, high, float(penalty), matrix.T.copy())
 
-        dc_lower, dc_upper = np.reshape(
-            [[each.min_mw, each.max_mw] for each in grid.dc_lines], (-1, 2)
-        ).T.copy()
         sizes = np.abs([np.append(units.lower, dc_lower), np.append(units.upper, dc_upper)]).max(0)
         stiffness = _USUAL_PRICE * penalty / np.where(sizes > 0, sizes, 1.0)
         self.system = solvers.System(self.limits, units, dc_lower, dc_upper, _TIE * stiffness)
@@ -122,8 +120,8 @@ class Dispatch(LimitedMarket):
         return replies
 
     def _columns(self, x: Array) -> Array:
-        """`[row, column]`: the units' outputs in `x[row, n]`, and the flows that the DC lines then get."""
-        if not self.grid.dc_lines:
+        """`[row, column]`: the units' outputs in `x[row, n]`, and the flows that the operator chooses."""
+        if not len(self.system.dc_lower):
             return x.take(self.owners.places, 1)
         columns = np.zeros((len(x), self.limits.matrix.shape[1]))
         columns[:, : len(self.units.agent)] = x.take(self.owners.places, 1)
@@ -167,6 +165,12 @@ class Dispatch(LimitedMarket):
             limit = "rating" if abs(allowed[k]) == lines[k].rating else "angle limit"
             found.append(f"takes line {names[k]} past its {limit} by {excess[k]:,.6g} MW")
         return [f"{each} in period {self.period}" for each in found] if self.loads else found
+
+    def truthful_sizes(self) -> Array:
+        """The most MW, either way, that each unit and then each DC line has in a period's truthful game."""
+        truth = Functions.true(self.types[None], self.width)
+        columns = [each._columns(each.solve(truth)[0])[0] for each in self._in_distinct_periods()]
+        return np.abs(columns).max(0)[: len(self.grid.adjustable)]
 
     def _in_distinct_periods(self) -> list["Dispatch"]:
         """One for each load, the heaviest first."""

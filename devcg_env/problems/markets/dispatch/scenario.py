@@ -1,7 +1,6 @@
 """The scenario keys of `dispatch`. With none it is the PJM five-bus system."""
 
 from collections.abc import Mapping
-from functools import partial
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -10,9 +9,10 @@ from pydantic import Field
 
 from devcg_env.core import InputError, Model, Positive, Real, check_agent_count, finite_array, validated
 from devcg_env.problems.markets.dispatch.grid import Bus, DCLine, Generator, Grid, Line
-from devcg_env.problems.markets.dispatch.matpower import read_case
+from devcg_env.problems.markets.dispatch.matpower import NO_LIMIT, read_case
 from devcg_env.problems.markets.dispatch.ownership import with_firms
 from devcg_env.problems.markets.dispatch.problem import Dispatch
+from devcg_env.problems.markets.dispatch.stand_ins import GREATEST_REAL_LIMIT, widest_limit, with_stand_ins
 from devcg_env.problems.markets.shared_limits import GREATEST_PENALTY, with_checked_penalty
 from devcg_env.tables import locate, read_load_shape, warn
 
@@ -59,10 +59,8 @@ class DispatchScenario(Model):
 
     def build(self, folder: Path) -> Dispatch:
         market = self._market(folder)
-        dearest = max(each.greatest_marginal_cost for each in market.grid.generators)
-        # Even where the truthful dispatch keeps its limits, one without some agent may then shed load.
-        if dearest > market.limits.penalty and not market.truthful_breaches():
-            warn(f"A marginal cost reaches {dearest:,g}, so shedding load can be cheaper: raise `penalty`.")
+        _warn_of_dear_units(market)
+        _warn_of_huge_limits(market)
         return market
 
     def _market(self, folder: Path) -> Dispatch:
@@ -79,7 +77,19 @@ class DispatchScenario(Model):
             grid, sources = self.model_copy(update=_PJM).grid(), ["The PJM five-bus system (Li and Bo, 2010)"]
         grid = grid._replace(generators=with_firms(grid.generators, self.firms or {}))
         loads, load_sources = _load_factors(self.load_profile, folder)
-        build = partial(Dispatch, grid, source="\n".join(sources + load_sources), loads=loads)
+        source = "\n".join(sources + load_sources)
+
+        def build(penalty: float) -> Dispatch:
+            whole = grid.connected()
+            if path is None:  # Limits that are written out stand, because stored runs must replay.
+                return Dispatch(whole, penalty, source, loads)
+            market = with_stand_ins(lambda cut: Dispatch(cut, penalty, source, loads), whole, loads)
+            if (mw := widest_limit(market.grid)) < widest_limit(whole):
+                market.source = (
+                    f"{source}\nWhere the case has no real limit, the game has one of {mw:,.10g} MW"
+                )
+            return market
+
         if not self.model_fields_set - {"firms"}:
             # PJM is known to keep its limits, so naming it compiles no solver.
             return build(DEFAULT_PENALTY)
@@ -99,6 +109,31 @@ class DispatchScenario(Model):
             base_mva=self.base_mva,
             dc_lines=_records(DCLine, "dc_lines", self.dc_lines),
         )
+
+
+def _warn_of_dear_units(market: Dispatch) -> None:
+    """Even where the truthful dispatch keeps its limits, one without some agent may shed load."""
+    grid = market.grid
+    peak = max(grid._replace(load_factor=factor).demand for factor in market.loads or [1.0])
+    needed = peak + sum(max(-each.max_mw, 0.0) for each in grid.generators)
+    dearest = max(each.marginal_cost(needed) for each in grid.generators)
+    if dearest > market.limits.penalty and not market.truthful_breaches():
+        warn(f"A marginal cost reaches {dearest:,g}, so shedding load can be cheaper: raise `penalty`.")
+
+
+def _warn_of_huge_limits(market: Dispatch) -> None:
+    """Such limits remain where a scenario writes them out, or where the truthful game uses them."""
+    penalty, loads, widest = market.limits.penalty, market.loads, widest_limit(market.grid)
+    if widest <= GREATEST_REAL_LIMIT:
+        return
+    cut = with_stand_ins(lambda grid: Dispatch(grid, penalty, None, loads), market.grid, loads)
+    if (enough := widest_limit(cut.grid)) < widest / 10:
+        warn(
+            f"A limit of {widest:g} MW is far more than this grid can use, and loosens every bound by "
+            f"{market.solver_tolerance:.2g}. For no limit, {enough:,.10g} MW is enough."
+        )
+    elif market.truthful_sizes().max() >= 0.9 * NO_LIMIT > abs(market.grid.demand):
+        warn("Units trade without end: one sells for less than another pays. Give one of them a real limit.")
 
 
 def _load_factors(given: Any, folder: Path) -> tuple[list[float], list[str]]:

@@ -1,6 +1,7 @@
 """Dispatch compiled: the operator's cost and step, and the exact solve.
 
 The columns of the limits are the units, then the DC lines, whose flows the operator chooses at no cost.
+A tie that closes a loop of ties counts as a DC line here.
 """
 
 from math import inf

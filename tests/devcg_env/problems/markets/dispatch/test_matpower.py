@@ -112,7 +112,6 @@ def test_what_a_case_may_hold(case, old, new, table, index, expected):
         ("0.0576 0 250 0 0 0 0 1", "0.0576 0 250 0 0 0 0 0", "2 islands"),
         ("mpc.version = '2';", "system('touch ran');", "line 3 is not data"),
         ("mpc.bus_name", "mpc.bus(:, 3) = mpc.bus(:, 3) / 1e3;\nmpc.bus_name", "code is never run"),
-        ("0.0576", "0", "reactance other than 0"),
         ("0.0576", "1/17", "only plain numbers"),
         ("0.0576", "NaN", "line 17"),
         ("335;\n];", "335;", "never closed"),

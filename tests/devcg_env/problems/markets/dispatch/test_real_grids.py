@@ -9,7 +9,6 @@ import pytest
 from gymnasium.utils.env_checker import check_env
 from hypothesis import given
 from hypothesis import strategies as st
-from pettingzoo.test import parallel_api_test
 from pytest import approx
 
 import devcg_env
@@ -67,7 +66,7 @@ def test_a_load_profile_scales_the_demand_and_not_the_shunts(write):
         ("1 0 0 3 10", "1 0 0 4 10", "line 11: .*as many points"),
         ("1 0 0 3 10", "3 0 0 3 10", "line 11: the cost model"),
         ("15 0 0 0 0 0 0]", "15 0 0 0 0 0 0.01]", "line 15: a DC line with losses"),
-        ("-15 15", "-Inf 15", "line 15: min_mw"),
+        ("-15 15", "NaN 15", "line 15: min_mw"),
         ("[1 2 1 0", "[1 9 1 0", "bus 9"),
         ("1 0 -20", "1 -30 -20", "line 7: min_mw lies above max_mw"),
     ],
@@ -330,8 +329,10 @@ def test_the_papers_admm_runs_on_firms_and_dc_lines(write):
     )
 
 
-@pytest.mark.filterwarnings("ignore")
+@pytest.mark.filterwarnings("ignore:The old environment creation API:DeprecationWarning")
 def test_the_envs_pass_their_checkers_on_a_grid_with_every_feature():
+    from pettingzoo.test import parallel_api_test  # It warns as it is imported.
+
     scenario, _ = mixed_grid(0)
     parallel_api_test(devcg_env.parallel_env(scenario, history=1, feedback="bids", **EXACT), 5)
     env = gymnasium.make(
