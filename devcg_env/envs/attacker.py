@@ -58,5 +58,5 @@ class AttackerEnv(Unpickling, gymnasium.Env[Array, Any]):
         return render(self._learners.episodes.game, self._learners.last, self.render_mode)
 
 
-class AttackerEnvV1(AttackerEnv):
+class AttackerEnvV1(AttackerEnv, gymnasium.Env[Array, Any]):  # skrl looks only at the direct bases.
     version = 1

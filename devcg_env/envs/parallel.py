@@ -132,7 +132,7 @@ class DeVCGEnv(Unpickling, ParallelEnv):
         return self._by_name(infos)
 
 
-class DeVCGEnvV1(DeVCGEnv):
+class DeVCGEnvV1(DeVCGEnv, ParallelEnv):  # skrl looks only at the direct bases.
     metadata = DeVCGEnv.metadata | {"name": "devcg_v1"}
     version = 1
 

@@ -70,6 +70,20 @@ class AttackerVectorEnv(Unpickling, VectorEnv):
             info = {"final_obs": last_seen, "final_info": self._masked(info), **learner.reset()}
         return learner.observe(), rewards, self._all(terminated), self._all(truncated), self._masked(info)
 
+    def call(self, name: str, *args: Any, **kwargs: Any) -> tuple[Any, ...]:
+        """Each env's attribute, or the result of its method, as Gymnasium's own vector envs give them."""
+        if name == "state":
+            return tuple(self.state(*args, **kwargs))
+        if name == "render":  # skrl's trainer asks in every step. Without a render mode there is no frame.
+            return (None,) * self.num_envs
+        if name == "action_names":
+            return tuple(self.action_names(*args, **kwargs) for _ in range(self.num_envs))
+        if name in ("action_space", "observation_space"):
+            return (getattr(self, f"single_{name}"),) * self.num_envs
+        if name in ("metadata", "render_mode", "spec"):
+            return (getattr(self, name),) * self.num_envs
+        raise AttributeError(f"The envs of a batch are not separate objects, so none has {name!r}.")
+
     def action_names(self) -> list[str]:
         """What each entry of the action moves."""
         return self._learners.action_names()
