@@ -27,14 +27,15 @@ class NoEpisodeError(InputError, ResetNeeded):
 
 
 class Episodes:
-    def __init__(self, seating: Seating, games: object) -> None:
-        """So many episodes side by side. None has begun until `reset`."""
+    def __init__(self, seating: Seating, games: object, is_num_envs: bool = False) -> None:
+        """So many episodes side by side, by the user's choice if `is_num_envs`. None begins until `reset`."""
         self.seating, self.game, self.codec = seating, seating.game, seating.codec
         self.layout = seating.observer.layout
         observed_per_agent = seating.observer.size * (len(seating.seats) + 1) // self.game.problem.agents
         if self.game.settings.history:  # It is kept for everybody.
             observed_per_agent += seating.observer.size
-        self.games = check_batch_fits(self.game, games, 2 * observed_per_agent + 3 * self.codec.size)
+        floats_per_agent = 2 * observed_per_agent + 3 * self.codec.size
+        self.games = check_batch_fits(self.game, games, floats_per_agent, is_num_envs)
         self._state: State | None = None
         self.opponents = {seat: bind(opponent, self, seat) for seat, opponent in seating.policies.items()}
 

@@ -44,6 +44,7 @@ class Learners:
         scored: bool = False,
         loss_limit: float | None = None,
         baseline: Baseline | None = None,
+        is_num_envs: bool = False,
     ) -> None:
         """
         Args:
@@ -51,8 +52,9 @@ class Learners:
             scored: Whether infos hold the objective's `value`, and with it the `gain`.
             loss_limit: The own loss that spite accepts. By default the scenario's.
             baseline: What gains are measured against. By default the game with everybody truthful.
+            is_num_envs: Whether `games` is the user's `num_envs`, so that a refusal can name that.
         """
-        self.episodes = Episodes(seating, games)
+        self.episodes = Episodes(seating, games, is_num_envs)
         self.seats, self.objective, self.version = seating.seats, objective, version
         self._members = len(self.seats) if objective == "coalition" else 1
         self.per_game = len(self.seats) // self._members
@@ -78,7 +80,7 @@ class Learners:
     @classmethod
     def in_every_seat(cls, settings: Mapping[str, Any], games: object, version: int = 0) -> "Learners":
         game = env_game(settings, version)
-        learners = cls(Seating(game, range(game.problem.agents)), games, version=version)
+        learners = cls(Seating(game, range(game.problem.agents)), games, version=version, is_num_envs=True)
         warn_if_unconverged(game)
         return learners
 
@@ -113,7 +115,9 @@ class Learners:
         is_task = isinstance(scenario, str) and scenario in TASKS
         scored = is_task or game.settings.reward != "payoff" or game.settings.role is not None
         seating, loss_limit = Seating(game, seats, opponents), (game.settings.role or {}).get("loss_limit")
-        learners = cls(seating, games, aim, version, rendered, scored=scored, loss_limit=loss_limit)
+        learners = cls(
+            seating, games, aim, version, rendered, scored=scored, loss_limit=loss_limit, is_num_envs=True
+        )
         warn_if_unconverged(game, seats)
         return learners
 

@@ -14,7 +14,7 @@ import numpy as np
 from gymnasium.spaces import Discrete, MultiDiscrete
 
 from devcg_env.core import Array, InputError, Problem, Reports
-from devcg_env.game import Game, Profile, by_agent, read_profile, to_profile, to_reports
+from devcg_env.game import Game, Profile, by_agent, check_batch_fits, read_profile, to_profile, to_reports
 
 
 class MenuCodec:
@@ -26,10 +26,12 @@ class MenuCodec:
         self.game, problem = game, game.problem
         self.menus = _menus_by_seat(problem, game.settings.menu)
         self.lengths = np.array([len(menu) for menu in self.menus])
+        longest = int(self.lengths.max())
+        check_batch_fits(game, 1, (longest + 1) * longest)  # for `_features`
         self._choices = _choices_as_reports(problem, self.menus)
         # [agent, choice, entry of the menu]: one-hot. The truth looks like any entry that is truthful.
-        self._features = np.zeros((problem.agents, self.lengths.max() + 1, self.lengths.max()))
-        self._features[:, 1:] = np.eye(self.lengths.max())
+        self._features = np.zeros((problem.agents, longest + 1, longest))
+        self._features[:, 1:] = np.eye(longest)
         for agent in range(problem.agents):
             if (index := self.index_of({}, agent)) is not None:
                 self._features[agent, 0, index] = 1.0

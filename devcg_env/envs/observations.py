@@ -12,7 +12,7 @@ from devcg_env.envs.feedback import feedback, feedback_size, feedback_spread
 from devcg_env.envs.menu import MenuCodec
 from devcg_env.envs.stages import view_size
 from devcg_env.envs.state import State
-from devcg_env.game import Game, Results
+from devcg_env.game import Game, Results, check_batch_fits
 
 # Features are logarithms or shares, so that this bounds them without telling anything of a type.
 OBSERVATION_LIMIT = 100.0
@@ -40,6 +40,7 @@ class Observer:
         ends = np.cumsum(list(widths.values())).tolist()
         self.layout = {name: slice(end - widths[name], end) for name, end in zip(widths, ends, strict=True)}
         self.size = ends[-1]
+        check_batch_fits(game, 1, 2 * self.size)  # Any episode needs that, so refuse before allocating.
         self._starts = tuple(part.start for part in self.layout.values())
         self._centre, self._spread = self._centre_and_spread(action_features.shape[-1])
 

@@ -76,10 +76,26 @@ def check_history_fits(game: Setup, rows: int, recorded: int, first_step: int) -
         require_memory(needed, f"Recording {rows:,} sequences", "Use fewer agents, or a later filter_start.")
 
 
-def check_batch_fits(game: Setup, games: object, floats_per_agent: int) -> int:
-    """`num_envs`, once it is known to be a usable number."""
+def _ways_to_shrink(game: Setup) -> list[str]:
+    """The settings that make this game's actions and observations large."""
+    settings = game.settings
+    helps = {
+        "a shorter `history`": settings.history > 1,
+        "a shorter `menu`": settings.menu is not None,
+        "less `feedback`": settings.history > 0 and settings.feedback == "bids",
+        "fewer `stages`": settings.strategy == "tv" and settings.stages > 1,
+    }
+    return [way for way, does_help in helps.items() if does_help] or ["fewer agents"]
+
+
+def check_batch_fits(game: Setup, games: object, floats_per_agent: int, is_num_envs: bool = False) -> int:
+    """The number of `games`, once it is known to be usable.
+
+    Only if the user chose it as `num_envs` does a refusal advise lowering that.
+    """
     if isinstance(games, bool) or not hasattr(games, "__index__") or not 1 <= games.__index__() <= MAX_GAMES:
-        raise InputError(f"num_envs must be a whole number from 1 to {MAX_GAMES:,}, not {games!r}.")
+        name = "num_envs" if is_num_envs else "The number of games in a batch"
+        raise InputError(f"{name} must be a whole number from 1 to {MAX_GAMES:,}, not {games!r}.")
     problem, staged = game.problem, game.settings.strategy == "tv"
     report = game.columns * (
         len(problem.type_names) + len(game.tilt_names) * (2 if problem.unit_prefixes else 1) + 3
@@ -88,7 +104,9 @@ def check_batch_fits(game: Setup, games: object, floats_per_agent: int) -> int:
     negotiating = staged * (problem.agents + 1) * (_state_bytes(game) + 5 * _iterate_bytes(game))
     count = games.__index__()
     needed = count * (8 * (floats + 4 * problem.size) + negotiating) + _game_bytes(game)
-    require_memory(needed, f"A batch of {count:,} games", "Lower num_envs.")
+    what = f"A batch of {count:,} games" if count > 1 else f"One game of {problem.agents} agents"
+    remedy = "Lower num_envs." if is_num_envs and count > 1 else f"Use {' or '.join(_ways_to_shrink(game))}."
+    require_memory(needed, what, remedy)
     return count
 
 
