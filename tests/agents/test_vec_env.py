@@ -22,6 +22,12 @@ SETTINGS = {
 }
 make = partial(gymnasium.make, "devcg_env:DeVCG-Attacker-v0", **SETTINGS)
 
+# These games are cut short for speed, and version 0 is tested on purpose.
+pytestmark = pytest.mark.filterwarnings(
+    "ignore:.*truthful game:devcg_env.ConvergenceWarning",
+    "ignore:.*DeVCG-Attacker-v0 is out of date:DeprecationWarning",
+)
+
 
 @pytest.mark.filterwarnings("error::UserWarning", "ignore::devcg_env.ConvergenceWarning")
 @pytest.mark.parametrize("settings", [{}, {"strategy": "tv", "stages": 2, "type_spread": 0.2}])

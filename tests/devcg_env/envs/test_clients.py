@@ -29,6 +29,12 @@ MAKERS = {
 }
 views = pytest.mark.parametrize("make", MAKERS.values(), ids=MAKERS)
 
+# These games are cut short for speed, and version 0 is tested on purpose.
+pytestmark = pytest.mark.filterwarnings(
+    "ignore:.*truthful game:devcg_env.ConvergenceWarning",
+    "ignore:.*DeVCG-Attacker-v0 is out of date:DeprecationWarning",
+)
+
 
 def parallel(**settings):
     return pettingzoo.make("parallel", "DeVCG-v1", **settings)
@@ -221,3 +227,25 @@ def test_a_lone_learners_memory_grows_with_the_agents_and_not_with_their_square(
         return most
 
     assert peak(400) < 5 * peak(100)
+
+
+@pytest.mark.parametrize("version", [0, 1])
+def test_each_env_names_its_librarys_class_as_a_direct_base_as_skrl_needs(version):
+    assert pettingzoo.ParallelEnv in type(pettingzoo.make("parallel", f"DeVCG-v{version}")).__bases__
+    assert gymnasium.Env in type(gymnasium.make(f"DeVCG-Attacker-v{version}").unwrapped).__bases__
+
+
+def test_the_vector_env_answers_calls_as_gymnasiums_own_does():
+    ours, theirs = (
+        gymnasium.make_vec(ATTACKER, 2, vectorization_mode=mode) for mode in ("vector_entry_point", "sync")
+    )
+    for env in (ours, theirs):
+        env.reset(seed=0)
+    with pytest.warns(UserWarning, match="render_mode"):
+        no_frames = theirs.call("render")
+    assert ours.call("render") == no_frames
+    for name in ("action_names", "action_space", "observation_space", "render_mode"):
+        assert ours.call(name) == theirs.call(name)
+    assert np.array_equal(ours.call("state"), theirs.call("state"))
+    with pytest.raises(AttributeError, match="'missing'"):
+        ours.call("missing")

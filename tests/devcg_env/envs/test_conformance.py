@@ -20,6 +20,12 @@ VARIANTS = [
 ]
 variants = pytest.mark.parametrize("settings", [{"rounds": 9} | variant for variant in VARIANTS])
 
+# These games are cut short for speed, and version 0 is tested on purpose.
+pytestmark = pytest.mark.filterwarnings(
+    "ignore:.*truthful game:devcg_env.ConvergenceWarning",
+    "ignore:.*DeVCG-Attacker-v0 is out of date:DeprecationWarning",
+)
+
 
 @variants
 def test_pettingzoo(settings):

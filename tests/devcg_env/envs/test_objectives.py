@@ -9,6 +9,9 @@ from devcg_env import InputError
 ID = "devcg_env:DeVCG-Attacker-v0"
 LIES = {"agent_0": {"social": {"scale": 3}}, "agent_1": {"social": {"scale": 0.5}}}
 
+# Version 0 is tested on purpose.
+pytestmark = pytest.mark.filterwarnings("ignore:.*DeVCG-Attacker-v0 is out of date:DeprecationWarning")
+
 
 def actions(profile):
     return devcg_env.parallel_env().to_actions(profile)
@@ -24,6 +27,7 @@ def test_a_coalition_is_one_learner_with_the_joint_gain():
 
 
 @pytest.mark.parametrize("scale", [3, 100])
+@pytest.mark.filterwarnings("ignore:A lie stopped convergence:devcg_env.ConvergenceWarning")
 def test_spite_earns_the_harm_within_its_loss_limit(scale):
     lie = {"agent_0": {"social": {"scale": scale}}}
     own, *others = (agent.gain for agent in devcg_env.play(lie).agents.values())

@@ -1,6 +1,7 @@
 """The settings `history`, `feedback`, `menu` and `endless`."""
 
 import pickle
+import tracemalloc
 
 import gymnasium
 import numpy as np
@@ -231,3 +232,23 @@ def test_a_bad_choice_is_refused_and_changes_nothing(action):
     with pytest.raises(InputError, match="The action of agent_1"):
         env.step({"agent_0": 0, "agent_1": action, "agent_2": 0})
     assert (env.state() == before).all()
+
+
+@pytest.mark.parametrize(
+    ("settings", "advice"),
+    [
+        ({"history": 1000, "feedback": "bids"}, "shorter `history` or less `feedback`"),
+        ({"menu": [{}] * 1000}, "shorter `menu`"),
+    ],
+)
+@pytest.mark.parametrize("make", [devcg_env.parallel_env, devcg_env.batch_env])
+def test_a_game_too_large_to_show_is_refused_before_it_is_allocated(make, settings, advice, monkeypatch):
+    monkeypatch.setattr("devcg_env.core.limits.available_memory", lambda: 1e9)
+    market = {"problem": "dispatch", "demand": 100, "generators": [{"quadratic": 0.1, "max_mw": 200}] * 400}
+    tracemalloc.start()
+    try:
+        with pytest.raises(devcg_env.InputError, match=f"One game of 400 agents needs.*{advice}"):
+            make(scenario=market, mechanism="price", algorithm="exact", **settings)
+        assert tracemalloc.get_traced_memory()[1] < 5e8
+    finally:
+        tracemalloc.stop()

@@ -25,10 +25,12 @@ def played(games=32, size=0.6, **settings):
     return rewards, info
 
 
+@pytest.mark.filterwarnings("ignore:.*truthful game:devcg_env.ConvergenceWarning")
 def test_without_chance_it_is_the_asinh_of_the_gain_in_tolerances():
     assert played(reward="scaled", tolerance=2)[0] == pytest.approx(np.arcsinh(played(reward="gain")[0] / 2))
 
 
+@pytest.mark.filterwarnings("ignore:.*truthful game:devcg_env.ConvergenceWarning")
 def test_spite_is_weighed_before_scaling():
     spiteful, info = played(reward="gain", spite=0.5)
     assert spiteful == pytest.approx(info["gain"] - 0.5 * info["gain"] @ (1 - np.eye(4)) / 3)

@@ -7,7 +7,9 @@ from hypothesis import strategies as st
 import devcg_env
 from devcg_env import InputError
 
-pytestmark = pytest.mark.filterwarnings("ignore::devcg_env.ConvergenceWarning")
+pytestmark = pytest.mark.filterwarnings(
+    "ignore::devcg_env.ConvergenceWarning", "ignore:.*DeVCG-Attacker-v0 is out of date:DeprecationWarning"
+)
 LIE = {"agent_0": {"social": {"alpha": 8, "scale": 2}, "without": {"agent_1": {"offset": -1}}}}
 
 
