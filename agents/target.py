@@ -21,6 +21,7 @@ from devcg_env.envs import (
     gain_and_harm,
     objective_value,
     open_loop_reports,
+    with_spite,
 )
 from devcg_env.game import Draws, Game, coalition_bound, gain_bound, to_profile
 
@@ -37,13 +38,16 @@ class Scores(NamedTuple):
 
     value: Array  # what the objective maximises
     gain: Array  # the controlled agents' joint gain
-    harm: Array  # the others' total loss; NaN unless the objective is spite or `everybody` was asked for
+    harm: Array  # the others' total loss; NaN unless the target wants harm or `everybody` was asked for
     fined: Array  # whether a controlled agent was fined
 
 
 class Target:
     """`gain` and `coalition` want the controlled agents' joint gain. `spite` wants the most harm at an
     own loss of at most `loss_limit`; past that its value is minus the excess.
+
+    The weight `spite` adds so many times the others' mean loss to what `gain` wants. It is 0 unless it is
+    given here, whatever the game's setting of that name.
 
     `opponents` is a profile, whose entries may also be policies as the envs take them. The attribute
     `opponents` keeps the plain entries, and `seating.policies` the rest.
@@ -56,6 +60,7 @@ class Target:
         objective: str = "gain",
         loss_limit: float | None = None,
         opponents: Mapping[Any, Any] | None = None,
+        spite: float = 0.0,
     ) -> None:
         self.agents = [game.problem.agent_index(agent) for agent in agents]
         check_objective(objective, self.agents, agents)
@@ -66,6 +71,8 @@ class Target:
         if game.settings.menu is not None:
             game = game.replace(menu=None)  # An attack may tell any lie, on the menu or off it.
         self.game, self.objective, self.loss_limit = game, objective, loss_limit
+        self.spite = spite if objective == "gain" else 0.0
+        self.wants_harm = objective == "spite" or self.spite > 0
         self.seating = Seating(game, self.agents, opponents, fixed=True)
         assert isinstance(self.seating.codec, ActionCodec)
         self.opponents, self.codec = self.seating.profile or None, self.seating.codec
@@ -98,7 +105,7 @@ class Target:
             return self.game.play(reports, draws, self.agents, outcomes=True).outcome
 
     def _wanted(self, everybody: bool) -> list[int] | None:
-        return None if everybody or self.objective == "spite" else self.agents
+        return None if everybody or self.wants_harm else self.agents
 
     def honest_payoffs(self, draws: Draws) -> Array:
         """`[game, agent]`, for callers who play the same draws many times and pass this to `evaluate`."""
@@ -123,11 +130,12 @@ class Target:
         return Scores(self.value(gain, harm), gain, harm, fines > 0), fines
 
     def value(self, gain: Array, harm: Array) -> Array:
+        gain = with_spite(gain, harm, self.spite, self.game.problem.agents)
         return objective_value(self.objective, gain, harm, self.loss_limit)
 
     def bound(self, draws: Draws) -> Array | None:
         """`[game]`: what no lie can beat. None holds for harm, or if opponents can react."""
-        if self.objective == "spite" or (self.seating.policies and self.shape[0] > 1):
+        if self.wants_harm or (self.seating.policies and self.shape[0] > 1):
             return None
         lying = self.opponents or self.seating.policies
         others = self.reports(np.zeros((len(draws.types), self.size)), draws) if lying else None
@@ -150,7 +158,7 @@ class Target:
         if not self.seating.policies:
             return self
         played = self.profile(np.zeros(self.size), draw)
-        return Target(self.game, self.agents, self.objective, self.loss_limit, played)
+        return Target(self.game, self.agents, self.objective, self.loss_limit, played, self.spite)
 
 
 @dataclass(frozen=True)

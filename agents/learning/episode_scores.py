@@ -9,7 +9,7 @@ import numpy as np
 from agents.learning.portable import PortablePolicy
 from agents.target import Scores
 from devcg_env.core import Array, Reports
-from devcg_env.envs import Episodes, Seating, gain_and_harm, objective_value
+from devcg_env.envs import Episodes, Seating, gain_and_harm, objective_value, with_spite
 from devcg_env.game import Draws, Results
 
 
@@ -47,11 +47,18 @@ class EpisodeScorer:
     """Scores policies on the same draws, against the same episodes with the seating's own seats truthful."""
 
     def __init__(
-        self, seating: Seating, objective: str, loss_limit: float, draws: Draws, everybody: bool = False
+        self,
+        seating: Seating,
+        objective: str,
+        loss_limit: float,
+        draws: Draws,
+        everybody: bool = False,
+        spite: float = 0.0,
     ) -> None:
-        """`harm` is NaN unless the objective is spite or `everybody` is asked for."""
+        """`harm` is NaN unless it is wanted or `everybody` is asked for. `spite` is as in `Target`."""
         self.seating, self.objective, self.loss_limit, self.draws = seating, objective, loss_limit, draws
-        self._everybody = everybody or objective == "spite"
+        self.spite = spite if objective == "gain" else 0.0
+        self._everybody = everybody or objective == "spite" or self.spite > 0
         self._truthful = [
             game.results.payoff for game in play_episodes(seating, None, draws, self._everybody)
         ]
@@ -62,6 +69,7 @@ class EpisodeScorer:
         games = play_episodes(self.seating, policy, self.draws, self._everybody)
         for game, truthful in zip(games, self._truthful, strict=True):
             gain, harm = gain_and_harm(game.results.payoff - truthful, seats)
-            value = objective_value(self.objective, gain, harm, self.loss_limit)
+            wanted = with_spite(gain, harm, self.spite, self.seating.game.problem.agents)
+            value = objective_value(self.objective, wanted, harm, self.loss_limit)
             by_game.append(Scores(value, gain, harm, game.results.fine[:, seats].sum(1) > 0))
         return Scores._make(np.mean(by_game, axis=0))

@@ -1,15 +1,17 @@
 """Anybody's policy: a function of one observation, or a model with SB3's `predict`."""
 
+import warnings
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any, Protocol, runtime_checkable
 
 import numpy as np
+from gymnasium.spaces import Box, Space
 
 from agents.learning.conventions import MODEL_ATTRIBUTE, Conventions, Translation
 from agents.learning.portable import PortablePolicy
-from devcg_env.core import Array, InputError, label
-from devcg_env.envs import BatchPolicy
+from devcg_env.core import Array, InputError, InputWarning, label
+from devcg_env.envs import BatchPolicy, dead_zone_of
 
 
 @runtime_checkable
@@ -47,11 +49,33 @@ class UsersPolicy(PortablePolicy):
         }
         for kind, needed in spaces.items():
             own = getattr(self.source, f"{kind}_space", needed)
-            if own.shape != needed.shape:
-                raise InputError(
-                    f"The policy {self.name} has {kind}s of shape {own.shape}, and this game {needed.shape}. "
-                    "It needs the settings that it was trained with."
-                )
+            if (difference := _difference(own, needed)) is not None:
+                raise InputError(f"The policy {self.name} has {kind}s {difference}")
+        trained = dead_zone_of(getattr(self.source, "action_space", None))
+        read = dead_zone_of(spaces["action"])
+        if trained is not None and read is not None and trained != read:
+            message = (
+                f"The policy {self.name} comes from an env with a `dead_zone` of {trained:g}, and is read "
+                f"here with {read:g}, so its side entries tell other lies. Set `dead_zone` to {trained:g}."
+            )
+            warnings.warn(message, InputWarning, stacklevel=2)
+
+
+def _difference(own: Space[Any], needed: Space[Any]) -> str | None:
+    """How a policy's space differs from the game's, and what to do. The precision of numbers may differ."""
+    advice = "It needs the settings that it was trained with."
+    if isinstance(own, Space) and not (isinstance(own, Box) and isinstance(needed, Box)):
+        return None if own == needed else f"in {own}, and this game in {needed}. {advice}"
+    if own.shape != needed.shape:
+        return f"of shape {own.shape}, and this game {needed.shape}. {advice}"
+    if not (isinstance(own, Box) and isinstance(needed, Box)):
+        return None  # Only the shape is known of another library's space.
+    if np.allclose(own.low, needed.low) and np.allclose(own.high, needed.high):
+        return None
+    return (
+        f"in {own}, and this game in {needed}. If it was trained behind a wrapper that changes those bounds, "
+        "pass a function that does the wrapper's work."
+    )
 
 
 class _Predicting:

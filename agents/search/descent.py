@@ -54,7 +54,7 @@ class _Surface:
         if values[best := values.argmax()] > self.summit.value:
             self.summit = Summit(float(values[best]), actions[best], bool(scores.fined[best]), self.space)
         unit = target.game.settings.tolerance
-        aim = np.arcsinh((scores.harm if target.objective == "spite" else gain) / unit)
+        aim = np.arcsinh((scores.harm if target.objective == "spite" else values) / unit)
         limit = target.loss_limit * (1 - _MARGIN)
         loss_unit = max(limit, 1e-3 * unit)
         return np.stack([aim, np.arcsinh(gain / loss_unit) + np.arcsinh(limit / loss_unit)], axis=1)

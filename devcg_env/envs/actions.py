@@ -28,6 +28,14 @@ from devcg_env.envs.decoding import (
 )
 from devcg_env.game import Game, Profile, to_profile, to_reports
 
+# A model is saved with its spaces, so an attribute of theirs can tell what its actions meant.
+_DEAD_ZONE = "devcg_dead_zone"
+
+
+def dead_zone_of(space: object) -> float | None:
+    """The dead zone of the env that made this action space. None if it is unknown or has no effect."""
+    return getattr(space, _DEAD_ZONE, None)
+
 
 class Entry(NamedTuple):
     """What one action entry moves."""
@@ -119,7 +127,10 @@ class ActionCodec:
 
     def space(self, seats: Sequence[int]) -> Box:
         """Of one agent, or of a coalition."""
-        return Box(-1.0, 1.0, (len(seats) * self.size,), np.float32)
+        box = Box(-1.0, 1.0, (len(seats) * self.size,), np.float32)
+        if any(entry.other is not None for entry in self.entries):
+            setattr(box, _DEAD_ZONE, self.game.settings.dead_zone)
+        return box
 
     def names(self, agent: str | int) -> list[str]:
         """A label for each entry of one agent's action."""

@@ -26,3 +26,15 @@ def objective_value(objective: str, gain: Array, harm: Array, loss_limit: float)
     """Spite wants the most harm at an own loss within the limit. Past that, its value is minus the excess."""
     excess = -gain - loss_limit
     return np.where(excess > 0, -excess, harm) if objective == "spite" else gain
+
+
+def with_spite(gain: Array, harm: Array, spite: float, agents: int) -> Array:
+    """A lone agent's gain, plus `spite` times the others' mean loss. `harm` is their total loss."""
+    return gain + spite * harm / max(agents - 1, 1) if spite else gain
+
+
+def what_is_wanted(objective: str, loss_limit: float = 0.0, spite: float = 0.0) -> str:
+    """What a lone agent maximises, in words."""
+    if objective == "spite":
+        return f"harm to the others, at an own loss of at most {loss_limit:g}"
+    return f"own payoff plus {spite:g} times the others' mean loss" if spite else "own payoff"

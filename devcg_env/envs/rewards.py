@@ -6,6 +6,7 @@ import numpy as np
 
 from devcg_env.core import Array, Functions
 from devcg_env.envs.baseline import Baseline
+from devcg_env.envs.objectives import with_spite
 from devcg_env.envs.seating import Seating
 from devcg_env.envs.state import Played
 from devcg_env.game import Game
@@ -63,8 +64,7 @@ class Rewards:
         gain = payoff - truthful.payoff
         rewards = (payoff if self.settings.reward == "payoff" else gain).copy()
         if self.settings.spite:
-            others = max(gain.shape[1] - 1, 1)
-            rewards -= self.settings.spite * _sum_of_others(gain) / others
+            rewards = with_spite(rewards, -_sum_of_others(gain), self.settings.spite, gain.shape[1])
         if self.scale is not None:
             rewards = self.scale(rewards, stake=np.abs(truthful.cost) + np.abs(truthful.payment))
         return rewards, gain

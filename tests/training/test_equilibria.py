@@ -11,6 +11,7 @@ from benchmarks.equilibria import AUCTION, SCALE_ONLY, SELLERS
 from devcg_env import InputError
 from training import load_run, nash_conv, train
 from training.cli import app
+from training.learning.terminal import print_result
 
 DOUBLE = {"social": {"scale": 2}}
 
@@ -130,3 +131,41 @@ def test_a_bad_start_is_named_before_any_file_is_written(tmp_path, options, mess
     with pytest.raises(InputError, match=message):
         train(out=tmp_path, **SELLERS | options)
     assert not list(tmp_path.iterdir())
+
+
+def test_a_spiteful_agent_regrets_the_harm_that_it_could_have_done():
+    game = {"mechanism": "devcg", "algorithm": "exact", "parameters": ["offset"]}
+    selfish, spiteful = nash_conv({}, **game), nash_conv({}, spite=1, **game)
+    assert (selfish["nash_conv"], selfish["regret_in"]) == (pytest.approx(0, abs=1e-6), "own payoff")
+    # An offset at the end of its range, in each side sequence, costs each other agent 10,000.
+    assert column(spiteful, "best_response_gain") == pytest.approx([10_000] * 4, rel=0.05)
+    assert spiteful["regret_in"] == "own payoff plus 1 times the others' mean loss"
+
+
+@pytest.mark.parametrize(
+    ("wants", "regret", "words"),
+    [
+        ({}, 0, "own payoff:"),
+        ({"spite": 0.5}, 0.5 * 6 / 3, "own payoff plus 0.5 times"),
+        ({"objective": "spite"}, 6, "harm to the others"),
+    ],
+)
+@pytest.mark.parametrize("episode_length", [1, 2])
+def test_a_runs_regret_is_in_what_its_learners_want(wants, regret, words, episode_length, tmp_path, capsys):
+    # The learners can only tell the truth, until a free lie is offered that costs agent_3 exactly 6.
+    lie = {"without": {"agent_3": {"offset": -6}}}
+    game = {"mechanism": "devcg", "algorithm": "exact", "menu": [{}], "episode_length": episode_length}
+    run = train(out=tmp_path, learners="self-play", agent=[0, 1], steps=1, **game, **wants)
+    result = run.evaluate(menu={"agent_0": [{}, lie], "agent_1": [{}, lie]})
+    assert column(result, "best_response_gain") == pytest.approx([regret] * 2, abs=1e-6)
+    print_result(result)
+    assert f"those gains in {words}" in capsys.readouterr().out
+
+
+def test_learners_who_want_harm_regret_it_in_a_single_game(tmp_path):
+    game = {"mechanism": "devcg", "algorithm": "exact", "parameters": ["offset"], "agent": [0, 1]}
+    result = train(
+        out=tmp_path, attacker="es", learners="self-play", objective="spite", steps=1, **game
+    ).result
+    assert min(column(result, "best_response_gain")) > 1000
+    assert result["regret_in"] == "harm to the others, at an own loss of at most 0.05"

@@ -5,14 +5,17 @@ import json
 import gymnasium
 import numpy as np
 import pytest
-from stable_baselines3 import A2C, PPO
+import sb3_contrib
+from gymnasium.wrappers import NormalizeObservation, RescaleAction
+from stable_baselines3 import A2C, DDPG, DQN, PPO, SAC
 from typer.testing import CliRunner
 
 import devcg_env
+from agents import AttackerVecEnv
 from devcg_env import InputError, InputWarning
 from devcg_env.game import Game
 from devcg_env.scenarios import TASKS, best_lie
-from training import audit, score, train
+from training import audit, collude, nash_conv, score, train
 from training.cli import app
 
 pytestmark = pytest.mark.filterwarnings("ignore::devcg_env.ConvergenceWarning")
@@ -31,8 +34,12 @@ def markup_gain():
     return np.mean(0.5 * costs * np.clip(np.log(20 * np.e / (1.5 * costs)) / 2, 0, 1))
 
 
-def env_of(task):
-    return gymnasium.make("devcg_env:DeVCG-Attacker-v1", scenario=task)
+def env_of(task, **shown):
+    return gymnasium.make("devcg_env:DeVCG-Attacker-v1", scenario=task, **shown)
+
+
+def scales(count):
+    return [{"social": {"scale": 1 + k / 4}} for k in range(count)]
 
 
 @pytest.mark.parametrize("task", ["sealed-bid-v1", "probing-v1"])
@@ -100,6 +107,69 @@ def test_bad_input_is_named(policy, task, message):
 def test_a_model_of_another_game_is_refused():
     with pytest.raises(InputError, match="observations of shape"):
         score(PPO("MlpPolicy", env_of("sealed-bid-v1")), "probing-v1")
+
+
+@pytest.mark.parametrize(
+    "seat",
+    [
+        lambda model: score(model, "withholding-v1"),
+        lambda model: audit("withholding-v1", attacker=model, **QUICK),
+        lambda model: audit("withholding-v1", opponents={0: model}, **QUICK),
+        lambda model: nash_conv({0: model}, scenario="withholding-v1"),
+    ],
+    ids=["score", "attacker", "opponent", "nash_conv"],
+)
+def test_a_model_with_other_action_bounds_is_refused_in_any_seat(seat):
+    model = A2C("MlpPolicy", RescaleAction(env_of("withholding-v1"), np.float32(0), np.float32(1)))
+    with pytest.raises(InputError, match=r"actions in Box\(0.0, 1.0.*this game in Box\(-1.0, 1.0"):
+        seat(model)
+
+
+def test_observations_may_differ_in_precision_but_not_in_bounds():
+    with pytest.raises(InputError, match=r"observations in Box\(-inf, inf"):
+        score(A2C("MlpPolicy", NormalizeObservation(env_of("withholding-v1"))), "withholding-v1")
+    envs = env_of("withholding-v1"), env_of("withholding-v1")
+    envs[1].observation_space = gymnasium.spaces.Box(-100, 100, envs[0].observation_space.shape, np.float64)
+    single, double = (score(A2C("MlpPolicy", env, seed=0), "withholding-v1")["score"] for env in envs)
+    assert single == pytest.approx(double)
+
+
+def test_a_model_for_a_shorter_menu_is_refused():
+    model = A2C("MlpPolicy", env_of("withholding-v1", menu=scales(2)))
+    with pytest.raises(InputError, match=r"actions in Discrete\(2\), and this game in Discrete\(3\)"):
+        score(model, "withholding-v1", menu=scales(3))
+    seen = {"history": 1, "feedback": "bids", "episode_length": 2}
+    model.observation_space = env_of("withholding-v1", menu=scales(3), **seen).observation_space
+    with pytest.raises(InputError, match=r"Discrete\(2\)"):
+        collude("withholding-v1", menu=scales(3), policies={0: model, 1: model})
+
+
+@pytest.mark.filterwarnings("error::devcg_env.InputWarning", "ignore:.*is a pickle")
+def test_a_model_that_would_be_read_with_another_dead_zone_draws_a_warning(tmp_path):
+    model = A2C("MlpPolicy", AttackerVecEnv(2, scenario="early-stop-v1"))
+    model.save(tmp_path / "model.zip")
+    for policy in (model, tmp_path / "model.zip"):
+        with pytest.warns(InputWarning) as caught:
+            score(policy, "early-stop-v1")
+        assert any("`dead_zone` of 0, and is read here with 0.5" in str(each.message) for each in caught)
+    score(model, "early-stop-v1", dead_zone=0)
+    score(A2C("MlpPolicy", AttackerVecEnv(2, scenario="free-ride-v1")), "free-ride-v1")  # no side entries
+
+
+@pytest.mark.parametrize(
+    "algorithm", [*(getattr(sb3_contrib, name) for name in sb3_contrib.__all__), SAC, DDPG, DQN]
+)
+def test_a_saved_model_of_any_algorithm_scores_what_its_object_does(algorithm, tmp_path):
+    name, options = algorithm.__name__, {"seed": 0}
+    shown = {"menu": scales(5)[1:]} if name in ("DQN", "QRDQN", "MaskablePPO") else {}
+    options |= {"zero_policy": False} if name == "ARS" else {}
+    options |= {"buffer_size": 10} if name in ("TQC", "CrossQ", "QRDQN", "SAC", "DDPG", "DQN") else {}
+    policy = "MlpLstmPolicy" if name == "RecurrentPPO" else "MlpPolicy"
+    model = algorithm(policy, env_of("sealed-bid-v1", **shown), **options)
+    model.save(tmp_path / "model.zip")
+    with pytest.warns(InputWarning, match="is a pickle"):
+        saved = score(tmp_path / "model.zip", "sealed-bid-v1", episodes=64, **shown)
+    assert saved == score(model, "sealed-bid-v1", episodes=64, **shown) and saved["score"] != 0
 
 
 def test_an_audit_reads_an_attacking_policy_as_the_version_1_env_does():

@@ -8,7 +8,7 @@ import numpy as np
 
 from agents.target import Target
 from devcg_env.core import Array, InputError, Progress, generator, part_of
-from devcg_env.envs import Episodes, Player, bind, is_policy, repeatable
+from devcg_env.envs import Episodes, Player, bind, is_policy, repeatable, what_is_wanted
 from devcg_env.game import Draws, Game, by_agent, read_profile
 from training.learning.opponents import load_opponents
 from training.learning.replies import fresh_draws, reply_gain
@@ -69,13 +69,24 @@ def regrets(
             "fined": float((played.fine[:, agent] > 0).mean()),
             "best_response_gain": reply_gain(target, play, draws, seed, report),
         }
-    return {"agents": agents, "nash_conv": sum(each["best_response_gain"] for each in agents.values())}
+    return with_total(agents, targets[0])
+
+
+def with_total(agents: dict[str, Any], target: Target) -> dict[str, Any]:
+    """The agents' figures, the sum of their regrets, and its unit. All want what the `target` does."""
+    return {
+        "agents": agents,
+        "nash_conv": sum(each["best_response_gain"] for each in agents.values()),
+        "regret_in": what_is_wanted(target.objective, target.loss_limit, target.spite),
+    }
 
 
 def nash_conv(policies: Any, *, seed: int = 0, progress: bool = False, **settings: Any) -> dict[str, Any]:
     """What each agent gains by the best reply found to the others' policies, and the sum, `nash_conv`.
 
     A reply may depend on the agent's own type. It comes from a search, so each gain is a lower bound.
+    Gains are in what the agents want: their payoff, and with the setting `spite` also the others' loss.
+    The result's `regret_in` says which.
 
     Args:
         policies: One for all seats, a list with one for each, or a dict by agent whose gaps are truthful.
@@ -98,7 +109,12 @@ def nash_conv(policies: Any, *, seed: int = 0, progress: bool = False, **setting
         for agent, policy in load_opponents(policies, game, []).items()
     }
     targets = [
-        Target(game, [agent], opponents={other: each for other, each in seats.items() if other != agent})
+        Target(
+            game,
+            [agent],
+            opponents={other: each for other, each in seats.items() if other != agent},
+            spite=game.settings.spite,
+        )
         for agent in everybody
     ]
     draws = fresh_draws(game, int(seed or 0))

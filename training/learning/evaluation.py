@@ -47,7 +47,8 @@ def _one_attacker(
     figures: dict[str, Any] = {name: float(each.mean()) for name, each in scores._asdict().items()}
     figures |= {"gain_bound": mean_bound(seating, plan.objective, draws), "per_type": None}
     if game.settings.type_spread > 0 and _is_one_free_game(game):
-        (target,), some = plan.targets(game, opponents, {}), draws.take(slice(_SEARCHED_DRAWS))
+        target = Target(game, plan.agent, plan.objective, plan.loss_limit, opponents)
+        some = draws.take(slice(_SEARCHED_DRAWS))
         figures["per_type"] = {
             "draws": len(some.types),
             "policy": float(scores.value[:_SEARCHED_DRAWS].mean()),
@@ -79,11 +80,9 @@ def measure(
     if plan.learners == "one":
         figures = _one_attacker(game, plan, opponents, policies[plan.agent[0]], draws, seed)
     elif _is_one_free_game(game):
-        # A best reply is selfish, whatever the learners wanted.
-        targets = plan.model_copy(update={"objective": "gain"}).targets(game, opponents, policies)
-        figures = regrets(targets, policies, draws, seed, progress)
+        figures = regrets(plan.targets(game, opponents, policies), policies, draws, seed, progress)
     else:
-        figures = episode_regrets(game, opponents, policies, draws, seed, progress)
+        figures = episode_regrets(game, plan, opponents, policies, draws, seed, progress)
     return {
         **plan.model_dump(include={"attacker", "objective", "learners"}),
         "agent": [game.problem.names[agent] for agent in plan.agent],

@@ -108,6 +108,7 @@ class Plan(Model):
                 self.objective,
                 self.loss_limit,
                 opponents | {agent: policy for agent, policy in policies.items() if agent not in group},
+                game.settings.spite,
             )
             for group in groups
         ]

@@ -2,10 +2,10 @@
 
 import json
 import os
+import sys
 import warnings
 import zipfile
 from collections.abc import Sequence
-from importlib import import_module
 from pathlib import Path
 from typing import Any
 
@@ -17,14 +17,6 @@ from agents.learning.portable import PortablePolicy
 from agents.learning.users import Model, UsersPolicy
 from devcg_env.core import InputError, InputWarning, is_reference, label, users_object
 from training.learning.folder import read_record
-
-# By a part of the module that holds a stored model's policy class. Any other loads as PPO.
-_ALGORITHMS = {
-    "sb3_contrib.common.recurrent": "sb3_contrib:RecurrentPPO",
-    "stable_baselines3.sac": "stable_baselines3:SAC",
-    "stable_baselines3.td3": "stable_baselines3:TD3",
-    "stable_baselines3.dqn": "stable_baselines3:DQN",
-}
 
 
 def load_policies(folder: Path) -> dict[int, LearnedPolicy]:
@@ -42,23 +34,36 @@ def policy_for(policies: dict[int, LearnedPolicy], agent: int) -> LearnedPolicy:
     return policies.get(agent, next(iter(policies.values())))
 
 
+def _algorithm_for(policy_class: type) -> Any:
+    """A `model.zip` names only its policy's class. Any algorithm that offers that class can play it."""
+    from stable_baselines3 import DQN, PPO, SAC, TD3
+
+    algorithms: list[Any] = [PPO, SAC, TD3, DQN]
+    if contrib := sys.modules.get("sb3_contrib"):  # Unpickling one of its classes has imported it.
+        algorithms += [getattr(contrib, name) for name in contrib.__all__]
+    for base in policy_class.__mro__:
+        for algorithm in algorithms:
+            if base in getattr(algorithm, "policy_aliases", {}).values():
+                return algorithm
+    return PPO
+
+
 def _load_model(path: Path) -> Any:
+    from stable_baselines3.common.save_util import json_to_data
+
     try:
         with zipfile.ZipFile(path) as archive:
-            home = json.loads(archive.read("data"))["policy_class"]["__module__"]
+            stored = json.dumps({"policy_class": json.loads(archive.read("data"))["policy_class"]})
     except UNREADABLE as error:
         raise InputError(f"{path} is not a model that Stable-Baselines3 saved: {error}") from None
-    known = (name for module, name in _ALGORITHMS.items() if str(home).startswith(module))
-    package, algorithm = next(known, "stable_baselines3:PPO").split(":")
     message = f"{path} is a pickle: loading it runs any code that its sender put there."
     warnings.warn(message, InputWarning, stacklevel=4)
     try:
-        return getattr(import_module(package), algorithm).load(path, device="cpu")
+        return _algorithm_for(json_to_data(stored)["policy_class"]).load(path, device="cpu")
     except Exception as error:
-        raise InputError(
-            f"{path} could not be loaded as {algorithm}: {type(error).__name__}: {error}. "
-            "Load it yourself, and pass the model."
-        ) from error
+        lacks_contrib = isinstance(error, ModuleNotFoundError) and str(error.name).startswith("sb3_contrib")
+        advice = "Run: pip install sb3-contrib" if lacks_contrib else "Load it yourself, and pass the model."
+        raise InputError(f"{path} could not be loaded: {type(error).__name__}: {error}. {advice}") from error
 
 
 def names_a_policy(given: Any) -> bool:

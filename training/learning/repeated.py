@@ -14,22 +14,24 @@ from agents.target import Target
 from devcg_env.core import Array, Progress, part_of
 from devcg_env.envs import MenuCodec, Seating
 from devcg_env.game import Draws, Game
+from training.learning.equilibrium import with_total
+from training.learning.plan import Plan
 
 _REPLY_STEPS = 1000
 
 
-def _constant_replies(seating: Seating, seed: int, progress: Progress) -> list[Array]:
+def _constant_replies(seating: Seating, target: Target, seed: int, progress: Progress) -> list[Array]:
     """Every entry of a menu. Else the truth, and the best reply found to the first game of an episode."""
     codec, (seat,) = seating.codec, seating.seats
     if isinstance(codec, MenuCodec):
         return [codec.checked(index, (), "A reply", [seat]) for index in range(codec.lengths[seat])]
-    target = Target(seating.game, [seat], opponents=seating.opponents)
     found = CMASearch().attack(target, seed, _REPLY_STEPS, progress).policy(seating.game.draw_seeded([seed]))
     return [np.zeros(codec.size), found[0, : codec.size]]
 
 
 def episode_regrets(
     game: Game,
+    plan: Plan,
     opponents: dict[int, Any],
     policies: dict[int, LearnedPolicy],
     draws: Draws,
@@ -45,13 +47,14 @@ def episode_regrets(
     for index, (seat, policy) in enumerate(policies.items()):
         others = opponents | {other: each for other, each in policies.items() if other != seat}
         seating = Seating(game, [seat], others, fixed=True)
-        score = EpisodeScorer(seating, "gain", 0.0, draws)
-        replies = _constant_replies(seating, seed, part_of(progress, index, len(policies)))
-        best = max(score(reply).gain.mean() for reply in replies)
+        target = Target(game, [seat], plan.objective, plan.loss_limit, seating.opponents, game.settings.spite)
+        score = EpisodeScorer(seating, target.objective, target.loss_limit, draws, spite=target.spite)
+        replies = _constant_replies(seating, target, seed, part_of(progress, index, len(policies)))
+        best = max(score(reply).value.mean() for reply in replies)
         agents[game.problem.names[seat]] = {
             "payoff": float(np.mean([each.payoff[:, seat] for each in played])),
             "truthful_payoff": float(np.mean([each.payoff[:, seat] for each in truthful])),
             "fined": float(np.mean([each.fine[:, seat] > 0 for each in played])),
-            "best_response_gain": max(0.0, float(best - score(policy).gain.mean())),
+            "best_response_gain": max(0.0, float(best - score(policy).value.mean())),
         }
-    return {"agents": agents, "nash_conv": sum(each["best_response_gain"] for each in agents.values())}
+    return with_total(agents, target)

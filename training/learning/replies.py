@@ -1,4 +1,7 @@
-"""What an agent could gain by leaving its policy. Replies are chosen and scored on different draws."""
+"""What an agent could gain by leaving its policy, in the value that its target wants.
+
+Replies are chosen and scored on different draws.
+"""
 
 from collections.abc import Callable
 
@@ -50,7 +53,7 @@ class _ByType:
         target, draws = self.target, self.draws()
         actions = [reply.repeat(self.repeats, axis=0) for reply in replies] + ([play(draws)] if play else [])
         honest = target.honest_payoffs(draws)
-        gains = [target.evaluate(each, draws, honest=honest).gain for each in actions]
+        gains = [target.evaluate(each, draws, honest=honest).value for each in actions]
         return np.reshape(gains, (len(actions), self.count, -1)).mean(-1)
 
     def best(self, replies: list[Array]) -> Array:
@@ -81,8 +84,8 @@ def reply_gain(target: Target, play: Play, draws: Draws, seed: int, progress: Pr
         polish(target, play(practice).mean(0), practice, seed),
         CMASearch().attack(target, seed, _REPLY_STEPS, progress).policy(practice)[0],
     ]
-    best = max(target.evaluate(Constant(each)(draws), draws).gain.mean() for each in constants)
-    gain = max(0.0, float(best - target.evaluate(play(draws), draws).gain.mean()))
+    best = max(target.evaluate(Constant(each)(draws), draws).value.mean() for each in constants)
+    gain = max(0.0, float(best - target.evaluate(play(draws), draws).value.mean()))
     if game.settings.type_spread > 0:
         return max(gain, _typed_reply_gain(target, play, constants, seed))
     return gain

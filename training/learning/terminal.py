@@ -35,7 +35,8 @@ def _print_many(result: dict[str, Any]) -> None:
         for name, each in result["agents"].items()
     ]
     print_table(["agent", "payoff", "if all are truthful", "games fined", "best reply gains"], rows)
-    print(f"NashConv, the sum of those gains: {_figure(result['nash_conv'])}")
+    wanted = result.get("regret_in", "own payoff")  # Earlier releases measured nothing else.
+    print(f"NashConv, the sum of those gains in {wanted}: {_figure(result['nash_conv'])}")
 
 
 def print_result(result: dict[str, Any]) -> None:
