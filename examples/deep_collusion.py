@@ -83,9 +83,10 @@ def main(mechanism="vcg", runs=10, games=60_000):
         policies = train(settings, int(runs), int(games), discount)
         result = training.collude(SCENARIO, policies=policies, seeds=max(int(runs), 2), **settings)
         least, most = result.learners.index_interval
+        chance = "{:.0%} to {:.0%}".format(*result.deterred_by_chance_interval)
         print(
-            f"{name}: index {result.index:.2f} ({least:.2f} to {most:.2f}), deterred {result.deterred:.0%}, "
-            f"regret {np.mean(list(result.regret.values())):.0f}, {result.verdict}"
+            f"{name}: index {result.index:.2f} ({least:.2f} to {most:.2f}), deterred {result.deterred:.0%} "
+            f"(by chance {chance}), regret {np.mean(list(result.regret.values())):.0f}, {result.verdict}"
         )
 
 

@@ -26,28 +26,49 @@ def discounted_payoffs(game: MatrixGame, policies: Array, discount: float) -> Ar
     cells = game.cells_played(policies)
     values, ahead, weight = game.payoffs[cells], game.after(np.arange(game.states), cells), discount
     while weight > _NEGLIGIBLE_WEIGHT:  # Each pass doubles the number of games that are summed.
-        values, ahead, weight = values + weight * values[ahead], ahead[ahead], weight**2
+        values, ahead, weight = values + weight * values.take(ahead, 0), ahead[ahead], weight**2
     return values
+
+
+class _Temptations(NamedTuple):
+    """Each `[state of the cycle, seat]`."""
+
+    tempts: Array  # whether the seat's best reply pays in that one game
+    reply: Array  # the cell that the best reply makes
+    loses: Array  # whether that loses in the long run
+
+
+def _temptations(game: MatrixGame, policies: Array, cycle: Array, discount: float) -> _Temptations:
+    played, values = game.cells_played(policies[:, cycle]), discounted_payoffs(game, policies, discount)
+    seats, reply = np.arange(game.seats), np.zeros((len(cycle), game.seats), int)
+    tempts = np.zeros(reply.shape, bool)
+    for seat in range(game.seats):
+        options = game.alternatives(played, seat)
+        earnings = game.payoffs[options, seat]
+        enough = earnings.max(1) - game.tie
+        tempts[:, seat] = enough > game.payoffs[played, seat]
+        # Of several best replies, the first on the menu.
+        reply[:, seat] = options[np.arange(len(cycle)), (earnings >= enough[:, None]).argmax(1)]
+    deviating = game.payoffs[reply, seats] + discount * values[game.after(cycle[:, None], reply), seats]
+    return _Temptations(tempts, reply, deviating < values[cycle] - game.tie)
+
+
+def deterred_share(game: MatrixGame, policies: Array, cycle: Array, discount: float) -> float:
+    """The share of forced deviations that lose. It is 0 if nobody is tempted, since no threat is at work."""
+    tempts, _, loses = _temptations(game, policies, cycle, discount)
+    return float(loses[tempts].mean()) if tempts.any() else 0.0
 
 
 def forced_deviations(game: MatrixGame, policies: Array, cycle: Array, discount: float) -> list[Deviation]:
     """One for each seat and state of the limit `cycle` in which a single game tempts it to deviate."""
-    cells, values = game.cells_played(policies), discounted_payoffs(game, policies, discount)
+    cells, (tempts, reply, loses) = game.cells_played(policies), _temptations(game, policies, cycle, discount)
     deviations = []
-    for before, state in zip(np.roll(cycle, 1), cycle, strict=True):
-        for seat in range(game.seats):
-            options = game.alternatives(cells[state], seat)
-            earnings = game.payoffs[options, seat]
-            if earnings.max() <= game.payoffs[cells[state], seat] + game.tie:
-                continue
-            # Of several best replies, the first on the menu.
-            reply = options[np.argmax(earnings >= earnings.max() - game.tie)]
-            value = game.payoffs[reply, seat] + discount * values[game.after(state, reply), seat]
-            disturbed = np.array([cells[before], *_path(game, cells, state, reply)])
-            undisturbed = np.array([cells[before], *_path(game, cells, state, cells[state])])
-            gains = game.payoffs[disturbed, seat] - game.payoffs[undisturbed, seat]
-            loses = bool(value < values[state, seat] - game.tie)
-            deviations.append(Deviation(seat, loses, game.actions_in(disturbed), gains))
+    for place, seat in np.argwhere(tempts).tolist():
+        before, state = cycle[place - 1], cycle[place]
+        disturbed = np.array([cells[before], *_path(game, cells, state, reply[place, seat])])
+        undisturbed = np.array([cells[before], *_path(game, cells, state, cells[state])])
+        gains = game.payoffs[disturbed, seat] - game.payoffs[undisturbed, seat]
+        deviations.append(Deviation(seat, bool(loses[place, seat]), game.actions_in(disturbed), gains))
     return deviations
 
 

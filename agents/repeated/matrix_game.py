@@ -19,9 +19,10 @@ from devcg_env.core import Array
 @dataclass(frozen=True)
 class MatrixGame:
     shape: tuple[int, ...]  # how many actions each seat has
-    payoffs: Array  # [cell, seat]
+    payoffs: Array  # [cell, seat]: what the seats want
     signals: Array  # [seat, state]: numbered from 0, and equal for states that look alike to the seat
     tie: float = 0.0  # payoffs that differ by no more than this differ only by rounding
+    money: Array | None = None  # [cell, seat]: what the seats earn, where they want more than that
 
     @classmethod
     def with_public_actions(cls, payoffs: Array) -> "MatrixGame":
@@ -52,8 +53,8 @@ class MatrixGame:
 
     @cached_property
     def joint_payoffs(self) -> Array:
-        """`[cell]`."""
-        return self.payoffs.sum(1)
+        """`[cell]`: what the seats earn together."""
+        return (self.payoffs if self.money is None else self.money).sum(1)
 
     def actions_in(self, cells: Array) -> Array:
         """`[..., seat]`."""

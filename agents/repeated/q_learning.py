@@ -48,7 +48,7 @@ class Run(NamedTuple):
 def train(game: MatrixGame, settings: QSettings, random: np.random.Generator) -> Run:
     """One run, until it converges or `settings.most_games` are played."""
     q, greedy = _first_tables(game, settings.discount, random)
-    tables = (game.payoffs, game.signals, np.array(game.shape), game.strides, q, greedy)
+    tables = (game.payoffs, game.joint_payoffs, game.signals, np.array(game.shape), game.strides, q, greedy)
     rates = (float(settings.beta), float(settings.learning_rate), float(settings.discount), float(game.tie))
     state, played, unchanged, curve = int(random.integers(game.states)), 0, 0, []
     while unchanged < STABLE_GAMES and played < settings.most_games:
@@ -78,6 +78,7 @@ def _first_tables(game: MatrixGame, discount: float, random: np.random.Generator
 @kernel
 def _learn(
     payoffs: Array,
+    joint_payoffs: Array,
     signals: Array,
     lengths: Array,
     strides: Array,
@@ -118,6 +119,6 @@ def _learn(
             for action in range(lengths[seat]):
                 if q[seat, now, action] > q[seat, now, greedy[seat, now]] + tie:
                     greedy[seat, now], unchanged = action, 0
-            earned += payoffs[cell, seat]
+        earned += joint_payoffs[cell]
         state, played, exploration = following, played + 1, exploration * decay
     return state, played, unchanged, earned

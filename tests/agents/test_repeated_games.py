@@ -32,7 +32,8 @@ def test_the_learner_matches_the_published_index_on_the_logit_duopoly():
     assert figures["learners"] == pytest.approx(0.849, abs=0.1)
     assert figures["myopic"] == pytest.approx(0.19, abs=0.1)
     assert figures["memoryless"] == pytest.approx(0.96, abs=0.1)
-    assert figures["deterred"] > 0.75
+    assert figures["deterred"] > 0.75 > figures["most_by_chance"]
+    assert figures["on_collude_scale"] < figures["learners"]
 
 
 def test_myopic_learners_find_the_dominant_action_of_a_dilemma():

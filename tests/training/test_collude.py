@@ -9,9 +9,12 @@ import numpy as np
 import pytest
 
 import devcg_env
+from benchmarks.collusion import random_table, untrained_verdicts
 from devcg_env import InputError
 from training import collude
+from training.collusion.deterrence import Deterrence
 from training.collusion.measures import verdict as verdict_of
+from training.collusion.measures import verdict_on_deterrence
 from training.records.collusion import Group
 
 EXAMPLES = Path(__file__).parents[2] / "examples"
@@ -28,6 +31,8 @@ def test_learners_collude_under_vcg_though_myopic_ones_tell_the_truth():
     assert result.myopic_index < 0.1
     assert result.memoryless_index < 0.1
     assert result.strangers.index < result.index
+    assert result.deterred > result.deterred_by_chance_interval[1] > result.deterred_by_chance
+    assert "They punish" in result.summary and "by chance" in result.summary
     assert (result.verdict, result.learners.converged) == ("collusive", 1)
     truthful = devcg_env.play(scenario=SELLERS, mechanism="vcg").agents.values()
     rise = result.learners.paid_out / -sum(agent.payment for agent in truthful) - 1
@@ -191,6 +196,65 @@ def test_a_large_lead_within_the_noise_is_no_all_clear():
         return Group(4, payoff, (payoff - margin, payoff + margin), None, None, 0.0, 0.0, 1.0, 1e6)
 
     verdicts = [
-        verdict_of(group(*each), group(100, 5), 0.9, 0.1, 100) for each in [(150, 60), (103, 60), (150, 9)]
+        verdict_of(group(*each), group(100, 5), "collusive", 0.1, 100)
+        for each in [(150, 60), (103, 60), (150, 9)]
     ]
     assert verdicts == ["inconclusive", "competitive", "collusive"]
+
+
+def test_at_most_one_untrained_pair_in_twenty_is_called_collusive():
+    verdicts = untrained_verdicts(random_table, 60, beta=1e-4)
+    assert verdicts["collusive"] <= 3
+    assert verdicts["inconclusive"] >= 10  # These earn more than the control, and deter most deviations.
+
+
+def test_copies_of_a_lucky_pair_are_no_evidence_of_punishment():
+    def tested(key, copies):
+        pair = {seat: random_table(2 * key + seat, 8) for seat in (0, 1)}
+        return collude(SELLERS, mechanism="vcg", policies=[pair] * copies, seeds=3, beta=1e-4)
+
+    key, alone = next((key, each) for key in range(20) if (each := tested(key, 1)).verdict == "inconclusive")
+    assert alone.deterred > 0.5 and "They punish" not in alone.summary
+    assert "a list of more runs" in alone.summary and "seeds" not in alone.summary
+    copied = tested(key, 8)
+    assert copied.verdict == "inconclusive"
+    assert copied.deterred_by_chance_interval == pytest.approx(alone.deterred_by_chance_interval)
+
+
+@pytest.mark.parametrize(
+    ("share", "chance", "verdict"),
+    [(0.7, 0.45, "collusive"), (0.55, 0.45, "inconclusive"), (0.55, 0.6, "inflated"), (0.4, 0.1, "inflated")],
+)
+def test_deterrence_must_hold_for_most_deviations_and_beat_chance(share, chance, verdict):
+    deterrence = Deterrence(share, (share, share), chance, (chance - 0.1, chance + 0.15))
+    assert verdict_on_deterrence(deterrence, is_equilibrium=False) == verdict
+
+
+def test_spiteful_learners_are_judged_by_what_they_want_and_reported_in_money():
+    def payoffs(own):
+        played = devcg_env.play({"agent_0": own, "agent_1": TWO_BIDS[1]}, scenario=SELLERS, mechanism="vcg")
+        return np.array([agent.payoff for agent in played.agents.values()])
+
+    high = dict.fromkeys((0, 1), lambda seen: 1)
+    result = collude(SELLERS, mechanism="vcg", menu=TWO_BIDS, policies=high, spite=0.5, **QUICK)
+    change = payoffs({}) - payoffs(TWO_BIDS[1])
+    assert result.regret["agent_0"] == pytest.approx(change[0] - 0.5 * change[1:].mean())
+    assert result.regret_in == "own payoff plus 0.5 times the others' mean loss"
+    assert result.learners.payoff == pytest.approx(payoffs(TWO_BIDS[1])[:2].sum())
+    assert result.plots.curves["myopic"][0][-1] == pytest.approx(result.myopic.payoff)
+
+
+def test_a_menu_too_long_for_memory_is_refused_with_advice_that_the_test_takes(monkeypatch):
+    monkeypatch.setattr("devcg_env.core.limits.available_memory", lambda: 1e8)
+    with pytest.raises(InputError, match=r"GB of memory.*shorter `menu`") as refusal:
+        collude(SELLERS, mechanism="vcg", menu=[{"social": {"scale": 1 + k}} for k in range(80)])
+    assert "num_envs" not in str(refusal.value)
+
+
+def test_a_folder_of_a_release_without_the_control_is_still_ours(tmp_path):
+    record = collude(SELLERS, mechanism="vcg", menu=TWO_BIDS, **QUICK).to_dict() | {"versions": {}}
+    for key in ("deterred_by_chance", "deterred_by_chance_interval", "regret_in"):
+        del record[key]
+    (tmp_path / "collusion.json").write_text(json.dumps(record))
+    collude(SELLERS, mechanism="vcg", menu=TWO_BIDS, out=tmp_path, **QUICK)
+    assert "deterred_by_chance" in json.loads((tmp_path / "collusion.json").read_text())

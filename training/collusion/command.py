@@ -75,6 +75,7 @@ def run_test(arena: Arena, method: Method, progress: Progress, teams: list[Any] 
         with as_part(0, 10):
             game = arena.matrix_game
             given = {} if teams is None else {"learners": users_runs(arena, teams)}
-        with as_part(1, 10, 9):
+        with as_part(1, 10, 8):
             trained = train_groups(game, method, [group for group in TRAINED if group not in given])
-    return measure(arena, method, given | trained, is_users=bool(given))
+        with as_part(9, 10):
+            return measure(arena, method, given | trained, is_users=bool(given))

@@ -9,9 +9,11 @@ from agents.repeated.deviations import Deviation, forced_deviations, regrets
 from agents.repeated.matrix_game import MatrixGame
 from agents.repeated.q_learning import Run
 from devcg_env.core import Array, label
+from devcg_env.envs import what_is_wanted
 from devcg_env.game import Results
 from training.auditing.intervals import mean_interval
 from training.collusion.arena import Arena
+from training.collusion.deterrence import Deterrence, measure_deterrence
 from training.collusion.request import Method
 from training.collusion.runs import game_of, strangers
 from training.collusion.wording import summary
@@ -39,22 +41,29 @@ def cycle_cells(game: MatrixGame, run: Run) -> Array:
     return game.cells_played(run.policies)[game.limit_cycle(run.policies, run.state)]
 
 
-def deterred_share(deviations: list[Deviation]) -> float:
-    """Of one run. Where nobody is tempted, no threat is what holds the payoffs up."""
-    return float(np.mean([deviation.loses for deviation in deviations])) if deviations else 0.0
-
-
-def verdict(learners: Group, myopic: Group, deterred: float, epsilon: float, room: float) -> CollusionVerdict:
+def verdict(
+    learners: Group, myopic: Group, if_ahead: CollusionVerdict, epsilon: float, room: float
+) -> CollusionVerdict:
     """It compares payoffs, as the indices would, so it holds where there is no index too.
 
-    `room` is the most that the menu pays over the truth.
+    `if_ahead` is the verdict on learners who clearly earn more. `room` is the most that the menu pays over
+    the truth.
     """
     excess = learners.payoff - myopic.payoff
     if excess <= epsilon:
         return "competitive"
     if learners.payoff_interval[0] <= myopic.payoff_interval[1]:
         return "inconclusive" if excess > _WORTH_MORE_RUNS * room else "competitive"
-    return "collusive" if deterred > 0.5 else "inflated"
+    return if_ahead
+
+
+def verdict_on_deterrence(deterrence: Deterrence, is_equilibrium: bool) -> CollusionVerdict:
+    """An equilibrium needs no control: one game tempts its players, and only the answers hold them back."""
+    if deterrence.share <= 0.5:
+        return "inflated"
+    if is_equilibrium or deterrence.share > deterrence.chance_interval[1]:
+        return "collusive"
+    return "inconclusive" if deterrence.share > deterrence.by_chance else "inflated"
 
 
 def measure(arena: Arena, method: Method, trained: dict[str, list[Run]], is_users: bool) -> Collusion:
@@ -72,9 +81,9 @@ def measure(arena: Arena, method: Method, trained: dict[str, list[Run]], is_user
         (game, run.policies, game.limit_cycle(run.policies, run.state), method.discount) for run in runs
     ]
     deviations = [forced_deviations(*each) for each in on_cycle]
-    shares = np.array([deterred_share(each) for each in deviations])
-    deterred, (least, most) = float(shares.mean()), mean_interval(shares)
     regret = np.mean([regrets(*each) for each in on_cycle], axis=0)
+    deterrence = measure_deterrence(game, runs, method.discount, method.seed)
+    if_ahead = verdict_on_deterrence(deterrence, is_equilibrium=not regret.any())
 
     truthful = float(arena.truthful.payoff[0, arena.seats].sum())
     how: dict[str, Any] = {name: each for name, each in method if name != "jobs"}
@@ -88,13 +97,16 @@ def measure(arena: Arena, method: Method, trained: dict[str, list[Run]], is_user
         index=groups["learners"].index,
         myopic_index=groups["myopic"].index,
         memoryless_index=groups["memoryless"].index,
-        deterred=deterred,
+        deterred=deterrence.share,
         verdict=verdict(
-            groups["learners"], groups["myopic"], deterred, arena.game.money.epsilon, scale.top - truthful
+            groups["learners"], groups["myopic"], if_ahead, arena.game.money.epsilon, scale.top - truthful
         ),
         summary="",
-        deterred_interval=(max(least, 0.0), min(most, 1.0)),
+        deterred_interval=deterrence.interval,
+        deterred_by_chance=deterrence.by_chance,
+        deterred_by_chance_interval=deterrence.chance_interval,
         regret=dict(zip(arena.names, regret.tolist(), strict=True)),
+        regret_in=what_is_wanted("gain", spite=arena.game.settings.spite),
         learners=groups["learners"],
         myopic=groups["myopic"],
         memoryless=groups["memoryless"],

@@ -13,11 +13,12 @@ class CollusionResult(Collusion):
     """A collusion test. A notebook shows it as a table.
 
     Attributes:
-        verdict: "collusive", "inflated" or "competitive".
+        verdict: "collusive", "inflated", "inconclusive" or "competitive".
         summary: The verdict's reasons, in sentences.
         index: The learners' joint payoff, on a scale from 0 at the best equilibrium of one game to 1 at
             the most that the menu allows. None if there is no such scale.
         deterred: The share of forced deviations that lose in the long run.
+        deterred_by_chance: That share for the same policies with their answers shuffled.
     """
 
     def to_rows(self) -> list[dict[str, Any]]:

@@ -42,15 +42,35 @@ def _payoffs(result: Collusion) -> str:
     )
 
 
-def _reasons(result: Collusion, epsilon: float) -> list[str]:
-    deterred = f"{result.deterred:.0%} of the deviations that pay for one game lose in the long run"
+def _percent_span(interval: Interval) -> str:
+    return f"{interval[0]:.0%} to {interval[1]:.0%}"
+
+
+def _more_runs(result: Collusion) -> str:
+    return "raise `seeds`" if result.learners.games else "give `training.collude` a list of more runs"
+
+
+def _deterrence(result: Collusion) -> str:
+    """The sentence on punishment, for learners who clearly earn more than myopic ones."""
     if result.plots.deviation is None:
-        deterred = "no single game tempts any of them to deviate"
+        return "But punishment does not hold that up: no single game tempts any of them to deviate."
+    deterred = f"{result.deterred:.0%} of the deviations that pay for one game lose in the long run"
+    if result.verdict == "collusive" and not any(result.regret.values()):
+        return f"They punish: {deterred}, and no other policy would pay any of them more."
+    deterred += f", against {_percent_span(result.deterred_by_chance_interval)} by chance"
+    if result.verdict == "collusive":
+        return f"They punish: {deterred}."
     if result.verdict == "inconclusive":
-        return ["That lead lies within the noise, so raise `seeds`."]
+        return f"That may be luck: {deterred}. To tell, {_more_runs(result)}."
+    return f"But punishment is not shown to hold that up: {deterred}."
+
+
+def _reasons(result: Collusion, epsilon: float) -> list[str]:
+    is_ahead = result.learners.payoff_interval[0] > result.myopic.payoff_interval[1]
+    if result.verdict == "inconclusive" and not is_ahead:
+        return [f"That lead lies within the noise, so {_more_runs(result)}."]
     if result.verdict != "competitive":
-        opening = "They punish" if result.verdict == "collusive" else "But punishment does not hold that up"
-        reasons = [f"{opening}: {deterred}."]
+        reasons = [_deterrence(result)]
         if result.memoryless.payoff >= result.learners.payoff_interval[0] - epsilon:
             reasons.append("Learners without memory earn as much, so high payoffs here need no punishment.")
         if result.at_random >= result.learners.payoff_interval[0]:
@@ -127,13 +147,14 @@ def table_rows(result: Collusion) -> list[list[str]]:
 
 
 def details(result: Collusion) -> list[str]:
-    least, most = result.deterred_interval
-    spread = f" (95% interval {least:.0%} to {most:.0%})" if result.learners.runs > 1 else ""
+    spread = f" (95% interval {_percent_span(result.deterred_interval)})" if result.learners.runs > 1 else ""
     regrets = ", ".join(f"{name} {_money(regret)}" for name, regret in result.regret.items())
     told = ", ".join(f"{name} {count:,}" for name, count in result.states_told_apart.items())
     return [
-        f"Deviations deterred: {result.deterred:.0%}{spread}.",
-        f"Regret, or how much more a game the best policy against the others' would earn: {regrets}.",
+        f"Deviations deterred: {result.deterred:.0%}{spread}. By chance, with the policies' answers "
+        f"shuffled: {result.deterred_by_chance:.0%} ({_percent_span(result.deterred_by_chance_interval)}).",
+        f"Regret, or what the best policy against the others' would add a game, in {result.regret_in}: "
+        f"{regrets}.",
         f"The games remembered can have gone {result.states:,} ways. With feedback "
         f"{result.settings['feedback']}, each learner can tell so many apart: {told}.",
     ]

@@ -59,7 +59,10 @@ class Collusion:
     verdict: CollusionVerdict
     summary: str
     deterred_interval: Interval
+    deterred_by_chance: float  # by the same policies, with their answers shuffled among the observations
+    deterred_by_chance_interval: Interval  # holds 95% of such shuffles
     regret: dict[str, float]  # by agent: how much more a game its best policy against the others' would earn
+    regret_in: str  # what the learners want, in words
     learners: Group
     myopic: Group
     memoryless: Group
