@@ -10,6 +10,8 @@ from pathlib import Path
 from pkgutil import extend_path
 from typing import Any
 
+from agents import released  # noqa: F401 (it must be there before a pickle is loaded)
+
 _HOMES = {
     "ATTACKER_NAMES": "registry",
     "Attack": "target",

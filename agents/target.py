@@ -6,7 +6,7 @@ Everything is measured against the same games with those agents truthful.
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Any, NamedTuple, Protocol
+from typing import Any, Protocol
 
 import numpy as np
 
@@ -16,12 +16,11 @@ from devcg_env.envs import (
     Baseline,
     BatchPolicy,
     Episodes,
+    Scorer,
+    Scores,
     Seating,
     check_objective,
-    gain_and_harm,
-    objective_value,
     open_loop_reports,
-    with_spite,
 )
 from devcg_env.game import Draws, Game, coalition_bound, gain_bound, to_profile
 
@@ -33,20 +32,8 @@ def within_game(episodes: Episodes, agents: Sequence[int]) -> Array:
     return seen.reshape(episodes.games, -1)
 
 
-class Scores(NamedTuple):
-    """Each `[game]`."""
-
-    value: Array  # what the objective maximises
-    gain: Array  # the controlled agents' joint gain
-    harm: Array  # the others' total loss; NaN unless the target wants harm or `everybody` was asked for
-    fined: Array  # whether a controlled agent was fined
-
-
 class Target:
-    """`gain` and `coalition` want the controlled agents' joint gain. `spite` wants the most harm at an
-    own loss of at most `loss_limit`; past that its value is minus the excess.
-
-    The weight `spite` adds so many times the others' mean loss to what `gain` wants. It is 0 unless it is
+    """`devcg_env/envs/scoring.py` says what each objective wants. The weight `spite` is 0 unless it is
     given here, whatever the game's setting of that name.
 
     `opponents` is a profile, whose entries may also be policies as the envs take them. The attribute
@@ -71,8 +58,7 @@ class Target:
         if game.settings.menu is not None:
             game = game.replace(menu=None)  # An attack may tell any lie, on the menu or off it.
         self.game, self.objective, self.loss_limit = game, objective, loss_limit
-        self.spite = spite if objective == "gain" else 0.0
-        self.wants_harm = objective == "spite" or self.spite > 0
+        self.scorer = Scorer(self.agents, game.problem.agents, objective, loss_limit, spite)
         self.seating = Seating(game, self.agents, opponents, fixed=True)
         assert isinstance(self.seating.codec, ActionCodec)
         self.opponents, self.codec = self.seating.profile or None, self.seating.codec
@@ -105,7 +91,7 @@ class Target:
             return self.game.play(reports, draws, self.agents, outcomes=True).outcome
 
     def _wanted(self, everybody: bool) -> list[int] | None:
-        return None if everybody or self.wants_harm else self.agents
+        return None if everybody or self.scorer.wants_harm else self.agents
 
     def honest_payoffs(self, draws: Draws) -> Array:
         """`[game, agent]`, for callers who play the same draws many times and pass this to `evaluate`."""
@@ -124,18 +110,15 @@ class Target:
         """As `evaluate`, with the sum `[game]` of the controlled agents' fines."""
         only = self._wanted(everybody)
         results = self.game.play(self.reports(actions, draws), draws, only)
-        gains = results.payoff - (self.baseline(draws, only).payoff if honest is None else honest)
-        gain, harm = gain_and_harm(gains, self.agents)
-        fines = results.fine[:, self.agents].sum(1)
-        return Scores(self.value(gain, harm), gain, harm, fines > 0), fines
+        truthful = self.baseline(draws, only).payoff if honest is None else honest
+        return self.scorer(results, truthful), self.scorer.own(results.fine)
 
     def value(self, gain: Array, harm: Array) -> Array:
-        gain = with_spite(gain, harm, self.spite, self.game.problem.agents)
-        return objective_value(self.objective, gain, harm, self.loss_limit)
+        return self.scorer.value(gain, harm)
 
     def bound(self, draws: Draws) -> Array | None:
         """`[game]`: what no lie can beat. None holds for harm, or if opponents can react."""
-        if self.wants_harm or (self.seating.policies and self.shape[0] > 1):
+        if self.scorer.wants_harm or (self.seating.policies and self.shape[0] > 1):
             return None
         lying = self.opponents or self.seating.policies
         others = self.reports(np.zeros((len(draws.types), self.size)), draws) if lying else None
@@ -158,7 +141,7 @@ class Target:
         if not self.seating.policies:
             return self
         played = self.profile(np.zeros(self.size), draw)
-        return Target(self.game, self.agents, self.objective, self.loss_limit, played, self.spite)
+        return Target(self.game, self.agents, self.objective, self.loss_limit, played, self.scorer.spite)
 
 
 @dataclass(frozen=True)

@@ -10,7 +10,8 @@ from gymnasium.spaces import Space
 from stable_baselines3.common.vec_env import VecEnv
 
 from devcg_env.core import Array
-from devcg_env.envs import Learners, Unpickling
+from devcg_env.envs import Learners
+from devcg_env.released import restore_vec_env
 
 
 class BatchVecEnv(VecEnv):
@@ -52,7 +53,7 @@ class BatchVecEnv(VecEnv):
         return [False for _ in self._rows(indices)]
 
 
-class AttackerVecEnv(Unpickling, BatchVecEnv):
+class AttackerVecEnv(BatchVecEnv):
     """`num_envs` copies of `DeVCG-Attacker-v0`, stepped in one call.
 
     With a list of agents, each of them in each game is an env, with its own observation and reward.
@@ -92,11 +93,7 @@ class AttackerVecEnv(Unpickling, BatchVecEnv):
         self._returns, self._length, self._began = np.zeros(learners.rows), 0, time.time()
         super().__init__(learners.rows, learners.observation_space, learners.action_space)
 
-    def __setstate__(self, state: dict[str, Any]) -> None:
-        """Earlier releases kept no returns."""
-        super().__setstate__(
-            {"_returns": np.zeros(state["num_envs"]), "_length": 0, "_began": time.time()} | state
-        )
+    __setstate__ = restore_vec_env
 
     def seed(self, seed: int | None = None) -> Sequence[int | None]:
         seeds = super().seed(seed)

@@ -10,6 +10,7 @@ from typing import Any, Unpack
 import gymnasium
 import pettingzoo
 
+from devcg_env import released  # noqa: F401 (it must be there before a pickle is loaded)
 from devcg_env.core import ConvergenceWarning, InputError, InputWarning, shows_keywords
 from devcg_env.envs import BatchEnv, DeVCGEnv, DeVCGEnvV1, aec_env, aec_env_v1
 from devcg_env.game import fewest_rounds, play

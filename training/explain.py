@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from devcg_env.core import counted, label
+from devcg_env.core import Market, counted, label
 from devcg_env.game import Draws, Game, Result
 from training.terminal import print_table
 
@@ -99,10 +99,9 @@ def describe_entry(game: Game, agent: int, entry: Any, types: Any) -> str:
     return f"{name} changes its report over {len(stages)} stages, from {first} to {last}."
 
 
-def _trade(game: Game, result: Result, agent: int) -> list[str]:
+def _trade(market: Market, result: Result, agent: int) -> list[str]:
     """How much an agent in a market trades, and its mean price for that."""
     assert result.outcome is not None and result.price is not None
-    market: Any = game.problem
     amounts, prices = np.atleast_1d(result.outcome[agent]), np.atleast_1d(result.price[agent])
     if market.unit_prefixes:
         amounts, prices = (each[: len(market.unit_prefixes[agent])] for each in (amounts, prices))
@@ -110,11 +109,10 @@ def _trade(game: Game, result: Result, agent: int) -> list[str]:
     return [f"{market.unit * amounts.sum():z.6g}", f"{price:z.6g}"]
 
 
-def _print_units(game: Game, result: Result) -> None:
-    """Of the firms, if there are any."""
+def _print_units(market: Market, result: Result) -> None:
+    """Print what each unit of a firm trades, if there are firms."""
     if result.outcome is None or result.price is None:
         return
-    market: Any = game.problem
     amounts, prices = (each.reshape(market.agents, -1) for each in (result.outcome, result.price))
     rows = [
         [firm, unit, f"{amounts[agent, slot]:z.6g}", f"{prices[agent, slot]:z.6g}"]
@@ -132,20 +130,21 @@ def print_game(game: Game, profile: Mapping[str, Any], draws: Draws, result: Res
         agent = game.problem.agent_index(name)
         print(describe_entry(game, agent, entry, draws.types[0, agent]))
     print("" if profile else "Everybody reports the truth.\n")
+    market = game.problem if isinstance(game.problem, Market) and result.price is not None else None
     rows = [
         [
             name,
             *(f"{figure:z.4f}" for figure in (agent.payoff, agent.cost, agent.payment)),
             *(f"{figure:z.4g}" for figure in (agent.penalty, agent.filter_error, agent.budget_error)),
             f"{agent.gain:+z.6g}",
-            *([] if result.price is None else _trade(game, result, index)),
+            *(_trade(market, result, index) if market else []),
         ]
         for index, (name, agent) in enumerate(result.agents.items())
     ]
-    market: Any = game.problem
     headers = ["agent", "payoff", "cost", "payment", "fine", "filter_error", "budget_error", "gain"]
-    print_table(headers + ([] if result.price is None else [market.unit_name, "price"]), rows)
-    _print_units(game, result)
+    print_table(headers + ([market.unit_name, "price"] if market else []), rows)
+    if market:
+        _print_units(market, result)
     print(f"\npayoff = -cost - payment. The payment includes the fine. Gains are over {base}.")
     if result.outcome is None:
         print("Everybody quit, so there is no outcome and each pays all_quit_charge.")

@@ -7,9 +7,8 @@ from typing import NamedTuple
 import numpy as np
 
 from agents.learning.portable import PortablePolicy
-from agents.target import Scores
 from devcg_env.core import Array, Reports
-from devcg_env.envs import Episodes, Seating, gain_and_harm, objective_value, with_spite
+from devcg_env.envs import Episodes, Scorer, Scores, Seating
 from devcg_env.game import Draws, Results
 
 
@@ -46,30 +45,18 @@ def play_episodes(
 class EpisodeScorer:
     """Scores policies on the same draws, against the same episodes with the seating's own seats truthful."""
 
-    def __init__(
-        self,
-        seating: Seating,
-        objective: str,
-        loss_limit: float,
-        draws: Draws,
-        everybody: bool = False,
-        spite: float = 0.0,
-    ) -> None:
-        """`harm` is NaN unless it is wanted or `everybody` is asked for. `spite` is as in `Target`."""
-        self.seating, self.objective, self.loss_limit, self.draws = seating, objective, loss_limit, draws
-        self.spite = spite if objective == "gain" else 0.0
-        self._everybody = everybody or objective == "spite" or self.spite > 0
+    def __init__(self, seating: Seating, scorer: Scorer, draws: Draws, everybody: bool = False) -> None:
+        """`harm` is NaN unless the scorer wants it, or `everybody` is asked for."""
+        self.seating, self.scorer, self.draws = seating, scorer, draws
+        self._everybody = everybody or scorer.wants_harm
         self._truthful = [
             game.results.payoff for game in play_episodes(seating, None, draws, self._everybody)
         ]
 
     def __call__(self, policy: PortablePolicy | Array | None) -> Scores:
         """Each `[episode]`, as the mean over its games."""
-        seats, by_game = self.seating.seats, []
         games = play_episodes(self.seating, policy, self.draws, self._everybody)
-        for game, truthful in zip(games, self._truthful, strict=True):
-            gain, harm = gain_and_harm(game.results.payoff - truthful, seats)
-            wanted = with_spite(gain, harm, self.spite, self.seating.game.problem.agents)
-            value = objective_value(self.objective, wanted, harm, self.loss_limit)
-            by_game.append(Scores(value, gain, harm, game.results.fine[:, seats].sum(1) > 0))
-        return Scores._make(np.mean(by_game, axis=0))
+        pairs = zip(games, self._truthful, strict=True)
+        return Scores._make(
+            np.mean([self.scorer(game.results, truthful) for game, truthful in pairs], axis=0)
+        )

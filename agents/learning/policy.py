@@ -136,10 +136,6 @@ class Policy(LearnedPolicy):
     def _act(self, observations: Array) -> Array:
         return self.scaling.actions(self.outputs(self.scaling.inputs(observations.astype(float))))
 
-    def _act_in(self, episodes: Episodes, agent: int, observations: Array) -> Array:
-        """Envs that a release pickled with this policy as an opponent call it by this name."""
-        return self.bind(episodes, agent)(observations)
-
     def digest(self) -> str:
         return digest_of([*self.layers, *vars(self.scaling).values()])
 

@@ -35,7 +35,7 @@ from agents.learning.recipes import RECIPES, discount
 from agents.target import Attack, Target, games_allowed
 from agents.vec_env import AttackerVecEnv
 from devcg_env.core import Array, InputError, Progress, generator
-from devcg_env.envs import ENV_DEFAULTS, ENV_VERSION, Baseline, Learners, MenuCodec, Seating
+from devcg_env.envs import ENV_DEFAULTS, ENV_VERSION, Baseline, Learners, MenuCodec, Scorer, Seating
 from devcg_env.game import Game
 
 _VALIDATION_EPISODES, _CHEAP_VALIDATION_EPISODES = 32, 256  # where games are random
@@ -210,7 +210,9 @@ class StockLearner:
         draws = even_draws(game, np.random.default_rng([self._seed, *b"validation"]), episodes)
         others = {seat: policy for seat, policy in rivals.items() if seat not in group}
         seating = Seating(game, group, self._opponents | others, fixed=True)
-        return EpisodeScorer(seating, self._objective, self._loss_limit, draws)
+        return EpisodeScorer(
+            seating, Scorer(group, game.problem.agents, self._objective, self._loss_limit), draws
+        )
 
     def policy(self) -> NetworkPolicy:
         codec, seats = self._codec, self._groups[0]

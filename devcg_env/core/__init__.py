@@ -15,6 +15,7 @@ from devcg_env.core.limits import (
     available_memory,
     require_memory,
 )
+from devcg_env.core.market import Market
 from devcg_env.core.names import agent_names, check_agent_count, check_name, counted, plain_text
 from devcg_env.core.plugins import (
     anchored,
@@ -26,9 +27,11 @@ from devcg_env.core.plugins import (
     stand_in,
     users_object,
 )
-from devcg_env.core.problem import DEFAULT_TYPE_RANGE, TOO_EXTREME, Minimum, Problem, Solution, all_finite
+from devcg_env.core.problem import TOO_EXTREME, Minimum, Problem, Solution, all_finite
 from devcg_env.core.progress import Progress, as_part, listener, part_of, reporting, silent
 from devcg_env.core.reports import Functions, Reports
+from devcg_env.core.roster import DEFAULT_TYPE_RANGE
+from devcg_env.core.shared_decision import SharedDecision
 from devcg_env.core.threads import one_thread, run_split, share_out, thread_count
 from devcg_env.core.transcript import RELATIVE_ROUNDING, Endings, Transcript, sequence_members
 from devcg_env.core.validation import (

@@ -59,30 +59,21 @@ def _gather(
 
 
 @kernel
-def _mark_varied(field: Array, consistent: Array) -> None:
-    """Clear `consistent[game, agent]` where `field[game, stage, column, agent, entry]` is not the same."""
+def _mark_different(field: Array, other: Array, differs: Array) -> None:
+    """Set `differs[game, column, agent]` where `field[game, stage, column, agent, entry]` is not `other`.
+
+    Along the first three axes, `other` may have one entry that stands for all.
+    """
     games, stages, columns, agents, entries = field.shape
     for game in range(games):
         for stage in range(stages):
             for column in range(columns):
+                theirs = other[game % other.shape[0], stage % other.shape[1], column % other.shape[2]]
                 for agent in range(agents):
                     for k in range(entries):
-                        consistent[game, agent] &= (
-                            field[game, stage, column, agent, k] == field[game, 0, 0, agent, k]
+                        differs[game, column, agent] |= (
+                            field[game, stage, column, agent, k] != theirs[agent, k]
                         )
-
-
-@kernel
-def _mark_different(field: Array, differs: Array) -> None:
-    """Set `differs[game, column, agent]` where `field[game, stage, column, agent, entry]` is not game 0's."""
-    games, stages, columns, agents, entries = field.shape
-    for game in range(1, games):
-        for stage in range(stages):
-            for column in range(columns):
-                for agent in range(agents):
-                    for k in range(entries):
-                        place = (stage, column, agent, k)
-                        differs[game, column, agent] |= field[game][place] != field[0][place]
 
 
 @dataclass(frozen=True)
@@ -178,16 +169,17 @@ class Reports:
 
     def is_consistent(self) -> Array:
         """`[game, agent]`: whether it reports one function in all sequences and stages."""
-        consistent = np.ones(self.joins.shape, bool)
-        for field in map(_with_entry_axis, self.fields):
-            _mark_varied(dense(field), consistent)
-        return consistent
+        differs = np.zeros((len(self), self.columns, self.joins.shape[1]), bool)
+        if self.stages > 1 or self.columns > 1:
+            for field in map(_with_entry_axis, self.fields):
+                _mark_different(dense(field), dense(field[:, :1, :1]), differs)
+        return differs.sum(1) == 0
 
     def differs_from_first_game(self) -> Array:
         """`[game, column, agent]`: whether its function there differs, offsets aside, at any stage."""
         differs = np.zeros((len(self), self.columns, self.joins.shape[1]), bool)
         for field in map(_with_entry_axis, (self.types, self.scale, self.tilt, self.capacity)):
-            _mark_different(dense(field), differs)
+            _mark_different(dense(field), dense(field[:1]), differs)
         return differs
 
     def fitted_to(self, other: "Reports") -> "Reports":

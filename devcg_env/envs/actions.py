@@ -98,10 +98,6 @@ class ActionCodec:
         ranges = (settings.type_range, *settings.scale_range, settings.tilt_range, settings.capacity_range)
         self._ranges = Ranges(*map(float, (*ranges, settings.offset_range, settings.dead_zone)))
 
-    def __setstate__(self, state: dict[str, Any]) -> None:
-        """All follows from the game, so an older pickle needs no more than that."""
-        ActionCodec.__init__(self, state["game"])
-
     def _entries_targets(self) -> Array:
         """`[agent, entry, 3]`, as `decode` takes them."""
         problem = self.game.problem

@@ -6,11 +6,10 @@ import gymnasium
 
 from devcg_env.core import Array
 from devcg_env.envs.learners import Learners
-from devcg_env.envs.released import Unpickling
 from devcg_env.envs.render import RENDER_MODES, checked_mode, render
 
 
-class AttackerEnv(Unpickling, gymnasium.Env[Array, Any]):
+class AttackerEnv(gymnasium.Env[Array, Any]):
     metadata = {"render_modes": RENDER_MODES, "render_fps": 2}  # noqa: RUF012
     version = 0
 

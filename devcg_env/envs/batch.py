@@ -7,10 +7,9 @@ from numpy.typing import ArrayLike
 
 from devcg_env.core import Array
 from devcg_env.envs.learners import Learners
-from devcg_env.envs.released import Unpickling
 
 
-class BatchEnv(Unpickling):
+class BatchEnv:
     """All envs run in lockstep and reset themselves in the step that ends an episode.
 
     That step returns the new episode's observation, and the old one as `info["final_observation"]`.

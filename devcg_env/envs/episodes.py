@@ -8,13 +8,13 @@ from every agent, or under `tv` one for each stage. A batch of episodes moves in
 
 from collections.abc import Sequence
 from functools import cached_property
-from typing import Any
+from typing import Any, Protocol, runtime_checkable
 
 import numpy as np
 from gymnasium.error import ResetNeeded
 
 from devcg_env.core import Array, InputError, Reports, generator
-from devcg_env.envs.opponents import bind
+from devcg_env.envs.opponents import BatchPolicy, as_batch_policy
 from devcg_env.envs.randomness import Unseeded, asked_types
 from devcg_env.envs.seating import Seating
 from devcg_env.envs.stages import StagedNegotiation
@@ -169,6 +169,19 @@ class Episodes:
         for stage in range(len(state.negotiation.played), len(state.actions)):
             reports = self.seating.reports(state.actions[stage][:, None], state.draws.types, stage)
             state.negotiation.advance(reports)
+
+
+@runtime_checkable
+class Player(Protocol):
+    def bind(self, episodes: Episodes, agent: int) -> BatchPolicy:
+        """Take the seat `agent` in these episodes."""
+
+
+def bind(opponent: Any, episodes: Episodes, agent: int) -> BatchPolicy:
+    """Any opponent as a policy for its seat."""
+    if isinstance(opponent, Player):
+        return opponent.bind(episodes, agent)
+    return as_batch_policy(opponent, episodes, agent)
 
 
 def open_loop_reports(seating: Seating, own: Array, draws: Draws) -> Reports:

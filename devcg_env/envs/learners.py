@@ -14,8 +14,8 @@ from gymnasium.spaces import Space
 from devcg_env.core import Array, InputError
 from devcg_env.envs.baseline import Baseline
 from devcg_env.envs.episodes import Episodes
-from devcg_env.envs.objectives import check_objective, gain_and_harm, objective_value
 from devcg_env.envs.rewards import Rewards
+from devcg_env.envs.scoring import Scorer, check_objective
 from devcg_env.envs.seating import Seating
 from devcg_env.envs.state import Played
 from devcg_env.envs.versions import env_game
@@ -59,7 +59,6 @@ class Learners:
         self._members = len(self.seats) if objective == "coalition" else 1
         self.per_game = len(self.seats) // self._members
         self.rows = self.episodes.games * self.per_game
-        self._has_a_row_for_everybody = self._members == 1 and seating.takes_every_seat
         needs_everybody = rendered or objective == "spite" or seating.game.settings.spite > 0
         self._wanted = None if needs_everybody else self.seats
         self._rewards, self._is_scored = Rewards(seating.game, baseline, need_gains=scored), scored
@@ -69,8 +68,13 @@ class Learners:
         self.observation_space = seating.observer.space(self._members)
 
     @cached_property
+    def scorer(self) -> Scorer:
+        game = self.episodes.game
+        return Scorer(self.seats, game.problem.agents, self.objective, self._loss_limit, game.settings.spite)
+
+    @cached_property
     def action_space(self) -> Space[Any]:
-        """Of every row."""
+        """The space of one row's action, which is the same for all rows."""
         codec, first = self.episodes.codec, self.seats[: self._members]
         space = codec.space(first)
         if self._members == 1 and any(codec.space([seat]) != space for seat in self.seats[1:]):
@@ -166,38 +170,18 @@ class Learners:
             self._last_info = None
             return Step(np.zeros(self.rows), False, False, self._blank_info())
         self.last = played = self.episodes.settle(self._wanted)
-        rewards, gains = self._rewards(played, self._wanted)
-        info = {name: self._by_row(played.results[k]) for k, name in enumerate(AGENT_FIELDS)}
+        scorer = self.scorer
+        rewards, gains = self._rewards(played, scorer, self._wanted)
+        info = {name: scorer.own(played.results[k]) for k, name in enumerate(AGENT_FIELDS)}
         if gains is not None:
-            info["gain"] = self._by_row(gains)
+            info["gain"] = scorer.own(gains)
             if self._is_scored:
-                info["value"] = self._values(gains)
+                # The setting `spite` shapes rewards, and leaves the objective's value as it is.
+                info["value"] = scorer.value_of(gains, gains) if self.objective == "spite" else info["gain"]
         if self.version:
             self._last_info = info
-        if self.objective == "gain" or gains is None:
-            own = self._by_row(rewards.copy())  # The info may hold the same numbers.
-        else:
-            own = self._objective_rewards(gains)
         is_over, is_endless = self.episodes.is_over, self.episodes.game.settings.is_endless
-        return Step(own, is_over and not is_endless, is_over and is_endless, info)
-
-    def _values(self, gains: Array) -> Array:
-        """From `gains[game, agent]` to each row's value under the objective."""
-        if self.objective != "spite":
-            return self._by_row(gains)
-        by_seat = [gain_and_harm(gains, [seat]) for seat in self.seats]
-        return np.stack([objective_value("spite", *each, self._loss_limit) for each in by_seat], 1).ravel()
-
-    def _objective_rewards(self, gains: Array) -> Array:
-        values, scale = self._values(gains), self._rewards.scale
-        return values if scale is None else scale(values)
-
-    def _by_row(self, figures: Array) -> Array:
-        """From `[game, agent]` to `[row]`. A coalition's figures are sums."""
-        if self._has_a_row_for_everybody:
-            return figures.ravel()
-        own = figures.take(self.seats, 1)
-        return own.ravel() if self._members == 1 else own.sum(1)
+        return Step(rewards, is_over and not is_endless, is_over and is_endless, info)
 
     def _blank_info(self) -> Info:
         if not self.version:

@@ -8,24 +8,27 @@ An opponent is one of:
 """
 
 from collections.abc import Callable, Mapping, Sequence
-from typing import TYPE_CHECKING, Any, Protocol, runtime_checkable
+from typing import Any, Protocol, runtime_checkable
 
 import numpy as np
 
 from devcg_env.core import Array, InputError, Problem
-from devcg_env.game import by_agent, read_profile
-
-if TYPE_CHECKING:
-    from devcg_env.envs.episodes import Episodes
+from devcg_env.envs.actions import ActionCodec
+from devcg_env.envs.menu import MenuCodec
+from devcg_env.game import Game, by_agent, read_profile
 
 # From one seat's `observations[game, feature]` to its actions in those games.
 BatchPolicy = Callable[[Array], Array]
 
 
-@runtime_checkable
-class Player(Protocol):
-    def bind(self, episodes: "Episodes", agent: int) -> BatchPolicy:
-        """Take the seat `agent` in these episodes."""
+class Underway(Protocol):
+    """What a function or a profile's entry needs to know of the episodes that it plays in."""
+
+    game: Game
+    codec: ActionCodec | MenuCodec
+
+    @property
+    def stage(self) -> int: ...
 
 
 @runtime_checkable
@@ -39,7 +42,7 @@ class RandomPlayer(Protocol):
 
 def is_policy(opponent: Any) -> bool:
     """Whether it acts on observations, unlike an entry of a profile."""
-    return isinstance(opponent, Player) or callable(opponent)
+    return hasattr(opponent, "bind") or callable(opponent)
 
 
 def repeatable(opponent: Any) -> Any:
@@ -57,17 +60,15 @@ def seat_opponents(given: Any, problem: Problem, learners: Sequence[int]) -> dic
     return {agent: seats[agent] for agent in sorted(seats) if seats[agent] != "truthful"}
 
 
-def bind(opponent: Any, episodes: "Episodes", agent: int) -> BatchPolicy:
-    """Any opponent as a policy for its seat. An entry of a profile becomes the action that plays it."""
-    if isinstance(opponent, Player):
-        return opponent.bind(episodes, agent)
+def as_batch_policy(opponent: Any, episodes: Underway, agent: int) -> BatchPolicy:
+    """A function or an entry of a profile, as a policy for its seat. An entry becomes the action for it."""
     if callable(opponent):
         return _OneAtATime(opponent, episodes, episodes.game.problem.names[agent])
     return _FromProfile(opponent, episodes, agent)
 
 
 class _OneAtATime:
-    def __init__(self, policy: Any, episodes: "Episodes", name: str) -> None:
+    def __init__(self, policy: Any, episodes: Underway, name: str) -> None:
         self.act, self.codec, self.name = policy, episodes.codec, name
 
     def __call__(self, observations: Array) -> Array:
@@ -77,7 +78,7 @@ class _OneAtATime:
 
 
 class _FromProfile:
-    def __init__(self, entry: Any, episodes: "Episodes", agent: int) -> None:
+    def __init__(self, entry: Any, episodes: Underway, agent: int) -> None:
         self.episodes, problem = episodes, episodes.game.problem
         self.actions = episodes.codec.from_profile({problem.names[agent]: entry}, problem.types)[:, agent]
         if len(self.actions) not in (1, episodes.game.settings.stages_played):
@@ -88,7 +89,3 @@ class _FromProfile:
     def __call__(self, observations: Array) -> Array:
         action = self.actions[self.episodes.stage % len(self.actions)]
         return self.episodes.codec.for_users(np.tile(action, (len(observations), 1)))
-
-
-class Opponents:
-    """Only its name is left, for envs that an earlier release pickled. See `released.py`."""

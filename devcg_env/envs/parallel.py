@@ -11,12 +11,11 @@ from pettingzoo.utils.conversions import parallel_to_aec_wrapper
 from devcg_env.core import Array, InputError, unknown
 from devcg_env.envs.episodes import Episodes
 from devcg_env.envs.learners import Learners
-from devcg_env.envs.released import Unpickling
 from devcg_env.envs.render import RENDER_MODES, checked_mode, render
 from devcg_env.game import Profile
 
 
-class DeVCGEnv(Unpickling, ParallelEnv):
+class DeVCGEnv(ParallelEnv):
     metadata = {"name": "devcg_v0", "render_modes": RENDER_MODES, "is_parallelizable": True}  # noqa: RUF012
     version = 0
 

@@ -78,7 +78,7 @@ def _picture(game: Game, played: Played | None) -> Array:
     draws, results, period = played or (None, None, 0)
     game = game.in_period(period)
     games = {"Outcome": results}
-    if game.problem.is_market:
+    if game.problem.has_operator:
         games = {"Honest": draws and game.truthful(draws, [0], outcomes=True), "As played": results}
     figure = Figure((4.8 + 4.8 * len(games), 4.0), dpi=100, layout="constrained")
     widths = [3] * len(games) + [2]

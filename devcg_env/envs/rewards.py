@@ -6,7 +6,7 @@ import numpy as np
 
 from devcg_env.core import Array, Functions
 from devcg_env.envs.baseline import Baseline
-from devcg_env.envs.objectives import with_spite
+from devcg_env.envs.scoring import Scorer
 from devcg_env.envs.seating import Seating
 from devcg_env.envs.state import Played
 from devcg_env.game import Game
@@ -46,8 +46,6 @@ class RewardScale:
 
 
 class Rewards:
-    """Each agent's own reward."""
-
     def __init__(self, game: Game, baseline: Baseline | None = None, need_gains: bool = False) -> None:
         """Gains are measured against `baseline`, by default the game in which everybody is truthful."""
         self.settings = game.settings
@@ -55,24 +53,23 @@ class Rewards:
         self.scale = RewardScale(game) if game.settings.reward == "scaled" else None
         self._baseline = baseline or Baseline(Seating(game, []))
 
-    def __call__(self, played: Played, only: Sequence[int] | None) -> tuple[Array, Array | None]:
-        """The rewards `[game, agent]`, and the gains if those were needed. Agents outside `only` get NaN."""
+    def __call__(
+        self, played: Played, scorer: Scorer, only: Sequence[int] | None
+    ) -> tuple[Array, Array | None]:
+        """The reward of each of the scorer's attackers, and the gains `[game, agent]` if those were needed.
+
+        Agents outside `only` have a gain of NaN.
+        """
         payoff = played.results.payoff
         if not self.need_gains:
-            return payoff, None
+            return scorer.own(payoff.copy()), None  # The info holds the same numbers.
         truthful = self._baseline(played.draws, only, played.period)
-        gain = payoff - truthful.payoff
-        rewards = (payoff if self.settings.reward == "payoff" else gain).copy()
-        if self.settings.spite:
-            rewards = with_spite(rewards, -_sum_of_others(gain), self.settings.spite, gain.shape[1])
-        if self.scale is not None:
-            rewards = self.scale(rewards, stake=np.abs(truthful.cost) + np.abs(truthful.payment))
-        return rewards, gain
-
-
-def _sum_of_others(gain: Array) -> Array:
-    """Not the total less one's own, in which a large fine would round the others' gains away."""
-    sums = np.zeros(gain.shape)
-    sums[:, 1:] += gain[:, :-1].cumsum(1)  # of the agents before it
-    sums[:, :-1] += gain[:, :0:-1].cumsum(1)[:, ::-1]  # and of those after it
-    return sums
+        gains, wants_own_gain = payoff - truthful.payoff, scorer.objective == "gain"
+        own = payoff if wants_own_gain and self.settings.reward == "payoff" else gains
+        rewards = scorer.value_of(own.copy(), gains)
+        if self.scale is None:
+            return rewards, gains
+        if not (wants_own_gain and self.scale.is_linear):
+            return self.scale(rewards), gains
+        stakes = np.broadcast_to(np.abs(truthful.cost) + np.abs(truthful.payment), gains.shape)
+        return self.scale(rewards, scorer.own(stakes)), gains

@@ -57,7 +57,9 @@ class Seating:
             return None
         if not (self.seats or self.policies):
             return None
-        table = PayoffTable(self, self.game.in_period(period), self.codec.lengths)
+        table = PayoffTable(
+            self, [*self.seats, *self.policies], self.game.in_period(period), self.codec.lengths
+        )
         return table if table.size * self.game.periods <= table.most_cells(self.game) else None
 
     def reports(self, actions: Array, types: Array, stage: int | None = None) -> Reports:

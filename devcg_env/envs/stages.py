@@ -6,7 +6,7 @@ of the filter's window is held here.
 
 import numpy as np
 
-from devcg_env.core import Array, Reports, sequence_members
+from devcg_env.core import Array, Problem, Reports, sequence_members
 from devcg_env.game import Game
 from devcg_env.negotiation import Negotiation, Sequences, stage_end
 
@@ -45,16 +45,29 @@ class StagedNegotiation:
         self.view[..., 1:] = seen[:, own_sequences, agent].reshape(*self.view.shape[:2], -1)
         self.played.append(reports)
 
-    def _run(self, sequences: Sequences, until: int) -> Array:
+    def _run(self, sequences: Sequences[Problem], until: int) -> Array:
         """`[sequence, agent, feature]`: each member's iterate in shares of the box, then the `SUMMARY`."""
         problem = self.game.problem
         iterates = self._negotiation.advance(sequences, until, keep=1, resumed=True)
         _, prices = self._negotiation.ending(sequences, iterates)
         lower, upper = problem.views(problem.lower[None]), problem.views(problem.upper[None])
         shares = (iterates[:, :, 0] - lower) / np.where(upper > lower, upper - lower, 1)
-        heard, apart = problem.messages(shares, sequences.adjacency, prices)
+        heard, apart = _messages(sequences, shares, prices)
         summary = np.stack([heard.mean(-1), _rms(heard), _rms(apart), np.abs(apart).max(-1)], -1)
         return np.concatenate([shares, summary], -1) * sequences.members[..., None]
+
+
+def _messages(sequences: Sequences[Problem], iterates: Array, prices: Array | None) -> tuple[Array, Array]:
+    """What each agent hears, and how far that is from agreement. Both are shaped like the `iterates`.
+
+    On a shared decision it hears the mean of its neighbours' copies. In a market it hears the price.
+    """
+    if sequences.problem.has_operator:
+        heard = np.zeros(iterates.shape) if prices is None else np.arcsinh(sequences.problem.views(prices))
+        return heard, heard - heard.mean(-1, keepdims=True)
+    neighbours = sequences.degree[..., None]
+    heard = (sequences.adjacency / np.maximum(neighbours, 1)) @ iterates
+    return heard, (heard - iterates) * (neighbours > 0)
 
 
 def _rms(values: Array) -> Array:

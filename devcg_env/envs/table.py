@@ -2,15 +2,12 @@
 
 import math
 from functools import cached_property
-from typing import TYPE_CHECKING
+from typing import Protocol
 
 import numpy as np
 
-from devcg_env.core import Array, kernel
+from devcg_env.core import Array, Reports, kernel
 from devcg_env.game import Game, Results
-
-if TYPE_CHECKING:
-    from devcg_env.envs.seating import Seating
 
 MAX_JOINT_ACTIONS = 100_000
 _MAX_NUMBERS = 50_000_000  # in all its cells, since each holds an outcome and prices
@@ -18,13 +15,19 @@ _MAX_NUMBERS = 50_000_000  # in all its cells, since each holds an outcome and p
 _FILLED_AT_ONCE = 1_000
 
 
+class Seats(Protocol):
+    """What a table needs of its `Seating`."""
+
+    def reports(self, actions: Array, types: Array) -> Reports: ...
+
+
 class PayoffTable:
     """A cell is a joint action of those who act: the seats and the opponents with a policy, in seat order."""
 
-    def __init__(self, seating: "Seating", game: Game, lengths: Array) -> None:
+    def __init__(self, seating: Seats, actors: list[int], game: Game, lengths: Array) -> None:
         """`game` is the seating's in one period, and `lengths[agent]` are those of the menus."""
         self.game = game
-        self.seating, self.actors = seating, np.array(sorted([*seating.seats, *seating.policies]), int)
+        self.seating, self.actors = seating, np.array(sorted(actors), int)
         self.shape = tuple(lengths[self.actors].tolist())
         self.size = math.prod(self.shape)
         self._lengths = lengths

@@ -8,10 +8,9 @@ from gymnasium.vector.utils import batch_space
 
 from devcg_env.core import Array, InputError, unknown
 from devcg_env.envs.learners import Learners
-from devcg_env.envs.released import Unpickling
 
 
-class AttackerVectorEnv(Unpickling, VectorEnv):
+class AttackerVectorEnv(VectorEnv):
     """`num_envs` copies of `DeVCG-Attacker-v1`, in lockstep.
 
     By default they reset in the step that ends an episode, or every second step of a one-step game

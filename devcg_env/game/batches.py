@@ -9,6 +9,7 @@ import numpy as np
 from devcg_env.core import (
     Array,
     Functions,
+    Problem,
     Reports,
     share_out,
     thread_count,
@@ -25,6 +26,13 @@ def _mask(agents: int, chosen: tuple[int, ...] | None) -> Array:
     mask = np.isin(np.arange(agents), range(agents) if chosen is None else chosen)
     mask.flags.writeable = False
     return mask
+
+
+def sequences_per_try(problem: Problem, is_random: bool) -> int:
+    """Roughly how many sequences a search runs for each lie that it tries, if no check needs more."""
+    if problem.has_operator:
+        return 2 if is_random else 1  # The one without the attacker changes only with the types.
+    return problem.agents  # Each agent works on all of x, so a sequence counts for more than a market's.
 
 
 class Game(Setup):
@@ -72,7 +80,7 @@ class Game(Setup):
         problem, settings, rule = self.problem, self.settings, self.rule
         if self.solver.ends_on_outcome and rule.budget_check and settings.strategy == "tisi":
             rule = rule.without_checks()
-        sequences = problem.agents if rule.reads == "all" else problem.sequences_per_try(settings.is_random)
+        sequences = problem.agents if rule.reads == "all" else sequences_per_try(problem, settings.is_random)
         cost = sequences * problem.effort(self.is_exact) / _DEFAULT_GAME
         if not self.is_exact:
             cost *= settings.rounds * self.algorithm.effort(problem)

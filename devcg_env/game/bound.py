@@ -16,7 +16,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from devcg_env.core import Array, InputError, Reports, finite_array
+from devcg_env.core import Array, InputError, Market, Reports, finite_array
 from devcg_env.game.batches import Game
 from devcg_env.game.minima import (
     WrongMinimumError,
@@ -95,7 +95,7 @@ def _facts(game: Game, agent: int, draws: Draws, others: Reports | None) -> Boun
     own_gap = gap_or_zero(values[:, agent] - least_own, doubt(values))
 
     vcg_gain = np.full(len(reports), np.inf)
-    if game.is_exact and problem.is_market:
+    if game.is_exact and problem.has_operator:
         rest = reports.social_functions(~is_agent)
         without_agent = problem.solve(rest)[0]
         values_without = problem.values(rest, problem.views(without_agent))
@@ -109,7 +109,7 @@ def _facts(game: Game, agent: int, draws: Draws, others: Reports | None) -> Boun
         own_fine=played.fine[:, agent],
         quit_gain=(quit_payoff(game, agent, reports, draws) if covers_quitting else -np.inf) - payoff,
         vcg_gain=vcg_gain,
-        can_idle=problem.can_idle(agent),
+        can_idle=isinstance(problem, Market) and problem.can_idle(agent),
         floor_lift=_floor_lift(game, agent, reports, draws, payoff),
         price_gain=_price_gain(game, agent, reports, payoff, vcg_gain) + doubt(values),
     )

@@ -21,7 +21,7 @@ from devcg_env.core import (
     shows_keywords,
     silent,
 )
-from devcg_env.game.batches import Game
+from devcg_env.game.batches import Game, sequences_per_try
 from devcg_env.game.engine import checks_needed, play_chunk, transcripts_by_round
 from devcg_env.game.memory import rows_per_piece
 from devcg_env.game.plan import Rows
@@ -72,7 +72,7 @@ class Optima:
         # [sequence, party]: how far each party's cost is from what it is at the optimum.
         errors = np.column_stack([endings.values[rows], endings.public_costs[rows]]) - self.values
         gaps, outside = np.abs(errors.sum(1)), np.zeros(len(rows))
-        if not problem.outcomes_are_feasible:
+        if not problem.has_operator:
             # An infeasible outcome can have any cost, so its nearest feasible point must be as good.
             functions, x = self.reports.functions(-1, *self.rows), endings.outcomes[rows]
             errors_if_projected = self._values(functions, problem.project(x)) - self.values
@@ -118,7 +118,7 @@ def _remedy(optima: Optima, transcript: Transcript) -> str:
         return advice  # It was stopped early on purpose, or would call a user's code for games not asked for.
     wanted, tried = np.isin(np.arange(game.problem.agents), transcript.absent), rounds
     cost_of_a_round = (
-        game.relative_cost * len(optima.sequences) / game.problem.sequences_per_try(False) / rounds
+        game.relative_cost * len(optima.sequences) / sequences_per_try(game.problem, False) / rounds
     )
     while 2 * tried <= _MOST_TIMES_THE_ROUNDS * rounds and 2 * tried * cost_of_a_round <= _DEAREST_RETRY:
         tried *= 2

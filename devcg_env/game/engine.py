@@ -70,7 +70,7 @@ def play_chunk(
             np.nan,
         )
     figures = [0.0 - cost - payment, cost, payment, *checks]
-    if b"\0" in wanted.tobytes():  # quicker than `not wanted.all()`
+    if not wanted.all():
         figures = list(np.where(wanted, figures, np.nan))
     prices = np.zeros((games, 0)) if prices is None else prices
     return Results._make([*figures, outcome, public_cost, prices]), transcript

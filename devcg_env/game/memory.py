@@ -45,7 +45,7 @@ def _filter_bytes(game: Setup, rule: Rule) -> int:
 
 def rows_per_piece(game: Setup, rule: Rule, recorded: int) -> int:
     """How many sequences run at once: all, if judging their convergence needs their outcomes."""
-    if not game.problem.outcomes_are_feasible:
+    if not game.problem.has_operator:
         return MAX_GAMES**2
     most = max(2, _PIECE_BYTES // _sequence_bytes(game, rule, recorded))
     return most - most % (2 * game.problem.lanes) or most
@@ -70,7 +70,7 @@ def check_game_fits(game: Setup) -> None:
 
 def check_history_fits(game: Setup, rows: int, recorded: int, first_step: int) -> None:
     """Sequences that run in pieces are kept only if somebody is checked, so that is when they must fit."""
-    if game.problem.outcomes_are_feasible:
+    if game.problem.has_operator:
         problem, points = game.problem, game.settings.rounds + 2 - first_step
         needed = 4 * 8 * rows * (points * recorded + problem.agents) * problem.width
         require_memory(needed, f"Recording {rows:,} sequences", "Use fewer agents, or a later filter_start.")

@@ -116,7 +116,7 @@ def _points_around(
 
 
 def _projection(problem: Problem, functions: Functions, over_box: bool) -> Callable[[Array], Array]:
-    if over_box and not problem.outcomes_are_feasible:
+    if over_box and not problem.has_operator:
         return lambda x: np.clip(x, problem.lower, problem.upper)
     return lambda x: problem.feasible(functions, np.array(x))
 

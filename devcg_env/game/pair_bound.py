@@ -10,11 +10,9 @@ The first two terms are convex, and so lie under their chords. With one chord in
 is concave, and one more solve maximises it. The bound is the greatest over all pairs of chords.
 """
 
-from typing import Any
-
 import numpy as np
 
-from devcg_env.core import Array, Functions, Problem
+from devcg_env.core import Array, Functions, Market, Problem
 from devcg_env.game.minima import least_social_cost
 from devcg_env.game.residual import Points, Variable, cost_of_the_rest, repeated, trace, without
 
@@ -65,7 +63,7 @@ def _chords(points: list[tuple[float, float]]) -> tuple[Array, Array]:
 
 
 def most_for_a_pair(
-    market: Any, functions: Functions, pair: list[Variable], quitters: list[list[int]], negligible: float
+    market: Market, functions: Functions, pair: list[Variable], quitters: list[list[int]], negligible: float
 ) -> float:
     """A cap on the pair's joint payoff, for one row of `functions` in which both are truthful.
 

@@ -62,7 +62,7 @@ def _new_plan(game: Setup, rule: Rule, reports: Reports, wanted: Array, checked:
     absent = _absentees(rule, wanted)
     sequences = np.concatenate([[0], absent + 1])
     members = sequence_members(reports.joins, absent)
-    runs = game.problem.parties(members) > 0
+    runs = members.sum(-1) + game.problem.has_operator > 0
     runs[:, 1:] &= reports.joins[:, absent]
 
     repeats = _repeats_first_game(reports, sequences, members) & runs[0]
@@ -71,7 +71,7 @@ def _new_plan(game: Setup, rule: Rule, reports: Reports, wanted: Array, checked:
     rows[games, places] = np.arange(len(games))
     rows = np.where(repeats, rows[:1], rows)
     distinct = Rows(games.copy(), sequences[places], members[games, places])
-    parties = game.problem.parties(reports.joins)
+    parties = reports.joins.sum(-1) + game.problem.has_operator
     return Plan(
         sequences=sequences,
         members=members,

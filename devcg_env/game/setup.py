@@ -25,8 +25,16 @@ from devcg_env.core import (
 )
 from devcg_env.game.money import Money, money_in
 from devcg_env.mechanisms import MECHANISMS, Rule, users_rule, with_options
-from devcg_env.negotiation import ALGORITHMS, Algorithm, Exact, Network, Sequences, UsersAlgorithm
-from devcg_env.scenarios import FAMILIES, Settings, load_scenario, overridden
+from devcg_env.negotiation import (
+    ALGORITHMS,
+    MARKET_ALGORITHMS,
+    Algorithm,
+    Exact,
+    Network,
+    Sequences,
+    UsersAlgorithm,
+)
+from devcg_env.scenarios import FAMILIES, Settings, algorithms_for, load_scenario, overridden
 
 
 class Draws(NamedTuple):
@@ -62,7 +70,7 @@ def _users(given: Any, loaded: dict[str, Any]) -> Any:
 def _rule(mechanism: Any, options: dict[str, Any], problem: Problem, loaded: dict[str, Any]) -> Rule:
     if not _is_built_in(mechanism, "mechanism", MECHANISMS):
         return users_rule(_users(mechanism, loaded), label(mechanism), options)
-    if MECHANISMS[mechanism].needs_market and not problem.is_market:
+    if MECHANISMS[mechanism].needs_market and not problem.has_operator:
         raise InputError(
             f"The mechanism {mechanism} needs a market, where agents own their variables. Here all share one "
             "decision, so there is nothing of an agent's own to pay for. See docs/markets.md."
@@ -75,17 +83,17 @@ def _rule(mechanism: Any, options: dict[str, Any], problem: Problem, loaded: dic
     return with_options(MECHANISMS[mechanism], options)
 
 
-def _algorithm(name: Any, problem: Problem, loaded: dict[str, Any]) -> Algorithm:
-    offered = {**problem.algorithms, "exact": Exact}
-    if isinstance(name, str) and name in (*ALGORITHMS, "exchange") and name not in offered:
-        kind = "a market" if problem.is_market else "a shared decision"
+def _algorithm(name: Any, problem: Problem, loaded: dict[str, Any]) -> Algorithm[Any]:
+    offered = algorithms_for(problem)
+    if isinstance(name, str) and name in (*ALGORITHMS, *MARKET_ALGORITHMS) and name not in offered:
+        kind = "a market" if problem.has_operator else "a shared decision"
         raise InputError(f"The algorithm {name} cannot run on {kind}. Choose from: {', '.join(offered)}.")
     if _is_built_in(name, "algorithm", offered):
         return offered[name]()
     given = users_object(_users(name, loaded))
     if not (hasattr(given, "start") and hasattr(given, "step")):
         raise InputError(f"algorithm must be a name or an object with `start` and `step`, not {name!r}.")
-    return UsersAlgorithm(given, has_prices=problem.is_market)
+    return UsersAlgorithm(given)
 
 
 def _in_period(problem: Problem, period: int | None) -> Problem:
@@ -127,7 +135,7 @@ class Setup:
         self.rule = _rule(self.settings.mechanism, self.settings.mechanism_options, self.problem, loaded)
         self.algorithm = _algorithm(self.settings.algorithm, self.problem, loaded)
         # What settles the outcomes. Under a central rule, the algorithm only gives `tv` something to see.
-        self.solver: Algorithm = Exact() if self.rule.central else self.algorithm
+        self.solver: Algorithm[Any] = Exact() if self.rule.central else self.algorithm
         self.is_exact = isinstance(self.solver, Exact)
         self.network = Network(self.settings.network, self.problem)
         named = self.problem.tilt_directions if self.settings.tilt_basis == "compact" else None
@@ -228,5 +236,5 @@ class Setup:
         by_unit = self.problem.unit_prefixes is not None
         return Reports.truthful(types, self.tilt_directions, self.problem.width, stages, columns, by_unit)
 
-    def sequences(self, functions: Functions, members: Array) -> Sequences:
+    def sequences(self, functions: Functions, members: Array) -> Sequences[Problem]:
         return Sequences(self.problem, functions, members, self.network, self.settings.step_scale)

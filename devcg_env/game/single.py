@@ -11,6 +11,7 @@ from devcg_env.core import (
     FORMAT_VERSION,
     Array,
     InputError,
+    Market,
     Reports,
     Transcript,
     as_part,
@@ -160,7 +161,10 @@ def _require_settled(game: Game, played: _Played, baseline: _Played, figures: Ar
 
 def _result(game: Game, draws: Draws, played: _Played, figures: Array) -> Result:
     problem, results = game.problem, played.results
-    public_cost, price = problem.operators_figures(float(results.public_cost[0]), results.prices[0])
+    public_cost, price = None, None
+    if isinstance(problem, Market):
+        public_cost = float(results.public_cost[0])
+        price = problem.shown_prices(results.prices[0]) if results.prices.size else None
     prices = [None] * problem.agents if price is None else price.tolist()
     agents = {
         name: replace(AgentResult(*own), price=own_price)

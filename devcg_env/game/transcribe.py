@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from devcg_env.core import Array, Endings, Problem, Reports, Transcript, dense, kernel
+from devcg_env.core import Array, Endings, Market, Problem, Reports, Transcript, dense, kernel
 from devcg_env.game.offers import capacity_errors
 from devcg_env.game.plan import Plan
 from devcg_env.game.setup import Setup
@@ -26,7 +26,8 @@ def transcribe(
     )
 
     bids = None
-    if rule.reads_bids and (idle := problem.values_if_idle(reports.social_functions())) is not None:
+    if rule.reads_bids and isinstance(problem, Market):
+        idle = problem.values_if_idle(reports.social_functions())
         bids = endings.values[plan.social_rows] * reports.joins - idle
     return Transcript(
         members=plan.members,

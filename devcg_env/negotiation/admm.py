@@ -9,26 +9,27 @@ The last term lets a lone agent converge too. The coupling rho comes from public
 
 import numpy as np
 
+from devcg_env.core import SharedDecision
 from devcg_env.negotiation.algorithm import RoundByRound, State
 from devcg_env.negotiation.sequences import Sequences
 
 
-def sparseness(sequences: Sequences) -> float:
+def sparseness(sequences: Sequences[SharedDecision]) -> float:
     """1 for a ring of four, and growing like the number of agents for a longer ring."""
     return max(1.0, (2 / sequences.connectivity) ** 0.5)
 
 
-def coupling(sequences: Sequences) -> float:
+def coupling(sequences: Sequences[SharedDecision]) -> float:
     """Rho. A sparser network needs a stiffer coupling."""
     return 0.4 * sequences.problem.curvature * sparseness(sequences) / sequences.step_scale
 
 
-class ADMM(RoundByRound):
-    def start(self, sequences: Sequences) -> State:
+class ADMM(RoundByRound[SharedDecision]):
+    def start(self, sequences: Sequences[SharedDecision]) -> State:
         x = sequences.starting_point()
         return {"x": x, "dual": np.zeros_like(x)}
 
-    def step(self, sequences: Sequences, state: State) -> State:
+    def step(self, sequences: Sequences[SharedDecision], state: State) -> State:
         x, rho, degree = state["x"], coupling(sequences), sequences.degree[..., None]
         heard = sequences.adjacency @ x
         dual = state["dual"] + rho * (degree * x - heard)

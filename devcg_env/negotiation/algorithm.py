@@ -5,11 +5,12 @@ report, and the same input must give the same run.
 """
 
 from abc import abstractmethod
-from typing import Any, Protocol
+from typing import Any, Protocol, TypeVar
 
 import numpy as np
 
 from devcg_env.core import Array, InputError, Problem, as_part, finite_array, listener
+from devcg_env.negotiation.median import last_medians
 from devcg_env.negotiation.sequences import Sequences
 
 # What one round leaves to the next. A plain algorithm keeps its iterates under "x".
@@ -18,9 +19,11 @@ State = dict[str, Any]
 PLAIN_EFFORT = 30.0
 _PLAIN_STATE_SIZE = 12
 
+Needed = TypeVar("Needed", bound=Problem, contravariant=True)
 
-class Algorithm(Protocol):
-    """Only `advance` has no default."""
+
+class Algorithm(Protocol[Needed]):
+    """It names the kind of problem that it needs, as in `Algorithm[Market]`. It must write `advance`."""
 
     # Whether each last iterate is its agent's view of the outcome. A convex function then passes all checks.
     ends_on_outcome: bool = False
@@ -31,7 +34,13 @@ class Algorithm(Protocol):
 
     @abstractmethod
     def advance(
-        self, sequences: Sequences, state: State | None, first: int, last: int, iterates: Array, resumed: bool
+        self,
+        sequences: Sequences[Needed],
+        state: State | None,
+        first: int,
+        last: int,
+        iterates: Array,
+        resumed: bool,
     ) -> State:
         """Run from step `first`, or from the start if `state` is None, to step `last`.
 
@@ -39,32 +48,39 @@ class Algorithm(Protocol):
         serve `ending`, and another call too if the run will be `resumed`.
         """
 
-    def ending(self, sequences: Sequences, state: State, iterates: Array) -> tuple[Array, Array | None]:
+    def ending(
+        self, sequences: Sequences[Needed], state: State, iterates: Array
+    ) -> tuple[Array, Array | None]:
         """The outcomes `[sequence, n]`, and in a market the prices in that shape."""
-        return sequences.problem.outcome_of(sequences.functions, iterates, sequences.members), None
+        problem, rows = sequences.problem, len(iterates)
+        if problem.has_operator:
+            return problem.feasible(sequences.functions, iterates[:, :, -1].reshape(rows, -1)), None
+        medians = np.empty((rows, problem.size))
+        last_medians(iterates, sequences.members, medians)
+        return medians, None
 
     def known_costs(self, state: State) -> tuple[Array, Array] | None:
         """The functions' values and the operator's cost at the outcomes, if it has worked them out."""
         return None
 
-    def state_size(self, problem: Problem) -> int:
+    def state_size(self, problem: Needed) -> int:
         """The memory that a sequence takes, in multiples of its iterates."""
         return _PLAIN_STATE_SIZE
 
-    def effort(self, problem: Problem) -> float:
+    def effort(self, problem: Needed) -> float:
         """What a round costs, in multiples of `problem.effort`."""
         return PLAIN_EFFORT
 
 
-class RoundByRound(Algorithm):
+class RoundByRound(Algorithm[Needed]):
     """An algorithm in plain NumPy, written one round at a time."""
 
     @abstractmethod
-    def start(self, sequences: Sequences) -> State:
+    def start(self, sequences: Sequences[Needed]) -> State:
         """The state at step 0, with the iterates `[sequence, agent, width]`, inside X, under "x"."""
 
     @abstractmethod
-    def step(self, sequences: Sequences, state: State) -> State:
+    def step(self, sequences: Sequences[Needed], state: State) -> State:
         """The state one round later."""
 
     @property
@@ -72,7 +88,13 @@ class RoundByRound(Algorithm):
         return type(self).__name__
 
     def advance(
-        self, sequences: Sequences, state: State | None, first: int, last: int, iterates: Array, resumed: bool
+        self,
+        sequences: Sequences[Needed],
+        state: State | None,
+        first: int,
+        last: int,
+        iterates: Array,
+        resumed: bool,
     ) -> State:
         state, kept = self.start(sequences) if state is None else state, iterates.shape[2]
         for step in range(first, last + 1):
@@ -84,7 +106,7 @@ class RoundByRound(Algorithm):
                 iterates[:, :, kept - 1 - steps_left] = self._checked_iterates(sequences, state, step)
         return state
 
-    def _checked_iterates(self, sequences: Sequences, state: State, step: int) -> Array:
+    def _checked_iterates(self, sequences: Sequences[Needed], state: State, step: int) -> Array:
         """The bound on a liar's gain rests on iterates staying in the box."""
         problem = sequences.problem
         shape = (*sequences.members.shape, problem.width)
@@ -99,25 +121,27 @@ class RoundByRound(Algorithm):
         return np.clip(x, lower, upper)
 
 
-class UsersAlgorithm(RoundByRound):
-    """A user's object with `start` and `step`. With `has_prices`, its state may hold "prices"."""
+class UsersAlgorithm(RoundByRound[Problem]):
+    """A user's object with `start` and `step`. In a market, its state may hold "prices"."""
 
-    def __init__(self, given: Any, has_prices: bool) -> None:
-        self.given, self.has_prices = given, has_prices
+    def __init__(self, given: Any) -> None:
+        self.given = given
 
     @property
     def name(self) -> str:
         return type(self.given).__name__
 
-    def start(self, sequences: Sequences) -> State:
+    def start(self, sequences: Sequences[Problem]) -> State:
         return self.given.start(sequences)
 
-    def step(self, sequences: Sequences, state: State) -> State:
+    def step(self, sequences: Sequences[Problem], state: State) -> State:
         return self.given.step(sequences, state)
 
-    def ending(self, sequences: Sequences, state: State, iterates: Array) -> tuple[Array, Array | None]:
+    def ending(
+        self, sequences: Sequences[Problem], state: State, iterates: Array
+    ) -> tuple[Array, Array | None]:
         outcomes, _ = super().ending(sequences, state, iterates)
-        if not self.has_prices or "prices" not in state:
+        if not sequences.problem.has_operator or "prices" not in state:
             return outcomes, None
         what = f'The "prices" of the algorithm {self.name}'
         if (prices := finite_array(state["prices"], what)).shape != sequences.functions.tilt.shape:

@@ -10,24 +10,30 @@ The metric M is a public multiple of the identity, unless a problem knows better
 at first and then shrinks, which settles kinks and functions steeper than expected.
 """
 
-from devcg_env.core import Array
+from typing import TypeVar
+
+from devcg_env.core import Array, SharedDecision
 from devcg_env.negotiation.algorithm import RoundByRound, State
 from devcg_env.negotiation.sequences import Sequences
+
+AnySharedDecision = TypeVar("AnySharedDecision", bound=SharedDecision, contravariant=True)
 
 _STEADY_ROUNDS_PER_AGENT = 25
 _ROUNDS_TO_HALVE = 10
 
 
-class GradientTracking(RoundByRound):
-    def descended(self, sequences: Sequences, x: Array, slope: Array, step: float) -> Array:
+class GradientTracking(RoundByRound[AnySharedDecision]):
+    def descended(
+        self, sequences: Sequences[AnySharedDecision], x: Array, slope: Array, step: float
+    ) -> Array:
         return sequences.project(x - step / (2 * sequences.problem.curvature) * slope)
 
-    def start(self, sequences: Sequences) -> State:
+    def start(self, sequences: Sequences[AnySharedDecision]) -> State:
         x = sequences.starting_point()
         gradient = sequences.gradient(x)
         return {"x": x, "gradient": gradient, "tracker": gradient, "round": 0}
 
-    def step(self, sequences: Sequences, state: State) -> State:
+    def step(self, sequences: Sequences[AnySharedDecision], state: State) -> State:
         now = state["round"] + 1
         late = max(0, now - _STEADY_ROUNDS_PER_AGENT * sequences.problem.agents)
         step = sequences.step_scale / (1 + late / _ROUNDS_TO_HALVE)

@@ -2,23 +2,27 @@
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Generic, TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from devcg_env.core import Array, Functions, InputError, Problem, finite_array
+from devcg_env.core import Array, Functions, InputError, Market, Problem, finite_array
 from devcg_env.negotiation.network import Network
+
+# The kind of problem that an algorithm needs, such as `Sequences[Market]`.
+Kind = TypeVar("Kind", bound=Problem, covariant=True)
 
 
 @dataclass(frozen=True)
-class Sequences:
+class Sequences(Generic[Kind]):
     """A batch of independent runs of one algorithm. Iterates are `x[sequence, agent, width]`.
 
     Entry `[s, i]` of `value` and `gradient` uses agent i's function alone. An agent who is
     absent from a sequence has no neighbours and the zero function there; its iterate is ignored.
     """
 
-    problem: Problem
+    problem: Kind
     functions: Functions
     members: Array  # [sequence, agent]
     network: Network
@@ -57,7 +61,9 @@ class Sequences:
 
     def project(self, x: Array) -> Array:
         """Each agent's nearest feasible point."""
-        return self.problem.project_views(self.functions, x)
+        return self.problem.feasible(self.functions, np.reshape(x, (-1, self.problem.size))).reshape(
+            np.shape(x)
+        )
 
     def prox(self, target: Array, weight: ArrayLike) -> Array:
         """Each agent's feasible x with the least `v(x) + weight / 2 * |x - target|^2`."""
@@ -66,11 +72,17 @@ class Sequences:
 
     def best_reply(self, prices: Array) -> Array:
         """In a market, each agent's feasible x with the least `v(x) - prices . x`."""
-        return self.problem.best_reply(self.functions, self._like_x(prices, "prices"))
+        return self._market("best_reply").best_reply(self.functions, self._like_x(prices, "prices"))
 
     def operator_prox(self, target: Array, weight: ArrayLike) -> Array:
         """In a market, the y, 0 for the absent, with the least `g(y) + weight / 2 * |y - target|^2`."""
-        return self.problem.operator_prox(self._like_x(target, "target"), self._weights(weight), self.members)
+        market = self._market("operator_prox")
+        return market.operator_prox(self._like_x(target, "target"), self._weights(weight), self.members)
+
+    def _market(self, member: str) -> Market:
+        if not isinstance(self.problem, Market):
+            raise InputError(f"sequences.{member} needs a market, where agents own their variables.")
+        return self.problem
 
     def _like_x(self, given: ArrayLike, what: str) -> Array:
         array, shape = finite_array(given, f"The algorithm's {what}"), self.functions.tilt.shape

@@ -6,15 +6,16 @@
 It converges on any convex problem, and slowly: use it where a large epsilon is wanted.
 """
 
+from devcg_env.core import SharedDecision
 from devcg_env.negotiation.algorithm import RoundByRound, State
 from devcg_env.negotiation.sequences import Sequences
 
 
-class Subgradient(RoundByRound):
-    def start(self, sequences: Sequences) -> State:
+class Subgradient(RoundByRound[SharedDecision]):
+    def start(self, sequences: Sequences[SharedDecision]) -> State:
         return {"x": sequences.starting_point(), "round": 0}
 
-    def step(self, sequences: Sequences, state: State) -> State:
+    def step(self, sequences: Sequences[SharedDecision], state: State) -> State:
         now, average = state["round"] + 1, sequences.mixing @ state["x"]
         step = sequences.step_scale / (sequences.problem.curvature * now)
         x = sequences.project(average - step * sequences.gradient(average))

@@ -1,7 +1,7 @@
 """Settings, and the one table of built-in problems."""
 
 from devcg_env.problems.custom.check import examine
-from devcg_env.scenarios.built_in import DEFAULT_SCENARIO, PROBLEMS, starter_files
+from devcg_env.scenarios.built_in import DEFAULT_SCENARIO, PROBLEMS, algorithms_for, starter_files
 from devcg_env.scenarios.keywords import GameSettings
 from devcg_env.scenarios.load import load_scenario, without_code
 from devcg_env.scenarios.settings import FAMILIES, WIDEST_RANGE, Settings, overridden

@@ -40,10 +40,12 @@ def test_the_quitter_needs_quitting_allowed():
         played(Quitter())
 
 
+@pytest.mark.filterwarnings("ignore:.*v0 is out of date")
 def test_three_malicious_opponents_each_take_their_offset():
     assert reward_against(Malicious(-2)) == pytest.approx(reward_against(Truthful()) - 6)
 
 
+@pytest.mark.filterwarnings("ignore:.*v0 is out of date")
 def test_a_random_opponent_follows_the_envs_seed_unless_it_has_its_own():
     assert reward_against(Random(), 1) == reward_against(Random(), 1) != reward_against(Random(), 2)
     assert reward_against(Random(7), 1) == reward_against(Random(7), 2)

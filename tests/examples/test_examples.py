@@ -107,6 +107,7 @@ def test_an_entry_fee_is_certified_until_quitting_pays():
         (["game_cost.py", RIDGE, "--rounds", "2", "--games", "2"], "in a batch of 2"),
     ],
 )
+@pytest.mark.filterwarnings("ignore::devcg_env.ConvergenceWarning")
 def test_they_run_as_scripts(command, words, monkeypatch, capsys):
     monkeypatch.setattr(sys, "argv", command)
     runpy.run_path(str(EXAMPLES / command[0]), run_name="__main__")

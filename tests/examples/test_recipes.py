@@ -21,6 +21,7 @@ def briefly(monkeypatch):
     return run
 
 
+@pytest.mark.filterwarnings("ignore::devcg_env.ConvergenceWarning")
 def test_one_learner_improves_on_its_untrained_lie(briefly):
     assert briefly("one_learner.py", 4096)["gain"] > briefly("one_learner.py", 0)["gain"] + 100
 

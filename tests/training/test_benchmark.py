@@ -186,7 +186,7 @@ def test_local_processes_share_the_cores_and_give_the_same_rows(tmp_path, monkey
         "import os, numba, devcg_env\n"
         "def rule(t):\n"
         "    threads = f'{numba.get_num_threads()} ' + os.getenv('OMP_NUM_THREADS', '')\n"
-        "    open(f'threads-{os.getpid()}', 'w').write(threads)\n"
+        "    __import__('pathlib').Path(f'threads-{os.getpid()}').write_text(threads)\n"
         "    return devcg_env.pivot_payments(t)"
     )
     text = SUITE.replace('["none", "devcg"]', '"spy.py:rule"')

@@ -40,6 +40,7 @@ def test_json_goes_to_standard_output_and_warnings_do_not(devcg, tmp_path):
     assert "warning: The truthful game ends" in run.stderr
 
 
+@pytest.mark.filterwarnings("ignore:A lie stopped convergence")
 def test_from_init_to_a_verdict_that_replays_without_the_files(devcg, tmp_path):
     assert devcg("init", "site").returncode == 0
     shown = devcg("play", "site/scenario.toml").stdout

@@ -120,7 +120,7 @@ def test_all_pairs_are_searched_only_where_the_bound_leaves_room(tmp_path, capsy
     audit = training.audit(**PRICE, coalitions=2, agent=[1, 3, 4], steps=150, out=tmp_path)
     idle, *others = audit.results
     assert [each.agent for each in audit.results] == ["agent_1+agent_3", "agent_1+agent_4", "agent_3+agent_4"]
-    assert (idle.verdict, list(idle.attempts)) == ("certified", ["truthful"])
+    assert idle.verdict == "certified" and "cma" in idle.attempts, "A short attack tests the bound."
     assert all(each.verdict == "violated" and each.gain_found <= each.gain_bound for each in others)
     page = (tmp_path / "report.html").read_text(encoding="utf-8")
     cells = re.findall(r'title="(\w+) and (\w+): (\w+)">[^<]*<small>([^<]*)', page)

@@ -43,6 +43,7 @@ def test_a_stored_audit_replays(folder):
 
 
 @versions
+@pytest.mark.filterwarnings("ignore::devcg_env.ConvergenceWarning")
 def test_a_stored_run_loads_and_plays_as_it_did(folder):
     run = training.load_run(folder / "run")
     assert run.evaluate()["gain"] == pytest.approx(run.result["gain"], rel=1e-4)
@@ -61,6 +62,7 @@ def curves(run):
 
 @before_stock_learners
 @pytest.mark.parametrize("name", ["ppo-run", "sac-run", "td3-run", "random-types-run"])
+@pytest.mark.filterwarnings("ignore::devcg_env.ConvergenceWarning")
 def test_a_stored_checkpoint_resumes(folder, name, tmp_path):
     if not (folder / name).exists():
         pytest.skip("The first release's fixtures hold no run of sac.")
@@ -113,11 +115,15 @@ def test_a_stored_run_does_not_resume_with_a_newer_setting_changed(folder, tmp_p
         training.train(out=run, resume=True, dead_zone=0.5)
 
 
+def payoffs(result):
+    return [each["payoff"] for each in result["agents"].values()] if "agents" in result else [result["gain"]]
+
+
 @pytest.mark.filterwarnings("ignore::devcg_env.ConvergenceWarning")  # Some have only five rounds.
 @each_stored("stored", "*/stock-*-run")
 def test_a_stock_learners_run_plays_as_it_did_and_resumes(stored, tmp_path):
     run, before = training.load_run(stored), curves(stored)
-    assert run.evaluate()["gain"] == pytest.approx(run.result["gain"], rel=1e-4, abs=1e-6)
+    assert payoffs(run.evaluate()) == pytest.approx(payoffs(run.result), rel=1e-4, abs=1e-6)
     out = shutil.copytree(stored, tmp_path / "run")
     (out / "curve.csv").unlink()  # so the earlier points can only come from the checkpoint
     training.train(out=out, resume=True, steps=max(each[-1][0] for each in before.values()) + 1)

@@ -76,6 +76,7 @@ def test_the_folder_holds_the_settings_the_curve_and_a_profile_that_replays(run)
     assert lying - honest == pytest.approx(run.result["gain"])
 
 
+@pytest.mark.filterwarnings("ignore:.*v0 is out of date")
 def test_a_reloaded_policy_earns_the_same_in_the_env(run):
     loaded = pickle.loads(pickle.dumps(load_run(run.folder)))
     env = attacker_env(**loaded.settings | {"reward": "gain"})
@@ -94,6 +95,7 @@ def test_a_policy_refuses_a_game_with_other_actions(run, change):
         run.evaluate(**change)
 
 
+@pytest.mark.filterwarnings("ignore:.*v0 is out of date")
 def test_a_run_is_an_opponent_in_an_env_with_longer_episodes(run):
     profile = {"agent_0": run.result["profile"]["agent_0"]}
     settings = run.settings | {"episode_length": 2, "agent": 1}
@@ -262,6 +264,7 @@ def edit_record(folder, key, changes):
         ("opponents", {"agent_1": {"script": "exaggerator", "arguments": {"factor": "x"}}}, "a number"),
     ],
 )
+@pytest.mark.filterwarnings("ignore:.*v0 is out of date")
 def test_opening_a_run_runs_none_of_the_code_it_names(copy, monkeypatch, key, changes, cause):
     monkeypatch.chdir(copy)
     (copy / "x.py").write_text("open('ran', 'w')")
@@ -275,6 +278,7 @@ def test_opening_a_run_runs_none_of_the_code_it_names(copy, monkeypatch, key, ch
     assert not (copy / "ran").exists()
 
 
+@pytest.mark.filterwarnings("ignore:.*v0 is out of date")
 def test_a_runs_own_code_can_be_passed_again(copy):
     edit_record(copy, "settings", {"mechanism": "gone.py:rule"})
     loaded = load_run(copy)

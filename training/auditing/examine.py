@@ -2,6 +2,8 @@
 
 from typing import Any, NamedTuple
 
+import numpy as np
+
 from agents.target import Scores, Target
 from devcg_env.core import Array, Progress, label, part_of, silent
 from devcg_env.game import Draws, Result, play_profile
@@ -60,12 +62,12 @@ def _find_witness(portfolio: Portfolio, seeds: list[int], progress: Progress) ->
     portfolio.target = target = target.frozen_at(draw)
     action, worth_over_starts = best_lie(portfolio, actions[worst], draw, progress)
 
-    opponents, names = dict(target.opponents or {}), _names(target)
+    opponents = dict(target.opponents or {})
     lies = Target(game, target.agents, target.objective).profile(action, draw)
     profile = opponents | lies
     played = play_profile(game, profile, draw, opponents)
-    gain = sum(played.agents[name].gain for name in names)
-    harm = 0.0 - sum(result.gain for name, result in played.agents.items() if name not in names)
+    gains = np.array([[each.gain for each in played.agents.values()]])
+    gain, harm = target.scorer.own(gains).item(), target.scorer.harm(gains).item() + 0.0  # never -0.0
     worth = worth_over_starts or Worth(gain, harm)
     return _Witness(action, seeds[worst], draw, lies, profile, played, gain, worth, scores)
 

@@ -9,7 +9,7 @@ import numpy as np
 from agents.registry import make_attacker, polish
 from agents.search.subspaces import entry_mask
 from agents.target import Target
-from devcg_env.core import Array, InputError, Progress, part_of, silent
+from devcg_env.core import Array, InputError, Market, Progress, part_of, silent
 from devcg_env.game import Draws, Game, to_profile
 from devcg_env.scenarios import WIDEST_RANGE
 from training.auditing.causes import in_game
@@ -58,7 +58,7 @@ def _with_wider_ranges(game: Game) -> Game:
 
 def with_more_penalty(game: Game) -> Game | None:
     """None if the problem has no penalty."""
-    problem = game.problem.with_penalty(FACTOR)
+    problem = game.problem.with_penalty(FACTOR) if isinstance(game.problem, Market) else None
     return None if problem is None else game.replace(scenario=problem)
 
 

@@ -70,11 +70,11 @@ def _played(target: Target, family: Family, draw: Draws) -> Unbounded | None:
     stake = 10.0 ** math.ceil(math.log10(game.money.stake))
     sizes = [stake * size for size in _SIZES]
     profiles = [dict(target.opponents or {}) | family.profile(size) for size in sizes]
-    honest = target.honest_payoffs(draw)[0, target.agents].sum()
+    honest = target.honest_payoffs(draw)
     gains = []
     for profile in profiles:
         played = game.play(to_reports(game.problem, profile, draw.types), draw, target.agents)
-        gains.append(float(played.payoff[0, target.agents].sum() - honest))
+        gains.append(target.scorer(played, honest).gain.item())
     if not (np.diff(gains) >= _BORNE_OUT * np.diff(sizes)).all():
         return None
     return Unbounded(family.kind, family.liar, sizes, gains, profiles)

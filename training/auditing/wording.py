@@ -4,6 +4,7 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 from agents.target import Target
+from devcg_env.core import Market
 from devcg_env.game import Draws, Game
 from training.auditing.growth import Growth
 from training.auditing.verdict import Thresholds
@@ -91,9 +92,9 @@ def on_polishing(attacker: str, unpolished: float, found: float, epsilon: float)
 
 def on_units(units: Sequence[UnitChange], game: Game, epsilon: float) -> list[str]:
     """Which units a firm holds back, and which of them profit by more than `epsilon`."""
-    if not units:
+    market = game.problem
+    if not units or not isinstance(market, Market):
         return []
-    market: Any = game.problem
     negligible = _WORTH_NAMING * max(abs(unit.truthful_amount) for unit in units)
     withheld = [
         f"{unit.name} (from {number(unit.truthful_amount, 4)} to {number(unit.amount, 4)} {market.unit_name})"

@@ -10,7 +10,7 @@ import numpy as np
 from agents.repeated.matrix_game import MatrixGame
 from agents.repeated.q_learning import Run
 from devcg_env.core import Array, InputError
-from devcg_env.envs import Episodes, PayoffTable, Seating, bind, gain_and_harm, with_spite
+from devcg_env.envs import Episodes, PayoffTable, Scorer, Seating, bind
 from devcg_env.game import Game, Results, warn_if_unconverged
 
 DEFAULT_SCALES = 8.0 ** np.linspace(0, 1, 8)
@@ -38,6 +38,7 @@ class Arena:
         length = max(game.settings.episode_length, history + 1)
         self.game = game.replace(**changes, episode_length=length, endless=True)
         self.seating = Seating(self.game, self.seats)
+        self.scorer = Scorer(self.seats, self.game.problem.agents, "gain", spite=self.game.settings.spite)
         self.menus = [self.seating.codec.names(seat) for seat in self.seats]
         lengths = [len(menu) for menu in self.menus]
         if 1 in lengths:
@@ -77,17 +78,12 @@ class Arena:
             _, first_state, group = np.unique(seen, axis=0, return_index=True, return_inverse=True)
             # Numbered by their first state, so that the same knowledge gives the same run.
             signals.append(np.argsort(np.argsort(first_state))[group.ravel()])
-        wanted = np.column_stack([self._wanted_by(seat) for seat in self.seats])
+        payoffs = self.results.payoff
+        wanted = self.scorer.value_of(payoffs, payoffs - self.truthful.payoff).reshape(len(payoffs), -1)
         tie = _TIE_AS_SHARE_OF_STAKE * self.game.money.stake
         return MatrixGame(
             self.table.shape, wanted, np.array(signals), tie, self.results.payoff[:, self.seats]
         )
-
-    def _wanted_by(self, seat: int) -> Array:
-        """`[cell]`: the seat's payoff, with the weight that the setting `spite` gives the others' loss."""
-        payoffs = self.results.payoff
-        _, harm = gain_and_harm(payoffs - self.truthful.payoff, [seat])
-        return with_spite(payoffs[:, seat], harm, self.game.settings.spite, self.game.problem.agents)
 
     def tabulate(self, policies: Sequence[Any]) -> Run:
         """Users' policies, one for each seat, as a table. Play begins as they begin an episode."""

@@ -9,7 +9,6 @@ from agents.repeated.deviations import Deviation, forced_deviations, regrets
 from agents.repeated.matrix_game import MatrixGame
 from agents.repeated.q_learning import Run
 from devcg_env.core import Array, label
-from devcg_env.envs import what_is_wanted
 from devcg_env.game import Results
 from training.auditing.intervals import mean_interval
 from training.collusion.arena import Arena
@@ -106,7 +105,7 @@ def measure(arena: Arena, method: Method, trained: dict[str, list[Run]], is_user
         deterred_by_chance=deterrence.by_chance,
         deterred_by_chance_interval=deterrence.chance_interval,
         regret=dict(zip(arena.names, regret.tolist(), strict=True)),
-        regret_in=what_is_wanted("gain", spite=arena.game.settings.spite),
+        regret_in=arena.scorer.in_words(),
         learners=groups["learners"],
         myopic=groups["myopic"],
         memoryless=groups["memoryless"],

@@ -8,7 +8,7 @@ import numpy as np
 
 from agents.target import Target
 from devcg_env.core import Array, InputError, Progress, generator, part_of
-from devcg_env.envs import Episodes, Player, bind, is_policy, repeatable, what_is_wanted
+from devcg_env.envs import Episodes, Player, bind, is_policy, repeatable
 from devcg_env.game import Draws, Game, by_agent, read_profile
 from training.learning.opponents import load_opponents
 from training.learning.replies import fresh_draws, reply_gain
@@ -77,7 +77,7 @@ def with_total(agents: dict[str, Any], target: Target) -> dict[str, Any]:
     return {
         "agents": agents,
         "nash_conv": sum(each["best_response_gain"] for each in agents.values()),
-        "regret_in": what_is_wanted(target.objective, target.loss_limit, target.spite),
+        "regret_in": target.scorer.in_words(),
     }
 
 

@@ -9,7 +9,7 @@ from agents.learning.policy import LearnedPolicy
 from agents.search.refine import per_draw_search
 from agents.target import Target
 from devcg_env.core import Progress
-from devcg_env.envs import Seating
+from devcg_env.envs import Scorer, Seating
 from devcg_env.game import Draws, Game, to_profile
 from training.learning.equilibrium import regrets
 from training.learning.plan import Plan
@@ -43,7 +43,8 @@ def _one_attacker(
 ) -> dict[str, Any]:
     seating = Seating(game, plan.agent, opponents, fixed=True)
     assert plan.loss_limit is not None
-    scores = EpisodeScorer(seating, plan.objective, plan.loss_limit, draws, everybody=True)(policy)
+    scorer = Scorer(plan.agent, game.problem.agents, plan.objective, plan.loss_limit)
+    scores = EpisodeScorer(seating, scorer, draws, everybody=True)(policy)
     figures: dict[str, Any] = {name: float(each.mean()) for name, each in scores._asdict().items()}
     figures |= {"gain_bound": mean_bound(seating, plan.objective, draws), "per_type": None}
     if game.settings.type_spread > 0 and _is_one_free_game(game):

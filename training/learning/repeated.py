@@ -48,7 +48,7 @@ def episode_regrets(
         others = opponents | {other: each for other, each in policies.items() if other != seat}
         seating = Seating(game, [seat], others, fixed=True)
         target = Target(game, [seat], plan.objective, plan.loss_limit, seating.opponents, game.settings.spite)
-        score = EpisodeScorer(seating, target.objective, target.loss_limit, draws, spite=target.spite)
+        score = EpisodeScorer(seating, target.scorer, draws)
         replies = _constant_replies(seating, target, seed, part_of(progress, index, len(policies)))
         best = max(score(reply).value.mean() for reply in replies)
         agents[game.problem.names[seat]] = {

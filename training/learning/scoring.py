@@ -8,7 +8,7 @@ from agents.learning.conventions import Conventions
 from agents.learning.draws import even_draws
 from agents.learning.episode_scores import EpisodeScorer
 from devcg_env.core import InputError, generator, refuse_unknown
-from devcg_env.envs import Seating, with_env_defaults
+from devcg_env.envs import Scorer, Seating, with_env_defaults
 from devcg_env.game import Draws, Game
 from devcg_env.scenarios import TASKS, Task
 from training.arguments import stream_for
@@ -74,7 +74,8 @@ def score(
     seats, objective = known.agent, known.objective
     sets, seating = _draws(game, episodes, int(seed or 0)), Seating(game, seats)
     player = as_policy(policy, seats, Conventions.of(game.replace(**shown).settings))
-    scores = [EpisodeScorer(seating, objective, game.money.loss_limit, draws)(player) for draws in sets]
+    scorer = Scorer(seats, game.problem.agents, objective, game.money.loss_limit)
+    scores = [EpisodeScorer(seating, scorer, draws)(player) for draws in sets]
     means = np.array([each.value.mean() for each in scores])
     bounds = [bound for draws in sets if (bound := mean_bound(seating, objective, draws)) is not None]
     return {

@@ -17,6 +17,7 @@ from agents.learning.arrays import UNREADABLE
 from agents.learning.es.strategy import EvolutionStrategy
 from agents.learning.learner import Learner, games_played
 from agents.learning.policy import LearnedPolicy
+from agents.released import restore_search
 from agents.target import Target
 from devcg_env.core import Array, InputError
 from devcg_env.game import Game
@@ -85,7 +86,7 @@ class Team:
                 archive.writestr(f"learner_{index}.npz", arrays.getvalue())
 
     def save_model(self, index: int, file: IO[bytes]) -> None:
-        """That of a stock learner."""
+        """Write the policy that a stock learner keeps, as Stable-Baselines3 saves a model."""
         cast("StockLearner", self.learners[index]).save_model(file)
 
     def restore(self, path: Path) -> None:
@@ -95,7 +96,7 @@ class Team:
                 for index, learner in enumerate(self.learners):
                     released = f"model_{index}.zip"
                     if isinstance(learner, EvolutionStrategy) and released in archive.namelist():
-                        learner.restore_released(io.BytesIO(archive.read(released)))
+                        restore_search(learner, io.BytesIO(archive.read(released)))
                     else:
                         learner.restore(io.BytesIO(archive.read(f"learner_{index}.npz")))
         except InputError:

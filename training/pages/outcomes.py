@@ -28,6 +28,6 @@ def outcome_figure(game: Game, finding: Finding) -> Figure:
 
 def add_outcome_picture(audit: Audit, game: Game) -> None:
     """In a market, give the worst finding a picture among its plots."""
-    if game.problem.is_market:
+    if game.problem.has_operator:
         worst = most_found(audit.results)
         worst.plots.outcome = as_png(outcome_figure(game.in_period(worst.period or 0), worst))

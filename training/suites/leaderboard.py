@@ -38,7 +38,7 @@ class _Arena(NamedTuple):
 def _seats(game: Game) -> list[str]:
     """In a market, by the size of the VCG payment. In a large problem, only the first few."""
     problem, order = game.problem, np.arange(game.problem.agents)
-    if problem.is_market or problem.agents > _ALL_SEATS_UP_TO:
+    if problem.has_operator or problem.agents > _ALL_SEATS_UP_TO:
         payments = game.replace(mechanism="vcg").truthful(game.draw_seeded([0])).payment[0]
         order = np.argsort(-np.abs(payments).round(6), kind="stable")
     count = problem.agents if problem.agents <= _ALL_SEATS_UP_TO else _SEATS_BEYOND
@@ -52,7 +52,7 @@ def _arena(scenario: Any, settings: dict[str, Any]) -> _Arena:
     if "rounds" not in game.given and not game.is_exact:
         needed = _ROUNDS_TO_SPARE * fewest_rounds(mechanism="devcg", **settings)
         settings["rounds"] = max(game.settings.rounds, 100 * math.ceil(needed / 100))
-    return _Arena(settings, _seats(game), game.problem.is_market)
+    return _Arena(settings, _seats(game), game.problem.has_operator)
 
 
 def _settings_for(rule: Any, arena: _Arena) -> dict[str, Any]:

@@ -16,7 +16,6 @@ import numpy as np
 
 from agents.learning.draws import even_draws, wants_many_draws
 from agents.learning.es.population import Population, play_population
-from agents.learning.es.released import read_released
 from agents.learning.es.state import SearchState
 from agents.learning.es.trust_region import TrustRegion, blend
 from agents.learning.learner import CurvePoint, games_played
@@ -183,14 +182,14 @@ class EvolutionStrategy:
             return
         if state.games >= 2 * state.repeats * _DOUBLING * self._population:
             was_rough, state.repeats = self._is_rough(), 2 * state.repeats
-            self._revalue_the_best()
+            self.revalue_the_best()
             if was_rough and not self._is_rough() and state.restarts:
                 # The last restart may have led nowhere, and no other will follow.
                 radius = np.minimum(state.region.radius, state.first_radius * _NARROWER_FOR_TYPES)
                 state.region = replace(state.region, policy=state.best, radius=radius)
 
-    def _revalue_the_best(self) -> None:
-        """Values on other validation draws do not compare."""
+    def revalue_the_best(self) -> None:
+        """Value the best policy on today's validation draws, since values on others do not compare."""
         state = self.state
         state.best_value = self._validate(state.best)
         if state.best_value < 0:
@@ -257,11 +256,6 @@ class EvolutionStrategy:
 
     def restore(self, file: IO[bytes]) -> None:
         self.state = SearchState.load(file)
-
-    def restore_released(self, file: IO[bytes]) -> None:
-        self.state, version = read_released(file)
-        if version == 1 and self._settings.is_random:
-            self._revalue_the_best()
 
 
 class ESAttacker:

@@ -15,7 +15,7 @@ import warnings
 
 import numpy as np
 
-from devcg_env.core import WIDTH, Array, ConvergenceWarning, Problem, run_split
+from devcg_env.core import WIDTH, Array, ConvergenceWarning, Problem, SharedDecision, run_split
 from devcg_env.negotiation.admm import sparseness
 from devcg_env.negotiation.algorithm import PLAIN_EFFORT, RoundByRound, State
 from devcg_env.negotiation.cutting_plane.bundles import OUTDATED, add_cuts, empty_bundle, solve_masters
@@ -31,7 +31,7 @@ _CLEARLY_OUTSIDE = 1e-7
 _NORMAL_ROUNDING = 8 * np.finfo(float).eps
 
 
-def proximal_weight(sequences: Sequences, now: int) -> float:
+def proximal_weight(sequences: Sequences[SharedDecision], now: int) -> float:
     """Rho in round `now`. The master models a sum of N functions, from cuts that a sparse network delays."""
     problem = sequences.problem
     first = 0.75 * problem.agents * problem.curvature * sparseness(sequences) / sequences.step_scale
@@ -50,20 +50,20 @@ def _delays(adjacency: Array) -> Array:
     return np.where(reached, delays, _NEVER)
 
 
-def _inequalities(problem: Problem) -> tuple[Array, Array]:
+def _inequalities(problem: SharedDecision) -> tuple[Array, Array]:
     return problem.inequalities or (np.zeros((0, problem.size)), np.zeros(0))
 
 
-class CuttingPlane(RoundByRound):
-    def state_size(self, problem: Problem) -> int:
+class CuttingPlane(RoundByRound[SharedDecision]):
+    def state_size(self, problem: SharedDecision) -> int:
         slots = CUTS_PER_OWNER + 2 * problem.agents + (problem.inequalities is None) * (_FENCES + 2)
         weights = problem.agents * (CUTS_PER_OWNER + 1) * 2 + _FENCES
         return 6 + (slots * (problem.size + WIDTH) + weights) // problem.size
 
-    def effort(self, problem: Problem) -> float:
+    def effort(self, problem: SharedDecision) -> float:
         return PLAIN_EFFORT * 2 * (problem.agents / 4) ** 2
 
-    def start(self, sequences: Sequences) -> State:
+    def start(self, sequences: Sequences[SharedDecision]) -> State:
         problem, holders = sequences.problem, sequences.members.shape
         delays = _delays(sequences.adjacency)
         fences = _FENCES if problem.inequalities is None else 0
@@ -78,7 +78,7 @@ class CuttingPlane(RoundByRound):
             "weights": np.zeros((*holders, master_rows)),
         }
 
-    def step(self, sequences: Sequences, state: State) -> State:
+    def step(self, sequences: Sequences[SharedDecision], state: State) -> State:
         """The bundles and weights in `state` change in place."""
         x, now = state["x"], state["round"] + 1
         if sequences.functions is not state["functions"]:
@@ -91,7 +91,7 @@ class CuttingPlane(RoundByRound):
         return state | {"x": x, "round": now, "functions": sequences.functions}
 
 
-def _retire_cuts_of_changed_functions(sequences: Sequences, state: State) -> None:
+def _retire_cuts_of_changed_functions(sequences: Sequences[SharedDecision], state: State) -> None:
     """They may lie above the new function, where they would stay active for ever. They now leave first."""
     used = state["cuts"].used
     for new, old in zip(sequences.functions, state["functions"], strict=True):
@@ -99,7 +99,7 @@ def _retire_cuts_of_changed_functions(sequences: Sequences, state: State) -> Non
         used[changed] = np.minimum(used[changed], OUTDATED)
 
 
-def _next_iterates(sequences: Sequences, state: State, now: int) -> Array:
+def _next_iterates(sequences: Sequences[SharedDecision], state: State, now: int) -> Array:
     problem, solving, weights = sequences.problem, sequences.members, state["weights"]
     centres, x = sequences.mixing @ state["x"], state["x"].copy()
     answers, failed = np.empty(x.shape), np.zeros(solving.shape, bool)

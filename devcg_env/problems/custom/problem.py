@@ -10,11 +10,10 @@ from typing import Any
 
 import numpy as np
 
-from devcg_env.core import Array, ConvergenceWarning, Functions, Minimum
+from devcg_env.core import Array, ConvergenceWarning, Functions, Minimum, SharedDecision
 from devcg_env.problems.custom.bundle import Region, minimise_by_bundle
 from devcg_env.problems.custom.spectral import descend, dots
 from devcg_env.problems.custom.users_code import PROJECTION_SLACK, UsersCode
-from devcg_env.problems.shared_decision import SharedDecision
 
 # Gaps as shares of how much the cost varies: what a solver aims for, and what it warns of.
 _AIMED_GAP, _ACCEPTABLE_GAP = 1e-11, 1e-5
@@ -128,7 +127,7 @@ class CustomProblem(SharedDecision):
     def minimise(self, functions: Functions) -> Array:
         return self._least(functions, self.region).x
 
-    def minimum(self, functions: Functions, over_box: bool) -> Minimum:
+    def minimum(self, functions: Functions, over_box: bool = False) -> Minimum:
         box = Region(self.lower, self.upper, lambda x: np.clip(x, self.lower, self.upper))
         return self._least(functions, box if over_box else self.region)
 

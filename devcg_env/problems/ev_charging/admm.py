@@ -16,13 +16,13 @@ fast as the paper's example.
 """
 
 from functools import cache
-from typing import Any
 
 import numpy as np
 
-from devcg_env.core import Array, run_split
+from devcg_env.core import Array, Problem, run_split
 from devcg_env.negotiation import Algorithm, Sequences, State, coupling, sparseness
 from devcg_env.problems.ev_charging.admm_rounds import Stage, room_to_save, run_rounds
+from devcg_env.problems.ev_charging.problem import EVCharging
 
 
 @cache
@@ -32,17 +32,23 @@ def stiffness_by_round(sparseness: float) -> Array:
     return np.concatenate([np.zeros(51), np.repeat(2.0 ** np.arange(9), rounds_per_doubling)])
 
 
-class ChargingADMM(Algorithm):
-    def state_size(self, problem: Any) -> int:
+class ChargingADMM(Algorithm[EVCharging]):
+    def state_size(self, problem: Problem) -> int:
         return 3
 
-    def effort(self, problem: Any) -> float:
+    def effort(self, problem: Problem) -> float:
         return 1.0
 
     def advance(
-        self, sequences: Sequences, state: State | None, first: int, last: int, iterates: Array, resumed: bool
+        self,
+        sequences: Sequences[EVCharging],
+        state: State | None,
+        first: int,
+        last: int,
+        iterates: Array,
+        resumed: bool,
     ) -> State:
-        problem: Any = sequences.problem
+        problem = sequences.problem
         functions = sequences.functions
         rows, fleet = sequences.members.shape
         saved = room_to_save(rows * resumed, fleet) if state is None else state["saved"]

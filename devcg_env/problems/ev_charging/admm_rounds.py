@@ -49,9 +49,6 @@ class RoundState(NamedTuple):
     capped: Array
 
 
-Memory = RoundState  # its name in envs that earlier releases pickled
-
-
 class _Cells(NamedTuple):
     """Each but `pull` has one number per cell."""
 

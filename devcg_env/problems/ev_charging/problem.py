@@ -9,7 +9,6 @@ Only alpha is private.
 
 import warnings
 from collections.abc import Sequence
-from types import MappingProxyType
 from typing import Any
 
 import numpy as np
@@ -19,14 +18,12 @@ from devcg_env.core import (
     ConvergenceWarning,
     Functions,
     Minimum,
+    SharedDecision,
     counted,
     plain_text,
     run_split,
 )
 from devcg_env.problems.ev_charging import costs, optimum
-from devcg_env.problems.ev_charging.admm import ChargingADMM
-from devcg_env.problems.ev_charging.tracking import ChargingTracking
-from devcg_env.problems.shared_decision import SharedDecision
 
 HOURS = 24
 WEAR = 0.002
@@ -43,9 +40,7 @@ def plugged_in(arrival: float, departure: float) -> Array:
 class EVCharging(SharedDecision):
     type_names = ("alpha",)
     spans = np.zeros(1)
-    algorithms = MappingProxyType(
-        {**SharedDecision.algorithms, "admm": ChargingADMM, "gradient-tracking": ChargingTracking}
-    )
+    has_own_parts = True  # A vehicle knows its own schedule.
 
     def __init__(
         self,
@@ -101,7 +96,7 @@ class EVCharging(SharedDecision):
             warnings.warn(message, ConvergenceWarning, stacklevel=2)
         return x
 
-    def minimum(self, functions: Functions, over_box: bool) -> Minimum:
+    def minimum(self, functions: Functions, over_box: bool = False) -> Minimum:
         """The floor is the least of the tangent plane at the solver's answer, which convexity proves."""
         x = self.minimise(functions, over_box)
         copies = np.broadcast_to(x[:, None, None], (len(x), self.agents, 1, self.size))
@@ -113,10 +108,6 @@ class EVCharging(SharedDecision):
             amounts = np.diff(np.minimum(amounts.cumsum(-1), self.need[:, None]), prepend=0)
         descent = (prices * amounts - slope * x.reshape(slope.shape)).sum((1, 2))
         return Minimum(x, self.values(functions, x[:, None]).sum(1) + descent)
-
-    def own_parts(self, outcomes: Array) -> Array:
-        """A vehicle knows its own schedule."""
-        return self.in_shares(outcomes).reshape(len(outcomes), *self.shape)
 
     def public_features(self) -> Array:
         curve = self.demand / (np.abs(self.demand).max() or 1.0)

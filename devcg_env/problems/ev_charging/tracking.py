@@ -1,7 +1,5 @@
 """Gradient tracking in a metric that is stiff along each day's total, where costs are 1e5 times steeper."""
 
-from typing import Any
-
 import numpy as np
 
 from devcg_env.core.arrays import Array
@@ -9,6 +7,7 @@ from devcg_env.core.blocks import largest, load, maximum, minimum, store, total
 from devcg_env.core.jit import kernel
 from devcg_env.negotiation.gradient_tracking import GradientTracking
 from devcg_env.negotiation.sequences import Sequences
+from devcg_env.problems.ev_charging.problem import EVCharging
 from devcg_env.problems.ev_charging.water_filling import FREE, water_level
 
 # A fixed public guess, which suits fleets with alphas from about 1 to 100.
@@ -37,9 +36,9 @@ def _descend(
         store(out, day, minimum(maximum(shifted, 0.0), limit))
 
 
-class ChargingTracking(GradientTracking):
-    def descended(self, sequences: Sequences, x: Array, slope: Array, step: float) -> Array:
-        problem: Any = sequences.problem
+class ChargingTracking(GradientTracking[EVCharging]):
+    def descended(self, sequences: Sequences[EVCharging], x: Array, slope: Array, step: float) -> Array:
+        problem = sequences.problem
         between_hours, z = 2 * problem.feeder.wear + 2 * problem.beta, np.empty(x.shape)
         give = between_hours / (2 * _TYPICAL_ALPHA)
         _descend(x, slope, sequences.members, problem.limits, problem.need, step / between_hours, give, z)

@@ -9,8 +9,7 @@ from abc import abstractmethod
 from collections.abc import Callable
 from typing import TypeVar
 
-from devcg_env.core import Array, Functions, InputWarning
-from devcg_env.problems.markets.market import Market
+from devcg_env.core import Array, Functions, InputWarning, Market
 
 GREATEST_PENALTY = 1e12
 _MOST_NAMED = 3

@@ -9,8 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from devcg_env.core import Array, Functions, Minimum, counted
-from devcg_env.problems.shared_decision import SharedDecision
+from devcg_env.core import Array, Functions, Minimum, SharedDecision, counted
 
 
 class Rendezvous(SharedDecision):
@@ -44,7 +43,7 @@ class Rendezvous(SharedDecision):
     def minimise(self, functions: Functions) -> Array:
         return self._solve(*(term.sum(1) for term in self._terms(functions)))
 
-    def minimum(self, functions: Functions, over_box: bool) -> Minimum:
+    def minimum(self, functions: Functions, over_box: bool = False) -> Minimum:
         x = self.minimise(functions)
         return Minimum(x, self.values(functions, x[:, None]).sum(1))
 

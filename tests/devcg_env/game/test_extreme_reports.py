@@ -107,6 +107,7 @@ def test_a_payment_that_rounding_would_decide_is_refused():
         play({"agent_0": {"social": {"tilt": {"agent_0": -1e15}}}}, mechanism="vcg")
 
 
+@pytest.mark.filterwarnings("ignore:No vehicle will charge")
 def test_huge_true_costs_are_neither_fined_nor_refused():
     result = play(scenario={"demand": np.linspace(1.4e7, 1.6e7, 24)}, mechanism="devcg-strict")
     assert not any(agent.penalty for agent in result.agents.values())

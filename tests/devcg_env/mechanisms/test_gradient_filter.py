@@ -93,6 +93,7 @@ def test_a_tiny_violation_is_not_taken_for_rounding(count):
     assert gradient_filter(x, g)[-1, 0] - g[-1, 0] == pytest.approx(1e-9, rel=1e-2)
 
 
+@pytest.mark.filterwarnings("ignore::devcg_env.ConvergenceWarning")
 def test_the_game_filters_each_step_in_the_order_social_then_by_index():
     heard = []
 

@@ -38,6 +38,7 @@ def test_a_converged_honest_game_pays_what_devcg_does():
     assert strict == pytest.approx(plain, abs=1e-9)
 
 
+@pytest.mark.filterwarnings("ignore::devcg_env.ConvergenceWarning")
 def test_the_outcome_is_feasible_where_the_median_is_not():
     settings = {"network": "star", "rounds": 5, "tolerance": 1e9}
     outside = {name: play(mechanism=name, **settings).infeasibility for name in ("devcg-g", "devcg-strict")}

@@ -1,20 +1,27 @@
 """A charging site as a market. `x[car, step]` is power in kW, and the model stands in `site.py`."""
 
 from dataclasses import replace
-from types import MappingProxyType
 from typing import Any
 
 import numpy as np
 
-from devcg_env.core import LANES, RELATIVE_ROUNDING, Array, Functions, Minimum, counted, dense
+from devcg_env.core import (
+    LANES,
+    RELATIVE_ROUNDING,
+    Array,
+    Functions,
+    Minimum,
+    counted,
+    dense,
+    listener,
+)
 from devcg_env.problems.markets.charging_site import rounds
 from devcg_env.problems.markets.charging_site.best_replies import fill_best_replies
-from devcg_env.problems.markets.charging_site.clearing import cars_floor, clear
-from devcg_env.problems.markets.charging_site.negotiation import SiteExchange, packed_bids, to_lanes
+from devcg_env.problems.markets.charging_site.duals import cars_floor, cost_of_load, operators_floor
+from devcg_env.problems.markets.charging_site.lanes import RunInLanes, packed, spread, to_lanes, to_rows
 from devcg_env.problems.markets.charging_site.picture import draw_site
 from devcg_env.problems.markets.charging_site.replies import Bids, Slots
 from devcg_env.problems.markets.charging_site.site import Site
-from devcg_env.problems.markets.market import Clearing, Market
 from devcg_env.problems.markets.shared_limits import LimitedMarket
 from devcg_env.tables import clock_text
 
@@ -24,12 +31,16 @@ _TOLERANCE = 1e-9
 _TOLERANCE_IF_FLAT = 1e-7
 # The limit counts as kept if it is passed by less than this share of the peak load.
 _NEGLIGIBLE_EXCESS = 1e-5
+# The rounds of an exact solve after which the gap is looked at.
+_LOOKS = (300, *(600 * 2**k for k in range(9)))
+# An exact solve stops early at a gap of this share of its tolerance.
+_AIM = 1e-3
 
 
 class ChargingSite(LimitedMarket):
     type_names = ("alpha",)
     spans = np.zeros(1)
-    algorithms = MappingProxyType({**Market.algorithms, "exchange": SiteExchange})
+    has_one_price = True
     unit_name = "kWh"
     lanes = LANES
 
@@ -67,12 +78,6 @@ class ChargingSite(LimitedMarket):
         bend, urge = 2 * hours * self.site.wear * scale, 2 * hours**2 * scale * types[..., 0]
         return Bids(bend, urge, is_member * self.site.need / hours, markup, is_member * capacity, tilts)
 
-    def spread(self, packed: Array, rows: int) -> Array:
-        """From slots in lanes to `[row, car, step]`."""
-        out = np.empty((rows, self.agents, 1, self.width))
-        rounds.spread(self.slots, packed, np.arange(self.agents), out)
-        return out[:, :, 0]
-
     def values(self, functions: Functions, x: Array) -> Array:
         site, tilt, drawn = self.site, functions.tilt, np.einsum("rat->ra", x)
         own = site.wear * self.unit * np.einsum("rat,rat->ra", x, x)
@@ -90,13 +95,8 @@ class ChargingSite(LimitedMarket):
         own = 2 * self.unit * scale[..., None] * (self.site.wear * x + types * unmet)
         return (own + tilt) * self.plugged[agents, None]
 
-    def cost_of_load(self, load: Array) -> Array:
-        """The operator's cost in each step, at the site's `load[..., step]` in kW."""
-        _, tariff, bend, penalty, limit = self.connection
-        return (tariff + bend / 2 * load) * load + penalty * np.maximum(load - limit, 0.0)
-
     def public_cost(self, x: Array) -> Array:
-        return self.cost_of_load(self.site.demand + np.einsum("rat->rt", self.views(x))).sum(1)
+        return cost_of_load(self.connection, self.site.demand + np.einsum("rat->rt", self.views(x))).sum(1)
 
     def feasible(self, functions: Functions, x: Array) -> Array:
         most = self.upper.reshape(self.shape) * (functions.capacity * (functions.scale > 0))[..., None]
@@ -110,8 +110,8 @@ class ChargingSite(LimitedMarket):
 
     def prox(self, functions: Functions, target: Array, weight: Array, guess: Array) -> Array:
         x = to_lanes(target[:, self.slot_car, self.slots.step])
-        rounds.proximal_steps(self.slots, packed_bids(self, functions), to_lanes(weight), x)
-        return self.spread(x, len(target))
+        rounds.proximal_steps(self.slots, packed(self.bids(functions)), to_lanes(weight), x)
+        return spread(self, x, len(target))
 
     def best_reply(self, functions: Functions, prices: Array) -> Array:
         is_present = functions.scale[..., None] > 0
@@ -141,8 +141,37 @@ class ChargingSite(LimitedMarket):
         margin = np.clip((load - limit) / give, within, within + penalty / (1 + bend * give))
         return target * is_free - gives * margin[:, None]
 
-    def clear(self, functions: Functions) -> Clearing:
-        return clear(self, functions)
+    def minimum(self, functions: Functions, over_box: bool = False) -> Minimum:
+        """Run `exchange` until the dual value of its prices meets its cost.
+
+        Each row keeps the first answer that is good enough, so none depends on the others.
+        """
+        rows, bids = len(functions.scale), self.bids(functions)
+        run, in_lanes = RunInLanes(self, functions.scale > 0, self.stiffness[0]), packed(bids)
+        outcomes, prices = np.zeros((rows, self.size)), np.zeros((rows, self.width))
+        floor, gap, open_rows = np.zeros(rows), np.full(rows, np.inf), np.arange(rows)
+        unrecorded = np.zeros(0, np.int64), np.zeros((rows, 0, 0, self.width))
+        most_drawn = self.upper.reshape(self.shape).sum(0)
+        for first, last in zip((0, *_LOOKS), _LOOKS, strict=False):
+            run.period = max(run.period, first // 40)  # Tuning too often can go round in circles.
+            run.advance(in_lanes, first, last, np.unique(open_rows // LANES), *unrecorded)
+            x, heard = run.outcomes()[open_rows], run.prices()[open_rows]
+            values = self.values(functions.take(open_rows), self.views(x))
+            own, levels = (
+                Bids._make(part[open_rows] for part in bids),
+                to_rows(run.memory.level, rows)[open_rows],
+            )
+            least = operators_floor(self.connection, most_drawn, heard) + cars_floor(self, own, heard, levels)
+            left = values.sum(1) + self.public_cost(x) - least
+            better = left < gap[open_rows]
+            for kept, new in [(outcomes, x), (prices, heard), (floor, least), (gap, left)]:
+                kept[open_rows[better]] = new[better]
+            aim = self.solver_tolerance * (_AIM if last < _LOOKS[3] else 1.0)
+            open_rows = open_rows[~(left <= aim + 4 * RELATIVE_ROUNDING * np.abs(values).sum(1))]
+            listener.report(1 - len(open_rows) / rows)
+            if not len(open_rows):
+                break
+        return Minimum(outcomes, floor, np.tile(prices, self.agents))
 
     def breaches(self, outcome: Array) -> list[str]:
         load = self.site.demand + outcome.reshape(self.shape).sum(0)
@@ -178,10 +207,6 @@ class ChargingSite(LimitedMarket):
         if not self.connection.penalty:
             return None
         return ChargingSite(replace(self.site, penalty=factor * self.site.penalty))
-
-    def published(self, outcomes: Array, prices: Array) -> Array:
-        """All cars face the same price in each step."""
-        return super().published(outcomes, prices[:, : self.width])
 
     def shown_prices(self, prices: Array) -> Array:
         """What a kWh costs."""

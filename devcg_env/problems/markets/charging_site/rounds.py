@@ -10,8 +10,8 @@ from devcg_env.core.arrays import Array
 from devcg_env.core.blocks import LANES, Block, in_lanes, load_lanes, maximum, minimum, scratch, store
 from devcg_env.core.jit import inlined, kernel, routine
 from devcg_env.core.threads import DONE, STOP
+from devcg_env.negotiation.exchange import retuned
 from devcg_env.problems.markets.charging_site.replies import Bids, Slots, clipped, goal_of, settle
-from devcg_env.problems.markets.exchange import retuned
 
 _FACTOR, _APART, _MOVED = range(3)
 
@@ -36,9 +36,6 @@ class ExchangeState(NamedTuple):
     gap: Array  # by step: y - x
     load: Array  # by step: the sum of x
     tuning: Array  # the factor on rho, and the two residuals since it was set
-
-
-Memory = ExchangeState  # Older pickles of a game under way name it so.
 
 
 @inlined

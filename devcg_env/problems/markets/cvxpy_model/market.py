@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from devcg_env.core import Array, Functions, InputError, InputWarning, Minimum, Solution
+from devcg_env.core import Array, Functions, InputError, InputWarning, Market, Minimum, Solution
 from devcg_env.problems.markets.cvxpy_model.agent import Agent, Offer
 from devcg_env.problems.markets.cvxpy_model.conic import Conic, Data
 from devcg_env.problems.markets.cvxpy_model.duality import (
@@ -19,11 +19,11 @@ from devcg_env.problems.markets.cvxpy_model.duality import (
     at_stake,
 )
 from devcg_env.problems.markets.cvxpy_model.formula import Formula
+from devcg_env.problems.markets.cvxpy_model.picture import draw_bars
 from devcg_env.problems.markets.cvxpy_model.program import Answer, Program, Task
 from devcg_env.problems.markets.cvxpy_model.reading import Model
 from devcg_env.problems.markets.cvxpy_model.solvers import proven_floor, solve
 from devcg_env.problems.markets.cvxpy_model.type_table import TypeTable
-from devcg_env.problems.markets.market import Clearing, Market
 
 # A box that is so many times as large as the truthful outcome says nothing of the market's scale.
 _LOOSE_FACTOR = 1000.0
@@ -82,13 +82,6 @@ class CvxpyMarket(Market):
         }
         if self._missed:
             warnings.warn(self.describe()[-1], InputWarning, stacklevel=3)
-
-    def __setstate__(self, state: dict[str, Any]) -> None:
-        self.__dict__.update(state)
-        if "_scale" not in state:  # An earlier release pickled it, and compiled the model differently.
-            with warnings.catch_warnings():
-                warnings.simplefilter("ignore", InputWarning)
-                CvxpyMarket.__init__(self, self._model, self._given_spans)
 
     def with_penalty(self, factor: float) -> "CvxpyMarket | None":
         if not self._model.shared:
@@ -312,12 +305,13 @@ class CvxpyMarket(Market):
 
     def solve(self, functions: Functions) -> Solution:
         """Its answers are checked as they are found, so it needs no floor over the whole box."""
-        return Solution(*self._clear(functions, with_floor=False)[:2])
+        outcomes, _, prices = self._clear(functions, with_floor=False)
+        return Solution(outcomes, prices)
 
-    def clear(self, functions: Functions) -> Clearing:
+    def minimum(self, functions: Functions, over_box: bool = False) -> Minimum:
         return self._clear(functions, with_floor=True)
 
-    def _clear(self, functions: Functions, with_floor: bool) -> Clearing:
+    def _clear(self, functions: Functions, with_floor: bool) -> Minimum:
         count = len(functions.scale)
         outcomes, prices = np.zeros((2, count, self.size))
         floors = np.full(count, -np.inf)
@@ -328,7 +322,7 @@ class CvxpyMarket(Market):
             prices[rows] = self._prices(program, answer)
             if with_floor:
                 floors[rows] = proven_floor(program, task, answer, self._scale)
-        return Clearing(outcomes, prices, floors)
+        return Minimum(outcomes, floors, prices)
 
     def _solve_alike(self, functions: Functions, program: Program, used: Array) -> tuple[Task, Answer]:
         """The central solve, for rows that all have the program's members."""
@@ -368,6 +362,9 @@ class CvxpyMarket(Market):
     def public_features(self) -> Array:
         sides = np.column_stack([self.views(side[None])[0].sum(1) for side in (self.lower, self.upper)])
         return sides / (np.abs(sides).max() or 1.0)
+
+    def draw(self, panel: Any, outcome: Array | None, prices: Array | None = None) -> None:
+        draw_bars(panel, self, outcome, prices)
 
     def describe(self) -> list[str]:
         program = self._program(np.ones(self.agents, bool), with_agents=True)[0]

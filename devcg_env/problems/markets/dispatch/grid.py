@@ -17,15 +17,7 @@ MAX_BLOCKS = 100
 _LEAST_REACTANCE = 1e-12
 
 
-class _Record(Model):
-    def __setstate__(self, state: dict[str, Any]) -> None:
-        # A record in an older pickle lacks the newer keys.
-        super().__setstate__(state)
-        for key, field in type(self).model_fields.items():
-            self.__dict__.setdefault(key, field.default)
-
-
-class Bus(_Record):
+class Bus(Model):
     bus: Whole
     demand: Real = 0.0
     shunt_mw: Real | None = None  # drawn like demand, but the same in every period
@@ -34,7 +26,7 @@ class Bus(_Record):
         return factor * self.demand + (self.shunt_mw or 0.0)
 
 
-class Generator(_Record):
+class Generator(Model):
     """One unit. Its output is negative while it buys."""
 
     name: str | None = None
@@ -86,7 +78,7 @@ class Generator(_Record):
         return self.linear + 2 * self.quadratic * mw
 
 
-class DCLine(_Record):
+class DCLine(Model):
     """The operator chooses its flow, which is positive from the first bus to the second."""
 
     buses: Annotated[list[Whole], Field(min_length=2, max_length=2)]
@@ -100,7 +92,7 @@ class DCLine(_Record):
         return self
 
 
-class Line(_Record):
+class Line(Model):
     """An AC line. Without reactance it is a tie, which holds its buses' angles `shift` apart."""
 
     buses: Annotated[list[Whole], Field(min_length=2, max_length=2)]

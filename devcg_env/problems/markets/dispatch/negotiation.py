@@ -1,21 +1,24 @@
-"""`exchange` on a grid, compiled. `markets/exchange.py` has its formulas.
+"""`exchange` on a grid, compiled. `negotiation/exchange.py` has its formulas.
 
 On a large grid most units sit at a limit, and a few set the prices. The first kind needs a large rho and
 the second a small one, so no common rho suits both. From round 100, each unit's rho therefore follows
 its own residuals too. Like the common factor, those are the sequence's own.
 """
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
+from devcg_env.core import Problem
 from devcg_env.core.arrays import Array
 from devcg_env.core.jit import kernel, routine
 from devcg_env.core.reports import Functions
 from devcg_env.core.threads import DONE, STOP, run_split
 from devcg_env.negotiation.algorithm import State
+from devcg_env.negotiation.exchange import ROUNDS_TO_RETUNE, Exchange, retuned
 from devcg_env.negotiation.sequences import Sequences
 from devcg_env.problems.markets.dispatch.offers import for_kernels, new_offers, read_offers, reply_of
+from devcg_env.problems.markets.dispatch.problem import Dispatch
 from devcg_env.problems.markets.dispatch.soft_limits import all_prices
 from devcg_env.problems.markets.dispatch.solvers import (
     ExchangeState,
@@ -23,7 +26,6 @@ from devcg_env.problems.markets.dispatch.solvers import (
     operator_step,
     operators_projection,
 )
-from devcg_env.problems.markets.exchange import ROUNDS_TO_RETUNE, Exchange, retuned
 
 _OWN_RHO_FROM_ROUND = 100
 _UNBALANCED, _WIDEST_OWN_FACTOR = 4.0, 32.0
@@ -36,15 +38,25 @@ class OwnTuning(NamedTuple):
     apart: Array
     moved: Array
 
+    @classmethod
+    def at_first(cls, shape: tuple[int, ...]) -> "OwnTuning":
+        return cls(np.ones(shape), np.zeros(shape), np.zeros(shape))
 
-class DispatchExchange(Exchange):
-    def effort(self, problem: Any) -> float:
+
+class DispatchExchange(Exchange[Dispatch]):
+    def effort(self, problem: Problem) -> float:
         return 1.0
 
     def advance(
-        self, sequences: Sequences, state: State | None, first: int, last: int, iterates: Array, resumed: bool
+        self,
+        sequences: Sequences[Dispatch],
+        state: State | None,
+        first: int,
+        last: int,
+        iterates: Array,
+        resumed: bool,
     ) -> State:
-        problem: Any = sequences.problem
+        problem = sequences.problem
         rows, system, functions = len(iterates), problem.system, for_kernels(sequences.functions)
         if state is None:
             x = sequences.starting_point().reshape(rows, -1).take(problem.owners.places, 1)
@@ -52,11 +64,11 @@ class DispatchExchange(Exchange):
                 np.zeros((rows, len(system.limits.low))),
                 np.tile([1.0, 0.0, 0.0], (rows, 1)),
             )
-            state = {"memory": ExchangeState(x, x.copy(), np.zeros(x.shape), multipliers, tuning)}
-        if "own" not in state:  # An older pickle of a game under way lacks these too.
-            shape = state["memory"].x.shape
-            state["own"] = OwnTuning(np.ones(shape), np.zeros(shape), np.zeros(shape))
-            state["dc_flows"] = np.zeros((rows, len(system.dc_lower)))
+            state = {
+                "memory": ExchangeState(x, x.copy(), np.zeros(x.shape), multipliers, tuning),
+                "own": OwnTuning.at_first(x.shape),
+                "dc_flows": np.zeros((rows, len(system.dc_lower))),
+            }
         if problem.width > 1:
             iterates[:] = 0.0  # for the slots that no unit has
         public = (sequences.members, problem.unit_stiffness / sequences.step_scale, first, last)
@@ -65,8 +77,8 @@ class DispatchExchange(Exchange):
         run_split(_run_rounds, rows, operations, system, functions, *public, *changing)
         return state
 
-    def ending(self, sequences: Sequences, state: State, iterates: Array) -> tuple[Array, Array]:
-        problem: Any = sequences.problem
+    def ending(self, sequences: Sequences[Dispatch], state: State, iterates: Array) -> tuple[Array, Array]:
+        problem = sequences.problem
         return problem.owners.spread(state["memory"].x), problem.owners.spread(state["memory"].prices)
 
 

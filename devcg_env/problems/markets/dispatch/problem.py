@@ -10,20 +10,17 @@ A price is the locational marginal price at the unit's bus.
 
 from collections.abc import Sequence
 from functools import cached_property
-from types import MappingProxyType
 from typing import Any
 
 import numpy as np
 
-from devcg_env.core import LARGEST, Array, Functions, counted, dense, run_split
+from devcg_env.core import LARGEST, Array, Functions, Minimum, counted, dense, run_split
 from devcg_env.problems.markets.dispatch import offers, solvers
 from devcg_env.problems.markets.dispatch.grid import Bus, Grid
-from devcg_env.problems.markets.dispatch.negotiation import DispatchExchange
 from devcg_env.problems.markets.dispatch.offers import for_kernels
 from devcg_env.problems.markets.dispatch.ownership import Ownership
 from devcg_env.problems.markets.dispatch.picture import draw_dispatch
 from devcg_env.problems.markets.dispatch.soft_limits import Limits
-from devcg_env.problems.markets.market import Clearing, Market
 from devcg_env.problems.markets.shared_limits import LimitedMarket
 
 # A public guess at a price, as a share of the penalty.
@@ -35,7 +32,6 @@ _NEGLIGIBLE_EXCESS = 1e-9
 
 
 class Dispatch(LimitedMarket):
-    algorithms = MappingProxyType({**Market.algorithms, "exchange": DispatchExchange})
     unit_name = "MW"
 
     def __init__(
@@ -85,11 +81,6 @@ class Dispatch(LimitedMarket):
         pieces = np.append(np.maximum(units.blocks, 1), np.ones(len(dc_lower), np.int64))
         self._column_of_piece = np.repeat(np.arange(len(pieces)), pieces)
 
-    def __setstate__(self, state: dict[str, Any]) -> None:
-        vars(self).update(state)
-        if "system" not in state:  # It is from an older pickle.
-            Dispatch.__init__(self, self.grid, self.limits.penalty, self.source)
-
     def in_period(self, period: int) -> "Dispatch":
         other = Dispatch(self.grid, self.limits.penalty, self.source, self.loads, period)
         other.penalty_note, other.origin = self.penalty_note, self.origin
@@ -138,12 +129,12 @@ class Dispatch(LimitedMarket):
         solvers.operator_steps(self.system, dense(target), dense(weight), members, y)
         return y
 
-    def clear(self, functions: Functions) -> Clearing:
+    def minimum(self, functions: Functions, over_box: bool = False) -> Minimum:
         rows = len(functions.scale)
         x, prices, floor = np.zeros(functions.tilt.shape), np.zeros(functions.tilt.shape), np.empty(rows)
         arguments = (self.system, self._column_of_piece, for_kernels(functions), x, prices, floor)
         run_split(solvers.clear, rows, 10.0 * rows * self.effort(central=True), *arguments)
-        return Clearing(x.reshape(rows, -1), prices.reshape(rows, -1), floor)
+        return Minimum(x.reshape(rows, -1), floor, prices.reshape(rows, -1))
 
     def flows(self, outcome: Array) -> Array:
         """The MW that each limited line carries from its first bus."""
@@ -186,7 +177,7 @@ class Dispatch(LimitedMarket):
         # If power costs nothing, the solve minimises the excess alone.
         free_power = Functions.true(np.zeros((1, *self.types.shape)), self.width)
         for market in self._in_distinct_periods():
-            outcome = market.clear(free_power).outcomes[0]
+            outcome = market.minimum(free_power).x[0]
             if market.breaches(outcome):
                 least = market.public_cost(outcome[None])[0] / self.limits.penalty
                 case = f"Period {market.period}" if self.loads else "The case"

@@ -36,7 +36,7 @@ class Limits(NamedTuple):
     low: Array
     high: Array
     penalty: float
-    by_column: Array = np.zeros((0, 0))  # the matrix transposed. Only older pickles take the default.
+    by_column: Array  # the matrix transposed
 
 
 class Projection(NamedTuple):

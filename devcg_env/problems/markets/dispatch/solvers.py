@@ -53,9 +53,6 @@ class ExchangeState(NamedTuple):
     tuning: Array  # the common factor on rho, and the two residuals since it was set
 
 
-Memory = ExchangeState  # Older pickles of a game under way name it so, in this module.
-
-
 @kernel
 def fill_public_costs(limits: Limits, columns: Array, out: Array) -> None:
     """`out[row]`: the penalty on the total by which `columns[row, column]` miss the limits."""

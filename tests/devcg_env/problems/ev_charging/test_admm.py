@@ -99,6 +99,7 @@ def test_missing_the_tolerance_warns_and_names_the_setting():
         devcg_env.play(rounds=10)
 
 
+@pytest.mark.filterwarnings("ignore:A lie stopped convergence")
 def test_a_large_lie_moves_the_outcome_as_it_would_the_exact_one():
     lie = {"agent_0": {"social": {"scale": 100}}}
     central, negotiated = (devcg_env.play(lie, mechanism=name).social_cost for name in ("vcg", "devcg"))

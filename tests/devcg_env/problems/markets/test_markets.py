@@ -15,7 +15,7 @@ from devcg_env.envs import ActionCodec
 from devcg_env.envs.attacker import AttackerEnv
 from devcg_env.game import Game
 from devcg_env.mechanisms import MECHANISMS
-from devcg_env.problems.markets.exchange import Exchange
+from devcg_env.negotiation.exchange import Exchange
 
 MARKETS = ["dispatch", "charging-site"]
 

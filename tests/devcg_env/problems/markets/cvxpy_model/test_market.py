@@ -229,6 +229,7 @@ def test_clarabel_takes_over_from_a_wrong_daqp(pjm, monkeypatch):
     assert play(scenario=pjm, mechanism="vcg").social_cost == pytest.approx(17_479.90, abs=0.01)
 
 
+@pytest.mark.filterwarnings("ignore::devcg_env.ConvergenceWarning")
 def test_a_pickled_env_plays_the_same(mixed):
     env = devcg_env.parallel_env(mixed, mechanism="devcg", strategy="tv", rounds=4, stages=2, type_spread=0.1)
     rewards = []

@@ -88,6 +88,6 @@ def test_wild_offers_are_solved_where_limits_depend_on_each_other(seed):
     scale = random.uniform(0.05, 30, shape) * (random.random(shape) > 0.15)
     tilt = (random.normal(0, 300, shape) * (scale > 0))[..., None]
     offers = Functions(np.tile(market.types, (300, 1, 1)), scale, tilt, random.uniform(0, 1, shape))
-    outcomes, _, floor = market.clear(offers)
+    outcomes, floor, _ = market.minimum(offers)
     costs = market.values(offers, market.views(outcomes)).sum(1) + market.public_cost(outcomes)
     assert costs == approx(floor, abs=1e-3)

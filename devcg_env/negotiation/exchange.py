@@ -8,14 +8,17 @@ The outcome is x. Rho starts from public data, and then follows the sequence's o
 an absent agent cannot move.
 """
 
-from typing import Any
+from typing import TypeVar
 
 import numpy as np
 
+from devcg_env.core import Market
 from devcg_env.core.arrays import Array
 from devcg_env.core.jit import inlined, kernel
 from devcg_env.negotiation.algorithm import RoundByRound, State
 from devcg_env.negotiation.sequences import Sequences
+
+AnyMarket = TypeVar("AnyMarket", bound=Market, contravariant=True)
 
 ROUNDS_TO_RETUNE = 10
 _UNBALANCED = 10.0
@@ -50,30 +53,30 @@ def tuned(state: State, apart: Array, moved: Array) -> State:
     return {"round": now, "factor": factor, "residuals": residuals}
 
 
-def penalties(sequences: Sequences, state: State) -> Array:
+def penalties(sequences: Sequences[Market], state: State) -> Array:
     """Rho, as `[sequence, agent, 1]`."""
-    market: Any = sequences.problem
+    market = sequences.problem
     return (state["factor"][:, None] * (market.stiffness / sequences.step_scale))[..., None]
 
 
-class Exchange(RoundByRound):
+class Exchange(RoundByRound[AnyMarket]):
     """In NumPy, for any market. A market's compiled form subclasses it and replaces `advance`."""
 
     ends_on_outcome = True
     ending_reads_iterates = False
 
-    def start(self, sequences: Sequences) -> State:
+    def start(self, sequences: Sequences[AnyMarket]) -> State:
         x = sequences.starting_point()
         return {"x": x, "y": x, "prices": np.zeros(x.shape), **untuned(len(x))}
 
-    def step(self, sequences: Sequences, state: State) -> State:
-        market: Any = sequences.problem
+    def step(self, sequences: Sequences[AnyMarket], state: State) -> State:
+        market = sequences.problem
         rho, prices = penalties(sequences, state), state["prices"]
         x = market.prox(sequences.functions, state["y"] + prices / rho, rho[..., 0], state["x"])
         y = market.operator_prox(x - prices / rho, rho[..., 0], sequences.members)
         apart, moved = ((rho * (y - other) ** 2).sum((1, 2)) for other in (x, state["y"]))
         return {"x": x, "y": y, "prices": prices + rho * (y - x), **tuned(state, apart, moved)}
 
-    def ending(self, sequences: Sequences, state: State, iterates: Array) -> tuple[Array, Array]:
+    def ending(self, sequences: Sequences[AnyMarket], state: State, iterates: Array) -> tuple[Array, Array]:
         rows = len(sequences.members)
         return state["x"].reshape(rows, -1).copy(), state["prices"].reshape(rows, -1).copy()

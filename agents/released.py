@@ -1,7 +1,8 @@
-"""Checkpoints of the releases in which this search went by the names `ppo`, `sac` and `td3`.
+"""What earlier releases stored of attackers: checkpoints of `es`, and its policies in pickled envs.
 
-Each is an SB3 model whose attribute `devcg_memory` is the search's state, pickled. It is read here with an
-unpickler that can build only arrays and empty records, so that no code in it runs.
+`es` once went by the names `ppo`, `sac` and `td3`. Its checkpoint was an SB3 model whose attribute
+`devcg_memory` is the search's state, pickled. That is read here with an unpickler that can build only arrays
+and empty records, so that no code in it runs.
 """
 
 import base64
@@ -15,10 +16,12 @@ from typing import IO, Any
 import numpy as np
 
 from agents.learning.es.state import NUMBERS, SearchState
+from agents.learning.es.strategy import EvolutionStrategy
 from agents.learning.es.trust_region import TrustRegion
 from agents.learning.learner import check_checkpoint_version, curve_from
 from agents.learning.policy import Policy, Scaling
 from devcg_env.core import Array
+from devcg_env.envs import Episodes
 
 _ARRAY_BUILDERS = {
     ("numpy", "dtype"),
@@ -84,8 +87,8 @@ def _first_format_region(stored: Any, model: zipfile.ZipFile) -> TrustRegion:
     return TrustRegion(policy, scaling.radius)
 
 
-def read_released(file: IO[bytes]) -> tuple[SearchState, int]:
-    """The state, and the format that it was stored in."""
+def restore_search(search: EvolutionStrategy, file: IO[bytes]) -> None:
+    """Let the search go on from a checkpoint of format 1 or 2."""
     with zipfile.ZipFile(file) as model:
         pickled = base64.b64decode(json.loads(model.read("data"))["devcg_memory"][":serialized:"])
         stored = _DataOnly(io.BytesIO(pickled)).load()
@@ -96,7 +99,7 @@ def read_released(file: IO[bytes]) -> tuple[SearchState, int]:
         else:
             region = TrustRegion(_policy(stored.window.policy), stored.window.radius, stored.window.whitening)
     mean = getattr(stored, "mean", None)
-    state = SearchState(
+    search.state = SearchState(
         region=region,
         first_radius=stored.first_radius,
         best=_policy(stored.best),
@@ -106,4 +109,13 @@ def read_released(file: IO[bytes]) -> tuple[SearchState, int]:
         mean=mean and _policy(mean),
         **{name: value for name, value in vars(stored).items() if name in NUMBERS},
     )
-    return state, version
+    if version == 1 and search.targets[0].game.settings.is_random:
+        search.revalue_the_best()
+
+
+def _act_in(policy: Policy, episodes: Episodes, agent: int, observations: Array) -> Array:
+    """A pickled env with this policy as an opponent calls it by this name."""
+    return policy.bind(episodes, agent)(observations)
+
+
+Policy._act_in = _act_in  # type: ignore[attr-defined]

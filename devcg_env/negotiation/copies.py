@@ -5,32 +5,32 @@ function depends on its own part of its copy alone. The outcome is the median of
 cut down to what each offers, and prices are the operator's. Rho is tuned as in `exchange`.
 """
 
-from typing import Any
-
 import numpy as np
 
-from devcg_env.core import Array
-from devcg_env.negotiation import PLAIN_EFFORT, RoundByRound, Sequences, State, last_medians
-from devcg_env.problems.markets.exchange import penalties, tuned, untuned
+from devcg_env.core import Array, Market, Problem
+from devcg_env.negotiation.algorithm import PLAIN_EFFORT, RoundByRound, State
+from devcg_env.negotiation.exchange import penalties, tuned, untuned
+from devcg_env.negotiation.median import last_medians
+from devcg_env.negotiation.sequences import Sequences
 
 
-def _links(sequences: Sequences) -> Array:
+def _links(sequences: Sequences[Market]) -> Array:
     """`[sequence, peer, peer]`, with the operator last."""
     links = np.pad(sequences.adjacency, ((0, 0), (0, 1), (0, 1))).astype(float)
     links[:, -1, :-1] = links[:, :-1, -1] = sequences.members
     return links
 
 
-class CopyingADMM(RoundByRound):
+class CopyingADMM(RoundByRound[Market]):
     ending_reads_iterates = False
 
-    def state_size(self, problem: Any) -> int:
+    def state_size(self, problem: Problem) -> int:
         return 12 * (problem.agents + 1)
 
-    def effort(self, problem: Any) -> float:
+    def effort(self, problem: Problem) -> float:
         return PLAIN_EFFORT * (problem.agents + 1)
 
-    def start(self, sequences: Sequences) -> State:
+    def start(self, sequences: Sequences[Market]) -> State:
         market, (rows, agents) = sequences.problem, sequences.members.shape
         # Nobody knows what the others will offer.
         x = market.views(market.project(np.zeros((1, market.size)))) * sequences.members[..., None]
@@ -38,8 +38,8 @@ class CopyingADMM(RoundByRound):
         state = {"x": x, "copies": copies, "dual": np.zeros(copies.shape), "prices": np.zeros(x.shape)}
         return state | {"links": _links(sequences), **untuned(rows)}
 
-    def step(self, sequences: Sequences, state: State) -> State:
-        market: Any = sequences.problem
+    def step(self, sequences: Sequences[Market], state: State) -> State:
+        market = sequences.problem
         before, links, members = state["copies"], state["links"], sequences.members
         rho, degree = penalties(sequences, state)[:, None], links.sum(-1)[..., None, None]
         heard = np.einsum("spq,sqaw->spaw", links, before)
@@ -56,7 +56,7 @@ class CopyingADMM(RoundByRound):
         residuals = ((rho * each).sum((1, 2, 3)) for each in (apart**2, (degree * (copies - before)) ** 2))
         return state | {"x": x, "copies": copies, "dual": dual, "prices": prices, **tuned(state, *residuals)}
 
-    def ending(self, sequences: Sequences, state: State, iterates: Array) -> tuple[Array, Array]:
+    def ending(self, sequences: Sequences[Market], state: State, iterates: Array) -> tuple[Array, Array]:
         market, (rows, agents) = sequences.problem, sequences.members.shape
         medians = np.zeros((rows, market.size))
         last_medians(state["copies"][:, :-1].reshape(rows, agents, 1, -1).copy(), sequences.members, medians)
