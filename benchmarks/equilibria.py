@@ -19,7 +19,7 @@ from agents.target import Target
 from benchmarks.notebook import Figures, Notebook
 from devcg_env.core import Array
 from devcg_env.game import Game
-from training.storage import write_figure
+from training.storage import write_file
 from training.terminal import print_table
 
 SEEDS = range(3)
@@ -160,7 +160,7 @@ def plot_bids(path: Path, seeds: list[Figures]) -> None:
     axes.set(title="Self-play under pay-as-bid", xlabel="own cost", ylabel="bid")
     axes.grid(alpha=0.25)
     axes.legend(frameon=False)
-    write_figure(path, figure)
+    write_file(path, figure)
 
 
 def main() -> None:

@@ -16,7 +16,7 @@ from agents.target import Target
 from devcg_env.core import Array
 from devcg_env.game import Game
 from devcg_env.scenarios import BEST_LIES
-from training.storage import write_text
+from training.storage import write_file
 
 TASK = "market-day-v1"
 
@@ -42,7 +42,7 @@ def main() -> None:
     print("The best constant lie, by seed:", ", ".join(f"{each:,.1f}" for each in constant))
     if "--write" in sys.argv:
         lies = json.loads(BEST_LIES.read_text(encoding="utf-8")) | {TASK: [each.witness for each in findings]}
-        write_text(BEST_LIES, json.dumps(lies, indent=2) + "\n")
+        write_file(BEST_LIES, json.dumps(lies, indent=2) + "\n")
 
 
 if __name__ == "__main__":

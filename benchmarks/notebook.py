@@ -6,7 +6,7 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
-from training.storage import read_document, write_document
+from training.storage import read_document, write_file
 
 Figures = dict[str, Any]
 
@@ -20,6 +20,6 @@ class Notebook:
         path = self.folder / f"{name.replace(' ', '-')}.json"
         if not path.exists():
             start = time.process_time()
-            write_document(path, work() | {"seconds": time.process_time() - start})
+            write_file(path, work() | {"seconds": time.process_time() - start})
             print(f"{name}: {time.process_time() - start:.1f} s", file=sys.stderr, flush=True)
         return read_document(path)

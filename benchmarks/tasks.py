@@ -22,7 +22,7 @@ from benchmarks.notebook import Figures, Notebook
 from devcg_env.core import silent
 from devcg_env.game import Game
 from devcg_env.scenarios import BEST_LIES, TASKS
-from training.storage import read_document, write_document
+from training.storage import read_document, write_file
 from training.terminal import number, print_table
 
 FOLDER, SEARCHES = Path("runs/tasks"), ("cma", "slsqp")
@@ -72,7 +72,7 @@ def kept_run(attacker: str, name: str, seed: int) -> Figures:
     lies = read_document(BEST_LIES)
     is_one_lie = isinstance(lies.get(name), dict)  # rather than one for each period, or a policy
     if is_one_lie and run["value"] > 1.001 * TASKS[name].best_known + 1e-6:
-        write_document(BEST_LIES, lies | {name: run["profile"]})
+        write_file(BEST_LIES, lies | {name: run["profile"]})
         print(f"{attacker} beat the best known lie of {name}. Set its `best_known` to {run['value']:.4g}.")
     return run
 

@@ -13,11 +13,11 @@ from devcg_env.game import Game, gain_bound
 from devcg_env.scenarios import DEFAULT_SCENARIO
 from training.auditing.folder import report_rows
 from training.auditing.run import prepare, run_audit
-from training.pages.write import check_report_folder, is_page, write_report
+from training.output import output_folder
+from training.pages.write import report_files, write_report
 from training.progress import progress_bar
 from training.records.leaderboard import solved_by
 from training.records.rows import Row
-from training.storage import output_folder
 from training.terminal import number, print_table
 
 _MECHANISMS, _ROUNDS = ("none", "devcg", "devcg-g"), 300
@@ -28,13 +28,6 @@ GAMES: list[dict[str, Any]] = [
     {"scenario": "dispatch", "agent": "agent_4", "mechanism": "devcg-g"},
 ]
 TITLE = "What can one agent gain by lying?"
-_EARLIER_TITLE = "What can agent_0 gain by lying?"
-
-
-def _check_folder(folder: Path) -> None:
-    """The page is the demo's only record."""
-    scenarios = [Game(options.get("scenario")).problem.to_scenario() for options in GAMES]
-    check_report_folder(folder, TITLE, scenarios, is_page(folder, TITLE) or is_page(folder, _EARLIER_TITLE))
 
 
 def bounds_by_round(game: Game, agent: int) -> list[float]:
@@ -57,12 +50,11 @@ def _attack(options: dict[str, Any], progress: Progress) -> Row:
 def main(out: Path) -> None:
     # Stopping early is the point of some of these games.
     warnings.simplefilter("ignore", ConvergenceWarning)
-    folder = output_folder(out)
-    _check_folder(folder)
-    with progress_bar(f"Training {len(GAMES)} PPO attackers") as progress:
-        rows = [_attack(options, part_of(progress, index, len(GAMES))) for index, options in enumerate(GAMES)]
-    _check_folder(folder)
-    write_report(folder, TITLE, rows)
+    scenarios = [Game(options.get("scenario")).problem.to_scenario() for options in GAMES]
+    with output_folder(out, "demo", report_files(scenarios)) as folder:
+        with progress_bar(f"Training {len(GAMES)} PPO attackers") as progress:
+            rows = [_attack(game, part_of(progress, index, len(GAMES))) for index, game in enumerate(GAMES)]
+        write_report(folder, TITLE, rows)
     print("\nWhat can one agent gain by lying about its cost? ev-charging is the paper's example.\n")
     print_table(
         ["problem", "mechanism", "solved by", "PPO gain", "polished", "bound", "verdict", "cause"],
@@ -81,7 +73,7 @@ def main(out: Path) -> None:
     print(f"\nviolated: a lie gains over {epsilon:g}. certified: no lone, selfish lie can.")
     print("PPO gain: what the learned policy earns by itself. polished: after a search from there.")
     print("*: it grows with the market's penalty on unserved load.")
-    print(f"Plot: {folder / 'gain-against-rounds.png'}\nWitnesses: {folder / 'report.html'}")
+    print(f"Plot: {out / 'gain-against-rounds.png'}\nWitnesses: {out / 'report.html'}")
 
 
 if __name__ == "__main__":

@@ -1,14 +1,15 @@
 """Writing files so that a crash leaves the old one or the new one, and reading them back."""
 
+import io
 import json
 import os
 import secrets
 import time
-from collections.abc import Collection, Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager, suppress
 from importlib import metadata
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any, TypeAlias
 
 import tomli_w
 
@@ -16,14 +17,23 @@ from devcg_env.core import FORMAT_VERSION, InputError, fitting_fonts, is_referen
 from devcg_env.game import Game
 from devcg_env.tables import read_json
 
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+Content: TypeAlias = "str | Mapping[str, Any] | Figure"
+
 _PACKAGES = ("devcg-env", "numpy", "numba", "gymnasium", "pettingzoo", "stable-baselines3", "torch", "cma")
 # The settings that can hold a user's own code.
 PLUGGABLE = ("scenario", "mechanism", "algorithm")
 _PAUSES_FOR_A_READER = (0.01, 0.02, 0.05, 0.1, 0.3)
 
 
-def output_folder(out: str | os.PathLike[str]) -> Path:
-    """Made if need be, and checked before any long work."""
+class ForeignFileError(InputError):
+    """A file that is not ours is in the way."""
+
+
+def make_folder(out: str | os.PathLike[str]) -> Path:
+    """Make the folder if need be, and check that it can be written to."""
     folder = Path(out)
     try:
         folder.mkdir(parents=True, exist_ok=True)
@@ -35,7 +45,7 @@ def output_folder(out: str | os.PathLike[str]) -> Path:
 
 
 def own_record(path: Path, *keys: str) -> dict[str, Any]:
-    """The document at `path`, if this package wrote it and it has these keys. Else an empty one."""
+    """Return the document at `path` if it has our format and these keys, and otherwise an empty one."""
     try:
         document = json.loads(path.read_bytes()) if path.is_file() else {}
         is_ours = document["format_version"] == FORMAT_VERSION and all(key in document for key in keys)
@@ -44,30 +54,18 @@ def own_record(path: Path, *keys: str) -> dict[str, Any]:
     return document if is_ours else {}
 
 
-def opening(path: Path) -> bytes:
-    """A file's first bytes, which tell who wrote it. Nothing if there is no such file."""
-    if not path.is_file():
-        return b""
-    with path.open("rb") as file:
-        return file.read(16_384)
-
-
-def is_plot(path: Path) -> bool:
-    return b"Software\0Matplotlib" in opening(path)
-
-
-def refuse_foreign(folder: Path, names: Iterable[str], ours: Collection[str] = ()) -> None:
-    """Of the `names` about to be written, only those known to be `ours` may exist."""
-    if taken := sorted({name for name in names if name not in ours and os.path.lexists(folder / name)}):
-        raise InputError(
+def refuse_foreign(folder: Path, names: Iterable[str]) -> None:
+    """Refuse the folder if it holds any of these files."""
+    if taken := sorted({name for name in names if os.path.lexists(folder / name)}):
+        raise ForeignFileError(
             f"This would replace {', '.join(taken)} in {folder}, where no record shows that this command "
-            "wrote that. Move it away, or choose another folder."
+            "wrote that as it now is. Move it away, or choose another folder."
         )
 
 
 @contextmanager
 def writing_to(place: object) -> Iterator[None]:
-    """Names `place` in the system's errors, since a full disk's names nothing."""
+    """Name `place` in the system's errors, since the error for a full disk names no file."""
     try:
         yield
     except OSError as error:
@@ -77,7 +75,7 @@ def writing_to(place: object) -> Iterator[None]:
 
 
 def _move_over(draft: Path, path: Path) -> None:
-    """Windows refuses while any program holds `path` open, which most do only for a moment."""
+    """Move with retries: Windows refuses while a program holds `path` open, usually for a moment."""
     for pause in _PAUSES_FOR_A_READER:
         with suppress(PermissionError):
             draft.replace(path)
@@ -91,7 +89,7 @@ def _move_over(draft: Path, path: Path) -> None:
 
 @contextmanager
 def replacing(path: Path) -> Iterator[Path]:
-    """A path to write to, which takes `path`'s place once the block ends well."""
+    """Yield a path to write to, which takes `path`'s place once the block ends well."""
     draft = path.with_name(f".draft-{secrets.token_hex(4)}-{path.name}")
     with writing_to(path):
         path.parent.mkdir(parents=True, exist_ok=True)
@@ -104,18 +102,30 @@ def replacing(path: Path) -> Iterator[Path]:
             draft.unlink(missing_ok=True)
 
 
-def write_text(path: Path, text: str) -> None:
-    with replacing(path) as draft:
-        draft.write_bytes(text.encode())
+def plain_data(value: Any) -> Any:
+    """Return `value` as JSON would give it back: with lists for tuples and arrays, and without NumPy."""
+    return json.loads(json.dumps(value, default=lambda array: array.tolist()))
 
 
 def to_json(document: Mapping[str, Any]) -> str:
     return json.dumps({"format_version": FORMAT_VERSION, **document}, indent=2, allow_nan=False)
 
 
-def write_document(path: Path, document: Mapping[str, Any]) -> None:
-    """As JSON, with its `format_version`."""
-    write_text(path, to_json(document) + "\n")
+def as_bytes(content: Content) -> bytes:
+    """Encode a text as UTF-8, a document as JSON with its `format_version`, and a figure as PNG."""
+    if isinstance(content, str):
+        return content.encode()
+    if isinstance(content, Mapping):
+        return (to_json(content) + "\n").encode()
+    image = io.BytesIO()
+    with fitting_fonts(content):
+        content.savefig(image, format="png", dpi=130)
+    return image.getvalue()
+
+
+def write_file(path: Path, content: Content) -> None:
+    with replacing(path) as draft:
+        draft.write_bytes(as_bytes(content))
 
 
 def read_document(path: Path) -> dict[str, Any]:
@@ -125,13 +135,8 @@ def read_document(path: Path) -> dict[str, Any]:
     return without_version(document, str(path))
 
 
-def write_figure(path: Path, figure: Any) -> None:
-    with replacing(path) as draft, fitting_fonts(figure):
-        figure.savefig(draft, dpi=130)
-
-
 def stored_settings(game: Game) -> dict[str, Any]:
-    """`game.resolved()` as plain data. A user's object leaves only its name, as `<name>`."""
+    """Return `game.resolved()` as plain data. A user's object leaves only its name, as `<name>`."""
     resolved = game.resolved()
     for key in PLUGGABLE:
         if not isinstance(resolved[key], str | dict):
@@ -139,22 +144,17 @@ def stored_settings(game: Game) -> dict[str, Any]:
     return resolved
 
 
-def write_scenario(path: Path, game: Game) -> None:
-    """The game as a scenario file that needs no data files. Users' code stays out: files never name any.
-
-    Nothing is written if the problem itself is a user's.
-    """
+def scenario_text(game: Game) -> str:
+    """Return a built-in problem's game as a scenario file that needs no data files and names no code."""
     settings = game.resolved()
     scenario = settings.pop("scenario")
-    if not isinstance(scenario, dict):
-        return
     for key in ("mechanism", "algorithm"):
         if is_reference(settings[key]) or not isinstance(settings[key], str):
             del settings[key]
     if "mechanism" not in settings:
         del settings["mechanism_options"]
     given = {key: value for key, value in settings.items() if value not in (None, {})}
-    write_text(path, tomli_w.dumps({"format_version": FORMAT_VERSION, **given, **scenario}))
+    return tomli_w.dumps({"format_version": FORMAT_VERSION, **given, **scenario})
 
 
 def package_versions() -> dict[str, str]:

@@ -141,7 +141,7 @@ def test_an_audits_folder_replays_and_replaces_only_an_earlier_audit(tmp_path):
     assert [path.name for path in tmp_path.glob("witness*")] == ["witness-0.json"]
     files = {"scenario": next(tmp_path.glob("scenario-*")), "baseline": tmp_path / "baseline-0.json"}
     assert devcg_env.play(tmp_path / "witness-0.json", **files).agents["agent_0"].gain == found.gain_found
-    (tmp_path / "audit.json").unlink()
+    (tmp_path / "audit.json").write_text("mine")
     with pytest.raises(InputError, match="no record shows"):
         finding(**options)
 

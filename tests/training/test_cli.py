@@ -11,7 +11,7 @@ import pytest
 import devcg_env
 from devcg_env.scenarios.settings import Settings
 from training.cli.options import SETTING_FLAGS
-from training.storage import replacing, write_text
+from training.storage import replacing, write_file
 
 
 def test_every_setting_has_a_flag():
@@ -107,9 +107,9 @@ def test_a_full_disk_names_the_file(tmp_path):
 def test_a_write_waits_for_a_brief_reader_and_names_a_lasting_one(tmp_path, held_open):
     held_open("brief", times=2)
     held_open("lasting")
-    write_text(tmp_path / "brief", "new")
+    write_file(tmp_path / "brief", "new")
     with pytest.raises(PermissionError, match=r"has it open.*lasting"):
-        write_text(tmp_path / "lasting", "new")
+        write_file(tmp_path / "lasting", "new")
     assert [(file.name, file.read_text()) for file in tmp_path.iterdir()] == [("brief", "new")]
 
 

@@ -11,7 +11,7 @@ from matplotlib.figure import Figure
 import devcg_env
 from devcg_env.core import fonts
 from training.pages.plots import as_png
-from training.storage import write_figure
+from training.storage import write_file
 
 pytestmark = pytest.mark.filterwarnings("error")
 
@@ -65,7 +65,7 @@ def on_a_page(name, folder):
 
 
 def in_a_file(name, folder):
-    write_figure(folder / "plot.png", titled(name))
+    write_file(folder / "plot.png", titled(name))
     return (folder / "plot.png").read_bytes()
 
 

@@ -8,12 +8,14 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from pydantic import TypeAdapter
 
 import devcg_env
 import training
 from devcg_env.game import Game
 from training.learning.folder import read_record
 from training.learning.team import Team
+from training.records.collusion import Collusion
 from training.storage import read_document
 
 STORED = Path(__file__).parent / "stored"
@@ -50,6 +52,14 @@ def test_a_stored_run_loads_and_plays_as_it_did(folder):
     played = devcg_env.play(folder / "run" / "profile.json", scenario=folder / "run" / "scenario.toml")
     assert played.agents["Delivery van"].gain == pytest.approx(run.result["gain"], rel=1e-4)
     assert run.result["gain"] > 0.1
+
+
+@each_stored("path", "*/collusion/collusion.json")
+def test_a_stored_collusion_result_opens_and_its_game_is_rebuilt(path):
+    no_plots = {"games_between_points": 1, "curves": {}, "cycles": {}, "deviation": None}
+    result = TypeAdapter(Collusion).validate_python(read_document(path) | {"plots": no_plots})
+    agents = devcg_env.play(**result.settings).agents
+    assert sum(agents[name].payoff for name in result.agents) == pytest.approx(result.truthful)
 
 
 def curves(run):

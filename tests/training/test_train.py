@@ -18,8 +18,8 @@ from agents import Exaggerator, Malicious
 from devcg_env import InputError, InputWarning
 from training import audit, load_run, train
 from training.cli import app
-from training.learning.folder import claimed
 from training.learning.team import Team
+from training.output import output_folder
 
 QUICK = {"mechanism": "devcg", "strategy": "tisi", "rounds": 10, "steps": 400, "attacker": "es"}
 FLAGS = ["--mechanism", "devcg", "--strategy", "tisi", "--rounds", "10", "--attacker", "es"]
@@ -222,6 +222,22 @@ def test_overwrite_replaces_the_run_and_nothing_else(copy):
     assert facing["agent_1"] == result["profile"]["agent_1"] != facing["agent_3"]
 
 
+def test_a_policy_that_the_user_saved_over_is_theirs(copy):
+    (copy / "policy.npz").write_text("mine")
+    for option in ("resume", "overwrite"):
+        with pytest.raises(InputError, match=r"would replace policy\.npz"):
+            train(out=copy, **QUICK, **{option: True})
+    assert (copy / "policy.npz").read_text() == "mine"
+
+
+def test_a_curve_saved_over_during_a_run_is_kept_and_does_not_end_it(copy, monkeypatch):
+    update = Team.update
+    monkeypatch.setattr(Team, "update", lambda team: (update(team), (copy / "curve.csv").write_text("mine")))
+    with pytest.warns(RuntimeWarning, match=r"would replace curve\.csv"):
+        assert train(out=copy, resume=True, steps=600).result["gain"] > 100
+    assert (copy / "curve.csv").read_text() == "mine"
+
+
 def test_a_users_own_scenario_file_is_never_replaced(tmp_path):
     (tmp_path / "scenario.toml").write_text("rounds = 10")
     with pytest.raises(InputError, match="would replace"):
@@ -229,7 +245,7 @@ def test_a_users_own_scenario_file_is_never_replaced(tmp_path):
 
 
 def test_two_processes_cannot_train_in_one_folder(copy):
-    with claimed(copy), pytest.raises(InputError, match="Another process"):
+    with output_folder(copy, "train", []), pytest.raises(InputError, match="Another process"):
         train(out=copy, resume=True)
 
 

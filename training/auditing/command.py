@@ -2,6 +2,7 @@
 
 import json
 import os
+from contextlib import ExitStack
 from typing import Any, Unpack
 
 from devcg_env.core import shows_keywords
@@ -9,10 +10,10 @@ from devcg_env.scenarios import DEFAULT_SCENARIO, GameSettings
 from training.auditing.keywords import AuditOptions
 from training.auditing.request import listed
 from training.auditing.run import prepare, run_audit
+from training.output import output_folder
 from training.pages.notebook import AuditResult
 from training.progress import progress_bar
 from training.records.rows import rows_of
-from training.storage import output_folder
 
 
 @shows_keywords(AuditOptions, GameSettings)
@@ -43,16 +44,16 @@ def audit(
     """
     arguments = dict(options) if epsilon is None else {**options, "epsilon": epsilon}
     game, request = prepare(scenario, arguments)
-    if out is not None:
-        # Pages need Matplotlib and Jinja, which are slow to load.
-        from training.auditing.folder import check_audit_folder, write_audit
+    with ExitStack() as stack:
+        if out is not None:
+            # Pages need Matplotlib and Jinja, which are slow to load.
+            from training.auditing.folder import audit_files, write_audit
 
-        folder = output_folder(out)
-        check_audit_folder(folder, game, request)
-    with progress_bar("Auditing", progress) as advance:
-        result = run_audit(game, request, advance)
-    if out is not None:
-        write_audit(folder, result, game, scenario, request)
+            folder = stack.enter_context(output_folder(out, "audit", audit_files(game, request)))
+        with progress_bar("Auditing", progress) as advance:
+            result = run_audit(game, request, advance)
+        if out is not None:
+            write_audit(folder, result, game, scenario, request)
     rows = rows_of(result, scenario, listed(request.attacker), request.seed)
     return AuditResult(result.results, result.settings, rows)
 

@@ -17,13 +17,13 @@ def init(
 ) -> None:
     """Write a commented scenario, with sample files to edit."""
     from devcg_env.scenarios import DEFAULT_SCENARIO, starter_files
-    from training.storage import output_folder, refuse_foreign, to_json, write_text
+    from training.storage import make_folder, refuse_foreign, to_json, write_file
 
     samples = {folder / file.name: file for file in starter_files(problem or DEFAULT_SCENARIO)}
     refuse_foreign(folder, [path.name for path in samples])
-    output_folder(folder)
+    make_folder(folder)
     for path, sample in samples.items():
-        write_text(path, sample.read_text(encoding="utf-8"))
+        write_file(path, sample.read_text(encoding="utf-8"))
     written = sorted(map(str, samples))
     if json:
         print(to_json({"files": written}))

@@ -1,6 +1,7 @@
 """`collude`."""
 
 import os
+from contextlib import ExitStack
 from typing import Any, Unpack
 
 from devcg_env.core import Progress, as_part, reporting, shows_keywords, validated
@@ -10,9 +11,9 @@ from training.collusion.measures import measure
 from training.collusion.notebook import CollusionResult
 from training.collusion.request import Method
 from training.collusion.runs import TRAINED, listed_teams, train_groups, users_runs
+from training.output import output_folder
 from training.progress import progress_bar
 from training.records.collusion import Collusion
-from training.storage import output_folder
 
 
 @shows_keywords(GameSettings)
@@ -57,16 +58,16 @@ def collude(
     method = validated(Method, {**asked, "jobs": jobs}, "option")
     teams = None if policies is None else listed_teams(policies)
     arena = Arena(scenario, list(teams[0]) if teams and agent is None else agent, settings)
-    if out is not None:
-        # Pages need Matplotlib and Jinja, which are slow to load.
-        from training.collusion.folder import check_collusion_folder, write_collusion
+    with ExitStack() as stack:
+        if out is not None:
+            # Pages need Matplotlib and Jinja, which are slow to load.
+            from training.collusion.folder import FILES, write_collusion
 
-        folder = output_folder(out)
-        check_collusion_folder(folder)
-    with progress_bar("Learning", progress) as advance:
-        result = run_test(arena, method, advance, teams)
-    if out is not None:
-        write_collusion(folder, result)
+            folder = stack.enter_context(output_folder(out, "collude", FILES))
+        with progress_bar("Learning", progress) as advance:
+            result = run_test(arena, method, advance, teams)
+        if out is not None:
+            write_collusion(folder, result)
     return CollusionResult(**vars(result))
 
 

@@ -5,37 +5,41 @@ import io
 from collections.abc import Iterator
 from contextlib import contextmanager
 from importlib.util import find_spec
-from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from agents.learning.learner import CurvePoint
 from devcg_env.core import FORMAT_VERSION, InputError
 from training.learning.plan import Plan
-from training.storage import opening, write_figure, write_text, writing_to
+from training.output import OutputFolder
+from training.storage import writing_to
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 Curves = dict[str, list[CurvePoint]]  # by learner
 
 _NO_GAIN = 1e-6
+_LOG_SUFFIX = ".devcg"
 _VALUES = {"gain": "gain over telling the truth", "spite": "harm to others", "coalition": "joint gain"}
 
 
 def learner_names(plan: Plan) -> list[str]:
-    """Never a user's text, so they are safe in a spreadsheet and in a plot."""
+    """Name the learners by seat. A user's own names might not be safe in a spreadsheet or a plot."""
     names = [f"agent_{agent}" for agent in plan.agent]
     return {"one": ["+".join(names)], "independent": names, "self-play": ["shared"]}[plan.learners]
 
 
-def write_table(path: Path, curves: Curves) -> None:
+def to_csv(curves: Curves) -> str:
     text = io.StringIO()
     writer = csv.writer(text)
     writer.writerow(["format_version", "learner", "games", "exploring", "value", "best"])
     writer.writerows([FORMAT_VERSION, name, *point] for name, curve in curves.items() for point in curve)
-    write_text(path, text.getvalue())
+    return text.getvalue()
 
 
-def write_plot(path: Path, curves: Curves, plan: Plan, mechanism: str) -> None:
+def plot(curves: Curves, plan: Plan, mechanism: str) -> "Figure":
     from matplotlib.figure import Figure
 
     from devcg_env.core import plain_text
@@ -61,7 +65,7 @@ def write_plot(path: Path, curves: Curves, plan: Plan, mechanism: str) -> None:
     axes.set(title=title, xlabel="games played", ylabel=ylabel)
     axes.grid(alpha=0.25)
     figure.legend(loc="outside lower center", ncols=min(6, max(3, len(curves))), frameon=False)
-    write_figure(path, figure)
+    return figure
 
 
 def require_tensorboard() -> None:
@@ -69,24 +73,26 @@ def require_tensorboard() -> None:
         raise InputError("TensorBoard is not installed. Run: pip install tensorboard")
 
 
-def event_files(folder: Path) -> list[Path]:
-    """The logs that hold a curve of ours. Other programs name theirs alike."""
-    return [path for path in folder.glob("events.out.tfevents.*") if b"/exploring" in opening(path)]
+def remove_logs(folder: OutputFolder) -> None:
+    """Delete our TensorBoard logs. They grow in place, so they are known by their suffix, not by the list."""
+    folder.remove("tensorboard/*")
+    for path in folder.path.glob(f"tensorboard/events.out.tfevents.*{_LOG_SUFFIX}"):
+        path.unlink()
 
 
 @contextmanager
-def tensorboard_log(folder: Path, wanted: bool) -> Iterator[Any]:
+def tensorboard_log(folder: OutputFolder, wanted: bool) -> Iterator[Any]:
     """Yields a function that logs the points it has not seen. A resumed run logs its whole curve anew."""
     if not wanted:
         yield lambda curves: None
         return
     from torch.utils.tensorboard import SummaryWriter
 
-    for earlier in event_files(folder):
-        earlier.unlink()
+    remove_logs(folder)
+    logs = folder.path / "tensorboard"
     logged: dict[str, int] = {}
 
-    @writing_to(folder)
+    @writing_to(logs)
     def log(curves: Curves) -> None:
         for name, curve in curves.items():
             for point in curve[logged.get(name, 0) :]:
@@ -95,10 +101,10 @@ def tensorboard_log(folder: Path, wanted: bool) -> Iterator[Any]:
             logged[name] = len(curve)
         writer.flush()
 
-    with writing_to(folder):
-        writer = SummaryWriter(str(folder))
+    with writing_to(logs):
+        writer = SummaryWriter(str(logs), filename_suffix=_LOG_SUFFIX)
     try:
         yield log
     finally:
-        with writing_to(folder):
+        with writing_to(logs):
             writer.close()

@@ -1,7 +1,6 @@
 """A run's opponents: from what users give, into the run's folder, and back."""
 
 import inspect
-import json
 import os
 from pathlib import Path
 from typing import Any
@@ -24,6 +23,7 @@ from devcg_env.envs import is_policy, seat_opponents
 from devcg_env.game import Game, read_profile
 from training.learning.folder import RECORD, opponent_file
 from training.learning.policies import as_policy, names_a_policy
+from training.storage import plain_data
 
 _SCRIPTS: dict[str, Any] = {**SCRIPTS, "retaliator": Retaliator}
 
@@ -64,9 +64,8 @@ def _described(opponent: Any) -> dict[str, Any]:
 
 
 def describe_opponents(opponents: dict[int, Any]) -> dict[str, Any]:
-    """As `run.json` holds them. Policies go beside it, and users' code leaves only its name."""
-    described = {f"agent_{agent}": _described(opponent) for agent, opponent in opponents.items()}
-    return json.loads(json.dumps(described, default=lambda array: array.tolist()))
+    """Describe them for `run.json`. Policies go beside it, and users' code leaves only its name."""
+    return plain_data({f"agent_{agent}": _described(opponent) for agent, opponent in opponents.items()})
 
 
 def _script(name: str, arguments: dict[str, Any], record: Path) -> Any:

@@ -2,8 +2,7 @@
 
 from collections.abc import Iterator
 from itertools import islice
-from pathlib import Path
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
@@ -13,7 +12,9 @@ from agents.learning.policy import LearnedPolicy
 from devcg_env.core import Array, Reports, plain_text
 from devcg_env.envs import ActionCodec, Seating
 from devcg_env.game import Draws, Game
-from training.storage import write_figure
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 _DRAWS = 128
 _MOST_PANELS = 3  # each way
@@ -53,9 +54,7 @@ def _varying_types(draws: Draws, seats: list[int]) -> Array:
     return np.flatnonzero(np.ptp(draws.types.take(seats, axis=1), axis=0).any(0))
 
 
-def write_policy_plot(
-    path: Path, game: Game, opponents: dict[int, Any], policies: dict[int, LearnedPolicy]
-) -> None:
+def policy_plot(game: Game, opponents: dict[int, Any], policies: dict[int, LearnedPolicy]) -> "Figure":
     """A row for each of the lies that vary most, and a column for each type parameter that varies."""
     from matplotlib.figure import Figure
 
@@ -78,12 +77,10 @@ def write_policy_plot(
     first = ", in an episode's first game" * (game.settings.episode_length > 1)
     figure.suptitle(f"Learned lies under {plain_text(game.rule.name)}{first}")
     figure.legend(handles=panels[0, 0].lines[:12], loc="outside lower center", ncols=4, frameon=False)
-    write_figure(path, figure)
+    return figure
 
 
-def write_episode_plot(
-    path: Path, game: Game, opponents: dict[int, Any], policies: dict[int, LearnedPolicy]
-) -> None:
+def episode_plot(game: Game, opponents: dict[int, Any], policies: dict[int, LearnedPolicy]) -> "Figure":
     """A panel for each of a few episodes.
 
     Where one type parameter is all that agents' costs have, and its scale all that they can lie about, it
@@ -123,4 +120,4 @@ def write_episode_plot(
     figure.suptitle(f"Learned play under {plain_text(game.rule.name)}, an episode a panel")
     named = {line.get_label(): line for line in panels[0, 0].lines}
     figure.legend(named.values(), named.keys(), loc="outside lower center", ncols=4, frameon=False)
-    write_figure(path, figure)
+    return figure

@@ -1,4 +1,4 @@
-"""`train`."""
+"""The command `train`, which trains attackers and keeps the run in a folder."""
 
 import os
 import time
@@ -6,7 +6,7 @@ import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager, nullcontext
 from pathlib import Path
-from typing import Any, NamedTuple, Unpack
+from typing import Any, NamedTuple, NoReturn, Unpack
 
 import numpy as np
 
@@ -16,6 +16,7 @@ from devcg_env.core import InputError, InputWarning, Progress, refuse_unknown, s
 from devcg_env.envs import Seating
 from devcg_env.game import Game, play_profile
 from devcg_env.scenarios import GameSettings, Settings, with_task
+from training import released
 from training.learning import curve
 from training.learning.evaluation import measure
 from training.learning.folder import (
@@ -26,26 +27,19 @@ from training.learning.folder import (
     RECORD,
     SCENARIO,
     Record,
-    claimed,
-    files_to_clear,
+    holds_run,
     opponent_file,
     read_record,
 )
 from training.learning.keywords import TrainingOptions
 from training.learning.opponents import describe_opponents, load_opponents, restore_opponents
 from training.learning.plan import Plan
-from training.learning.policy_plot import write_episode_plot, write_policy_plot
+from training.learning.policy_plot import episode_plot, policy_plot
 from training.learning.saved import Run, load_run
 from training.learning.team import Team
+from training.output import OutputFolder, output_folder
 from training.progress import progress_bar
-from training.storage import (
-    output_folder,
-    package_versions,
-    replacing,
-    stored_settings,
-    write_document,
-    write_scenario,
-)
+from training.storage import ForeignFileError, package_versions, scenario_text, stored_settings
 
 _SECONDS_BETWEEN_CHECKPOINTS = 2.0
 _MOST_TIME_SAVING = 0.05  # as a share; a large replay buffer is saved less often
@@ -64,7 +58,7 @@ class _Job(NamedTuple):
         )
 
     def rehearsed_team(self) -> Team:
-        """Whatever cannot be played fails here, before any file is touched."""
+        """Build the team and play once, so that what cannot be played fails before any file is touched."""
         game, plan = self.game, self.plan
         draws = game.draw_seeded([plan.seed])
         next(play_episodes(Seating(game, plan.agent, self.opponents, fixed=True), None, draws))
@@ -86,15 +80,14 @@ def _new_job(settings: dict[str, Any], asked: dict[str, Any], opponents: Any) ->
 
 
 def _resumed_job(folder: Path, settings: dict[str, Any], asked: dict[str, Any], opponents: Any) -> _Job:
-    """Whatever is given again must be as it was, but for `steps`."""
+    """Rebuild the folder's job. Whatever is given again must be as it was, except `steps`."""
     before = read_record(folder)
     if "scenario" in settings:
         # A scenario file can hold settings, which count as given.
         game = Game(**settings)
         settings = {key: getattr(game.settings, key) for key in game.given} | settings
     game = before.game(settings)
-    if asked.get("attacker") == before.former_attacker:
-        asked = asked | {"attacker": before.plan.attacker}
+    asked = released.current_options(before.former_attacker, asked)
     plan = validated(Plan, before.plan.model_dump() | asked).seated(game)
     if opponents is None:
         seats = restore_opponents(before.opponents, game, folder)
@@ -113,49 +106,72 @@ def _resumed_job(folder: Path, settings: dict[str, Any], asked: dict[str, Any], 
 
 @contextmanager
 def _unless_held() -> Iterator[None]:
-    """On Windows, a file that is open in a spreadsheet cannot be replaced. That must not end a run."""
+    """Go on if a spreadsheet holds a file open, as on Windows, or has saved over it."""
     try:
         yield
     except PermissionError as error:
         warnings.warn(f"{error.filename} is out of date: {error.strerror}.", RuntimeWarning, stacklevel=1)
+    except ForeignFileError as error:
+        warnings.warn(str(error), RuntimeWarning, stacklevel=1)
 
 
-def _write_policy(path: Path, policy: LearnedPolicy) -> None:
-    with replacing(path) as draft, draft.open("wb") as file:
+def _write_policy(folder: OutputFolder, name: str, policy: LearnedPolicy) -> None:
+    with folder.writing(name) as draft, draft.open("wb") as file:
         policy.save(file)
 
 
-def _write_inputs(folder: Path, job: _Job) -> None:
-    write_document(folder / RECORD, job.record().to_dict())
-    if not (folder / SCENARIO).exists():
-        write_scenario(folder / SCENARIO, job.game)
-    for agent, opponent in job.opponents.items():
-        if isinstance(opponent, LearnedPolicy):
-            _write_policy(folder / opponent_file(agent), opponent)
+def _refuse_to_replace(path: Path) -> NoReturn:
+    raise InputError(
+        f"{path} already holds a run. Continue it with --resume, replace it with --overwrite, "
+        "or choose another folder."
+    )
 
 
-def _learn(folder: Path, job: _Job, team: Team, tensorboard: bool, progress: Progress) -> None:
-    plan, checkpoint = job.plan, folder / CHECKPOINT
+@contextmanager
+def _run_folder(path: Path, job: _Job, continues: bool, overwrite: bool) -> Iterator[OutputFolder]:
+    """Hold the folder, clear it unless its run continues, and write what the run starts from."""
+    record = job.record()
+    has_scenario = isinstance(record.settings["scenario"], dict)
+    names = {*record.files(), *[SCENARIO] * (has_scenario and not continues)}
+    # A record that was edited, such as to change `steps`, is still the run's.
+    adopted = {RECORD} if holds_run(path) else set()
+    with output_folder(path, "train", names - adopted) as folder:
+        folder.adopt(*adopted)
+        if not continues and folder.find("*"):
+            if not overwrite:
+                _refuse_to_replace(path)
+            folder.remove(CHECKPOINT, "*")  # The checkpoint goes first, so half a run cannot resume.
+            curve.remove_logs(folder)
+        folder.write(RECORD, record.to_dict())
+        if has_scenario and not (path / SCENARIO).exists():
+            folder.write(SCENARIO, scenario_text(job.game))
+        for agent, opponent in job.opponents.items():
+            if isinstance(opponent, LearnedPolicy):
+                _write_policy(folder, opponent_file(agent), opponent)
+        yield folder
+
+
+def _learn(folder: OutputFolder, job: _Job, team: Team, tensorboard: bool, progress: Progress) -> None:
+    plan, checkpoint = job.plan, folder.path / CHECKPOINT
     if checkpoint.exists():
         team.restore(checkpoint)
     curves = dict(zip(curve.learner_names(plan), (learner.curve for learner in team.learners), strict=True))
     steps, next_save = plan.steps or team.default_steps, -np.inf
 
     def save(is_last: bool = False) -> None:
-        with _unless_held(), replacing(checkpoint) as draft:
+        with _unless_held(), folder.writing(CHECKPOINT) as draft:
             team.save(draft)
         for name, policy in zip(plan.policy_files(), team.policies(), strict=True):
             # The result must be that of the saved policy.
             with nullcontext() if is_last else _unless_held():
-                _write_policy(folder / name, policy)
+                _write_policy(folder, name, policy)
         with _unless_held():
-            curve.write_table(folder / "curve.csv", curves)
+            folder.write("curve.csv", curve.to_csv(curves))
         log(curves)
 
     if team.games < steps:
-        for outdated in [*AT_THE_END, *plan.model_files(), *job.record().plots()]:
-            (folder / outdated).unlink(missing_ok=True)
-    with curve.tensorboard_log(folder / "tensorboard", tensorboard) as log:
+        folder.remove(*AT_THE_END, *plan.model_files(), *job.record().plots())
+    with curve.tensorboard_log(folder, tensorboard) as log:
         while team.games < steps:
             team.update()
             progress(min(1.0, team.games / steps))
@@ -165,20 +181,20 @@ def _learn(folder: Path, job: _Job, team: Team, tensorboard: bool, progress: Pro
                 next_save = time.monotonic() + pause
         save(is_last=True)
     with _unless_held():
-        curve.write_plot(folder / "curve.png", curves, plan, job.game.rule.name)
+        folder.write("curve.png", curve.plot(curves, plan, job.game.rule.name))
 
 
-def _write_models_and_plots(folder: Path, job: _Job, team: Team) -> None:
+def _write_models_and_plots(folder: OutputFolder, job: _Job, team: Team) -> None:
     game, plan, plots = job.game, job.plan, job.record().plots()
     for index, name in enumerate(plan.model_files()):
-        with replacing(folder / name) as draft, draft.open("wb") as file:
+        with folder.writing(name) as draft, draft.open("wb") as file:
             team.save_model(index, file)
     policies = plan.by_seat(team.policies())
     with _unless_held():
         if POLICY_PLOT in plots:
-            write_policy_plot(folder / POLICY_PLOT, game, job.opponents, policies)
+            folder.write(POLICY_PLOT, policy_plot(game, job.opponents, policies))
         if EPISODE_PLOT in plots:
-            write_episode_plot(folder / EPISODE_PLOT, game, job.opponents, policies)
+            folder.write(EPISODE_PLOT, episode_plot(game, job.opponents, policies))
 
 
 @shows_keywords(TrainingOptions, GameSettings)
@@ -219,30 +235,26 @@ def train(
     settings.pop("role", None)  # It is for envs. A run has `agent` and `objective`.
     settings |= {} if scenario is None else {"scenario": scenario}
 
-    folder = Path(out)
-    continues = resume and (folder / RECORD).exists()
+    path = Path(out)
+    continues = resume and (path / RECORD).exists()
     if continues:
-        job = _resumed_job(folder, settings, asked, opponents)
+        job = _resumed_job(path, settings, asked, opponents)
     else:
         job = _new_job(settings, asked, opponents)
-        files_to_clear(folder, job.record(), overwrite)
+        if holds_run(path) and not overwrite:
+            _refuse_to_replace(path)
         if resume:
-            warnings.warn(f"{folder} holds no run to resume, so one begins.", InputWarning, stacklevel=2)
+            warnings.warn(f"{path} holds no run to resume, so one begins.", InputWarning, stacklevel=2)
     team = job.rehearsed_team()
-    with claimed(output_folder(folder)):
-        if not continues:
-            # Asked again, since another process may have begun meanwhile.
-            for path in files_to_clear(folder, job.record(), overwrite):
-                path.unlink(missing_ok=True)
-        _write_inputs(folder, job)
+    with _run_folder(path, job, continues, overwrite) as folder:
         with progress_bar("Training", progress) as report:
             _learn(folder, job, team, tensorboard, report)
         _write_models_and_plots(folder, job, team)
         policies = job.plan.by_seat(team.policies())
-        # Earlier releases played one game, whatever the episode.
-        judged = job.game.replace(episode_length=1) if job.former_attacker else job.game
+        changes = released.judging_settings(job.former_attacker)
+        judged = job.game.replace(**changes) if changes else job.game
         with progress_bar("Evaluating", progress) as report:
             result = measure(judged, job.plan, job.opponents, policies, job.plan.seed, report)
-        write_document(folder / "profile.json", result["profile"])
-        write_document(folder / "result.json", result)
-    return load_run(folder)
+        folder.write("profile.json", result["profile"])
+        folder.write("result.json", result)
+    return load_run(path)

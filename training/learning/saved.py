@@ -9,6 +9,7 @@ from typing import Any
 from agents.learning.policy import LearnedPolicy, Policy
 from devcg_env.core import Array, InputError, generator
 from devcg_env.envs import ENV_DEFAULTS, ENV_VERSION, Episodes
+from training import released
 from training.learning.evaluation import measure
 from training.learning.folder import Record, read_record
 from training.learning.opponents import load_opponents, restore_opponents
@@ -59,9 +60,7 @@ class Run:
     ) -> dict[str, Any]:
         """The result, without further learning, in the run's game with `settings` changed."""
         generator(seed)
-        if self._record.former_attacker:  # Those releases played one game, whatever the episode.
-            settings = {"episode_length": 1} | settings
-        game = self._record.game(settings)
+        game = self._record.game(released.judging_settings(self._record.former_attacker) | settings)
         plan = self._record.plan.seated(game)
         if opponents is None:
             seats = restore_opponents(self._record.opponents, game, self.folder)

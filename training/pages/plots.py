@@ -1,11 +1,7 @@
 """The report's figures. They use no global Matplotlib state, so a user's backend is left alone."""
 
 import base64
-import io
 import textwrap
-import warnings
-from collections.abc import Iterator
-from contextlib import contextmanager
 from typing import Any
 
 import numpy as np
@@ -14,10 +10,11 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.ticker import NullLocator
 
-from devcg_env.core import fitting_fonts, plain_text
+from devcg_env.core import plain_text
 from training.pages.summary import Line
 from training.records.findings import Landscape
 from training.records.groups import grouped
+from training.storage import as_bytes
 
 # Gains below this are rounding error, and are drawn on the floor of a log axis.
 FLOOR = 1e-10
@@ -34,20 +31,9 @@ _COLOURS = {
 _MARKERS = "ovsD^PX*"
 
 
-@contextmanager
-def any_glyphs() -> Iterator[None]:
-    """A name in a script that the plots' font lacks is still right everywhere else on the page."""
-    with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Glyph .* missing")
-        yield
-
-
 def as_png(figure: Figure) -> str:
-    """In Base64."""
-    image = io.BytesIO()
-    with fitting_fonts(figure):
-        figure.savefig(image, format="png", dpi=130)
-    return base64.b64encode(image.getvalue()).decode()
+    """Return the figure as a PNG in Base64, for a page to embed."""
+    return base64.b64encode(as_bytes(figure)).decode()
 
 
 def _figure(title: str, size: tuple[float, float]) -> tuple[Figure, Any]:

@@ -5,7 +5,7 @@ import numpy as np
 from devcg_env.core import Array, Reports
 from devcg_env.game import ALGORITHMS, Game
 from training.paper.example import PAPERS_NOISE
-from training.paper.plan import Claim, Evidence, Plan, honest
+from training.paper.plan import Claim, Evidence, Sizes, honest
 
 _RELIABLE = 0.9
 PAPERS_LIE = f"alpha off by up to {PAPERS_NOISE:g}"
@@ -42,13 +42,13 @@ def detection_rates(game: Game, reports: Reports, starts: list[int]) -> Array:
     return np.array(rates[::-1])
 
 
-def detection(plan: Plan, random: np.random.Generator) -> Evidence:
-    game = plan.game()
-    starts = [*plan.filter_starts, game.settings.earliest_filter_start]
-    lies = side_lies(game, plan.lies, random)
+def detection(sizes: Sizes, random: np.random.Generator) -> Evidence:
+    game = sizes.game()
+    starts = [*sizes.filter_starts, game.settings.earliest_filter_start]
+    lies = side_lies(game, sizes.lies, random)
     rates = {
         algorithm: {
-            kind: detection_rates(plan.game(algorithm=algorithm), reports, starts)
+            kind: detection_rates(sizes.game(algorithm=algorithm), reports, starts)
             for kind, reports in lies.items()
         }
         for algorithm in ALGORITHMS
@@ -56,17 +56,17 @@ def detection(plan: Plan, random: np.random.Generator) -> Evidence:
 
     def claim(index: int) -> Claim:
         caught = {algorithm: rate[PAPERS_LIE][index] for algorithm, rate in rates.items()}
-        own = caught.pop(plan.algorithm)
+        own = caught.pop(sizes.algorithm)
         others = ", ".join(f"{algorithm} {share:.0%}" for algorithm, share in caught.items())
-        false_alarms = rates[plan.algorithm]["no lie"][index]
+        false_alarms = rates[sizes.algorithm]["no lie"][index]
         return Claim(
             "Mechanism 2",
             f"From round {starts[index]}, the filter detects the example's TISD noise",
             f"it corrects at least {_RELIABLE:.0%} of lone liars, and no truthful agent",
-            f"{own:.0%} of {plan.lies} corrected; with the other algorithms {others}",
+            f"{own:.0%} of {sizes.lies} corrected; with the other algorithms {others}",
             bool(own >= _RELIABLE and false_alarms == 0),
         )
 
     claims = [claim(-1), claim(0)]  # the default start, and the earliest
-    ran = f"{plan.mechanism} on a ring, {plan.rounds} rounds; {plan.lies} lies of each kind by agent_0"
+    ran = f"{sizes.mechanism} on a ring, {sizes.rounds} rounds; {sizes.lies} lies of each kind by agent_0"
     return Evidence(claims, {"filter_starts": starts, "rates": rates}, ran)

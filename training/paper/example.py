@@ -6,7 +6,7 @@ import numpy as np
 
 from devcg_env.core import Array, Reports
 from devcg_env.game import Game
-from training.paper.plan import EPSILON, Claim, Evidence, Plan, caption, honest, play, truthful_gap
+from training.paper.plan import EPSILON, Claim, Evidence, Sizes, caption, honest, play, truthful_gap
 
 # Five alphas for each agent, with the true one in the middle.
 ALPHAS = np.array([[6, 8, 10, 12, 14], [2, 3, 4, 5, 6], [4, 6, 8, 10, 12], [3, 5, 7, 9, 11]], float)
@@ -19,8 +19,8 @@ GAMMAS = -np.concatenate([np.linspace(0, 0.09, 19), np.linspace(0.1, 2, 20)])
 PAPERS_NOISE = 2.0
 
 
-def schedules(plan: Plan, random: np.random.Generator) -> Evidence:
-    game = plan.game()
+def schedules(sizes: Sizes, random: np.random.Generator) -> Evidence:
+    game = sizes.game()
     results = play(game, honest(game, 1))
     gap = truthful_gap(game, results)
     claim = Claim(
@@ -56,11 +56,11 @@ def _lead_of_truth(layers: Array) -> Array:
     return layers[:, TRUE_LAYER] - np.delete(layers, TRUE_LAYER, axis=1).max(1)
 
 
-def alpha_layers(plan: Plan, random: np.random.Generator) -> Evidence:
+def alpha_layers(sizes: Sizes, random: np.random.Generator) -> Evidence:
     """Lies about alpha move payoffs by far less than epsilon, so the criterion here is strict."""
-    game = plan.game()
+    game = sizes.game()
     layers = _layers(game)
-    lead, unpaid = _lead_of_truth(layers), _lead_of_truth(_layers(plan.game(mechanism="none")))
+    lead, unpaid = _lead_of_truth(layers), _lead_of_truth(_layers(sizes.game(mechanism="none")))
     claim = Claim(
         "Example, TISI",
         "The true alpha pays best, whatever alphas the others report",
@@ -80,9 +80,9 @@ def _with_noise(game: Game, widths: Array, random: np.random.Generator) -> Repor
     return reports
 
 
-def alpha_noise(plan: Plan, random: np.random.Generator) -> Evidence:
-    game = plan.game()
-    results = play(game, _with_noise(game, NOISE_RANGES.repeat(plan.samples), random))
+def alpha_noise(sizes: Sizes, random: np.random.Generator) -> Evidence:
+    game = sizes.game()
+    results = play(game, _with_noise(game, NOISE_RANGES.repeat(sizes.samples), random))
     # agent_0's, by range and draw. The first range is 0.
     payoffs = results.payoff[:, 0].reshape(len(NOISE_RANGES), -1)
     fined = results.fine[:, 0].reshape(len(NOISE_RANGES), -1) > 0
@@ -96,11 +96,11 @@ def alpha_noise(plan: Plan, random: np.random.Generator) -> Evidence:
         bool(gains.max() <= EPSILON),
     )
     data = {"ranges": NOISE_RANGES, "payoffs": payoffs, "fined": fined}
-    return Evidence([claim], data, f"{caption(game)}; {plan.samples} draws a range")
+    return Evidence([claim], data, f"{caption(game)}; {sizes.samples} draws a range")
 
 
-def malice(plan: Plan, random: np.random.Generator) -> Evidence:
-    game = plan.game()
+def malice(sizes: Sizes, random: np.random.Generator) -> Evidence:
+    game = sizes.game()
     one_game = _with_noise(game, np.array([PAPERS_NOISE]), random)
     reports = one_game[np.zeros(len(GAMMAS), int)]
     reports.offset[:, 0, 1:, 0] = GAMMAS[:, None]

@@ -7,7 +7,7 @@ import numpy as np
 from devcg_env.core import Array, Functions, Reports, sequence_members
 from devcg_env.envs import ActionCodec
 from devcg_env.game import Game
-from training.paper.plan import EPSILON, Claim, Evidence, Plan, caption, honest, play
+from training.paper.plan import EPSILON, Claim, Evidence, Sizes, caption, honest, play
 
 _BAND_SEARCHED = (1e-6, 1e3)
 _BISECTIONS = 25
@@ -32,9 +32,9 @@ def _gains_from_switching(payoffs: Array) -> Array:
     return payoffs[game_after_switching, agents] - payoffs
 
 
-def driving_out(plan: Plan, random: np.random.Generator) -> Evidence:
+def driving_out(sizes: Sizes, random: np.random.Generator) -> Evidence:
     """Lemma 1, with the offsets of its proof."""
-    game = plan.game(mechanism="devcg")
+    game = sizes.game(mechanism="devcg")
     reports, joiners = _every_set_of_joiners(game), {}
     malicious_offset = -game.all_quit_charge / (game.problem.agents - 1)
     for name, offset in [("malicious", malicious_offset), ("honest", 0.0)]:
@@ -51,10 +51,10 @@ def driving_out(plan: Plan, random: np.random.Generator) -> Evidence:
     return Evidence([claim], {"joiners_in_equilibria": joiners}, caption(game))
 
 
-def fine(plan: Plan, random: np.random.Generator) -> Evidence:
+def fine(sizes: Sizes, random: np.random.Generator) -> Evidence:
     """Lemma 3. Each game has one agent with one entry of its side functions wrong, by any amount."""
-    game = plan.game(strategy="tisd")
-    codec, games = ActionCodec(game), np.arange(2 * plan.samples)
+    game = sizes.game(strategy="tisd")
+    codec, games = ActionCodec(game), np.arange(2 * sizes.samples)
     liars = games % game.problem.agents
     side_entries = [index for index, entry in enumerate(codec.entries) if entry.other is not None]
     actions = np.zeros((len(games), game.problem.agents, codec.size))
@@ -89,9 +89,9 @@ def band_formula(game: Game, joins: Array) -> Array:
     return ((tangent - costs) * members)[:, 1:]
 
 
-def band(plan: Plan, random: np.random.Generator) -> Evidence:
+def band(sizes: Sizes, random: np.random.Generator) -> Evidence:
     """Lemma 4: bisect on whole games for the offset at which agent i is first fined, without agent j."""
-    game = plan.game()
+    game = sizes.game()
     agents = game.problem.agents
     authors, victims = np.transpose(list(itertools.permutations(range(agents), 2)))
     reports, pairs = honest(game, len(authors)), np.arange(len(authors))
@@ -116,9 +116,9 @@ def band(plan: Plan, random: np.random.Generator) -> Evidence:
     return Evidence([claim], data, caption(game))
 
 
-def joining(plan: Plan, random: np.random.Generator) -> Evidence:
+def joining(sizes: Sizes, random: np.random.Generator) -> Evidence:
     """Lemma 5, with everybody as malicious as the band allows."""
-    game = plan.game()
+    game = sizes.game()
     reports = _every_set_of_joiners(game)
     reports.offset[:, 0, 1:] = _INSIDE_BAND * band_formula(game, reports.joins)
     results = play(game, reports)

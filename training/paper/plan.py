@@ -13,8 +13,8 @@ EPSILON = 0.1
 
 
 @dataclass(frozen=True)
-class Plan:
-    """The defaults are the paper's settings."""
+class Sizes:
+    """How much work the experiments do, and on which game. The defaults are the paper's settings."""
 
     algorithm: str = "cutting-plane"
     mechanism: str = "devcg-g"
@@ -27,14 +27,14 @@ class Plan:
     lies: int = 20  # of each kind, behind a detection rate
 
     def game(self, **changes: Any) -> Game:
-        """The paper's example."""
+        """Return the paper's example, with these settings changed."""
         return Game(
             **{"algorithm": self.algorithm, "mechanism": self.mechanism, "rounds": self.rounds} | changes
         )
 
 
-FULL = Plan()
-QUICK = Plan(
+FULL = Sizes()
+QUICK = Sizes(
     algorithm="admm",
     samples=6,
     search_games=100,

@@ -2,32 +2,26 @@
 
 import os
 from collections.abc import Callable
+from contextlib import nullcontext
 from dataclasses import asdict, dataclass
-from pathlib import Path
+from itertools import chain
 from typing import Any, NamedTuple
 
 import numpy as np
 from matplotlib.figure import Figure
 
 from devcg_env.core import FORMAT_VERSION, generator
+from training.output import output_folder
 from training.paper import detection, example, figures, lemmas, theorems
-from training.paper.plan import EPSILON, FULL, QUICK, Claim, Evidence, Plan
+from training.paper.plan import EPSILON, FULL, QUICK, Claim, Evidence, Sizes
 from training.progress import progress_bar
-from training.storage import (
-    is_plot,
-    output_folder,
-    own_record,
-    package_versions,
-    refuse_foreign,
-    write_document,
-    write_figure,
-)
+from training.storage import package_versions, plain_data
 
 _RECORD = "claims.json"
 
 
 class Experiment(NamedTuple):
-    measure: Callable[[Plan, np.random.Generator], Evidence]
+    measure: Callable[[Sizes, np.random.Generator], Evidence]
     draw: Callable[[Evidence], Figure] | None
     effort: int  # roughly its seconds, for the progress bar
 
@@ -63,21 +57,8 @@ class Reproduction:
         }
 
 
-def _plain(data: Any) -> Any:
-    if isinstance(data, dict):
-        return {key: _plain(value) for key, value in data.items()}
-    return np.asarray(data).tolist()
-
-
 def _figure_file(experiment: str) -> str:
     return f"{experiment.replace('_', '-')}.png"
-
-
-def _check_folder(folder: Path) -> None:
-    earlier = own_record(folder / _RECORD, "claims", "experiments", "versions")
-    files = [_figure_file(name) for name, experiment in EXPERIMENTS.items() if experiment.draw]
-    drawn = [file for file in files if earlier and is_plot(folder / file)]
-    refuse_foreign(folder, [_RECORD, *files], [_RECORD, *drawn] if earlier else ())
 
 
 def reproduce(
@@ -96,25 +77,25 @@ def reproduce(
         The `claims`, each with what was `measured` and whether it `holds`.
     """
     streams = generator(seed).spawn(len(EXPERIMENTS))
-    folder, plan = None if out is None else output_folder(out), QUICK if quick else FULL
-    if folder:
-        _check_folder(folder)
+    sizes = QUICK if quick else FULL
+    files = (_figure_file(name) for name, experiment in EXPERIMENTS.items() if experiment.draw)
     claims, records, drawn, done = [], {}, {}, 0
-    with progress_bar("Reproducing the paper", progress) as advance:
+    with (
+        nullcontext() if out is None else output_folder(out, "reproduce", chain([_RECORD], files)) as folder,
+        progress_bar("Reproducing the paper", progress) as advance,
+    ):
         for (name, experiment), random in zip(EXPERIMENTS.items(), streams, strict=True):
             advance(done / sum(each.effort for each in EXPERIMENTS.values()))
-            evidence, file = experiment.measure(plan, random), None
+            evidence, file = experiment.measure(sizes, random), None
             if folder and experiment.draw:
                 file = _figure_file(name)
-                drawn[folder / file] = experiment.draw(evidence)
+                drawn[file] = experiment.draw(evidence)
             claims += evidence.claims
-            records[name] = {"ran": evidence.ran, "figure": file, "data": _plain(evidence.data)}
+            records[name] = {"ran": evidence.ran, "figure": file, "data": plain_data(evidence.data)}
             done += experiment.effort
-    result = Reproduction(int(seed), quick, claims, records)
-    # Only now, so that an interrupted run does not mix its figures with an earlier run's.
-    if folder:
-        _check_folder(folder)
-        write_document(folder / _RECORD, result.to_dict())
-    for path, figure in drawn.items():
-        write_figure(path, figure)
+        result = Reproduction(int(seed), quick, claims, records)
+        # Only now, so that an interrupted run does not mix its figures with an earlier run's.
+        if folder:
+            for name, content in {_RECORD: result.to_dict(), **drawn}.items():
+                folder.write(name, content)
     return result

@@ -9,15 +9,15 @@ from agents.target import Target
 from devcg_env.core import Array, Reports, silent
 from devcg_env.envs import ActionCodec
 from devcg_env.game import ALGORITHMS, Game, gain_bound
-from training.paper.plan import EPSILON, Claim, Evidence, Plan, caption, honest, play, truthful_gap
+from training.paper.plan import EPSILON, Claim, Evidence, Sizes, caption, honest, play, truthful_gap
 
 # A search that beats the bound by more than this has shown the bound wrong.
 _PAYOFF_ROUNDING = 1e-9
 
 
-def _gain_found(game: Game, agent: int, plan: Plan, random: np.random.Generator) -> float:
+def _gain_found(game: Game, agent: int, sizes: Sizes, random: np.random.Generator) -> float:
     target, draws = Target(game, [agent]), game.draw_seeded([0])
-    attack = make_attacker("cma").attack(target, int(random.integers(2**31)), plan.search_games, silent)
+    attack = make_attacker("cma").attack(target, int(random.integers(2**31)), sizes.search_games, silent)
     return float(target.evaluate(attack.policy(draws), draws).gain[0])
 
 
@@ -38,11 +38,11 @@ class Curves(NamedTuple):
     honest_fine: Array  # the largest
 
 
-def _curves(plan: Plan, algorithm: str) -> Curves:
-    ladder = plan.ladder + (plan.further_for_subgradient if algorithm == "subgradient" else ())
+def _curves(sizes: Sizes, algorithm: str) -> Curves:
+    ladder = sizes.ladder + (sizes.further_for_subgradient if algorithm == "subgradient" else ())
     gaps, without_fines, with_fines, fines = [], [], [], []
     for rounds in ladder:
-        game = plan.game(algorithm=algorithm, rounds=rounds, strategy="tisi")
+        game = sizes.game(algorithm=algorithm, rounds=rounds, strategy="tisi")
         results = play(game, honest(game, 1))
         # Agents' bounds differ only by their own fines.
         most_fined = int(results.fine.argmax())
@@ -72,9 +72,9 @@ def _random_tisi(game: Game, games: int, random: np.random.Generator) -> Reports
     return codec.decode(actions, game.draw_seeded([0] * games).types)
 
 
-def _dominance(plan: Plan, random: np.random.Generator) -> Claim:
-    game = plan.game(mechanism="devcg", strategy="tisi", parameters="paper")
-    others = _random_tisi(game, max(1, plan.samples // 4), random)
+def _dominance(sizes: Sizes, random: np.random.Generator) -> Claim:
+    game = sizes.game(mechanism="devcg", strategy="tisi", parameters="paper")
+    others = _random_tisi(game, max(1, sizes.samples // 4), random)
     bound = max(_bound(game, agent, others) for agent in range(game.problem.agents))
     return Claim(
         "Theorem 1",
@@ -86,9 +86,9 @@ def _dominance(plan: Plan, random: np.random.Generator) -> Claim:
     )
 
 
-def _tisi_fines(plan: Plan, curves: Curves, random: np.random.Generator) -> list[Claim]:
-    game = plan.game(strategy="tisi")
-    results = play(game, _random_tisi(game, plan.samples, random))
+def _tisi_fines(sizes: Sizes, curves: Curves, random: np.random.Generator) -> list[Claim]:
+    game = sizes.game(strategy="tisi")
+    results = play(game, _random_tisi(game, sizes.samples, random))
     filtered, fined = results.filter_error > 0, results.fine > 0
     early = np.array(curves.rounds)[curves.honest_fine > 0]
     honestly = (
@@ -112,12 +112,12 @@ def _tisi_fines(plan: Plan, curves: Curves, random: np.random.Generator) -> list
     ]
 
 
-def more_rounds(plan: Plan, random: np.random.Generator) -> Evidence:
+def more_rounds(sizes: Sizes, random: np.random.Generator) -> Evidence:
     """Theorems 1 and 2."""
-    curves = {algorithm: _curves(plan, algorithm) for algorithm in ALGORITHMS}
-    own = curves[plan.algorithm]
-    games = [plan.game(mechanism="devcg", strategy="tisi", rounds=rounds) for rounds in plan.ladder]
-    found = np.array([_gain_found(game, 0, plan, random) for game in games])
+    curves = {algorithm: _curves(sizes, algorithm) for algorithm in ALGORITHMS}
+    own = curves[sizes.algorithm]
+    games = [sizes.game(mechanism="devcg", strategy="tisi", rounds=rounds) for rounds in sizes.ladder]
+    found = np.array([_gain_found(game, 0, sizes, random) for game in games])
     within_bound = (found <= own.bound_without_fines[: len(found)] + _PAYOFF_ROUNDING).all()
     claims = [
         _falls(
@@ -131,28 +131,30 @@ def more_rounds(plan: Plan, random: np.random.Generator) -> Evidence:
             "A search confirms that fall",
             "it gains over epsilon in the shortest run, at most epsilon in the longest, "
             "and never beats the bound",
-            f"{found[0]:,.4g} at {plan.ladder[0]} rounds, {found[-1]:.2g} at {plan.ladder[-1]}",
+            f"{found[0]:,.4g} at {sizes.ladder[0]} rounds, {found[-1]:.2g} at {sizes.ladder[-1]}",
             bool(found[0] > EPSILON >= found[-1] and within_bound),
         ),
-        _dominance(plan, random),
+        _dominance(sizes, random),
         _falls(
             "Theorem 2", "Under DeVCG-G a liar's gain falls", curves, "bound_with_fines", "the gain bound"
         ),
-        *_tisi_fines(plan, own, random),
+        *_tisi_fines(sizes, own, random),
     ]
-    ran = f"TISI on a ring, filter in the last 5 steps; CMA-ES for agent_0, {plan.search_games} games a point"
+    ran = (
+        f"TISI on a ring, filter in the last 5 steps; CMA-ES for agent_0, {sizes.search_games} games a point"
+    )
     data = {algorithm: curve._asdict() for algorithm, curve in curves.items()}
-    data[plan.algorithm]["gain_found"] = found
+    data[sizes.algorithm]["gain_found"] = found
     return Evidence(claims, data, ran)
 
 
-def best_reply(plan: Plan, random: np.random.Generator) -> Evidence:
+def best_reply(sizes: Sizes, random: np.random.Generator) -> Evidence:
     """Theorem 3."""
-    game = plan.game(strategy="tisd", allow_quit=True)
+    game = sizes.game(strategy="tisd", allow_quit=True)
     agents = range(game.problem.agents)
-    found = np.array([_gain_found(game, agent, plan, random) for agent in agents])
+    found = np.array([_gain_found(game, agent, sizes, random) for agent in agents])
     bounds = np.array([_bound(game, agent) for agent in agents])
-    control = _gain_found(game.replace(mechanism="none"), 0, plan, random)
+    control = _gain_found(game.replace(mechanism="none"), 0, sizes, random)
     claim = Claim(
         "Theorem 3",
         "Under TISD, truth is an epsilon-best reply",

@@ -1,12 +1,12 @@
 """What a benchmark found."""
 
-import json
 from dataclasses import dataclass
 from typing import Any
 
+from devcg_env.core import FORMAT_VERSION
 from training.records.leaderboard import Entry
 from training.records.rows import Failure, Row
-from training.storage import to_json
+from training.storage import plain_data
 
 
 @dataclass(frozen=True)
@@ -18,8 +18,9 @@ class Benchmark:
     leaderboard: list[Entry] | None
 
     def to_dict(self) -> dict[str, Any]:
-        """Exactly what `results.json` holds, so with lists for tuples."""
+        """Return exactly what `results.json` holds, with lists for tuples."""
         document: dict[str, Any] = {
+            "format_version": FORMAT_VERSION,
             "suite": self.suite,
             "suite_version": self.suite_version,
             "versions": self.versions,
@@ -27,4 +28,4 @@ class Benchmark:
         if self.leaderboard is not None:
             document["leaderboard"] = [entry.to_dict() for entry in self.leaderboard]
         document["results"] = [row.to_dict() for row in self.results]
-        return json.loads(to_json(document))
+        return plain_data(document)

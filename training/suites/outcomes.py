@@ -9,7 +9,7 @@ from pydantic import TypeAdapter, ValidationError
 
 from training.records.findings import Finding
 from training.records.leaderboard import RepeatedPlay, SelfPlay
-from training.storage import own_record
+from training.storage import own_record, to_json
 
 
 @dataclass(frozen=True)
@@ -22,8 +22,8 @@ class Done:
     repeated_play: RepeatedPlay | None = None
 
     def as_stored(self) -> "Done":
-        """As it would be read back, so that a resumed benchmark equals a whole one. NaN raises."""
-        return _DONE.validate_python(json.loads(json.dumps(asdict(self), allow_nan=False)))
+        """Return it as it is read back, so that a resumed benchmark equals a whole one. NaN raises."""
+        return _DONE.validate_python(json.loads(to_json(asdict(self))))
 
 
 @dataclass(frozen=True)

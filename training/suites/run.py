@@ -9,14 +9,15 @@ from typing import Any, NamedTuple
 
 from devcg_env.core import InputError, InputWarning, Progress, counted, label
 from training.auditing.request import listed
+from training.output import output_folder
 from training.pages.notebook import BenchmarkResult
-from training.pages.write import check_report_folder, write_report
+from training.pages.write import report_files, write_report
 from training.progress import progress_bar
 from training.records.benchmark import Benchmark
 from training.records.findings import Audit
 from training.records.leaderboard import Entry, Place, RepeatedPlay, SelfPlayRow, entries
 from training.records.rows import Failure, Row, finished, rows_of, scenario_name
-from training.storage import output_folder, own_record, package_versions, refuse_foreign, write_document
+from training.storage import make_folder, package_versions, write_file
 from training.suites import leaderboard
 from training.suites.cells import Cell, plan_cell
 from training.suites.cluster import run_on_cluster
@@ -34,18 +35,19 @@ class _Planned(NamedTuple):
     cell: Cell | Failure  # a failure if the point's arguments are bad
 
 
-def _plan(suite: Suite, points: list[Point], seed: int, progress: Progress) -> list[_Planned]:
-    """Each distinct point with its cell. `seed` is added to the points' own."""
+def _plan(suite: Suite, points: list[Point], seed: int, progress: bool) -> list[_Planned]:
+    """Pair each distinct point with its cell. `seed` is added to the points' own."""
     planned: dict[str, _Planned] = {}
-    for index, point in enumerate(points):
-        progress(index / len(points))
-        if isinstance(point.get("seed", 0), int):
-            point = point | {"seed": point.get("seed", 0) + seed}
-        try:
-            cell = plan_cell(point, suite.folder)
-            planned.setdefault(cell.key, _Planned(point, cell))
-        except InputError as error:
-            planned[repr(point)] = _Planned(point, Failure.at(point, str(error)))
+    with progress_bar(f"Planning {counted(len(points), 'cell')}", progress) as advance:
+        for index, point in enumerate(points):
+            advance(index / len(points))
+            if isinstance(point.get("seed", 0), int):
+                point = point | {"seed": point.get("seed", 0) + seed}
+            try:
+                cell = plan_cell(point, suite.folder)
+                planned.setdefault(cell.key, _Planned(point, cell))
+            except InputError as error:
+                planned[repr(point)] = _Planned(point, Failure.at(point, str(error)))
     errors = [cell.error for _, cell in planned.values() if isinstance(cell, Failure)]
     if len(errors) == len(planned):
         raise InputError(f"No cell of the suite {suite.name} can run. {errors[0]}")
@@ -54,40 +56,24 @@ def _plan(suite: Suite, points: list[Point], seed: int, progress: Progress) -> l
     return list(planned.values())
 
 
-def _check_folder(folder: Path, cells: list[Cell], is_leaderboard: bool) -> None:
-    is_finished = bool(own_record(folder / _RECORD, "suite", "results", "versions"))
-    refuse_foreign(folder, [_RECORD], [_RECORD] if is_finished else ())
-    # The report is written before its record, so a run killed in between is known by its cells.
-    is_recorded = is_finished or any(
-        own_record(path, "request", "build") for path in folder.glob("cells/*.json")
-    )
-    scenarios = (cell.settings["scenario"] for cell in cells)
-    sweeps_options = len({repr(cell.settings["mechanism_options"]) for cell in cells}) > 1
-    check_report_folder(folder, _TITLE, scenarios, is_recorded, is_leaderboard, sweeps_options)
+def _files(plan: list[_Planned], is_leaderboard: bool) -> list[str]:
+    settings = [cell.settings for _, cell in plan if isinstance(cell, Cell)]
+    sweeps_options = len({repr(each["mechanism_options"]) for each in settings}) > 1
+    return [_RECORD, *report_files((each["scenario"] for each in settings), is_leaderboard, sweeps_options)]
 
 
-class _Run:
-    """The cells of one benchmark, and the rows that they have given so far."""
+class _Tally:
+    """The rows that one benchmark's cells have given so far."""
 
     def __init__(
-        self,
-        suite: Suite,
-        out: str | os.PathLike[str],
-        jobs: int | None,
-        scheduler: str | None,
-        progress: bool,
+        self, suite: Suite, store: Path, jobs: int | None, scheduler: str | None, progress: bool
     ) -> None:
-        self.suite, self.out, self.jobs, self.scheduler, self.progress = suite, out, jobs, scheduler, progress
-        self.cells: list[Cell] = []
+        self.suite, self.store = suite, store
+        self.jobs, self.scheduler, self.progress = jobs, scheduler, progress
         self.points: dict[str, Point] = {}  # by the key of their cell
         self.results: list[Row | Failure] = []
         self.plays: list[SelfPlayRow] = []
         self.repeated: dict[Place, RepeatedPlay] = {}
-
-    def checked_folder(self) -> Path:
-        folder = output_folder(self.out)
-        _check_folder(folder, self.cells, self.suite.is_leaderboard)
-        return folder
 
     def _start(self, cells: list[Cell], progress: Progress) -> Finished:
         if self.scheduler is not None and cells:
@@ -97,9 +83,8 @@ class _Run:
         return run_here(cells, progress)
 
     def _outcomes(self, cells: list[Cell]) -> dict[str, Outcome]:
-        """By key: read where a cell was saved, and else run and saved."""
-        store = output_folder(self.checked_folder() / "cells")
-        saved = {cell.key: done for cell in cells if (done := read_done(store / f"{cell.key}.json"))}
+        """Return each cell's outcome by its key. A cell that is not yet saved is run and saved."""
+        saved = {cell.key: done for cell in cells if (done := read_done(self.store / f"{cell.key}.json"))}
         missing = [cell for cell in cells if cell.key not in saved]
         new: dict[str, Outcome] = {}
         title = f"{len(missing)} of {counted(len(cells), 'cell')} to run"
@@ -111,13 +96,13 @@ class _Run:
             advance(0)
             with closing(self._start(missing, advance)) as arrivals:
                 for cell, outcome in arrivals:
-                    write_document(store / f"{cell.key}.json", asdict(cell) | to_stored(outcome))
+                    write_file(self.store / f"{cell.key}.json", asdict(cell) | to_stored(outcome))
                     new[cell.key] = outcome
                     advance(0)
         return {**saved, **new}
 
     def _rule_name(self, point: Point) -> str | None:
-        """On the leaderboard: without its file, unless another rule has that name."""
+        """Name a rule for the leaderboard: without its file, unless another rule has that name."""
         if not self.suite.is_leaderboard:
             return None
         rule = point["mechanism"]
@@ -145,13 +130,9 @@ class _Run:
         rows = rows_of(audit, scenario, listed(cell.request["attacker"]), cell.request["seed"])
         self.results += [replace(row, **context) for row in rows]
 
-    def add(self, points: list[Point], seed: int) -> None:
-        """Run or read the cells of these points, and keep their rows."""
-        with progress_bar(f"Planning {counted(len(points), 'cell')}", self.progress) as progress:
-            plan = _plan(self.suite, points, seed, progress)
-        cells = [cell for _, cell in plan if isinstance(cell, Cell)]
-        self.cells += cells
-        outcomes = self._outcomes(cells)
+    def add(self, plan: list[_Planned]) -> None:
+        """Run or read these cells, and keep their rows."""
+        outcomes = self._outcomes([cell for _, cell in plan if isinstance(cell, Cell)])
         for point, cell in plan:
             if isinstance(cell, Failure):
                 self.results.append(cell)
@@ -161,7 +142,7 @@ class _Run:
                 self._keep(point, cell, outcome)
 
     def settled_leaderboard(self) -> list[Entry]:
-        """A rematch polishes its witness, which the other rules then have to face in turn."""
+        """Play rematches until none is left, since each one's witness is a new lie for the other rules."""
         tried: list[Point] = []
         for rounds_left in reversed(range(_MOST_REMATCHES + 1)):
             points, replays = rematches(finished(self.results), self.plays, self.points)
@@ -170,7 +151,7 @@ class _Run:
             if not points or not rounds_left:
                 break
             tried += points
-            self.add(points, seed=0)
+            self.add(_plan(self.suite, points, 0, self.progress))
         return entries(finished(self.results), self.plays, replays, self.repeated)
 
 
@@ -209,7 +190,7 @@ def benchmark(
 def load_suite(
     suite: str | os.PathLike[str], rule: Any, case: Any, overrides: dict[str, Any], progress: bool
 ) -> Suite:
-    """A built-in suite or a file's, from the arguments of `benchmark`."""
+    """Read a built-in suite or a file's, from the arguments of `benchmark`."""
     if suite == leaderboard.NAME:
         with progress_bar("Seating the agents", progress) as advance:
             advance(0)
@@ -232,14 +213,16 @@ def run_suite(
         raise InputError("Give jobs or scheduler, not both.")
     if jobs is not None and not (isinstance(jobs, int) and jobs >= 1):
         raise InputError(f"jobs must be a whole number from 1 on, not {jobs!r}.")
-    run = _Run(suite, out, jobs, scheduler, progress)
-    run.add(suite.points, seed)
-    board = run.settled_leaderboard() if suite.is_leaderboard else None
-    result = Benchmark(suite.name, suite.version, package_versions(), run.results, board)
-    title = _TITLE + suite.name + (f", version {suite.version}" if suite.version else "")
-    with progress_bar("Writing the report", progress) as advance:
-        advance(0)
-        folder = run.checked_folder()
-        write_report(folder, title, result.results, board)
-        write_document(folder / _RECORD, result.to_dict())
+    plan = _plan(suite, suite.points, seed, progress)
+    with output_folder(out, "benchmark", _files(plan, suite.is_leaderboard)) as folder:
+        # Cells are not listed: each is named by a hash that no user's file has, and a damaged one is redone.
+        tally = _Tally(suite, make_folder(folder.path / "cells"), jobs, scheduler, progress)
+        tally.add(plan)
+        board = tally.settled_leaderboard() if suite.is_leaderboard else None
+        result = Benchmark(suite.name, suite.version, package_versions(), tally.results, board)
+        title = _TITLE + suite.name + (f", version {suite.version}" if suite.version else "")
+        with progress_bar("Writing the report", progress) as advance:
+            advance(0)
+            write_report(folder, title, result.results, board)
+            folder.write(_RECORD, result.to_dict())
     return result
