@@ -5,7 +5,7 @@ strict: true
 use_directory_urls: false  # so that the site also opens from a folder
 hooks: [docs/site_hooks.py]
 exclude_docs: |
-  site_hooks.py
+  *.py
   __pycache__/
 not_in_nav: |
   /source/

@@ -11,13 +11,13 @@ import gymnasium
 import pettingzoo
 
 from devcg_env import released  # noqa: F401 (it must be there before a pickle is loaded)
-from devcg_env.core import ConvergenceWarning, InputError, InputWarning, shows_keywords
+from devcg_env.core import ConvergenceWarning, InputError, InputWarning
 from devcg_env.envs import BatchEnv, DeVCGEnv, DeVCGEnvV1, aec_env, aec_env_v1
 from devcg_env.game import fewest_rounds, play
 from devcg_env.mechanisms import gradient_filter, pivot_payments
 from devcg_env.problems.custom.check import check_problem
 from devcg_env.problems.markets.cvxpy_model.entry import cvxpy_market
-from devcg_env.scenarios import DEFAULT_SCENARIO, GameSettings
+from devcg_env.scenarios import DEFAULT_SCENARIO, GameSettings, Settings, shows_keywords
 
 __version__ = "0.1.0"
 __all__ = [
@@ -36,7 +36,7 @@ __all__ = [
 ]
 
 
-@shows_keywords(GameSettings)
+@shows_keywords(Settings)
 def parallel_env(
     scenario: Any = DEFAULT_SCENARIO, *, render_mode: str | None = None, **settings: Unpack[GameSettings]
 ) -> DeVCGEnv:
@@ -56,7 +56,7 @@ def parallel_env(
     return DeVCGEnv(render_mode, scenario=scenario, **settings)
 
 
-@shows_keywords(GameSettings)
+@shows_keywords(Settings)
 def env(
     scenario: Any = DEFAULT_SCENARIO, *, render_mode: str | None = None, **settings: Unpack[GameSettings]
 ) -> pettingzoo.AECEnv:
@@ -70,7 +70,7 @@ def env(
     return aec_env(scenario=scenario, render_mode=render_mode, **settings)
 
 
-@shows_keywords(GameSettings)
+@shows_keywords(Settings)
 def batch_env(num_envs: int = 256, *, scenario: Any = None, **settings: Unpack[GameSettings]) -> BatchEnv:
     """`num_envs` games of `parallel_env` in each step, as arrays `[env, agent, ...]`. It resets itself.
 

@@ -1,6 +1,7 @@
 """The manual's examples run, and its links lead somewhere."""
 
 import re
+import runpy
 import tomllib
 from pathlib import Path
 
@@ -53,7 +54,11 @@ def test_scenario_and_suite_examples_load(tmp_path):
     assert len({plan_cell(point, tmp_path).key for point in points}) == 8
 
 
-def test_every_setting_has_a_row_in_the_reference():
+def test_the_tables_of_settings_and_options_are_fresh():
+    with_fresh_tables = runpy.run_path(str(ROOT / "docs" / "option_tables.py"))["with_fresh_tables"]
+    for page in PAGES:
+        text = page.read_text(encoding="utf-8")
+        assert with_fresh_tables(text) == text, "Run docs/option_tables.py."
     reference = (ROOT / "docs" / "scenarios.md").read_text(encoding="utf-8")
     assert [name for name in Settings.model_fields if f"\n| `{name}` |" not in reference] == []
 

@@ -16,11 +16,11 @@ _AUTORESET_ADVICE = (
 
 
 class UnexpectedKeywordError(InputError, TypeError):
-    """In Python's own words too, since TorchRL reads them to learn which arguments an env takes."""
+    """An unknown keyword, worded as Python words it: TorchRL reads that to learn what an env takes."""
 
 
 def env_game(settings: Mapping[str, Any], version: int = 0) -> Game:
-    """A version's defaults give way to arguments, and to the settings that a scenario holds."""
+    """Build an env's game. Arguments and the scenario's own settings override the version's defaults."""
     known = ["scenario", *Settings.model_fields]
     for name in settings:
         if name not in known:

@@ -18,14 +18,13 @@ from devcg_env.core import (
     label,
     listener,
     reporting,
-    shows_keywords,
     silent,
 )
 from devcg_env.game.batches import Game, sequences_per_try
 from devcg_env.game.engine import checks_needed, play_chunk, transcripts_by_round
 from devcg_env.game.memory import rows_per_piece
 from devcg_env.game.plan import Rows
-from devcg_env.scenarios import GameSettings, Settings
+from devcg_env.scenarios import GameSettings, Settings, shows_keywords
 
 # An outcome may lie this share of the box outside X, if projecting it changes little.
 _NEARLY_FEASIBLE = 1e-2
@@ -178,7 +177,7 @@ def warn_if_unconverged(game: Game, agents: Sequence[int] | None = None) -> None
     warn_of_honest_fines(game, np.nan_to_num(results.fine[0]), "in the truthful game")
 
 
-@shows_keywords(GameSettings)
+@shows_keywords(Settings)
 def fewest_rounds(
     *, limit: int = 10_000, seed: int = 0, scenario: Any = None, **settings: Unpack[GameSettings]
 ) -> int:

@@ -18,14 +18,13 @@ from devcg_env.core import (
     html_paragraph,
     html_table,
     number,
-    shows_keywords,
 )
 from devcg_env.game.batches import Game
 from devcg_env.game.convergence import warn_of_honest_fines, warn_of_miss
 from devcg_env.game.engine import AGENT_FIELDS, Results, play_chunk
 from devcg_env.game.profiles import Profile, read_profile, to_profile, to_reports
 from devcg_env.game.setup import Draws
-from devcg_env.scenarios import GameSettings
+from devcg_env.scenarios import GameSettings, Settings, shows_keywords
 
 _Given = Profile | str | os.PathLike[str] | None
 _SHOWN_AS_ZERO = 1e-15  # of the greatest cost: less than that is rounding
@@ -210,7 +209,7 @@ def play_profile(
     return _result(game, draws, played, figures)
 
 
-@shows_keywords(GameSettings)
+@shows_keywords(Settings)
 def play(
     profile: _Given = None,
     *,

@@ -9,21 +9,16 @@ from pathlib import Path
 import pytest
 
 import devcg_env
-from devcg_env.scenarios.settings import Settings
-from training.cli.options import SETTING_FLAGS
 from training.storage import replacing, write_file
 
 
-def test_every_setting_has_a_flag():
-    assert list(SETTING_FLAGS) == list(Settings.model_fields)
-
-
 def test_help_loads_nothing_heavy():
-    script = "import sys, training.cli; print({'numpy', 'numba', 'torch', 'devcg_env'} & set(sys.modules))"
-    assert (
-        subprocess.run([sys.executable, "-c", script], capture_output=True, text=True).stdout.strip()
-        == "set()"
+    script = (
+        "import sys, training.cli; training.cli.app(['--help'], standalone_mode=False); "
+        "print({'numpy', 'numba', 'torch', 'devcg_env'} & set(sys.modules))"
     )
+    shown = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True).stdout
+    assert "Play one game, and explain it." in shown and shown.endswith("\nset()\n")
 
 
 def test_json_goes_to_standard_output_and_warnings_do_not(devcg, tmp_path):

@@ -100,3 +100,10 @@ def test_a_collusion_test_has_a_row_for_each_group():
     assert list(table.index) == ["learners", "myopic", "memoryless", "strangers"]
     assert tuple(table.loc["myopic", ["payoff_low", "payoff_high"]]) == result.myopic.payoff_interval
     assert [row[0] for row in Shown(result).rows[1:5]] == list(table.index)
+
+
+def test_a_printed_audit_is_its_table():
+    result = training.audit(MARKET, agent=NAME, **CLEARED, **QUICKLY)
+    *_, rule, row = str(result).splitlines()
+    assert set(rule) == {"─"}
+    assert row.split() == " ".join(Shown(result).rows[1]).split()

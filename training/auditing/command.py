@@ -5,10 +5,8 @@ import os
 from contextlib import ExitStack
 from typing import Any, Unpack
 
-from devcg_env.core import shows_keywords
-from devcg_env.scenarios import DEFAULT_SCENARIO, GameSettings
-from training.auditing.keywords import AuditOptions
-from training.auditing.request import listed
+from devcg_env.scenarios import DEFAULT_SCENARIO, Settings, shows_keywords
+from training.auditing.request import AuditOptions, Request, listed
 from training.auditing.run import prepare, run_audit
 from training.output import output_folder
 from training.pages.notebook import AuditResult
@@ -16,11 +14,10 @@ from training.progress import progress_bar
 from training.records.rows import rows_of
 
 
-@shows_keywords(AuditOptions, GameSettings)
+@shows_keywords(Request, Settings)
 def audit(
     scenario: Any = DEFAULT_SCENARIO,
     *,
-    epsilon: float | None = None,
     out: str | os.PathLike[str] | None = None,
     progress: bool = False,
     **options: Unpack[AuditOptions],
@@ -34,16 +31,13 @@ def audit(
     Args:
         scenario: A built-in problem or task by name, a scenario as a file or a dict, or your own problem.
             By default the paper's example.
-        epsilon: The gain above which a verdict is "violated". Default 0.1, or in proportion where stakes
-            are very small or large.
         out: A folder for `audit.json`, each witness, the scenario and `report.html`.
         progress: Whether to show a progress bar.
 
     Returns:
         The findings under `results`, each with a `verdict`: "violated", "certified" or "inconclusive".
     """
-    arguments = dict(options) if epsilon is None else {**options, "epsilon": epsilon}
-    game, request = prepare(scenario, arguments)
+    game, request = prepare(scenario, dict(options))
     with ExitStack() as stack:
         if out is not None:
             # Pages need Matplotlib and Jinja, which are slow to load.
@@ -58,11 +52,10 @@ def audit(
     return AuditResult(result.results, result.settings, rows)
 
 
-@shows_keywords(AuditOptions, GameSettings)
+@shows_keywords(Request, Settings)
 def assert_incentive_compatible(
     scenario: Any = DEFAULT_SCENARIO,
     *,
-    epsilon: float | None = None,
     out: str | os.PathLike[str] | None = None,
     progress: bool = False,
     **options: Unpack[AuditOptions],
@@ -70,11 +63,11 @@ def assert_incentive_compatible(
     """Raise AssertionError, with the witness, if an attack gains more than `epsilon`.
 
     Passing means that nothing was found. Only a `certified` verdict in the returned audit is a proof.
+    Here `measures` is False unless it is set.
 
     Args:
         scenario: A built-in problem or task by name, a scenario as a file or a dict, or your own problem.
             By default the paper's example.
-        epsilon: The gain that fails the assertion. By default as in `audit`.
         out: A folder for `audit.json`, each witness, the scenario and `report.html`.
         progress: Whether to show a progress bar.
 
@@ -83,7 +76,7 @@ def assert_incentive_compatible(
     """
     __tracebackhide__ = True
     options.setdefault("measures", False)
-    result = audit(scenario, epsilon=epsilon, out=out, progress=progress, **options)
+    result = audit(scenario, out=out, progress=progress, **options)
     if result.violations:
         worst = max(result.violations, key=lambda finding: finding.gain_found)
         lines = [

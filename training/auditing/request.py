@@ -3,15 +3,16 @@
 import math
 from collections.abc import Mapping
 from itertools import combinations
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any, ClassVar, Literal
 
 import numpy as np
 from pydantic import Field
 
 from agents.target import Target
-from devcg_env.core import InputError, Model, NonNegative, Problem, Whole
-from devcg_env.envs import ActionCodec
+from devcg_env.core import InputError, NonNegative, Problem, Whole
+from devcg_env.envs import ENV_DEFAULTS, ENV_VERSION, ActionCodec
 from devcg_env.game import Game, read_profile, to_reports
+from devcg_env.scenarios import GameSettings, Options, Shown
 from training.arguments import listed, stream_for
 from training.auditing.known_lies import KnownLies
 from training.auditing.players import split_opponents
@@ -22,20 +23,61 @@ MODERATE_LIE = 0.3
 _MOST_COALITIONS = 5_000
 
 
-class Request(Model):
-    agent: Any = None
-    attacker: Any = None
-    epsilon: NonNegative | None = None
+class AuditOptions(GameSettings, total=False):
+    """The keywords of `Request`, for editors and type checkers. A test keeps the two alike."""
+
+    agent: Any
+    attacker: Any
+    epsilon: float | None
+    objective: Literal["gain", "spite", "coalition"]
+    coalitions: int | None
+    loss_limit: float | None
+    opponents: Any
+    witnesses: Any
+    samples: int
+    draws: int
+    steps: int | None
+    measures: bool
+    seed: int
+
+
+class Request(Options):
+    setting_defaults: ClassVar = {
+        "dead_zone": f"{{}}; {ENV_DEFAULTS[ENV_VERSION]['dead_zone']} for stock learners and policies"
+    }
+
+    agent: Annotated[Any, Shown(default="each in turn", repeatable=True)] = None
+    """Whom to audit: one agent or several, by name or index."""
+    attacker: Annotated[Any, Shown(default="a portfolio", repeatable=True)] = None
+    """One or several [attackers](attackers.md): a name such as `cma`, `es` or `ppo`, your own, such as
+    `file.py:name`, a run, or a policy. A `model.zip` is a pickle, so load only one that you trust."""
+    epsilon: Annotated[
+        NonNegative | None, Shown(default="0.1, or [by the stakes](audit.md#the-unit-of-money)")
+    ] = None
+    """The gain above which a verdict is `violated`."""
     objective: Literal["gain", "spite", "coalition"] = "gain"
-    loss_limit: NonNegative | None = None
-    opponents: Any = None
-    witnesses: Any = None
+    """What attackers want: a lone agent's `gain`, harm to the others out of `spite`, or the joint gain of a
+    `coalition` of the named agents, or of the first two."""
+    loss_limit: Annotated[NonNegative | None, Shown(default="half the default `epsilon`")] = None
+    """The own loss that a spiteful agent accepts."""
+    opponents: Annotated[Any, Shown(default="`truthful`")] = None
+    """What the other agents report: `truthful`, `sampled` for random lies, a profile, a policy for all, a
+    profile whose entries may be policies, or in Python a list of those."""
+    witnesses: Annotated[Any, Shown(repeatable=True, flag="--witness")] = None
+    """Known lies to try and polish too, as profiles."""
     samples: Annotated[Whole, Field(ge=1, le=1_000)] = 3
+    """How many sets of opponents are `sampled`."""
     draws: Annotated[Whole, Field(ge=2, le=100_000)] = 100
-    steps: Annotated[Whole, Field(ge=1)] | None = None
+    """How many fresh games judge a lie, where types or the filter's start are random."""
+    steps: Annotated[Whole | None, Field(ge=1), Shown(default="by the game's cost")] = None
+    """How many games each attacker may play."""
     measures: bool = True
+    """Whether to [measure](audit.md#beside-the-verdict) harm, coalitions, efficiency and fines too."""
     seed: Annotated[Whole, Field(ge=0)] = 0
-    coalitions: Annotated[Whole, Field(ge=2)] | None = None
+    """Fixes every random choice."""
+    coalitions: Annotated[Whole | None, Field(ge=2)] = None
+    """Audit [every coalition](coalitions.md#who-could-collude) of this size among the named agents, or among
+    all. 2 gives a matrix of pairs."""
 
     def random(self, purpose: str) -> np.random.Generator:
         return stream_for(purpose, self.seed)

@@ -7,15 +7,14 @@ import typer
 from typer import Option
 
 from training.cli.audit import FailOnViolation
-from training.cli.options import Json, prints_to_stderr, with_settings
+from training.cli.options import Flags, Json, prints_to_stderr
 
 CELLS_FAILED = 3
 
 
-@with_settings
 def benchmark(
     suite: Annotated[
-        str, typer.Argument(metavar="[SUITE]", help="quick, standard, leaderboard, or a TOML file.")
+        str, typer.Argument(metavar="SUITE", help="quick, standard, leaderboard, or a TOML file.")
     ] = "quick",
     *,
     out: Annotated[Path, Option(metavar="DIR", help="Cells and the report. A rerun does what is missing.")],
@@ -31,7 +30,7 @@ def benchmark(
     fail_on_violation: FailOnViolation = False,
     seed: Annotated[int | None, Option(min=0, help="Added to each of the suite's seeds.")] = None,
     json: Json = False,
-    settings: dict[str, Any],
+    given: Annotated[dict[str, Any], Flags(default="the suite's, or {}")],
 ) -> None:
     """Run a suite of audits and write a report. Exits 3 if a cell failed. Settings override the suite's."""
     from training.pages.terminal import print_benchmark
@@ -39,7 +38,7 @@ def benchmark(
     from training.suites.run import load_suite, run_suite
 
     with prints_to_stderr():
-        grid = load_suite(suite, rule, case, settings, progress=True)
+        grid = load_suite(suite, rule, case, given, progress=True)
         result = run_suite(grid, out, jobs, scheduler, seed or 0, progress=True)
     if json:
         print(to_json(result.to_dict()))

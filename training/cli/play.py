@@ -4,10 +4,9 @@ from typing import Annotated, Any
 
 import typer
 
-from training.cli.options import Json, Scenario, Seed, prints_to_stderr, with_settings
+from training.cli.options import Flags, Json, Scenario, Seed, prints_to_stderr
 
 
-@with_settings
 def play(
     scenario: Scenario = None,
     profile: Annotated[
@@ -19,7 +18,7 @@ def play(
     seed: Seed = 0,
     json: Json = False,
     *,
-    settings: dict[str, Any],
+    given: Annotated[dict[str, Any], Flags()],
 ) -> None:
     """Play one game, and explain it."""
     from devcg_env.core import reporting
@@ -29,7 +28,7 @@ def play(
     from training.storage import to_json
 
     with prints_to_stderr(), progress_bar("Playing") as report, reporting(report):
-        game = Game(scenario, **settings)
+        game = Game(scenario, **given)
         strategies, draws = read_profile(profile), game.draw_seeded([seed])
         result = play_profile(game, strategies, draws, read_profile(baseline), warn=True)
     if json:
@@ -38,14 +37,13 @@ def play(
         print_game(game, strategies, draws, result, "the baseline" if baseline else "the truthful game")
 
 
-@with_settings
 def rounds(
     scenario: Scenario = None,
     limit: Annotated[int, typer.Option(min=1, help="Give up after this many rounds.")] = 10_000,
     seed: Seed = 0,
     json: Json = False,
     *,
-    settings: dict[str, Any],
+    given: Annotated[dict[str, Any], Flags()],
 ) -> None:
     """Find the fewest rounds at which every truthful sequence meets the tolerance, and nobody is fined."""
     from devcg_env import fewest_rounds
@@ -54,7 +52,7 @@ def rounds(
     from training.storage import to_json
 
     with prints_to_stderr(), progress_bar(f"Trying up to {limit:,} rounds") as report, reporting(report):
-        fewest = fewest_rounds(scenario=scenario, limit=limit, seed=seed, **settings)
+        fewest = fewest_rounds(scenario=scenario, limit=limit, seed=seed, **given)
     print(
         to_json({"rounds": fewest})
         if json

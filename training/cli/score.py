@@ -17,10 +17,14 @@ def score(
         ),
     ],
     episodes: Annotated[
-        int | None, Option(help="How many to play where the task is random (default: about 100,000 games).")
+        int | None, Option(help="Episodes to play where the task is random (default: about 100,000 games).")
     ] = None,
-    dead_zone: Annotated[float | None, Option(help="That of the policy's env (default 0.5).")] = None,
-    history: Annotated[int | None, Option(help="That of the policy's env (default: the task's).")] = None,
+    dead_zone: Annotated[
+        float | None, Option(help="The dead zone that the policy was trained with (default 0.5).")
+    ] = None,
+    history: Annotated[
+        int | None, Option(help="How many past games the policy observes (default: the task's).")
+    ] = None,
     standardise: Annotated[bool, Option(help="Whether the policy's env standardised observations.")] = False,
     seed: Seed = 0,
     json: Json = False,

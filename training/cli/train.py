@@ -7,7 +7,7 @@ from typing import Annotated, Any
 import typer
 from typer import Argument, Option
 
-from training.cli.options import Json, Scenario, Seed, prints_to_stderr, with_settings
+from training.cli.options import Flags, Json, Scenario, Seed, prints_to_stderr
 
 Opponents = Annotated[
     str | None,
@@ -15,52 +15,26 @@ Opponents = Annotated[
 ]
 
 
-@with_settings
 def train(
     scenario: Scenario = None,
     *,
     out: Annotated[Path, Option(metavar="DIR", help="The run's folder.")],
-    attacker: Annotated[
-        str | None, Option(help="ppo (default), sac, td3, recurrent-ppo, or the evolution strategy es.")
-    ] = None,
-    agent: Annotated[
-        list[str] | None, Option(help="Who learns; repeatable (default: the first, or all with --learners).")
-    ] = None,
-    objective: Annotated[
-        str | None, Option(help="gain (default), spite, or coalition (of the --agent names).")
-    ] = None,
-    loss_limit: Annotated[
-        float | None, Option(help="The own loss that spite accepts (default 0.05).")
-    ] = None,
-    learners: Annotated[str | None, Option(help="one (default), independent, or self-play.")] = None,
     opponents: Opponents = None,
-    start: Annotated[
-        str | None, Option(help="The lie that learners begin with: a profile, or one entry for them all.")
-    ] = None,
-    steps: Annotated[
-        int | None,
-        Option(help="Games for each learner (default: by the learner and the game)."),
-    ] = None,
     resume: Annotated[bool, Option("--resume", help="Continue from the checkpoint.")] = False,
     overwrite: Annotated[bool, Option("--overwrite", help="Replace the run in the folder.")] = False,
     tensorboard: Annotated[bool, Option("--tensorboard", help="Also log to DIR/tensorboard.")] = False,
-    seed: Annotated[int | None, Option(min=0, help="Fixes every random choice (default 0).")] = None,
     json: Json = False,
-    settings: dict[str, Any],
+    given: Annotated[dict[str, Any], Flags("training.learning.plan:Plan")],
 ) -> None:
     """Train an RL attacker, or all agents at once, and keep the run."""
     from training.learning.run import train as run
     from training.learning.terminal import print_result
     from training.storage import to_json
 
-    options: dict[str, Any] = {
-        **{"attacker": attacker, "agent": agent, "objective": objective, "loss_limit": loss_limit},
-        **{"learners": learners, "opponents": opponents, "start": start, "steps": steps, "seed": seed},
-        **{"resume": resume, "overwrite": overwrite, "tensorboard": tensorboard},
-    }
+    given |= {"opponents": opponents, "resume": resume, "overwrite": overwrite, "tensorboard": tensorboard}
     try:
         with prints_to_stderr():
-            result = run(scenario, out=out, progress=True, **options, **settings).result
+            result = run(scenario, out=out, progress=True, **given).result
     except KeyboardInterrupt:
         print("Interrupted. To continue, run the same command with --resume.", file=sys.stderr)
         raise typer.Exit(130) from None
@@ -72,7 +46,6 @@ def train(
         print(f"\nThe run is in {out}. What it plays is in {out / 'profile.json'}.")
 
 
-@with_settings
 def evaluate(
     run: Annotated[Path, Argument(metavar="DIR", help="A folder that `devcg train` wrote.")],
     scenario: Annotated[str | None, Option(help="Another scenario with as many agents.")] = None,
@@ -80,14 +53,14 @@ def evaluate(
     seed: Seed = 0,
     json: Json = False,
     *,
-    settings: dict[str, Any],
+    given: Annotated[dict[str, Any], Flags(default="the run's")],
 ) -> None:
     """Play a trained policy under other settings, such as another mechanism."""
     from training.learning.saved import load_run
     from training.learning.terminal import print_result
     from training.storage import to_json
 
-    changes = settings if scenario is None else settings | {"scenario": scenario}
+    changes = given if scenario is None else given | {"scenario": scenario}
     with prints_to_stderr():
         result = load_run(run).evaluate(opponents=opponents, seed=seed, progress=True, **changes)
     if json:

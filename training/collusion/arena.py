@@ -12,6 +12,7 @@ from agents.repeated.q_learning import Run
 from devcg_env.core import Array, InputError
 from devcg_env.envs import Episodes, PayoffTable, Scorer, Seating, bind
 from devcg_env.game import Game, Results, warn_if_unconverged
+from training.collusion.request import REMEMBERED
 
 DEFAULT_SCALES = 8.0 ** np.linspace(0, 1, 8)
 MAX_STATES = 100_000
@@ -28,8 +29,7 @@ class Arena:
         self.seats = _seats(game, agents)
         self.names = [game.problem.names[seat] for seat in self.seats]
         _require_finite_game(game)
-        defaults = {"history": 1, "feedback": "bids"}
-        changes: dict[str, Any] = {name: each for name, each in defaults.items() if name not in game.given}
+        changes: dict[str, Any] = {name: each for name, each in REMEMBERED.items() if name not in game.given}
         history = changes.get("history", game.settings.history)
         if game.settings.menu is None:
             _require_small(game, [len(DEFAULT_SCALES)] * len(self.seats), history)

@@ -4,58 +4,47 @@ import os
 from contextlib import ExitStack
 from typing import Any, Unpack
 
-from devcg_env.core import Progress, as_part, reporting, shows_keywords, validated
-from devcg_env.scenarios import DEFAULT_SCENARIO, GameSettings
+from devcg_env.core import Progress, as_part, refuse_unknown, reporting, validated
+from devcg_env.scenarios import DEFAULT_SCENARIO, Settings, shows_keywords
 from training.collusion.arena import Arena
 from training.collusion.measures import measure
 from training.collusion.notebook import CollusionResult
-from training.collusion.request import Method
+from training.collusion.request import CollusionOptions, Method
 from training.collusion.runs import TRAINED, listed_teams, train_groups, users_runs
 from training.output import output_folder
 from training.progress import progress_bar
 from training.records.collusion import Collusion
 
 
-@shows_keywords(GameSettings)
+@shows_keywords(Method, Settings)
 def collude(
     scenario: Any = DEFAULT_SCENARIO,
     *,
     agent: Any = None,
-    seeds: int = 30,
-    seed: int = 0,
-    beta: float = 1e-5,
-    learning_rate: float = 0.15,
-    discount: float = 0.95,
     policies: Any = None,
-    jobs: int | None = None,
     out: str | os.PathLike[str] | None = None,
     progress: bool = False,
-    **settings: Unpack[GameSettings],
+    **options: Unpack[CollusionOptions],
 ) -> CollusionResult:
     """Let independent Q-learners play one game again and again, and test whether they learn to collude.
 
-    Here `history` is 1 and `feedback` is "bids" unless they are set. The default `menu` has eight scales,
-    evenly spaced in their logarithm: from 1 to 8 for a seller, and from 1 to 1/8 for an agent who pays.
+    The default `menu` has eight scales, evenly spaced in their logarithm: from 1 to 8 for a seller, and from
+    1 to 1/8 for an agent who pays.
 
     Args:
         scenario: A built-in problem by name, a scenario as a file or a dict, or your own problem.
         agent: The two or more agents who learn; by default the first two. The others are truthful.
-        seeds: How many independent runs to make, of the learners and of each control.
-        seed: Fixes every run, whatever `jobs` is.
-        beta: In game t, a learner acts at random with probability exp(-beta t).
-        learning_rate: The weight of each new payoff in a Q-value.
-        discount: What the next game's payoff is worth in this one. It also judges deviations and regret.
         policies: Your own trained policies, to be tested in place of the Q-learners: a dict from agent
             to policy, or a list with one dict for each run. The controls remain Q-learners.
-        jobs: Threads; by default one for each core.
         out: A folder for `collusion.json`, `report.html` and its pictures.
         progress: Whether to show a progress bar.
 
     Returns:
         The `verdict`, and what the learners and their controls earn.
     """
-    asked = {"seeds": seeds, "seed": seed, "beta": beta, "learning_rate": learning_rate, "discount": discount}
-    method = validated(Method, {**asked, "jobs": jobs}, "option")
+    refuse_unknown("setting", options, [*Method.model_fields, *Settings.model_fields])
+    settings: dict[str, Any] = dict(options)
+    method = validated(Method, {name: settings.pop(name) for name in Method.model_fields if name in settings})
     teams = None if policies is None else listed_teams(policies)
     arena = Arena(scenario, list(teams[0]) if teams and agent is None else agent, settings)
     with ExitStack() as stack:

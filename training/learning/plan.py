@@ -1,15 +1,16 @@
 """What a run is asked, beside the game's settings and the opponents."""
 
 import json
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any, ClassVar, Literal
 
 import numpy as np
 from pydantic import Field
 
 from agents.target import Target
-from devcg_env.core import Array, InputError, Model, NonNegative, Whole
-from devcg_env.envs import ActionCodec, with_env_defaults
+from devcg_env.core import Array, InputError, NonNegative, Whole
+from devcg_env.envs import ENV_DEFAULTS, ENV_VERSION, ActionCodec, with_env_defaults
 from devcg_env.game import Game, by_agent, read_profile
+from devcg_env.scenarios import GameSettings, Options, Shown
 from training.arguments import listed
 
 _ES_NEEDS = {
@@ -39,15 +40,49 @@ def _start_profile(start: Any, game: Game, agents: list[int]) -> dict[str, Any] 
         raise InputError(f"start must be a profile of plain numbers, not {start!r}.") from None
 
 
-class Plan(Model):
+class TrainingOptions(GameSettings, total=False):
+    """The keywords of `Plan`, for editors and type checkers. A test keeps the two alike."""
+
+    attacker: Literal["ppo", "sac", "td3", "recurrent-ppo", "es"]
+    agent: Any
+    objective: Literal["gain", "spite", "coalition"]
+    loss_limit: float | None
+    learners: Literal["one", "independent", "self-play"]
+    start: Any
+    steps: int | None
+    seed: int
+
+
+class Plan(Options):
+    setting_defaults: ClassVar = {
+        **{name: f"{value}; {{}} for `es`" for name, value in ENV_DEFAULTS[ENV_VERSION].items()},
+        "standardise": "true with a `history` or a load profile, except for `es`",
+    }
+
     attacker: Literal["ppo", "sac", "td3", "recurrent-ppo", "es"] = "ppo"
-    agent: Any = None
+    """Who learns: Stable-Baselines3's `ppo`, `sac` or `td3`, sb3-contrib's `recurrent-ppo`, or the
+    [evolution strategy](attackers.md#the-evolution-strategy) `es`."""
+    agent: Annotated[
+        Any, Shown(default="the task's, the first, or all for many `learners`", repeatable=True)
+    ] = None
+    """Whose seat the learner takes: one agent or several, by name or index."""
     objective: Literal["gain", "spite", "coalition"] = "gain"
-    loss_limit: NonNegative | None = None
+    """[What it wants](attackers.md#what-they-want): its own `gain`, harm to the others out of `spite`, or the
+    joint gain of a `coalition` of the named agents."""
+    loss_limit: Annotated[
+        NonNegative | None, Shown(default="0.05, or [by the stakes](audit.md#the-unit-of-money)")
+    ] = None
+    """The own loss that a spiteful agent accepts."""
     learners: Literal["one", "independent", "self-play"] = "one"
-    start: Any = None
-    steps: Annotated[Whole, Field(ge=1)] | None = None
+    """Whether `one` learns, each seat has an `independent` learner, or all share a policy in `self-play`."""
+    start: Annotated[Any, Shown(default="near the truth")] = None
+    """The lie that learners begin with: a profile, or one entry for them all."""
+    steps: Annotated[
+        Whole | None, Field(ge=1), Shown(default="[by the learner](attackers.md) and the game")
+    ] = None
+    """How many games each learner plays."""
     seed: Annotated[Whole, Field(ge=0)] = 0
+    """Fixes every random choice."""
 
     def as_played(self, game: Game) -> Game:
         """The game that the learner trains on. A setting that it cannot honour is refused."""

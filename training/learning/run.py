@@ -12,10 +12,10 @@ import numpy as np
 
 from agents.learning.episode_scores import play_episodes
 from agents.learning.policy import LearnedPolicy
-from devcg_env.core import InputError, InputWarning, Progress, refuse_unknown, shows_keywords, validated
+from devcg_env.core import InputError, InputWarning, Progress, refuse_unknown, validated
 from devcg_env.envs import Seating
 from devcg_env.game import Game, play_profile
-from devcg_env.scenarios import GameSettings, Settings, with_task
+from devcg_env.scenarios import Settings, shows_keywords, with_task
 from training import released
 from training.learning import curve
 from training.learning.evaluation import measure
@@ -31,9 +31,8 @@ from training.learning.folder import (
     opponent_file,
     read_record,
 )
-from training.learning.keywords import TrainingOptions
 from training.learning.opponents import describe_opponents, load_opponents, restore_opponents
-from training.learning.plan import Plan
+from training.learning.plan import Plan, TrainingOptions
 from training.learning.policy_plot import episode_plot, policy_plot
 from training.learning.saved import Run, load_run
 from training.learning.team import Team
@@ -197,7 +196,7 @@ def _write_models_and_plots(folder: OutputFolder, job: _Job, team: Team) -> None
             folder.write(EPISODE_PLOT, episode_plot(game, job.opponents, policies))
 
 
-@shows_keywords(TrainingOptions, GameSettings)
+@shows_keywords(Plan, Settings)
 def train(
     scenario: Any = None,
     *,

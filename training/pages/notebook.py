@@ -12,11 +12,12 @@ from training.records.findings import Audit
 from training.records.groups import worst_of
 from training.records.leaderboard import Entry, by_problem
 from training.records.rows import Row, failures, finished
+from training.terminal import table_text
 
 
 @dataclass(frozen=True)
 class AuditResult(Audit):
-    """An audit. A notebook shows it as a table.
+    """An audit. `print` and a notebook show it as a table.
 
     Attributes:
         results: A finding for each audited agent or coalition, set of opponents and period. Each has a
@@ -31,6 +32,10 @@ class AuditResult(Audit):
         # The CSV's own command runs only in a report's folder, and there may be none.
         pairs = zip(to_rows(self._rows), self.results, strict=True)
         return [row | {"replay": finding.replay} for row, finding in pairs]
+
+    def __str__(self) -> str:
+        heading = audit_heading(self.results[0], self.settings.get("mechanism_options", {}))
+        return f"{heading}\n\n{table_text(*findings_table(self.results))}"
 
     def _repr_html_(self) -> str:
         worst, table = worst_of(self.results), findings_table(self.results)
