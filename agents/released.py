@@ -15,11 +15,12 @@ from typing import IO, Any
 
 import numpy as np
 
+from agents.learning import policy as policies
 from agents.learning.es.state import NUMBERS, SearchState
 from agents.learning.es.strategy import EvolutionStrategy
 from agents.learning.es.trust_region import TrustRegion
 from agents.learning.learner import check_checkpoint_version, curve_from
-from agents.learning.policy import Policy, Scaling
+from agents.learning.policy import Scaling, SearchPolicy
 from devcg_env.core import Array
 from devcg_env.envs import Episodes
 
@@ -62,8 +63,10 @@ def _scaling(stored: Any) -> Scaling:
     return Scaling(stored.mean, stored.weight, stored.centre, stored.radius)
 
 
-def _policy(stored: Any) -> Policy:
-    return Policy(stored.agents, stored.entries, _scaling(stored.scaling), stored.layers, stored.squashed)
+def _policy(stored: Any) -> SearchPolicy:
+    return SearchPolicy(
+        stored.agents, stored.entries, _scaling(stored.scaling), stored.layers, stored.squashed
+    )
 
 
 def _actor_layers(model: zipfile.ZipFile) -> list[Array]:
@@ -113,9 +116,10 @@ def restore_search(search: EvolutionStrategy, file: IO[bytes]) -> None:
         search.revalue_the_best()
 
 
-def _act_in(policy: Policy, episodes: Episodes, agent: int, observations: Array) -> Array:
+def _act_in(policy: SearchPolicy, episodes: Episodes, agent: int, observations: Array) -> Array:
     """A pickled env with this policy as an opponent calls it by this name."""
     return policy.bind(episodes, agent)(observations)
 
 
-Policy._act_in = _act_in  # type: ignore[attr-defined]
+SearchPolicy._act_in = _act_in  # type: ignore[attr-defined]
+vars(policies)["Policy"] = SearchPolicy

@@ -15,29 +15,29 @@ from devcg_env.released import restore_vec_env
 
 
 class BatchVecEnv(VecEnv):
-    """What SB3 asks of a `VecEnv` whose envs are rows of one batch."""
+    """What SB3 asks of a `VecEnv` whose envs are slots of one batch."""
 
     render_mode = None
 
     def __init__(self, num_envs: int, observation_space: Space[Any], action_space: Space[Any]) -> None:
-        self._own_values: dict[str, dict[int, Any]] = {}  # of attributes that were set on only some rows
+        self._own_values: dict[str, dict[int, Any]] = {}  # of attributes that were set on only some slots
         super().__init__(num_envs, observation_space, action_space)
 
-    def _rows(self, indices: Any) -> Sequence[int]:
-        rows = range(self.num_envs)
+    def _slots(self, indices: Any) -> Sequence[int]:
+        slots = range(self.num_envs)
         if indices is None:
-            return rows
-        return [rows[index] for index in ([indices] if isinstance(indices, int | np.integer) else indices)]
+            return slots
+        return [slots[index] for index in ([indices] if isinstance(indices, int | np.integer) else indices)]
 
     def close(self) -> None:
         """Nothing is held open."""
 
     def get_attr(self, attr_name: str, indices: Any = None) -> list[Any]:
         own = self._own_values.get(attr_name, {})
-        return [own[row] if row in own else getattr(self, attr_name) for row in self._rows(indices)]
+        return [own[slot] if slot in own else getattr(self, attr_name) for slot in self._slots(indices)]
 
     def set_attr(self, attr_name: str, value: Any, indices: Any = None) -> None:
-        values = dict.fromkeys(self._rows(indices), value)
+        values = dict.fromkeys(self._slots(indices), value)
         if len(values) < self.num_envs:
             self._own_values.setdefault(attr_name, {}).update(values)
         else:
@@ -50,7 +50,7 @@ class BatchVecEnv(VecEnv):
         raise AttributeError(f"The envs of a batch are not separate objects, so none has {method_name!r}.")
 
     def env_is_wrapped(self, wrapper_class: Any, indices: Any = None) -> list[bool]:
-        return [False for _ in self._rows(indices)]
+        return [False for _ in self._slots(indices)]
 
 
 class AttackerVecEnv(BatchVecEnv):
@@ -90,8 +90,8 @@ class AttackerVecEnv(BatchVecEnv):
     def _cover(self, learners: Learners) -> None:
         self._learners = learners
         self._next_seed: int | None = None
-        self._returns, self._length, self._began = np.zeros(learners.rows), 0, time.time()
-        super().__init__(learners.rows, learners.observation_space, learners.action_space)
+        self._returns, self._length, self._began = np.zeros(learners.slots), 0, time.time()
+        super().__init__(learners.slots, learners.observation_space, learners.action_space)
 
     __setstate__ = restore_vec_env
 
@@ -138,7 +138,7 @@ class AttackerVecEnv(BatchVecEnv):
         self, method_name: str, *method_args: Any, indices: Any = None, **method_kwargs: Any
     ) -> list[Any]:
         if method_name == "action_names":
-            return [self.action_names(row) for row in self._rows(indices)]
+            return [self.action_names(slot) for slot in self._slots(indices)]
         return super().env_method(method_name, *method_args, indices=indices, **method_kwargs)
 
     def state(self) -> Array:

@@ -13,11 +13,12 @@ from typing import Any
 
 import numpy as np
 
-from devcg_env.core import InputWarning, Market, Model
+from devcg_env.core import InputWarning, Market, Schema
 from devcg_env.envs import ActionCodec, BatchEnv, DeVCGEnv, Learners, Seating, opponents, randomness
 from devcg_env.envs.attacker import AttackerEnv
 from devcg_env.envs.state import Played, State
 from devcg_env.envs.vector import AttackerVectorEnv
+from devcg_env.game import plan
 from devcg_env.negotiation import Negotiation, copies, exchange
 from devcg_env.problems.ev_charging import admm_rounds
 from devcg_env.problems.markets.charging_site import lanes, negotiation, rounds
@@ -31,6 +32,7 @@ Attributes = dict[str, Any]
 sys.modules["devcg_env.envs.chance"] = randomness
 sys.modules["devcg_env.problems.markets.copies"] = copies
 sys.modules["devcg_env.problems.markets.exchange"] = exchange
+vars(plan)["Plan"] = plan.SequencePlan
 vars(admm_rounds)["Memory"] = admm_rounds.RoundState
 vars(rounds)["Memory"] = rounds.ExchangeState
 vars(solvers)["Memory"] = solvers.ExchangeState
@@ -104,9 +106,9 @@ def _restore_negotiation(under_way: Negotiation, attributes: Attributes) -> None
 
 
 @_restores(grid.Bus, grid.Generator, grid.Line, grid.DCLine)
-def _restore_record(record: Model, attributes: Attributes) -> None:
+def _restore_record(record: Schema, attributes: Attributes) -> None:
     """Keys that are newer than the pickle take their defaults."""
-    Model.__setstate__(record, attributes)
+    Schema.__setstate__(record, attributes)
     for key, field in type(record).model_fields.items():
         vars(record).setdefault(key, field.default)
 

@@ -8,7 +8,7 @@ from pathlib import Path
 
 from filelock import FileLock, Timeout
 
-from devcg_env.core import InputError, Model, validated
+from devcg_env.core import InputError, Schema, validated
 from training import released
 from training.storage import (
     Content,
@@ -23,7 +23,7 @@ from training.storage import (
 LOCK, LIST = ".devcg-lock", ".devcg-files.json"
 
 
-class _List(Model):
+class _List(Schema):
     files: dict[str, dict[str, list[str]]]  # by command and by name: the digests that are ours
 
 

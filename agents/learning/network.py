@@ -12,7 +12,7 @@ from scipy.special import expit
 
 from agents.learning.arrays import UNREADABLE, digest_of, read_arrays
 from agents.learning.conventions import Conventions, Translation
-from agents.learning.policy import LearnedPolicy, Policy, layers_in, through
+from agents.learning.policy import LearnedPolicy, SearchPolicy, layers_in, through
 from devcg_env.core import Array, InputError, without_version
 from devcg_env.envs import BatchPolicy, MenuCodec
 
@@ -115,7 +115,7 @@ def read_policy(path: Path) -> LearnedPolicy:
         with path.open("rb") as file:
             stored = read_arrays(file)
         without_version({"format_version": stored["format_version"].item()}, str(path))
-        return (NetworkPolicy if "conventions" in stored else Policy).from_arrays(stored)
+        return (NetworkPolicy if "conventions" in stored else SearchPolicy).from_arrays(stored)
     except InputError:
         raise
     except UNREADABLE as error:

@@ -89,7 +89,7 @@ class LearnedPolicy(PortablePolicy):
 
 @dataclass(frozen=True, eq=False)
 class Scaling:
-    """Between the game's units and those of a `Policy`'s layers."""
+    """Between the game's units and those of a `SearchPolicy`'s layers."""
 
     mean: Array  # [feature]
     weight: Array  # [feature]; 0 for one that never varied in training
@@ -107,8 +107,8 @@ class Scaling:
 
 
 @dataclass(frozen=True, eq=False)
-class Policy(LearnedPolicy):
-    """That of `es`, for one game: clip(centre + radius * layers((observation - mean) * weight))."""
+class SearchPolicy(LearnedPolicy):
+    """What `es` learns. It plays clip(centre + radius * layers((observation - mean) * weight))."""
 
     agents: tuple[int, ...]
     entries: tuple[str, ...]
@@ -145,7 +145,7 @@ class Policy(LearnedPolicy):
         return facts | layers | vars(self.scaling)
 
     @classmethod
-    def from_arrays(cls, stored: Mapping[str, Array]) -> "Policy":
+    def from_arrays(cls, stored: Mapping[str, Array]) -> "SearchPolicy":
         return cls(
             tuple(stored["agents"].tolist()),
             tuple(stored["entries"].tolist()),

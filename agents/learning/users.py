@@ -15,14 +15,14 @@ from devcg_env.envs import BatchPolicy, dead_zone_of
 
 
 @runtime_checkable
-class Model(Protocol):
+class Predictor(Protocol):
     def predict(self, observation: Any, state: Any, episode_start: Any, deterministic: bool) -> Any:
         """Actions for a batch of observations, and a recurrent model's next state."""
 
 
 @dataclass(frozen=True, eq=False)
 class UsersPolicy(PortablePolicy):
-    source: Model | Callable[[Array], Any]
+    source: Predictor | Callable[[Array], Any]
     trained_with: Conventions | None = None
     given_name: str | None = None
 
@@ -36,7 +36,7 @@ class UsersPolicy(PortablePolicy):
         return self.trained_with if stored is None else Conventions(**stored)
 
     def begin(self) -> BatchPolicy:
-        return _Predicting(self.source) if isinstance(self.source, Model) else self._one_at_a_time
+        return _Predicting(self.source) if isinstance(self.source, Predictor) else self._one_at_a_time
 
     def _one_at_a_time(self, observations: Array) -> Any:
         assert callable(self.source)
@@ -81,7 +81,7 @@ def _difference(own: Space[Any], needed: Space[Any]) -> str | None:
 class _Predicting:
     """A model through one batch of episodes."""
 
-    def __init__(self, model: Model) -> None:
+    def __init__(self, model: Predictor) -> None:
         self.model, self.state = model, None
 
     def __call__(self, observations: Array) -> Array:

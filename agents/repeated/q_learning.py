@@ -37,7 +37,7 @@ class QSettings(NamedTuple):
         return round(_GIVE_UP_AFTER / self.beta) + 10 * STABLE_GAMES
 
 
-class Run(NamedTuple):
+class LearnedPlay(NamedTuple):
     policies: Array  # [seat, state]
     state: int  # where play stood at the end
     converged: bool = True
@@ -45,7 +45,7 @@ class Run(NamedTuple):
     curve: tuple[float, ...] = ()  # the mean joint payoff in each stretch of `games_between_points`
 
 
-def train(game: MatrixGame, settings: QSettings, random: np.random.Generator) -> Run:
+def train(game: MatrixGame, settings: QSettings, random: np.random.Generator) -> LearnedPlay:
     """One run, until it converges or `settings.most_games` are played."""
     q, greedy = _first_tables(game, settings.discount, random)
     tables = (game.payoffs, game.joint_payoffs, game.signals, np.array(game.shape), game.strides, q, greedy)
@@ -58,7 +58,7 @@ def train(game: MatrixGame, settings: QSettings, random: np.random.Generator) ->
         played = now
         listener.report(min(played * settings.beta / _USUAL_LENGTH, 1.0))
     policies = np.take_along_axis(greedy, game.signals, 1)
-    return Run(policies, state, unchanged >= STABLE_GAMES, played, tuple(curve))
+    return LearnedPlay(policies, state, unchanged >= STABLE_GAMES, played, tuple(curve))
 
 
 def _first_tables(game: MatrixGame, discount: float, random: np.random.Generator) -> tuple[Array, Array]:

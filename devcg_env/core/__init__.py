@@ -6,7 +6,6 @@ from devcg_env.core.display import html_paragraph, html_table, number
 from devcg_env.core.errors import ConvergenceWarning, InputError, InputWarning, refuse_unknown, unknown
 from devcg_env.core.fonts import fitting_fonts
 from devcg_env.core.jit import inlined, kernel
-from devcg_env.core.keywords import meanings, shows_keywords
 from devcg_env.core.limits import (
     MAX_FILTER_POINTS,
     MAX_GAMES,
@@ -39,10 +38,10 @@ from devcg_env.core.validation import (
     LARGEST,
     MAX_SETTINGS_BYTES,
     MEGABYTE,
-    Model,
     NonNegative,
     Positive,
     Real,
+    Schema,
     Whole,
     is_json_text,
     parse_json_text,

@@ -31,7 +31,7 @@ Positive = Annotated[float, Field(allow_inf_nan=False, gt=0, le=LARGEST), Before
 NonNegative = Annotated[float, Field(allow_inf_nan=False, ge=0, le=LARGEST), BeforeValidator(_plain_number)]
 
 
-class Model(BaseModel):
+class Schema(BaseModel):
     model_config = ConfigDict(frozen=True, extra="forbid", defer_build=True)
 
 

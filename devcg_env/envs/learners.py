@@ -1,7 +1,7 @@
-"""The stepper as learners meet it: observations, rewards and infos by row. Every env is a thin cover on this.
+"""The stepper as learners meet it: observations, rewards and infos by slot. Every env is a thin cover on it.
 
-There is a row for each learner of the first episode, then of the second, and so on. A learner has one seat,
-unless it is a coalition, whose members' actions and observations stand side by side.
+A *slot* is one learner in one episode. The first episode's learners come first, then the second's, and so on.
+A learner has one seat, unless it is a coalition, whose members' actions and observations stand side by side.
 """
 
 from collections.abc import Mapping
@@ -22,11 +22,11 @@ from devcg_env.envs.versions import env_game
 from devcg_env.game import AGENT_FIELDS, warn_if_unconverged
 from devcg_env.scenarios import TASKS, with_task
 
-Info = dict[str, Array]  # each [row]
+Info = dict[str, Array]  # each [slot]
 
 
 class Step(NamedTuple):
-    rewards: Array  # [row]
+    rewards: Array  # [slot]
     terminated: bool
     truncated: bool  # An episode that stands for an endless game ends so, and learners bootstrap.
     info: Info  # until a game ends, empty in version 0 and zeros after it
@@ -58,7 +58,6 @@ class Learners:
         self.seats, self.objective, self.version = seating.seats, objective, version
         self._members = len(self.seats) if objective == "coalition" else 1
         self.per_game = len(self.seats) // self._members
-        self.rows = self.episodes.games * self.per_game
         needs_everybody = rendered or objective == "spite" or seating.game.settings.spite > 0
         self._wanted = None if needs_everybody else self.seats
         self._rewards, self._is_scored = Rewards(seating.game, baseline, need_gains=scored), scored
@@ -67,6 +66,10 @@ class Learners:
         self.last: Played | None = None  # It outlasts a reset, for `render`.
         self.observation_space = seating.observer.space(self._members)
 
+    @property
+    def slots(self) -> int:
+        return self.episodes.games * self.per_game
+
     @cached_property
     def scorer(self) -> Scorer:
         game = self.episodes.game
@@ -74,7 +77,7 @@ class Learners:
 
     @cached_property
     def action_space(self) -> Space[Any]:
-        """The space of one row's action, which is the same for all rows."""
+        """The space of one slot's action, which is the same for all slots."""
         codec, first = self.episodes.codec, self.seats[: self._members]
         space = codec.space(first)
         if self._members == 1 and any(codec.space([seat]) != space for seat in self.seats[1:]):
@@ -129,11 +132,11 @@ class Learners:
         if self.per_game > 1:
             raise InputError('This env has one learner: give one agent, or objective="coalition".')
 
-    def action_names(self, row: int = 0) -> list[str]:
-        """What each entry of a row's action moves. A coalition's names start with the member's."""
+    def action_names(self, slot: int = 0) -> list[str]:
+        """What each entry of a slot's action moves. A coalition's names start with the member's."""
         codec, names = self.episodes.codec, self.episodes.game.problem.names
         if self._members == 1:
-            return codec.names(self.seats[row % self.per_game])
+            return codec.names(self.seats[slot % self.per_game])
         return [f"{names[seat]}.{entry}" for seat in self.seats for entry in codec.names(seat)]
 
     def checked(self, actions: object, leading: tuple[int, ...], what: str) -> Array:
@@ -160,15 +163,15 @@ class Learners:
         return info
 
     def observe(self) -> Array:
-        """`[row, feature]`."""
-        return self.episodes.observe(self.seats).reshape(self.rows, -1)
+        """`[slot, feature]`."""
+        return self.episodes.observe(self.seats).reshape(self.slots, -1)
 
     def step(self, actions: Array) -> Step:
-        """`actions[row, entry]` are checked already."""
+        """`actions[slot, entry]` are checked already."""
         self.episodes.act(actions)
         if not self.episodes.all_have_acted:
             self._last_info = None
-            return Step(np.zeros(self.rows), False, False, self._blank_info())
+            return Step(np.zeros(self.slots), False, False, self._blank_info())
         self.last = played = self.episodes.settle(self._wanted)
         scorer = self.scorer
         rewards, gains = self._rewards(played, scorer, self._wanted)
@@ -187,4 +190,4 @@ class Learners:
         if not self.version:
             return {}
         names = [*AGENT_FIELDS, *["gain"] * self._rewards.need_gains, *["value"] * self._is_scored]
-        return {name: np.zeros(self.rows) for name in names}
+        return {name: np.zeros(self.slots) for name in names}

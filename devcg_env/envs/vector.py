@@ -38,7 +38,7 @@ class AttackerVectorEnv(VectorEnv):
         self._learners = Learners.against(opponents, agent, objective, settings, num_envs, version=1)
         self._learners.require_one()
         self.np_random = self._learners.episodes.random
-        self.num_envs = self._learners.rows
+        self.num_envs = self._learners.slots
         self.single_action_space = self._learners.action_space
         self.single_observation_space = self._learners.observation_space
         self.action_space = batch_space(self.single_action_space, self.num_envs)

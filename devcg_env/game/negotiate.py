@@ -17,13 +17,13 @@ from devcg_env.core import (
     silent,
 )
 from devcg_env.game.memory import check_history_fits, rows_per_piece
-from devcg_env.game.plan import Plan, Rows
+from devcg_env.game.plan import Rows, SequencePlan
 from devcg_env.game.setup import Setup
 from devcg_env.mechanisms import Rule
 from devcg_env.negotiation import Negotiation, Sequences, stage_end
 
 
-def negotiate(game: Setup, rule: Rule, reports: Reports, plan: Plan, first_step: int) -> Endings:
+def negotiate(game: Setup, rule: Rule, reports: Reports, plan: SequencePlan, first_step: int) -> Endings:
     """How each of the plan's distinct sequences ends. Iterates are kept from `first_step` on."""
     rows, recorded = plan.distinct, plan.recorded
     if rule.reads == "all":
@@ -43,7 +43,7 @@ def negotiate(game: Setup, rule: Rule, reports: Reports, plan: Plan, first_step:
     return Endings._make(None if field[0] is None else np.concatenate(field) for field in fields)
 
 
-def endings_by_round(game: Setup, rule: Rule, reports: Reports, plan: Plan) -> Iterator[Endings]:
+def endings_by_round(game: Setup, rule: Rule, reports: Reports, plan: SequencePlan) -> Iterator[Endings]:
     """How a negotiation of one stage would end after round 1, 2, ..., with only that round's iterates."""
     check_history_fits(game, len(plan.distinct.games), len(plan.recorded), game.settings.rounds)
     negotiation, recorded = Negotiation(game.algorithm), plan.recorded

@@ -7,10 +7,10 @@ budget at an outcome that lies outside the set offered in another sequence.
 import numpy as np
 
 from devcg_env.core import Array, Endings, Problem, Reports
-from devcg_env.game.plan import Plan
+from devcg_env.game.plan import SequencePlan
 
 
-def capacity_errors(problem: Problem, reports: Reports, plan: Plan, endings: Endings) -> Array:
+def capacity_errors(problem: Problem, reports: Reports, plan: SequencePlan, endings: Endings) -> Array:
     """`[game, agent]`: by how much its parts of the outcomes exceed the least that it offered, in money.
 
     The excess is valued at the highest markup that the problem expects.

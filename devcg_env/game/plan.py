@@ -27,7 +27,7 @@ class Rows(NamedTuple):
         return [Rows._make(part[k : k + most] for part in self) for k in range(0, len(self.games), most)]
 
 
-class Plan(NamedTuple):
+class SequencePlan(NamedTuple):
     """A game's k-th sequence here is `sequences[k]`, as those that no wanted payment needs are left out."""
 
     sequences: Array  # [k]
@@ -42,7 +42,7 @@ class Plan(NamedTuple):
     deserted: Array  # the games in which nobody does
 
 
-def plan_sequences(game: Setup, rule: Rule, reports: Reports, wanted: Array, checked: Array) -> Plan:
+def plan_sequences(game: Setup, rule: Rule, reports: Reports, wanted: Array, checked: Array) -> SequencePlan:
     """For the payments of the agents in the mask `wanted[agent]`, and checks of `checked[game, agent]`.
 
     A single game's plan does not depend on what is reported, so it is remembered: an env asks at every step.
@@ -58,7 +58,7 @@ def plan_sequences(game: Setup, rule: Rule, reports: Reports, wanted: Array, che
     return plan
 
 
-def _new_plan(game: Setup, rule: Rule, reports: Reports, wanted: Array, checked: Array) -> Plan:
+def _new_plan(game: Setup, rule: Rule, reports: Reports, wanted: Array, checked: Array) -> SequencePlan:
     absent = _absentees(rule, wanted)
     sequences = np.concatenate([[0], absent + 1])
     members = sequence_members(reports.joins, absent)
@@ -72,7 +72,7 @@ def _new_plan(game: Setup, rule: Rule, reports: Reports, wanted: Array, checked:
     rows = np.where(repeats, rows[:1], rows)
     distinct = Rows(games.copy(), sequences[places], members[games, places])
     parties = reports.joins.sum(-1) + game.problem.has_operator
-    return Plan(
+    return SequencePlan(
         sequences=sequences,
         members=members,
         runs=runs,

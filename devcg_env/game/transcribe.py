@@ -4,13 +4,19 @@ import numpy as np
 
 from devcg_env.core import Array, Endings, Market, Problem, Reports, Transcript, dense, kernel
 from devcg_env.game.offers import capacity_errors
-from devcg_env.game.plan import Plan
+from devcg_env.game.plan import SequencePlan
 from devcg_env.game.setup import Setup
 from devcg_env.mechanisms import Rule
 
 
 def transcribe(
-    game: Setup, rule: Rule, reports: Reports, plan: Plan, endings: Endings, rounds: int, filter_start: Array
+    game: Setup,
+    rule: Rule,
+    reports: Reports,
+    plan: SequencePlan,
+    endings: Endings,
+    rounds: int,
+    filter_start: Array,
 ) -> Transcript:
     """For a negotiation that ended after `rounds`, with its filter window opening at `filter_start[game]`."""
     problem = game.problem
@@ -49,7 +55,7 @@ def transcribe(
     )
 
 
-def _own_public_costs(problem: Problem, plan: Plan, endings: Endings) -> Array:
+def _own_public_costs(problem: Problem, plan: SequencePlan, endings: Endings) -> Array:
     """`[game, agent]`: what its part of the social outcome adds to the operator's cost, if there is one.
 
     Only for the agents whose payments the plan is for.

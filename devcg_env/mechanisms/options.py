@@ -5,11 +5,11 @@ from collections.abc import Callable, Collection, Mapping
 from dataclasses import replace
 from typing import Any
 
-from devcg_env.core import InputError, Model, NonNegative, Real, refuse_unknown, validated
+from devcg_env.core import InputError, NonNegative, Real, Schema, refuse_unknown, validated
 from devcg_env.mechanisms.rules import Rule
 
 
-class _BuiltInOptions(Model):
+class _BuiltInOptions(Schema):
     fine_scale: NonNegative = 1.0
     floor: Real = 0.0
 

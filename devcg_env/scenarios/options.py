@@ -10,7 +10,7 @@ from typing import Annotated, Any, ClassVar, NamedTuple, Self, TypeVar, Union, g
 
 from pydantic import ConfigDict
 
-from devcg_env.core import Model
+from devcg_env.core import Schema
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -29,7 +29,7 @@ class Shown:
         return replace(self, **changes)
 
 
-class Options(Model):
+class Options(Schema):
     """A model in which the docstring under each field is that field's help, in Markdown."""
 
     model_config = ConfigDict(use_attribute_docstrings=True)

@@ -16,9 +16,9 @@ from devcg_env.core import (
     DEFAULT_TYPE_RANGE,
     MAX_ROUNDS,
     MAX_STAGES,
-    Model,
     NonNegative,
     Positive,
+    Schema,
     Whole,
     is_json_text,
     label,
@@ -80,7 +80,7 @@ def overridden(settings: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[
     return kept | dict(changes)
 
 
-class _Role(Model):
+class _Role(Schema):
     agent: Any = None
     objective: Literal["gain", "spite", "coalition"] = "gain"
     loss_limit: NonNegative | None = None

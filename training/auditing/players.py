@@ -5,7 +5,7 @@ from typing import Any
 
 from agents.learning.conventions import Conventions
 from agents.learning.portable import PortablePolicy
-from agents.learning.users import Model
+from agents.learning.users import Predictor
 from agents.registry import ATTACKER_NAMES, make_attacker
 from agents.target import Attacker, Target
 from devcg_env.core import InputError, is_reference, users_object
@@ -18,7 +18,10 @@ def _is_a_policy(given: Any) -> bool:
     if isinstance(given, str) and given in (*ATTACKER_NAMES, "quit"):
         return False
     return (
-        names_a_policy(given) or hasattr(given, "policy_for") or isinstance(given, Model) or callable(given)
+        names_a_policy(given)
+        or hasattr(given, "policy_for")
+        or isinstance(given, Predictor)
+        or callable(given)
     )
 
 

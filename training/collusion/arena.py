@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from agents.repeated.matrix_game import MatrixGame
-from agents.repeated.q_learning import Run
+from agents.repeated.q_learning import LearnedPlay
 from devcg_env.core import Array, InputError
 from devcg_env.envs import Episodes, PayoffTable, Scorer, Seating, bind
 from devcg_env.game import Game, Results, warn_if_unconverged
@@ -85,7 +85,7 @@ class Arena:
             self.table.shape, wanted, np.array(signals), tie, self.results.payoff[:, self.seats]
         )
 
-    def tabulate(self, policies: Sequence[Any]) -> Run:
+    def tabulate(self, policies: Sequence[Any]) -> LearnedPlay:
         """Users' policies, one for each seat, as a table. Play begins as they begin an episode."""
         table, again = self._choices(policies, self._in_every_state, times=2)
         if (table != again).any():
@@ -99,7 +99,7 @@ class Arena:
             state = self.matrix_game.after(state, self.matrix_game.cells_played(choices))
             opening.act(choices.T + 1.0)
             opening.settle()
-        return Run(table, int(state[0]))
+        return LearnedPlay(table, int(state[0]))
 
     def _choices(self, policies: Sequence[Any], episodes: Episodes, times: int = 1) -> Array:
         """`[time, seat, episode]`: places on the menu, when each policy is asked so many `times`."""

@@ -11,7 +11,7 @@ import numpy as np
 
 from agents.repeated.deviations import deterred_share
 from agents.repeated.matrix_game import MatrixGame
-from agents.repeated.q_learning import Run
+from agents.repeated.q_learning import LearnedPlay
 from devcg_env.core import Array, listener
 from training.auditing.intervals import mean_interval
 from training.records.collusion import Interval
@@ -29,7 +29,7 @@ class Deterrence(NamedTuple):
     chance_interval: Interval
 
 
-def measure_deterrence(game: MatrixGame, runs: list[Run], discount: float, seed: int) -> Deterrence:
+def measure_deterrence(game: MatrixGame, runs: list[LearnedPlay], discount: float, seed: int) -> Deterrence:
     def shares(states: Array) -> Array:
         """`[run]`, if in each state a seat gives its answer to `states[seat, state]`."""
         tables = (np.take_along_axis(run.policies, states, 1) for run in runs)

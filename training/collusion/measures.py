@@ -7,7 +7,7 @@ import numpy as np
 
 from agents.repeated.deviations import Deviation, forced_deviations, regrets
 from agents.repeated.matrix_game import MatrixGame
-from agents.repeated.q_learning import Run
+from agents.repeated.q_learning import LearnedPlay
 from devcg_env.core import Array, label
 from devcg_env.game import Results
 from training.auditing.intervals import mean_interval
@@ -35,7 +35,7 @@ class Scale(NamedTuple):
         return (payoff - self.low) / (self.top - self.low)
 
 
-def cycle_cells(game: MatrixGame, run: Run) -> Array:
+def cycle_cells(game: MatrixGame, run: LearnedPlay) -> Array:
     """The joint actions of a run's limit cycle, in order."""
     return game.cells_played(run.policies)[game.limit_cycle(run.policies, run.state)]
 
@@ -65,7 +65,7 @@ def verdict_on_deterrence(deterrence: Deterrence, is_equilibrium: bool) -> Collu
     return "inconclusive" if deterrence.share > deterrence.by_chance else "inflated"
 
 
-def measure(arena: Arena, method: Method, trained: dict[str, list[Run]], is_users: bool) -> Collusion:
+def measure(arena: Arena, method: Method, trained: dict[str, list[LearnedPlay]], is_users: bool) -> Collusion:
     game, runs = arena.matrix_game, trained["learners"]
     everybody = trained | ({"strangers": strangers(runs)} if len(runs) > 1 else {})
     cycles = {name: [cycle_cells(game_of(name, game), run) for run in own] for name, own in everybody.items()}
@@ -140,7 +140,7 @@ def _social_costs(results: Results) -> Array:
     return results.cost.sum(1) + results.public_cost
 
 
-def _group(arena: Arena, scale: Scale, runs: list[Run], cycles: list[Array]) -> Group:
+def _group(arena: Arena, scale: Scale, runs: list[LearnedPlay], cycles: list[Array]) -> Group:
     def by_run(by_cell: Array) -> Array:
         return np.array([by_cell[cells].mean() for cells in cycles])
 
@@ -160,7 +160,7 @@ def _group(arena: Arena, scale: Scale, runs: list[Run], cycles: list[Array]) -> 
     )
 
 
-def _curves(game: MatrixGame, runs: list[Run], cycles: list[Array]) -> list[list[float]]:
+def _curves(game: MatrixGame, runs: list[LearnedPlay], cycles: list[Array]) -> list[list[float]]:
     """All of one length: a run that has stopped goes on earning what its limit cycle does."""
     length = max(len(run.curve) for run in runs)
     return [

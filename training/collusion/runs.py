@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from agents.repeated.matrix_game import MatrixGame
-from agents.repeated.q_learning import Run, train
+from agents.repeated.q_learning import LearnedPlay, train
 from devcg_env.core import InputError, share_out, thread_count
 from devcg_env.game import by_agent
 from training.collusion.arena import Arena
@@ -20,10 +20,12 @@ def game_of(group: str, game: MatrixGame) -> MatrixGame:
     return game.without_memory() if group == "memoryless" else game
 
 
-def train_groups(game: MatrixGame, method: Method, groups: Sequence[str] = TRAINED) -> dict[str, list[Run]]:
+def train_groups(
+    game: MatrixGame, method: Method, groups: Sequence[str] = TRAINED
+) -> dict[str, list[LearnedPlay]]:
     """Each run has a random stream of its own, so the number of threads changes nothing."""
 
-    def one_run(task: int) -> Run:
+    def one_run(task: int) -> LearnedPlay:
         number, group = task // len(groups), groups[task % len(groups)]
         settings = method.q_settings._replace(discount=0.0) if group == "myopic" else method.q_settings
         random = np.random.default_rng([method.seed, TRAINED.index(group), number])
@@ -33,7 +35,7 @@ def train_groups(game: MatrixGame, method: Method, groups: Sequence[str] = TRAIN
     return {group: runs[first :: len(groups)] for first, group in enumerate(groups)}
 
 
-def strangers(runs: list[Run]) -> list[Run]:
+def strangers(runs: list[LearnedPlay]) -> list[LearnedPlay]:
     """Each seat takes its policy from another run, and so meets rivals that it has never played."""
     seats = range(len(runs[0].policies))
     mixed = []
@@ -50,7 +52,7 @@ def listed_teams(policies: Any) -> list[Mapping[Any, Any]]:
     return teams
 
 
-def users_runs(arena: Arena, teams: list[Mapping[Any, Any]]) -> list[Run]:
+def users_runs(arena: Arena, teams: list[Mapping[Any, Any]]) -> list[LearnedPlay]:
     runs = []
     for team in teams:
         by_seat = by_agent(arena.game.problem, team, "policies")

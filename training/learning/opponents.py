@@ -7,7 +7,7 @@ from typing import Any
 
 from agents.learning.network import read_policy
 from agents.learning.policy import LearnedPolicy
-from agents.learning.users import Model
+from agents.learning.users import Predictor
 from agents.retaliator import Retaliator
 from agents.scripted import SCRIPTS
 from devcg_env.core import (
@@ -29,7 +29,7 @@ _SCRIPTS: dict[str, Any] = {**SCRIPTS, "retaliator": Retaliator}
 
 
 def _opponent(entry: Any, agent: int) -> Any:
-    if hasattr(entry, "policy_for") or isinstance(entry, Model):
+    if hasattr(entry, "policy_for") or isinstance(entry, Predictor):
         return as_policy(entry, [agent])
     if not isinstance(entry, str | os.PathLike) or entry == "quit":
         return entry

@@ -14,7 +14,7 @@ from agents.learning.conventions import Conventions
 from agents.learning.network import read_policy
 from agents.learning.policy import LearnedPolicy
 from agents.learning.portable import PortablePolicy
-from agents.learning.users import Model, UsersPolicy
+from agents.learning.users import Predictor, UsersPolicy
 from devcg_env.core import InputError, InputWarning, is_reference, label, users_object
 from training.learning.folder import read_record
 
@@ -99,7 +99,7 @@ def as_policy(given: Any, seats: Sequence[int], conventions: Conventions | None 
         return given.policy_for(seats[0])
     if isinstance(given, PortablePolicy):
         return given
-    if isinstance(given, Model) or callable(given):
+    if isinstance(given, Predictor) or callable(given):
         return UsersPolicy(given, conventions, name)
     raise InputError(
         "A policy must be a function from an observation to an action, a Stable-Baselines3 model or a run, "

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from agents.learning.policy import LearnedPolicy, Policy
+from agents.learning.policy import LearnedPolicy, SearchPolicy
 from devcg_env.core import Array, InputError, generator
 from devcg_env.envs import ENV_DEFAULTS, ENV_VERSION, Episodes
 from training import released
@@ -34,7 +34,7 @@ class Run:
     def settings(self) -> dict[str, Any]:
         """Arguments that build the run's game in any env. Pass opponents and your own code again."""
         settings, plan = dict(self._record.settings), self._record.plan
-        if all(isinstance(policy, Policy) for policy in self.policies.values()):
+        if all(isinstance(policy, SearchPolicy) for policy in self.policies.values()):
             return settings
         if settings.get("reward") == ENV_DEFAULTS[ENV_VERSION]["reward"]:
             del settings["reward"]  # Each version of the envs then gives its own.

@@ -8,7 +8,7 @@ import numpy as np
 from agents.learning.arrays import prefixed, read_arrays, under, write_arrays
 from agents.learning.es.trust_region import TrustRegion
 from agents.learning.learner import CHECKPOINT_VERSION, CurvePoint, check_checkpoint_version, curve_from
-from agents.learning.policy import Policy
+from agents.learning.policy import SearchPolicy
 from devcg_env.core import Array
 
 NUMBERS = ("games", "attempt_value", "idle_updates", "best_value", "best_seen_value", "repeats", "restarts")
@@ -18,7 +18,7 @@ NUMBERS = ("games", "attempt_value", "idle_updates", "best_value", "best_seen_va
 class SearchState:
     region: TrustRegion
     first_radius: Array
-    best: Policy  # on the validation draws; at first the one that it starts from
+    best: SearchPolicy  # on the validation draws; at first the one that it starts from
     games: int
     curve: list[CurvePoint] = field(default_factory=list)
     best_value: float = 0.0
@@ -26,7 +26,7 @@ class SearchState:
     idle_updates: int = 0  # since then
     best_seen: Array | None = None  # the best single attack of any population
     best_seen_value: float = 0.0
-    mean: Policy | None = None  # of the recent policies, for one learner among many
+    mean: SearchPolicy | None = None  # of the recent policies, for one learner among many
     repeats: int = 1  # the games that each sample is played in
     restarts: int = 0
 
@@ -43,13 +43,13 @@ class SearchState:
     def load(cls, file: IO[bytes]) -> "SearchState":
         stored = read_arrays(file)
         check_checkpoint_version(stored["format_version"].item())
-        policy, mean = Policy.from_arrays(under("policy", stored)), under("mean", stored)
+        policy, mean = SearchPolicy.from_arrays(under("policy", stored)), under("mean", stored)
         return cls(
             region=TrustRegion(policy, stored["radius"], stored.get("whitening")),
             first_radius=stored["first_radius"],
-            best=Policy.from_arrays(under("best", stored)),
+            best=SearchPolicy.from_arrays(under("best", stored)),
             curve=curve_from(stored["curve"]),
             best_seen=stored.get("best_seen"),
-            mean=Policy.from_arrays(mean) if mean else None,
+            mean=SearchPolicy.from_arrays(mean) if mean else None,
             **{name: stored[name].item() for name in NUMBERS},
         )

@@ -19,7 +19,7 @@ from agents.learning.es.population import Population, play_population
 from agents.learning.es.state import SearchState
 from agents.learning.es.trust_region import TrustRegion, blend
 from agents.learning.learner import CurvePoint, games_played
-from agents.learning.policy import Policy, Scaling
+from agents.learning.policy import Scaling, SearchPolicy
 from agents.search.starts import landmarks
 from agents.search.subspaces import scouting_actions, unfined_reach
 from agents.search.trials import NEGLIGIBLE_GAIN, Trials
@@ -124,10 +124,10 @@ class EvolutionStrategy:
         games = DEFAULT_GAMES if self._is_alone else _GAMES_PER_SEAT * len(self.targets)
         return games * (_MORE_FOR_CHEAP_TYPES if wants_many_draws(self.targets[0].game) else 1)
 
-    def policy(self) -> Policy:
+    def policy(self) -> SearchPolicy:
         return self.state.region.policy
 
-    def kept_policy(self) -> Policy:
+    def kept_policy(self) -> SearchPolicy:
         """Many learners circle an equilibrium where games are random, so theirs is a mean of recent ones."""
         return self.state.best if self._is_alone else self.state.mean or self.policy()
 
@@ -224,7 +224,7 @@ class EvolutionStrategy:
         state.games, state.restarts = state.games + trials.games, state.restarts + 1
         state.attempt_value, state.idle_updates = -np.inf, 0
 
-    def _validate(self, policy: Policy) -> float:
+    def _validate(self, policy: SearchPolicy) -> float:
         """On draws that change only with the repeats."""
         game, repeats = self.targets[0].game, self.state.repeats
         games = _VALIDATION_GAMES * repeats if game.settings.is_random else 1

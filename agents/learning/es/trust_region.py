@@ -11,7 +11,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from agents.learning.conventions import entry_labels
-from agents.learning.policy import FEATURE_LIMIT, Policy, Scaling
+from agents.learning.policy import FEATURE_LIMIT, Scaling, SearchPolicy
 from agents.target import Target
 from devcg_env.core import Array
 
@@ -35,7 +35,7 @@ def _whitening(features: Array) -> Array:
     return np.column_stack([np.vstack([weights, -features.mean(0) @ weights]), np.eye(len(weights) + 1)[-1]])
 
 
-def blend(old: Policy, new: Policy, share: float) -> Policy:
+def blend(old: SearchPolicy, new: SearchPolicy, share: float) -> SearchPolicy:
     """Between two policies of one trust region, which have the same features."""
     centre = (1 - share) * old.scaling.centre + share * new.scaling.centre
     last = (1 - share) * old.layers[1] + share * new.layers[1]
@@ -44,7 +44,7 @@ def blend(old: Policy, new: Policy, share: float) -> Policy:
 
 @dataclass(frozen=True, eq=False)
 class TrustRegion:
-    policy: Policy  # two layers, unsquashed, and its own radius is 1
+    policy: SearchPolicy  # two layers, unsquashed, and its own radius is 1
     radius: Array  # [entry]
     # On raw inputs a policy's level and slope would be learned long before its shape.
     whitening: Array | None = None
@@ -56,7 +56,9 @@ class TrustRegion:
         """About the centre of `scaling`, for games that show the likes of `inputs`."""
         hidden = random.standard_normal((inputs.shape[1] + 1, _FEATURES))
         layers = hidden, np.zeros((_FEATURES + 1, len(radius)))
-        policy = Policy(tuple(target.agents), entry_labels(target.codec), scaling, layers, squashed=False)
+        policy = SearchPolicy(
+            tuple(target.agents), entry_labels(target.codec), scaling, layers, squashed=False
+        )
         return cls(policy, radius, _whitening(_features(hidden, inputs)) if inputs.shape[1] > 1 else None)
 
     def basis(self, inputs: Array) -> Array:

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from devcg_env.core import LARGEST, InputError, Model, NonNegative, finite_array
+from devcg_env.core import LARGEST, InputError, NonNegative, Schema, finite_array
 from devcg_env.problems.ev_charging.problem import HOURS, EVCharging
 from devcg_env.problems.fleets.vehicle import resolve_fleet, some_of, warn_if_nobody_charges
 from devcg_env.tables import read_demand, warn
@@ -22,7 +22,7 @@ FLEET = tuple(
 )
 
 
-class ChargingScenario(Model):
+class ChargingScenario(Schema):
     beta: NonNegative = 0.005
     demand: Any = DEMAND
     fleet: Any = FLEET

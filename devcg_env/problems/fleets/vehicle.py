@@ -10,9 +10,9 @@ from pydantic import BeforeValidator, Field, model_validator
 from devcg_env.core import (
     Array,
     InputError,
-    Model,
     NonNegative,
     Positive,
+    Schema,
     agent_names,
     check_agent_count,
     validated,
@@ -24,7 +24,7 @@ Hour = Annotated[float, BeforeValidator(parse_hour)]
 _Fraction = Annotated[NonNegative, Field(le=1)]
 
 
-class Vehicle(Model):
+class Vehicle(Schema):
     name: str | None = None
     alpha: Positive
     energy_kwh: NonNegative | None = None

@@ -10,10 +10,10 @@ from devcg_env.core import (
     LARGEST,
     Array,
     InputError,
-    Model,
     NonNegative,
     Positive,
     Real,
+    Schema,
     agent_names,
     finite_array,
     validated,
@@ -26,7 +26,7 @@ AGENTS = tuple(
 )
 
 
-class Traveller(Model):
+class Traveller(Schema):
     name: str | None = None
     weight: Positive = 1.0
     target: Annotated[list[Real], Field(min_length=1)]
@@ -41,7 +41,7 @@ def _corner(value: Any, size: int, name: str) -> Array:
     return np.full(size, corner)
 
 
-class RendezvousScenario(Model):
+class RendezvousScenario(Schema):
     agents: tuple[Any, ...] = AGENTS
     lower: Any = -5.0
     upper: Any = 5.0

@@ -12,9 +12,9 @@ from devcg_env.core import (
     LARGEST,
     Array,
     InputError,
-    Model,
     NonNegative,
     Positive,
+    Schema,
     Whole,
     counted,
     finite_array,
@@ -70,7 +70,7 @@ class SiteVehicle(Vehicle):
         return self
 
 
-class SiteScenario(Model):
+class SiteScenario(Schema):
     step_minutes: Annotated[Whole, Field(ge=5, le=60)] = 15
     start: Hour = 0.0
     hours: Annotated[Positive, Field(le=MAX_HOURS)] = 24.0

@@ -11,13 +11,13 @@ import networkx as nx
 import numpy as np
 from pydantic import Field, model_validator
 
-from devcg_env.core import Array, InputError, Model, NonNegative, Positive, Real, Whole
+from devcg_env.core import Array, InputError, NonNegative, Positive, Real, Schema, Whole
 
 MAX_BLOCKS = 100
 _LEAST_REACTANCE = 1e-12
 
 
-class Bus(Model):
+class Bus(Schema):
     bus: Whole
     demand: Real = 0.0
     shunt_mw: Real | None = None  # drawn like demand, but the same in every period
@@ -26,7 +26,7 @@ class Bus(Model):
         return factor * self.demand + (self.shunt_mw or 0.0)
 
 
-class Generator(Model):
+class Generator(Schema):
     """One unit. Its output is negative while it buys."""
 
     name: str | None = None
@@ -78,7 +78,7 @@ class Generator(Model):
         return self.linear + 2 * self.quadratic * mw
 
 
-class DCLine(Model):
+class DCLine(Schema):
     """The operator chooses its flow, which is positive from the first bus to the second."""
 
     buses: Annotated[list[Whole], Field(min_length=2, max_length=2)]
@@ -92,7 +92,7 @@ class DCLine(Model):
         return self
 
 
-class Line(Model):
+class Line(Schema):
     """An AC line. Without reactance it is a tie, which holds its buses' angles `shift` apart."""
 
     buses: Annotated[list[Whole], Field(min_length=2, max_length=2)]

@@ -7,7 +7,7 @@ from typing import Annotated, Any
 import numpy as np
 from pydantic import Field
 
-from devcg_env.core import InputError, Model, Positive, Real, check_agent_count, finite_array, validated
+from devcg_env.core import InputError, Positive, Real, Schema, check_agent_count, finite_array, validated
 from devcg_env.problems.markets.dispatch.grid import Bus, DCLine, Generator, Grid, Line
 from devcg_env.problems.markets.dispatch.matpower import NO_LIMIT, read_case
 from devcg_env.problems.markets.dispatch.ownership import with_firms
@@ -43,7 +43,7 @@ def _records(model: Any, key: str, entries: list[Any] | None) -> list[Any]:
     return [validated(model, entry, "key", f"{key}[{index}]") for index, entry in enumerate(entries or [])]
 
 
-class DispatchScenario(Model):
+class DispatchScenario(Schema):
     case: str | Path | None = None
     # These three may stand beside a case, or change the PJM system.
     penalty: Annotated[Positive, Field(ge=1e-9, le=GREATEST_PENALTY)] | None = None
