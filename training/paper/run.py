@@ -96,6 +96,7 @@ def reproduce(
         result = Reproduction(int(seed), quick, claims, records)
         # Only now, so that an interrupted run does not mix its figures with an earlier run's.
         if folder:
-            for name, content in {_RECORD: result.to_dict(), **drawn}.items():
-                folder.write(name, content)
+            folder.write(_RECORD, result.to_dict())
+            for name, figure in drawn.items():
+                folder.write(name, figure)
     return result
