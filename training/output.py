@@ -8,7 +8,7 @@ from pathlib import Path
 
 from filelock import FileLock, Timeout
 
-from devcg_env.core import InputError, Schema, validated
+from devcg_env.core import InputError, Schema, replacing, validated
 from training import released
 from training.storage import (
     Content,
@@ -16,7 +16,6 @@ from training.storage import (
     make_folder,
     read_document,
     refuse_foreign,
-    replacing,
     write_file,
 )
 

@@ -1,19 +1,24 @@
-"""Writing files so that a crash leaves the old one or the new one, and reading them back."""
+"""What commands store: encoding it, writing it atomically, and reading it back."""
 
 import io
 import json
 import os
-import secrets
-import time
-from collections.abc import Iterable, Iterator, Mapping
-from contextlib import contextmanager, suppress
+from collections.abc import Iterable, Mapping
 from importlib import metadata
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypeAlias
 
 import tomli_w
 
-from devcg_env.core import FORMAT_VERSION, InputError, fitting_fonts, is_reference, stand_in, without_version
+from devcg_env.core import (
+    FORMAT_VERSION,
+    InputError,
+    fitting_fonts,
+    is_reference,
+    replacing,
+    stand_in,
+    without_version,
+)
 from devcg_env.game import Game
 from devcg_env.tables import read_json
 
@@ -25,7 +30,6 @@ Content: TypeAlias = "str | Mapping[str, Any] | Figure"
 _PACKAGES = ("devcg-env", "numpy", "numba", "gymnasium", "pettingzoo", "stable-baselines3", "torch", "cma")
 # The settings that can hold a user's own code.
 PLUGGABLE = ("scenario", "mechanism", "algorithm")
-_PAUSES_FOR_A_READER = (0.01, 0.02, 0.05, 0.1, 0.3)
 
 
 class ForeignFileError(InputError):
@@ -61,45 +65,6 @@ def refuse_foreign(folder: Path, names: Iterable[str]) -> None:
             f"This would replace {', '.join(taken)} in {folder}, where no record shows that this command "
             "wrote that as it now is. Move it away, or choose another folder."
         )
-
-
-@contextmanager
-def writing_to(place: object) -> Iterator[None]:
-    """Name `place` in the system's errors, since the error for a full disk names no file."""
-    try:
-        yield
-    except OSError as error:
-        if error.errno is None:
-            raise
-        raise OSError(error.errno, error.strerror, str(place)) from error
-
-
-def _move_over(draft: Path, path: Path) -> None:
-    """Move with retries: Windows refuses while a program holds `path` open, usually for a moment."""
-    for pause in _PAUSES_FOR_A_READER:
-        with suppress(PermissionError):
-            draft.replace(path)
-            return
-        time.sleep(pause)
-    try:
-        draft.replace(path)
-    except PermissionError as error:
-        raise PermissionError(error.errno, f"{error.strerror}; close any program that has it open") from error
-
-
-@contextmanager
-def replacing(path: Path) -> Iterator[Path]:
-    """Yield a path to write to, which takes `path`'s place once the block ends well."""
-    draft = path.with_name(f".draft-{secrets.token_hex(4)}-{path.name}")
-    with writing_to(path):
-        path.parent.mkdir(parents=True, exist_ok=True)
-        try:
-            yield draft
-            with draft.open("rb+") as written:
-                os.fsync(written.fileno())
-            _move_over(draft, path)
-        finally:
-            draft.unlink(missing_ok=True)
 
 
 def plain_data(value: Any) -> Any:

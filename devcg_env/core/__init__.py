@@ -4,6 +4,7 @@ from devcg_env.core.arrays import Array, dense, finite_array, generator
 from devcg_env.core.blocks import LANES, WIDTH
 from devcg_env.core.display import html_paragraph, html_table, number
 from devcg_env.core.errors import ConvergenceWarning, InputError, InputWarning, refuse_unknown, unknown
+from devcg_env.core.files import replacing, writing_to
 from devcg_env.core.fonts import fitting_fonts
 from devcg_env.core.jit import inlined, kernel
 from devcg_env.core.limits import (

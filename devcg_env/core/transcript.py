@@ -63,6 +63,7 @@ class Transcript:
     allowance: float  # the most that a check forgives as rounding, whatever is reported
     rounds: int
     filter_start: Array  # [game]
+    relative_rounding: float = RELATIVE_ROUNDING  # more for a log that was kept in fewer digits
 
     @property
     def joins(self) -> Array:

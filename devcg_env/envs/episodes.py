@@ -133,7 +133,7 @@ class Episodes:
         """
         state = self.state
         try:
-            played = Played(state.draws, self._results(only), self.period)
+            played = Played(state.draws, self._results(only), self.period, state.actions)
         except BaseException:
             state.actions.pop()  # A step that fails changes nothing.
             raise

@@ -75,7 +75,7 @@ def _picture(game: Game, played: Played | None) -> Array:
     from matplotlib.backends.backend_agg import FigureCanvasAgg
     from matplotlib.figure import Figure
 
-    draws, results, period = played or (None, None, 0)
+    draws, results, period = played[:3] if played else (None, None, 0)
     game = game.in_period(period)
     games = {"Outcome": results}
     if game.problem.has_operator:

@@ -1,5 +1,6 @@
 """All that changes while a batch of episodes is played."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
@@ -14,6 +15,7 @@ class Played(NamedTuple):
     draws: Draws
     results: Results
     period: int = 0  # of a load profile
+    actions: Sequence[Array] = ()  # [game, agent, entry] a stage, from which it can be traced
 
 
 @dataclass

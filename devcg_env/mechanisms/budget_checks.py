@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from devcg_env.core import RELATIVE_ROUNDING, Array, Transcript
+from devcg_env.core import Array, Transcript
 from devcg_env.core.jit import kernel
 
 
@@ -20,6 +20,7 @@ def _add_shortfalls(
     checked: Array,
     base: int,
     point: int,
+    rounding: float,
     allowance: float,
     errors: Array,
 ) -> None:
@@ -36,7 +37,7 @@ def _add_shortfalls(
                 for other in range(sequences):
                     if runs[game, other]:
                         size = max(size, abs(views[rows[game, other], own, k]))
-                reach += RELATIVE_ROUNDING * size * abs(slope[k])
+                reach += rounding * size * abs(slope[k])
             for other in range(sequences):
                 if other == base or not members[game, other, agent]:
                     continue
@@ -66,8 +67,9 @@ def _errors(transcript: Transcript, checked: Array, bases: range, point: int) ->
     by_row = [np.ascontiguousarray(each) for each in (views, transcript.history[1], endings.roundings)]
     plan = [np.ascontiguousarray(each) for each in (transcript.members, transcript.runs, transcript.rows)]
     told = (transcript.budgets, transcript.residues)
+    forgiven = (transcript.relative_rounding, transcript.allowance)
     for base in bases:
-        _add_shortfalls(*by_row, *told, *plan, places, checked, base, point, transcript.allowance, errors)
+        _add_shortfalls(*by_row, *told, *plan, places, checked, base, point, *forgiven, errors)
     return errors
 
 

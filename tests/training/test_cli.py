@@ -9,7 +9,8 @@ from pathlib import Path
 import pytest
 
 import devcg_env
-from training.storage import replacing, write_file
+from devcg_env.core import replacing
+from training.storage import write_file
 
 
 def test_help_loads_nothing_heavy():

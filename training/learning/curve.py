@@ -10,10 +10,9 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from agents.learning.learner import CurvePoint
-from devcg_env.core import FORMAT_VERSION, InputError
+from devcg_env.core import FORMAT_VERSION, InputError, writing_to
 from training.learning.plan import Plan
 from training.output import OutputFolder
-from training.storage import writing_to
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

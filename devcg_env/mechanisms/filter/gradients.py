@@ -13,6 +13,7 @@ from numpy.typing import ArrayLike
 
 from devcg_env.core import (
     MAX_FILTER_POINTS,
+    RELATIVE_ROUNDING,
     Array,
     InputError,
     Transcript,
@@ -55,13 +56,23 @@ def gradient_filter(states: ArrayLike, gradients: ArrayLike) -> Array:
     if x.size:
         # Powers of two scale exactly, and keep the squares clear of overflow and underflow.
         x_power, g_power = (np.frexp(np.abs(part).max())[1] for part in (x, g))
-        order = np.arange(len(x))[None]
-        scaled = (np.ldexp(x, -x_power), np.ldexp(g, -g_power))
-        run_split(
-            filter_series, 1, filter_operations(*x.shape), *scaled, order, np.inf, np.zeros(1), filtered
-        )
-        filtered = np.ldexp(filtered, g_power)
+        filtered = np.ldexp(_filtered(np.ldexp(x, -x_power), np.ldexp(g, -g_power), np.inf), g_power)
     return filtered
+
+
+def _filtered(x: Array, g: Array, allowance: float) -> Array:
+    filtered, order = np.empty(g.shape), np.arange(len(x))[None]
+    series = (x, g, order, RELATIVE_ROUNDING, allowance)
+    run_split(filter_series, 1, filter_operations(*x.shape), *series, np.zeros(1), filtered)
+    return filtered
+
+
+def filter_corrections(states: Array, gradients: Array, allowance: float) -> Array:
+    """`[point]`: the squared corrections that one agent's `filter_error` is the sum of."""
+    filtered = _filtered(states, gradients, allowance)
+    # The first gradient is never corrected, so it shows what was taken off them all, if they are huge.
+    levelled = gradients - (gradients[0] - filtered[0])
+    return ((filtered - levelled) ** 2).sum(1)
 
 
 def filter_errors(transcript: Transcript, checked: Array) -> Array:
@@ -77,9 +88,8 @@ def filter_errors(transcript: Transcript, checked: Array) -> Array:
         operations = len(games) * filter_operations(points * checked.shape[1], width)
         records = (states.reshape(-1, width), gradients.reshape(-1, width))
         order, found = _order_of_arrival(transcript, games, owners), np.empty(len(games))
-        run_split(
-            filter_series, len(games), operations, *records, order, transcript.allowance, found, _NOT_KEPT
-        )
+        forgiven = (transcript.relative_rounding, transcript.allowance)
+        run_split(filter_series, len(games), operations, *records, order, *forgiven, found, _NOT_KEPT)
         errors[games, owners] = found
     return errors
 

@@ -1,8 +1,8 @@
 """The recursion of the gradient filter.
 
-Rounding is absorbed by a handicap h = 16 eps max|g| max|x| taken off every edge, with maxima over
-the points so far. A gradient is corrected when it closes a cycle above h / 2, and the QP aims at
-h / 4. Stored cycles therefore stay strictly negative, which keeps every later QP feasible.
+Rounding is absorbed by a handicap h = `rounding` max|g| max|x| taken off every edge, with maxima over
+the points so far. `rounding` is 16 eps. A gradient is corrected when it closes a cycle above h / 2, and
+the QP aims at h / 4. Stored cycles therefore stay strictly negative, which keeps every later QP feasible.
 
 Large gradients cannot buy a handicap above `most`. Beyond it, the first gradient is taken off all of
 them, which changes no cycle, and what rounding is left counts against the agent.
@@ -18,7 +18,6 @@ from devcg_env.core.jit import inlined, kernel, routine
 from devcg_env.core.threads import DONE, STOP
 from devcg_env.mechanisms.filter.nearest_point import move_inside
 
-_HANDICAP = 16 * float(np.finfo(float).eps)
 # Below this many points the recursion costs no more than trying to avoid it.
 _SHORTCUT_FROM = 64
 _PROOF_SHARE = 0.1  # of the time, where the proof fails
@@ -67,7 +66,7 @@ def _clear_row(target: Array, row: int) -> None:
 
 @routine
 def _proves_consistent(
-    x: Array, g: Array, points: int, capped: float, paths: Array, lines: Array, pulse: Array
+    x: Array, g: Array, points: int, rounding: float, capped: float, paths: Array, lines: Array, pulse: Array
 ) -> bool:
     """Look for function values that fit all the gradients: if there are any, no cycle is positive.
 
@@ -80,7 +79,7 @@ def _proves_consistent(
             return True
         _clear_row(paths, point)
         steepest, furthest = max(steepest, dot(g, point, g, point)), max(furthest, dot(x, point, x, point))
-        handicap = (capped or _HANDICAP * sqrt(steepest) * sqrt(furthest)) / 4
+        handicap = (capped or rounding * sqrt(steepest) * sqrt(furthest)) / 4
         for earlier in range(point):
             forth, back = _edges(x, g, earlier, point)
             paths[point, earlier], paths[earlier, point] = forth - handicap, back - handicap
@@ -117,12 +116,12 @@ def _retreat(g: Array, new: int, normals: Array, paths: Array, lines: Array, sla
 
 
 @routine
-def _levelled(x: Array, g: Array, points: int, most: float) -> bool:
+def _levelled(x: Array, g: Array, points: int, rounding: float, most: float) -> bool:
     """Take the first gradient off all, if they are so large that the handicap would exceed `most`."""
     steepest = furthest = 0.0
     for point in range(points):
         steepest, furthest = max(steepest, dot(g, point, g, point)), max(furthest, dot(x, point, x, point))
-    if _HANDICAP * sqrt(steepest) * sqrt(furthest) <= most:
+    if rounding * sqrt(steepest) * sqrt(furthest) <= most:
         return False
     for point in range(points - 1, -1, -1):
         combine(g, point, 1.0, g, 0, -1.0)
@@ -131,12 +130,12 @@ def _levelled(x: Array, g: Array, points: int, most: float) -> bool:
 
 @routine
 def _filter(
-    x: Array, g: Array, points: int, most: float, paths: Array, lines: Array, normals: Array,
+    x: Array, g: Array, points: int, rounding: float, most: float, paths: Array, lines: Array, normals: Array,
     basis: Array, triangle: Array, numbers: Array, active: Array, pulse: Array,
 ) -> float:  # fmt: skip
     """Correct `g[:points]` in place, and return the sum of squared corrections."""
-    capped, done = most if _levelled(x, g, points, most) else 0.0, pulse[DONE]
-    if points >= _SHORTCUT_FROM and _proves_consistent(x, g, points, capped, paths, lines, pulse):
+    capped, done = most if _levelled(x, g, points, rounding, most) else 0.0, pulse[DONE]
+    if points >= _SHORTCUT_FROM and _proves_consistent(x, g, points, rounding, capped, paths, lines, pulse):
         return 0.0
     blocks = x.shape[1] // WIDTH
     edges_out, limits, lengths = lines[_EDGE_OUT], lines[_LIMIT], lines[_LENGTH]
@@ -146,7 +145,7 @@ def _filter(
         if pulse[STOP]:
             break
         steepest, furthest = max(steepest, dot(g, new, g, new)), max(furthest, dot(x, new, x, new))
-        handicap = capped or min(_HANDICAP * sqrt(steepest) * sqrt(furthest), most)
+        handicap = capped or min(rounding * sqrt(steepest) * sqrt(furthest), most)
         for earlier in range(new):
             forth, edges_out[earlier] = _edges(x, g, earlier, new)
             lines[_EDGE_IN, earlier] = forth - handicap
@@ -195,8 +194,8 @@ def _gather(source: Array, index: int, target: Array, row: int) -> None:
 
 @kernel
 def filter_series(
-    start: int, stop: int, pulse: Array, states: Array, gradients: Array, order: Array, allowance: float,
-    errors: Array, filtered: Array,
+    start: int, stop: int, pulse: Array, states: Array, gradients: Array, order: Array, rounding: float,
+    allowance: float, errors: Array, filtered: Array,
 ) -> None:  # fmt: skip
     """Filter series `start:stop`. `order[series]` lists rows of `states[row, n]`; -1 is skipped.
 
@@ -215,7 +214,7 @@ def filter_series(
                 _gather(gradients, index, g, points)
                 points += 1
         errors[series] = _filter(
-            x, g, points, allowance, paths, lines, normals, basis, triangle, numbers, active, pulse
+            x, g, points, rounding, allowance, paths, lines, normals, basis, triangle, numbers, active, pulse
         )
         for point in range(len(filtered)):
             for k in range(size):
