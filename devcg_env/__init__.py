@@ -14,7 +14,7 @@ from devcg_env import released  # noqa: F401 (it must be there before a pickle i
 from devcg_env.core import ConvergenceWarning, InputError, InputWarning
 from devcg_env.envs import BatchEnv, DeVCGEnv, DeVCGEnvV1, aec_env, aec_env_v1
 from devcg_env.game import fewest_rounds, play
-from devcg_env.mechanisms import gradient_filter, pivot_payments
+from devcg_env.mechanisms import budget_errors, filter_errors, gradient_filter, pivot_payments
 from devcg_env.problems.custom.check import check_problem
 from devcg_env.problems.markets.cvxpy_model.entry import cvxpy_market
 from devcg_env.scenarios import DEFAULT_SCENARIO, GameSettings, Settings, shows_keywords
@@ -25,10 +25,12 @@ __all__ = [
     "InputError",
     "InputWarning",
     "batch_env",
+    "budget_errors",
     "check_problem",
     "cvxpy_market",
     "env",
     "fewest_rounds",
+    "filter_errors",
     "gradient_filter",
     "parallel_env",
     "pivot_payments",

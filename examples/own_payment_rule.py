@@ -1,7 +1,8 @@
-"""Your own payment rules: one that can be cheated, and one that an audit can certify.
+"""Your own payment rules: one that can be cheated, one that an audit can certify, and a copy of devcg-g.
 
 devcg audit rendezvous --mechanism examples/own_payment_rule.py:refunded
 devcg audit rendezvous --mechanism examples/own_payment_rule.py:EntryFee
+devcg audit --mechanism examples/own_payment_rule.py:PaperRule --rounds 20 --agent agent_0
 """
 
 import numpy as np
@@ -33,6 +34,20 @@ class EntryFee:
     def gain_bound(self, facts):
         # A liar who stays can at best close the welfare gap. The only other choice is to quit.
         return np.maximum(facts.welfare_gap, facts.quit_gain)
+
+
+class PaperRule:
+    """The built-in `devcg-g`, to start a variant from."""
+
+    def payments(self, transcript):
+        return devcg_env.pivot_payments(transcript)
+
+    def fines(self, transcript):
+        error = devcg_env.filter_errors(transcript) + devcg_env.budget_errors(transcript)
+        return np.where(error > 0, transcript.rounds * error + 1, 0)
+
+    def gain_bound(self, facts):
+        return np.maximum(facts.welfare_gap + facts.own_fine, facts.quit_gain)
 
 
 if __name__ == "__main__":

@@ -19,7 +19,7 @@ def describe_rules(game: Game) -> str:
     network = f"a {settings.network} network" if isinstance(settings.network, str) else "the given network"
     words = f"Mechanism {game.rule.name}: {counted(settings.rounds, 'round')} of {label(settings.algorithm)}"
     words += "" if game.algorithm.ends_on_outcome else f" on {network}"
-    if game.rule.budget_check is None:
+    if not (game.rule.has_fines and game.rule.reads_gradients):
         return words
     start = (
         "a random round" if settings.filter_start == "random" else f"round {settings.earliest_filter_start}"
@@ -135,7 +135,8 @@ def print_game(game: Game, profile: Mapping[str, Any], draws: Draws, result: Res
         [
             name,
             *(f"{figure:z.4f}" for figure in (agent.payoff, agent.cost, agent.payment)),
-            *(f"{figure:z.4g}" for figure in (agent.penalty, agent.filter_error, agent.budget_error)),
+            "-" if game.rule.may_hide_fines else f"{agent.penalty:z.4g}",
+            *(f"{figure:z.4g}" for figure in (agent.filter_error, agent.budget_error)),
             f"{agent.gain:+z.6g}",
             *(_trade(market, result, index) if market else []),
         ]

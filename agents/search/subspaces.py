@@ -108,7 +108,7 @@ def unfined_reach(trials: Trials) -> Array:
     reach = np.full(space.size, _REACHES[0])
     unsettled = np.arange(space.size)
     for smaller in _REACHES[1:]:
-        if target.game.rule.budget_check is None or not 0 < 2 * len(unsettled) <= trials.left // 2:
+        if not target.game.rule.has_fines or not 0 < 2 * len(unsettled) <= trials.left // 2:
             break
         moves = (np.eye(space.size) * reach)[unsettled]
         scores = trials.scores(space.actions(np.concatenate([moves, -moves]), np.zeros(target.size)))

@@ -123,12 +123,20 @@ class Problem(Roster, Presentation):
     def to_scenario(self) -> Any:
         """What `scenario=` takes to build this problem again, with no reference to data files."""
 
+    @abstractmethod
     def prox(self, functions: Functions, target: Array, weight: Array, guess: Array) -> Array:
         """Each agent's argmin over X of `v(x) + weight / 2 * |x - target|^2`, as `[row, agent, width]`.
 
-        ADMM needs it. `weight` is `[row, agent]`, and `guess` may warm-start a solver.
+        `weight` is `[row, agent]`, and `guess` may warm-start a solver.
         """
-        raise NotImplementedError(f"{type(self).__name__} has no proximal step.")
+
+    def descend(self, functions: Functions, x: Array, slope: Array, step: Array) -> Array:
+        """Each agent's argmin over X of `step * slope . z + |z - x|_M^2 / 2`, as `[row, agent, width]`.
+
+        `step` is `[row, agent]`. The metric M is public, and so scaled that 1 is the usual step.
+        """
+        moved = x - step[..., None] / (2 * self.curvature) * slope
+        return self.feasible(functions, moved.reshape(-1, self.size)).reshape(x.shape)
 
     def feasible(self, functions: Functions, x: Array) -> Array:
         """The nearest outcomes to `x[row, n]` that these reports allow."""

@@ -3,8 +3,8 @@
 Each agent keeps a copy of all of x, and the outcome is the median of the copies. A quitter pays nothing,
 and the outcome still binds it. `problems/rendezvous/problem.py` is the shortest example.
 
-A subclass writes `values`, `gradients`, `project`, `minimise`, `minimum`, `describe` and `to_scenario`. For
-`admm`, the default algorithm, it needs `prox` too.
+A subclass writes `values`, `gradients`, `project`, `prox`, `minimise`, `minimum`, `describe` and
+`to_scenario`.
 """
 
 from abc import abstractmethod

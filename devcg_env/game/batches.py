@@ -84,7 +84,7 @@ class Game(Setup):
         cost = sequences * problem.effort(self.is_exact) / _DEFAULT_GAME
         if not self.is_exact:
             cost *= settings.rounds * self.algorithm.effort(problem)
-        if rule.budget_check is not None:
+        if rule.has_fines and rule.reads_gradients:
             window = 1 if self.is_exact else settings.rounds - settings.earliest_filter_start + 1
             points = problem.agents * window
             cost += points**2 * problem.width / 5e5 + points**3 / 5e6

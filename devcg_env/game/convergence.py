@@ -151,30 +151,43 @@ def warn_of_honest_fines(game: Game, fines: Array, where: str) -> None:
     if len(fined := np.flatnonzero(fines > 0)):
         worst = int(fines.argmax())
         more = f", like {counted(len(fined) - 1, 'more truthful agent')}" if len(fined) > 1 else ""
-        _warn(
-            game,
-            f"{game.problem.names[worst]} tells the truth and is fined {fines[worst]:.3g} {where}{more}: "
-            "after {rounds} the copies still differ. Raise `rounds` (`devcg rounds` finds how many the "
-            "truthful game needs), or use the mechanism devcg-strict.",
+        fault = f"{game.problem.names[worst]} tells the truth and is fined {fines[worst]:.3g} {where}{more}"
+        cause = (
+            ": after {rounds} the copies still differ. Raise `rounds` (`devcg rounds` finds how many the "
+            "truthful game needs), or use the mechanism devcg-strict."
         )
+        _warn(game, fault + (", after {rounds}." if game.rule.is_users else cause))
 
 
 def warn_if_unconverged(game: Game, agents: Sequence[int] | None = None) -> None:
     """What `play` would say of the truthful game, as far as it bears on the first few of `agents`."""
     if game.is_exact or game.relative_cost > _DEAREST_CHECKED:
         return
-    if game.rule.name != game.settings.mechanism:
-        game = game.replace(mechanism="devcg")  # A user's rule is called for real games only.
+    if game.rule.may_hide_fines:
+        game = game.replace(mechanism="devcg")  # A user's rule is called only where it has a say.
     wanted = np.zeros(game.problem.agents, bool)
     wanted[list(agents or range(len(wanted)))[:_MOST_PAYMENTS_CHECKED]] = True
     draws = game.draw_seeded([0])
-    # A convex function always passes the filter, so its shortest window will do.
-    draws = draws._replace(filter_start=np.array([game.settings.rounds]))
+    if not game.rule.is_users:
+        # A convex function always passes the filter, so its shortest window will do.
+        draws = draws._replace(filter_start=np.array([game.settings.rounds]))
     reports = game.truthful_reports(draws.types, columns=1)
     with reporting(silent):
         results, transcript = play_chunk(game, reports, draws, wanted)
         warn_of_miss(game, reports, transcript, is_truthful=True)
     warn_of_honest_fines(game, np.nan_to_num(results.fine[0]), "in the truthful game")
+
+
+def _fines_honesty(game: Game, last_round: Transcript, checked: Array, seed: int) -> bool:
+    """Whether the truthful game fines anybody if it ends with this round."""
+    if game.rule.charge(last_round, checked).fine.any():
+        return True
+    if not game.rule.is_users:
+        return False  # A convex function passes the filter in any window.
+    start = game.settings.filter_start
+    start = min(start, last_round.rounds) if isinstance(start, int) else start
+    ended = game.replace(rounds=last_round.rounds, filter_start=start, strategy="tisi")
+    return bool(ended.truthful(ended.draw_seeded([seed])).fine.any())
 
 
 @shows_keywords(Settings)
@@ -201,15 +214,14 @@ def fewest_rounds(
     game = Game(scenario, **settings)
     reports, optima = game.truthful_reports(game.draw_seeded([seed]).types, columns=1), None
     rule, checked = checks_needed(game, reports, np.ones(game.problem.agents, bool))
-    closest, check = np.inf, rule.budget_check
+    closest = np.inf
     for rounds, transcript in zip(
         range(1, limit + 1), transcripts_by_round(game, rule, reports, checked), strict=False
     ):
         with reporting(silent):
             optima = optima or Optima(game, reports, transcript)
         miss = optima.miss(transcript)
-        # A convex function's gradients always pass the filter.
-        if miss is None and not (check and check(transcript, checked).any()):
+        if miss is None and not (rule.has_fines and _fines_honesty(game, transcript, checked, seed)):
             return rounds
         closest = min(closest, miss.gap if miss else -np.inf)
         listener.report(rounds / limit)

@@ -83,13 +83,14 @@ def checks_needed(game: Setup, reports: Reports, wanted: Array) -> tuple[Rule, A
     same function throughout cannot fail a check, and is not checked. If that leaves nobody, the checks and
     the sequences that only they need are left out. Under the paper's ADMM, even honest copies can differ.
     """
-    if game.rule.budget_check is None:
+    if not game.rule.reads_gradients:
         return game.rule, np.zeros(reports.joins.shape, bool)
-    checked = reports.joins & wanted
+    # Under a user's rule, anybody's errors may enter a wanted payment.
+    checked = reports.joins & (wanted | game.rule.is_users)
     if not game.solver.ends_on_outcome:
         return game.rule, checked
     checked &= ~reports.is_consistent()
-    return game.rule if checked.any() else game.rule.without_checks(), checked
+    return game.rule if game.rule.is_users or checked.any() else game.rule.without_checks(), checked
 
 
 def transcripts_by_round(game: Setup, rule: Rule, reports: Reports, checked: Array) -> Iterator[Transcript]:

@@ -46,7 +46,7 @@ def transcribe(
         residues=residues,
         bids=bids,
         own_public_costs=None if rule.floor is None else _own_public_costs(problem, plan, endings),
-        capacity_errors=capacity_errors(problem, reports, plan, endings) if rule.budget_check else None,
+        capacity_errors=capacity_errors(problem, reports, plan, endings) if rule.reads_gradients else None,
         has_counterpart=plan.has_counterpart,
         width=problem.width,
         allowance=game.allowance,

@@ -1,8 +1,9 @@
 """`mechanism_options`: the parameters of a payment rule."""
 
 import inspect
-from collections.abc import Callable, Collection, Mapping
+from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 from devcg_env.core import InputError, NonNegative, Real, Schema, refuse_unknown, validated
@@ -30,21 +31,30 @@ def with_options(rule: Rule, options: Mapping[str, Any]) -> Rule:
     return replace(rule, **{name: getattr(checked, name) for name in options})
 
 
-def check_users_options(
-    taker: Callable[..., Any], options: Mapping[str, Any], rule: str, after: int = 0
-) -> None:
-    """That `taker` can be called with `options` as keywords, `after` so many positional arguments."""
+def _keywords(taker: Callable[..., Any], after: int) -> tuple[list[inspect.Parameter], bool]:
+    """Those that it names `after` so many positional arguments, and whether it takes any others too."""
     try:
         parameters = list(inspect.signature(taker).parameters.values())
     except ValueError:  # A compiled function may have no signature.
-        return
+        return [], True
     named = [
         each for each in parameters[after:] if each.kind in (each.POSITIONAL_OR_KEYWORD, each.KEYWORD_ONLY)
     ]
-    if not any(each.kind is each.VAR_KEYWORD for each in parameters):
-        _refuse_others(options, [each.name for each in named], rule)
-    if hasattr(taker, "__wrapped__"):
-        return  # A decorator may supply the rest.
-    for each in named:
-        if each.default is each.empty and each.name not in options:
-            raise InputError(f"The mechanism {rule} needs {each.name!r}: give it in mechanism_options.")
+    return named, any(each.kind is each.VAR_KEYWORD for each in parameters)
+
+
+def share_options(
+    takers: Sequence[Callable[..., Any]], options: Mapping[str, Any], rule: str, after: int = 0
+) -> list[Callable[..., Any]]:
+    """Bind to each of a user's `takers` the options that it takes, `after` so many positional arguments."""
+    keywords = [_keywords(taker, after) for taker in takers]
+    if not any(takes_any for _, takes_any in keywords):
+        _refuse_others(options, dict.fromkeys(each.name for named, _ in keywords for each in named), rule)
+    bound: list[Callable[..., Any]] = []
+    for taker, (named, takes_any) in zip(takers, keywords, strict=True):
+        missing = [each.name for each in named if each.default is each.empty and each.name not in options]
+        if missing and not hasattr(taker, "__wrapped__"):  # A decorator may supply the rest.
+            raise InputError(f"The mechanism {rule} needs {missing[0]!r}: give it in mechanism_options.")
+        names = {each.name for each in named}
+        bound.append(partial(taker, **{key: options[key] for key in options if takes_any or key in names}))
+    return bound

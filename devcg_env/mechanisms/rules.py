@@ -3,13 +3,13 @@
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import Literal, NamedTuple
+from typing import ClassVar, Literal, NamedTuple
 
 import numpy as np
 
 from devcg_env.core import Array, Transcript, kernel
 from devcg_env.mechanisms.budget_checks import pairwise_budget_errors, social_budget_errors
-from devcg_env.mechanisms.filter.gradients import filter_errors
+from devcg_env.mechanisms.filter.gradients import summed_corrections
 
 
 class BoundFacts(NamedTuple):
@@ -124,6 +124,9 @@ class Rule:
     Certificates rest on `gain_bound` and `pays`. Set them only if their proofs hold for these very payments.
     """
 
+    # Whether a user wrote it. Its bound is then a claim, and its payments may hold a fine that nobody sees.
+    is_users: ClassVar[bool] = False
+
     name: str
     # What each agent pays before any fine, `[game, agent]`.
     payments: Callable[[Transcript], Array]
@@ -150,6 +153,15 @@ class Rule:
     fine_scale: float = 1.0
 
     @property
+    def has_fines(self) -> bool:
+        return self.budget_check is not None
+
+    @property
+    def may_hide_fines(self) -> bool:
+        """Whether a fine of 0 says nothing, so that no report may claim that nobody is fined."""
+        return self.is_users and not self.has_fines
+
+    @property
     def passes_gifts(self) -> bool:
         """Whether any amount added to a budget in the sequence without i is paid to i, unfined."""
         fines_gifts = self.budget_check is pairwise_budget_errors and self.fine_scale > 0
@@ -170,10 +182,8 @@ class Rule:
             payment = np.fmax(payment, self.floor + transcript.own_public_costs) * transcript.joins
         if self.budget_check is None:
             return Charges(payment, np.zeros(payment.shape), np.zeros(payment.shape), np.zeros(payment.shape))
-        filter_error = filter_errors(transcript, checked)
+        filter_error = summed_corrections(transcript, checked)
         budget_error = self.budget_check(transcript, checked)
-        # With nobody else there is no game to manipulate, and a lone participant pays nothing.
-        filter_error *= transcript.has_counterpart[:, None]
         error = filter_error + budget_error
         fine = np.where(error > 0, self.fine_scale * (transcript.rounds * error + 1), 0.0)
         return Charges(payment + fine, fine, filter_error, budget_error)

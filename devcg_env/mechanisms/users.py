@@ -1,41 +1,71 @@
 """A user's own payment rule, brought into the shape of the built-in ones."""
 
 from collections.abc import Callable, Mapping
+from dataclasses import dataclass
 from functools import partial
 from typing import Any
 
 import numpy as np
 
 from devcg_env.core import Array, InputError, Transcript, finite_array
-from devcg_env.mechanisms.options import check_users_options
-from devcg_env.mechanisms.rules import Rule
+from devcg_env.mechanisms.checks import Hearing
+from devcg_env.mechanisms.options import share_options
+from devcg_env.mechanisms.rules import Charges, Rule
 
 
-def _checked_payments(name: str, payments: Callable[[Transcript], Any], transcript: Transcript) -> Array:
-    paid = finite_array(payments(transcript), f"What the mechanism {name} returns")
+@dataclass(frozen=True)
+class UsersRule(Rule):
+    """It runs the checks itself, if it wants them."""
+
+    is_users = True
+    fines: Callable[[Transcript], Array] | None = None
+
+    @property
+    def has_fines(self) -> bool:
+        return self.fines is not None
+
+    def charge(self, transcript: Transcript, checked: Array) -> Charges:
+        heard, shape = Hearing.of(transcript, checked), transcript.joins.shape
+        payment = self.payments(heard)
+        fine = np.zeros(shape) if self.fines is None else self.fines(heard)
+        # A bound counts on a liar's fine being at best 0.
+        if (fine < 0).any():
+            raise InputError(
+                f"The mechanism {self.name} gave a fine of {fine.min():.3g}. "
+                "A fine cannot be negative: put rewards in `payments`."
+            )
+        errors = (heard.found.get(check, np.zeros(shape)) for check in ("filter", "budget"))
+        return Charges(payment + fine, fine, *errors)
+
+
+def _checked(what: str, method: Callable[[Transcript], Any], transcript: Transcript) -> Array:
+    paid = finite_array(method(transcript), f"What the {what} returns")
     if paid.shape != transcript.joins.shape:
-        expected = transcript.joins.shape
-        raise InputError(f"The mechanism {name} must return [game, agent] = {expected}, not {paid.shape}.")
+        raise InputError(
+            f"The {what} must return [game, agent] = {transcript.joins.shape}, not {paid.shape}."
+        )
     return np.where(transcript.joins, paid, 0.0)
 
 
 def users_rule(mechanism: Any, name: str, options: Mapping[str, Any]) -> Rule:
-    """A class is built with the `options`. A function, or an object's `payments`, is called with them."""
+    """A class is built with the `options`. A function, or an object's methods, are called with them."""
     if isinstance(mechanism, type):
-        check_users_options(mechanism, options, name)
-        mechanism, options = mechanism(**options), {}
-    payments = getattr(mechanism, "payments", mechanism)
+        mechanism, options = share_options([mechanism], options, name)[0](), {}
+    payments, fines = getattr(mechanism, "payments", mechanism), getattr(mechanism, "fines", None)
     if not callable(payments):
         raise InputError(
             f"mechanism must be a name, a function or an object with `payments`, not {mechanism!r}."
         )
-    check_users_options(payments, options, name, after=1)
+    methods = share_options([payments, fines] if callable(fines) else [payments], options, name, after=1)
     central = bool(getattr(mechanism, "central", False))
-    return Rule(
+    reports_at_outcomes = bool(getattr(mechanism, "reports_at_outcomes", False))
+    return UsersRule(
         name,
-        partial(_checked_payments, name, partial(payments, **options)),
+        partial(_checked, f"mechanism {name}", methods[0]),
         getattr(mechanism, "gain_bound", None),
+        fines=partial(_checked, f"method `fines` of {name}", methods[1]) if callable(fines) else None,
         central=central,
         reads_bids=True,
-        reads_gradients=not central and bool(getattr(mechanism, "reads_gradients", True)),
+        reads_gradients=reports_at_outcomes or bool(getattr(mechanism, "reads_gradients", not central)),
+        reports_at_outcomes=reports_at_outcomes,
     )

@@ -13,6 +13,7 @@ from devcg_env.negotiation.subgradient import Subgradient
 
 ALGORITHMS: dict[str, Callable[[], Algorithm[SharedDecision]]] = {
     "admm": ADMM,
+    "textbook-admm": ADMM,  # the same, even on a problem that has a tuned `admm` of its own
     "cutting-plane": CuttingPlane,
     "gradient-tracking": GradientTracking,
     "subgradient": Subgradient,

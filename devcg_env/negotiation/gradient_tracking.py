@@ -6,38 +6,31 @@
 
 so y_i tracks the agents' mean gradient. A round's message is z_i with the old y_i.
 
-The metric M is a public multiple of the identity, unless a problem knows better. The step is constant
-at first and then shrinks, which settles kinks and functions steeper than expected.
+M is the problem's public metric, in which `sequences.descend` steps. The step is constant at first and
+then shrinks, which settles kinks and functions steeper than expected.
+
+It uses only what docs/extending.md lists, so a copy can start an algorithm of your own.
 """
 
-from typing import TypeVar
-
-from devcg_env.core import Array, SharedDecision
+from devcg_env.core import SharedDecision
 from devcg_env.negotiation.algorithm import RoundByRound, State
 from devcg_env.negotiation.sequences import Sequences
-
-AnySharedDecision = TypeVar("AnySharedDecision", bound=SharedDecision, contravariant=True)
 
 _STEADY_ROUNDS_PER_AGENT = 25
 _ROUNDS_TO_HALVE = 10
 
 
-class GradientTracking(RoundByRound[AnySharedDecision]):
-    def descended(
-        self, sequences: Sequences[AnySharedDecision], x: Array, slope: Array, step: float
-    ) -> Array:
-        return sequences.project(x - step / (2 * sequences.problem.curvature) * slope)
-
-    def start(self, sequences: Sequences[AnySharedDecision]) -> State:
+class GradientTracking(RoundByRound[SharedDecision]):
+    def start(self, sequences: Sequences[SharedDecision]) -> State:
         x = sequences.starting_point()
         gradient = sequences.gradient(x)
         return {"x": x, "gradient": gradient, "tracker": gradient, "round": 0}
 
-    def step(self, sequences: Sequences[AnySharedDecision], state: State) -> State:
+    def step(self, sequences: Sequences[SharedDecision], state: State) -> State:
         now = state["round"] + 1
-        late = max(0, now - _STEADY_ROUNDS_PER_AGENT * sequences.problem.agents)
+        late = max(0, now - _STEADY_ROUNDS_PER_AGENT * sequences.members.shape[1])
         step = sequences.step_scale / (1 + late / _ROUNDS_TO_HALVE)
-        x = sequences.mixing @ self.descended(sequences, state["x"], state["tracker"], step)
+        x = sequences.mixing @ sequences.descend(state["x"], state["tracker"], step)
         gradient = sequences.gradient(x)
         tracker = sequences.mixing @ state["tracker"] + (gradient - state["gradient"])
         return {"x": x, "gradient": gradient, "tracker": tracker, "round": now}

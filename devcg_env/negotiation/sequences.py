@@ -54,10 +54,10 @@ class Sequences(Generic[Kind]):
         return self.project(np.zeros(self.functions.tilt.shape))
 
     def value(self, x: Array) -> Array:
-        return self.problem.values(self.functions, x)
+        return self.problem.values(self.functions, self._for_each(x, "value"))
 
     def gradient(self, x: Array) -> Array:
-        return self.problem.gradients(self.functions, x[:, :, None])[:, :, 0]
+        return self.problem.gradients(self.functions, self._for_each(x, "gradient")[:, :, None])[:, :, 0]
 
     def project(self, x: Array) -> Array:
         """Each agent's nearest feasible point."""
@@ -67,8 +67,13 @@ class Sequences(Generic[Kind]):
 
     def prox(self, target: Array, weight: ArrayLike) -> Array:
         """Each agent's feasible x with the least `v(x) + weight / 2 * |x - target|^2`."""
-        target, weights = self._like_x(target, "target"), self._weights(weight)
+        target, weights = self._like_x(target, "target"), self._positive(weight)
         return self.problem.prox(self.functions, target, weights, guess=self.project(target))
+
+    def descend(self, x: Array, slope: Array, step: ArrayLike = 1.0) -> Array:
+        """Each agent's projected step from `x` down `slope`, in the problem's public metric."""
+        x, slope = self._like_x(x, "x to descend from"), self._like_x(slope, "slope")
+        return self.problem.descend(self.functions, x, slope, self._positive(step, "step of `descend`"))
 
     def best_reply(self, prices: Array) -> Array:
         """In a market, each agent's feasible x with the least `v(x) - prices . x`."""
@@ -77,7 +82,7 @@ class Sequences(Generic[Kind]):
     def operator_prox(self, target: Array, weight: ArrayLike) -> Array:
         """In a market, the y, 0 for the absent, with the least `g(y) + weight / 2 * |y - target|^2`."""
         market = self._market("operator_prox")
-        return market.operator_prox(self._like_x(target, "target"), self._weights(weight), self.members)
+        return market.operator_prox(self._like_x(target, "target"), self._positive(weight), self.members)
 
     def _market(self, member: str) -> Market:
         if not isinstance(self.problem, Market):
@@ -92,10 +97,19 @@ class Sequences(Generic[Kind]):
             )
         return array
 
-    def _weights(self, weight: ArrayLike) -> Array:
-        weights, shape = finite_array(weight, "The weight of a proximal step"), self.members.shape
-        if weights.shape not in ((), shape[1:], (shape[0], 1), shape) or (weights <= 0).any():
+    def _for_each(self, x: Array, member: str) -> Array:
+        """Kernels check no bounds, so a point that stands for several agents or sequences is repeated."""
+        if np.shape(x) == (shape := self.functions.tilt.shape):
+            return np.asarray(x, float)
+        try:
+            return np.array(np.broadcast_to(x, shape), float, order="C")
+        except ValueError:
             raise InputError(
-                "The weight of a proximal step must be positive: a number, or [sequence, agent]."
-            )
-        return np.broadcast_to(weights, shape).copy()
+                f'sequences.{member} needs the shape of "x", {shape}, not {np.shape(x)}.'
+            ) from None
+
+    def _positive(self, given: ArrayLike, what: str = "weight of a proximal step") -> Array:
+        numbers, shape = finite_array(given, f"The {what}"), self.members.shape
+        if numbers.shape not in ((), shape[1:], (shape[0], 1), shape) or (numbers <= 0).any():
+            raise InputError(f"The {what} must be positive: a number, or [sequence, agent].")
+        return np.full(shape, numbers)

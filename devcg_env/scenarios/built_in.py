@@ -10,7 +10,6 @@ from devcg_env.negotiation import ALGORITHMS, MARKET_ALGORITHMS, Algorithm, Exac
 from devcg_env.problems.ev_charging.admm import ChargingADMM
 from devcg_env.problems.ev_charging.problem import EVCharging
 from devcg_env.problems.ev_charging.scenario import ChargingScenario
-from devcg_env.problems.ev_charging.tracking import ChargingTracking
 from devcg_env.problems.markets.charging_site.negotiation import SiteExchange
 from devcg_env.problems.markets.charging_site.problem import ChargingSite
 from devcg_env.problems.markets.charging_site.scenario import SiteScenario
@@ -28,7 +27,7 @@ PROBLEMS: dict[str, Any] = {
 DEFAULT_SCENARIO = next(iter(PROBLEMS))
 # A problem's own forms of the algorithms of its kind.
 _OWN_ALGORITHMS: dict[type[Problem], dict[str, Callable[[], Algorithm[Any]]]] = {
-    EVCharging: {"admm": ChargingADMM, "gradient-tracking": ChargingTracking},
+    EVCharging: {"admm": ChargingADMM},
     Dispatch: {"exchange": DispatchExchange},
     ChargingSite: {"exchange": SiteExchange},
 }

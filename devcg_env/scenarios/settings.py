@@ -93,10 +93,12 @@ class Settings(Options):
     mechanism_options: Annotated[Any, _GAME.but(default="none")] = Field(default_factory=dict)
     """The [rule's parameters](mechanisms.md#options), such as `{"floor": 1}` or `floor=1,fine_scale=2`."""
     algorithm: Annotated[Any, _NEGOTIATION.but(default="{}; `exchange` on markets")] = "admm"
-    """[How agents negotiate](algorithms.md): `admm`, `exchange`, `cutting-plane`, `gradient-tracking`,
-    `subgradient`, or your own, such as `file.py:name`. `exact` solves centrally instead."""
+    """[How agents negotiate](algorithms.md): `admm`, `textbook-admm`, `exchange`, `cutting-plane`,
+    `gradient-tracking`, `subgradient`, or your own, such as `file.py:name`. `exact` solves centrally
+    instead."""
     network: Annotated[Any, _NEGOTIATION] = "ring"
-    """Who talks to whom: `ring`, `complete`, `line`, `star`, or edges, as `[[0, 1], [1, 2]]` or `0-1,1-2`."""
+    """Who talks to whom: `ring`, `complete`, `line`, `star`, or edges, as `[[0, 1], [1, 2]]` or `0-1,1-2`.
+    `exchange` ignores it."""
     rounds: Annotated[Whole, Field(ge=1, le=MAX_ROUNDS), _NEGOTIATION.but(commands=_PLAYING)] = 300
     """Rounds of negotiation, the paper's k_f."""
     filter_start: Annotated[Any, _GAME.but(commands=_PLAYING, default="`rounds` - 4, at least 0")] = None

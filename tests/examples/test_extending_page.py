@@ -45,7 +45,7 @@ def test_listed_members_have_the_listed_shapes():
     class Looking:
         def start(self, sequences):
             scope = {"sequences": sequences, "x": sequences.starting_point(), "weight": 1.0}
-            scope["prices"] = 0 * scope["x"]
+            scope |= {"prices": 0 * scope["x"], "slope": scope["x"], "step": 1.0}
             shapes.update({name: np.shape(eval(f"sequences.{name}", scope)) for name in listed("sequences")})
             return {"x": scope["x"], "prices": scope["prices"]}
 
@@ -58,7 +58,7 @@ def test_listed_members_have_the_listed_shapes():
             return np.zeros(transcript.joins.shape)
 
     devcg_env.play(scenario="dispatch", algorithm=Looking, mechanism=Looking, rounds=9, tolerance=1e9)
-    steps = ["prox(x, weight)", "operator_prox(x, weight)", "best_reply(prices)"]
+    steps = ["prox(x, weight)", "operator_prox(x, weight)", "best_reply(prices)", "descend(x, slope, step)"]
     assert shapes == {
         **dict.fromkeys(["starting_point()", "gradient(x)", "project(x)", *steps], (6, 5, 1)),
         **dict.fromkeys(["value(x)", "members"], (6, 5)),

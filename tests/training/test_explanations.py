@@ -109,7 +109,7 @@ def test_the_deficit_of_vcg_stands_beside_its_certificate(devcg):
 @pytest.mark.parametrize(
     ("gift", "words"),
     [
-        (1e6, ["certified", "deficit of 3,999,987", "Joining is no worse", "No honest agent is fined"]),
+        (1e6, ["certified", "deficit of 3,999,987", "Joining is no worse", "has no method `fines`"]),
         (-1e6, ["surplus of 4,000,013", "Staying out beats joining for agent_0"]),
     ],
 )

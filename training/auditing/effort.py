@@ -1,6 +1,5 @@
 """How many games an audit's searches get by default. Costly games get fewer, as do settled seats."""
 
-from devcg_env.core import is_reference
 from devcg_env.game import Game
 
 SPOT_CHECK_STEPS = 250
@@ -18,12 +17,6 @@ def search_steps(game: Game, asked: int | None) -> int | None:
     return max(_FEWEST_GAMES, int(_EFFORT_IN_DEFAULT_GAMES / cost))
 
 
-def _has_built_in_rule(game: Game) -> bool:
-    mechanism = game.settings.mechanism
-    return isinstance(mechanism, str) and not is_reference(mechanism)
-
-
 def is_settled(game: Game, most_gain: float | None, epsilon: float) -> bool:
-    """Whether a gain of `most_gain` leaves nothing to find. A user's bound is only a claim."""
-    negligible = _NEGLIGIBLE * min(epsilon, game.settings.tolerance)
-    return _has_built_in_rule(game) and most_gain is not None and most_gain <= negligible
+    """Whether a gain of `most_gain` leaves nothing to find."""
+    return most_gain is not None and most_gain <= _NEGLIGIBLE * min(epsilon, game.settings.tolerance)

@@ -92,4 +92,5 @@ class HonestGames:
                 for agent, (name, result) in enumerate(honest.agents.items())
                 if result.penalty > 0 and agent not in liars
             },
+            fines="counted" if game.rule.has_fines else "unknown" if game.rule.may_hide_fines else "none",
         )

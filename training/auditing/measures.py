@@ -24,7 +24,7 @@ def _best_found(target: Target, draw: Draws, request: Request, progress: Progres
 
 def _fine_rates(target: Target, request: Request) -> tuple[float | None, float | None]:
     """How often the agent is fined: for its own random lies, and while only the others lie."""
-    if target.game.rule.budget_check is None or target.game.problem.agents == 1:
+    if not target.game.rule.has_fines or target.game.problem.agents == 1:
         return None, None
     game, agent = target.game.replace(strategy="tisd", allow_quit=False), target.agents[0]
     codec, random = ActionCodec(game), request.random("rates")
@@ -61,7 +61,7 @@ def measure(
         spite_harm,
         coalition_gain,
         *_fine_rates(target, request),
-        honest.honest_fines.get(game.problem.names[agent], 0.0),
+        None if honest.fines == "unknown" else honest.honest_fines.get(game.problem.names[agent], 0.0),
     )
 
 

@@ -128,12 +128,25 @@ def _run_as_asked(
         has_no_room = thresholds.verdict(0.0, bound) == "certified"
     else:
         has_no_room = request.steps is None and is_settled(game, bound, thresholds.epsilon)
-    if has_no_room:
-        check = _spot_check(target, request, part_of(progress, 0, 10))
-        # A bound can fail, such as on a user's problem that is not convex.
-        if is_settled(game, check.values[check.winner] - (bound or 0.0), thresholds.epsilon):
-            return check
-        progress = part_of(progress, 1, 10, 9)
+    if not has_no_room:
+        return _run_in_full(target, request, bound, progress, family)
+    assert bound is not None
+    check = _spot_check(target, request, part_of(progress, 0, 10))
+    # A bound can fail, such as on a user's problem that is not convex.
+    has_stood = is_settled(game, check.values[check.winner] - bound, thresholds.epsilon)
+    if has_stood and not game.rule.is_users:
+        return check
+    # A user's bound is only a claim, so it must stand the full attack too. Then it is reported as ours is.
+    full = _run_in_full(target, request, bound, part_of(progress, 1, 10, 9), family)
+    beats_bound = full.values[full.winner] > max(bound, check.values[check.winner])
+    return check if has_stood and not beats_bound else full
+
+
+def _run_in_full(
+    target: Target, request: Request, bound: float | None, progress: Progress, family: Family | None
+) -> Portfolio:
+    game, steps = target.game, search_steps(target.game, request.steps)
+    thresholds = request.thresholds(game)
     if request.coalitions:
         return _screen(Portfolio(target, request, steps), bound, family, progress)
     portfolio = _run_all(Portfolio(target, request, steps), part_of(progress, 0, 5, 4))

@@ -1,7 +1,7 @@
 """Families of lies whose gain has no limit. docs/coalitions.md says why each gains at least its size.
 
 A family is reported only if its proof holds for the rule, the audited strategy allows it, and playing it
-bears the proof out.
+bears the proof out. A user's rule has no such proof, but faces the same lie if it pays.
 """
 
 import math
@@ -40,7 +40,7 @@ class Family(NamedTuple):
 def _gifts(target: Target) -> Iterator[Family]:
     """One member overstates its cost in the sequence without a partner, or else in all side sequences."""
     game = target.game
-    if game.rule.passes_gifts and len(target.agents) > 1:
+    if (game.rule.passes_gifts or game.rule.is_users) and len(target.agents) > 1:
         partner, liar = (game.problem.names[agent] for agent in target.agents[:2])
         greatest = game.settings.offset_range
         yield Family("gift", liar, lambda size: {"without": {partner: {"offset": size}}}, greatest)
@@ -80,13 +80,13 @@ def _played(target: Target, family: Family, draw: Draws) -> Unbounded | None:
     return Unbounded(family.kind, family.liar, sizes, gains, profiles)
 
 
-def unbounded_family(target: Target, draw: Draws) -> tuple[Family, Unbounded] | None:
-    """A family that the target can play without limit on the one game of `draw`, and what it gained."""
+def unbounded_family(target: Target, draw: Draws) -> tuple[Family, Unbounded | None] | None:
+    """A family that pays on the one game of `draw`, and what it gained if it provably has no limit."""
     if target.objective == "spite":
         return None
     for family in (*_gifts(target), *_must_run_bids(target)):
         with suppress(InputError):  # No action tells the lie, or float64 cannot settle it.
             family.as_attacker().actions(target)
             if shown := _played(target, family, draw):
-                return family, shown
+                return family, None if target.game.rule.is_users else shown
     return None

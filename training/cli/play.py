@@ -48,13 +48,15 @@ def rounds(
     """Find the fewest rounds at which every truthful sequence meets the tolerance, and nobody is fined."""
     from devcg_env import fewest_rounds
     from devcg_env.core import counted, reporting
+    from devcg_env.game import Game
     from training.progress import progress_bar
     from training.storage import to_json
 
     with prints_to_stderr(), progress_bar(f"Trying up to {limit:,} rounds") as report, reporting(report):
         fewest = fewest_rounds(scenario=scenario, limit=limit, seed=seed, **given)
+        unfined = ", with nobody fined," if Game(scenario, **given).rule.has_fines else ""
     print(
         to_json({"rounds": fewest})
         if json
-        else f"The truthful game first meets the tolerance, with nobody fined, at {counted(fewest, 'round')}."
+        else f"The truthful game first meets the tolerance{unfined} at {counted(fewest, 'round')}."
     )

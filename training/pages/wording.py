@@ -130,7 +130,11 @@ def _on_efficiency(outcomes: Sequence[HonestOutcome], tolerance: float) -> str:
 
 
 def _on_fines(outcomes: Sequence[HonestOutcome]) -> str:
-    harshest = max(outcomes, key=lambda outcome: outcome.total_fines)
+    harshest = max(outcomes, key=lambda outcome: outcome.total_fines or 0.0)
+    if harshest.fines == "unknown":
+        return "The rule has no method `fines`, so any fine counts as part of a payment."
+    if harshest.fines == "none":
+        return "The rule has no fine."
     if not harshest.honest_fines:
         return "No honest agent is fined."
     fined = some_names(list(harshest.honest_fines))

@@ -32,7 +32,7 @@ class Measures:
     coalition_gain: float | None  # the most joint gain found with the next agent
     detection_rate: float | None  # of random moderate lies that differ between sequences
     honest_fine_rate: float | None  # for a truthful agent, while the others tell random consistent lies
-    truthful_fine: float
+    truthful_fine: float | None  # None under a user's rule without `fines`
 
 
 @dataclass(frozen=True)
@@ -47,10 +47,12 @@ class HonestOutcome:
     pivotal: list[str]  # the agents whose VCG payment is set by the market's penalty
     efficiency_loss: float | None
     honest_fines: dict[str, float]  # of every truthful agent that is fined
+    # Whether the rule has fines. A user's rule without `fines` may hold some in its payments.
+    fines: Literal["counted", "none", "unknown"] = "counted"
 
     @property
-    def total_fines(self) -> float:
-        return sum(self.honest_fines.values())
+    def total_fines(self) -> float | None:
+        return None if self.fines == "unknown" else sum(self.honest_fines.values())
 
     @property
     def cost(self) -> float:

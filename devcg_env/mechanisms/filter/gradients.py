@@ -75,13 +75,14 @@ def filter_corrections(states: Array, gradients: Array, allowance: float) -> Arr
     return ((filtered - levelled) ** 2).sum(1)
 
 
-def filter_errors(transcript: Transcript, checked: Array) -> Array:
+def summed_corrections(transcript: Transcript, checked: Array) -> Array:
     """`[game, agent]`: the sum of squared corrections from `filter_start` on, where `checked`.
 
     At each step the social sequence comes first, then the others by agent index.
     """
     errors = np.zeros(checked.shape)
-    games, owners = np.nonzero(checked)  # One series of points for each.
+    # One series of points for each. With nobody else there is no game to manipulate.
+    games, owners = np.nonzero(checked & transcript.has_counterpart[:, None])
     if len(games):
         states, gradients = transcript.history
         points, width = states.shape[2:]

@@ -1,4 +1,4 @@
-"""The central solve: Newton's method on the 24 hourly prices.
+"""The central solve, and one agent's proximal step: Newton's method on the 24 hourly prices.
 
 At a given price each vehicle answers alone, so the work grows with the fleet and not its square.
 The price is right when it equals the marginal congestion cost of the answers. A vehicle whose owner
@@ -164,3 +164,40 @@ def minimise(
                 terms[vehicle, _GIVE_OVER] = give if over_box else 0.0
             _settle_price(slope, work, terms, _Row(tilt[row], limits, x[row], inside, matrix))
         gaps[row] = slope / 2 * total(load(work, _RESIDUAL) * load(work, _RESIDUAL))
+
+
+@kernel
+def prox(
+    start: int, stop: int, pulse: Array, functions: Functions, feeder: Feeder, weights: Array, x: Array
+) -> None:
+    """Take each `x[row, agent]` from a guess to the least of its function plus `weight / 2 * |x|^2`.
+
+    `start` and `stop` count the agents of all rows.
+    """
+    limits, need, demand, wear, congestion, _ = feeder
+    fleet = len(need)
+    work, matrix = np.zeros((4, WIDTH)), np.zeros((WIDTH, WIDTH))
+    terms, inside = np.zeros((fleet, 5)), np.zeros(fleet, np.int64)
+    store(work, _DEMAND, load(demand, 0))
+    for holder in range(start, stop):
+        pulse[DONE] = holder - start
+        if pulse[STOP]:
+            return
+        row, own = divmod(holder, fleet)
+        scale, weight = functions.scale[row, own], weights[row, own]
+        slope, drawn = max(2 * scale * congestion, 1e-20 * weight), load(demand, 0)
+        for vehicle in range(fleet):
+            drawn += load(x[row, own], vehicle)
+            terms[vehicle, _LEVEL], terms[vehicle, _NEED] = 0.0, need[vehicle]
+        store(work, _PRICE, slope * drawn)
+        store(work, _STEP, 0.0)
+        answer = _Row(functions.tilt[row, own], limits, x[row, own], inside, matrix)
+        for floor in (*_FLOORS, 0.0):
+            if 0 < floor * slope <= weight:
+                continue
+            for vehicle in range(fleet):
+                terms[vehicle, _CURVATURE], terms[vehicle, _GIVE_UNDER] = max(weight, floor * slope), FREE
+            terms[own, _CURVATURE] += 2 * wear * scale
+            pull = 2 * functions.types[row, own, 0] * scale
+            terms[own, _GIVE_UNDER] = min(terms[own, _CURVATURE] / pull, FREE)
+            _settle_price(slope, work, terms, answer)

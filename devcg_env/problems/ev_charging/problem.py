@@ -20,10 +20,11 @@ from devcg_env.core import (
     Minimum,
     SharedDecision,
     counted,
+    dense,
     plain_text,
     run_split,
 )
-from devcg_env.problems.ev_charging import costs, optimum
+from devcg_env.problems.ev_charging import costs, descent, optimum
 
 HOURS = 24
 WEAR = 0.002
@@ -83,6 +84,19 @@ class EVCharging(SharedDecision):
         costs.project(nearest.reshape(-1, HOURS), self.feeder)
         return nearest
 
+    def prox(self, functions: Functions, target: Array, weight: Array, guess: Array) -> Array:
+        x, weight = np.array(guess, float, order="C"), dense(weight)
+        pulled = functions._replace(tilt=functions.tilt - weight[..., None] * target)
+        run_split(optimum.prox, weight.size, weight.size * 5e4, pulled, self.feeder, weight, x)
+        return x
+
+    def descend(self, functions: Functions, x: Array, slope: Array, step: Array) -> Array:
+        between_hours, z = 2 * WEAR + 2 * self.beta, np.empty(x.shape)
+        public = (functions.scale > 0, self.limits, self.need)
+        give = between_hours / (2 * descent.TYPICAL_ALPHA)
+        descent.descend(dense(x), dense(slope), *public, step / between_hours, give, z)
+        return z
+
     def minimise(self, functions: Functions, over_box: bool = False) -> Array:
         rows = len(functions.scale)
         x, gaps = np.empty((rows, self.size)), np.empty(rows)
@@ -106,8 +120,8 @@ class EVCharging(SharedDecision):
         amounts = np.take_along_axis(np.broadcast_to(self.limits, slope.shape), cheapest_first, -1)
         if not over_box:
             amounts = np.diff(np.minimum(amounts.cumsum(-1), self.need[:, None]), prepend=0)
-        descent = (prices * amounts - slope * x.reshape(slope.shape)).sum((1, 2))
-        return Minimum(x, self.values(functions, x[:, None]).sum(1) + descent)
+        drop = (prices * amounts - slope * x.reshape(slope.shape)).sum((1, 2))
+        return Minimum(x, self.values(functions, x[:, None]).sum(1) + drop)
 
     def public_features(self) -> Array:
         curve = self.demand / (np.abs(self.demand).max() or 1.0)

@@ -50,7 +50,9 @@ def test_the_theorems_need_enough_rounds(monkeypatch):
 
 
 def test_a_filter_that_corrects_everybody_fails_both_claims_on_it(monkeypatch):
-    monkeypatch.setattr(rules, "filter_errors", lambda transcript, wanted: np.ones(transcript.joins.shape))
+    monkeypatch.setattr(
+        rules, "summed_corrections", lambda transcript, wanted: np.ones(transcript.joins.shape)
+    )
     monkeypatch.setattr(theorems, "ALGORITHMS", ["admm"])
     assert verdicts(theorems.more_rounds, SHORT)[5] is False
     assert verdicts(detection.detection, SHORT) == [False, False]

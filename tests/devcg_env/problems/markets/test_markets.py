@@ -1,5 +1,7 @@
 """What holds in every market."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from gymnasium.utils.env_checker import check_env
@@ -66,13 +68,51 @@ def test_no_bound_is_claimed_for_prices_from_a_negotiation():
     assert Target(game, [1]).bound(game.draw_seeded([0])) is None
 
 
-@pytest.mark.parametrize("market", MARKETS)
+class ExchangeWithOwnRhos(Exchange):
+    """What the manual says of grids: from round 100, each unit's rho also follows its own residuals."""
+
+    def start(self, sequences):
+        state = super().start(sequences)
+        return state | {"own": np.ones(sequences.members.shape), "sums": 0}
+
+    def step(self, sequences, state):
+        # Rho is divided by the step scale, so one for each unit gives it its own factor.
+        new = super().step(replace(sequences, step_scale=sequences.step_scale / state["own"]), state)
+        sums = state["sums"] + np.array([new["y"] - new["x"], new["y"] - state["y"]])[..., 0] ** 2
+        if new["round"] % 10:
+            return new | {"own": state["own"], "sums": sums}
+        change = np.select([sums[0] > 4 * sums[1], sums[1] > 4 * sums[0]], [2, 0.5], 1)
+        own = (state["own"] * change).clip(1 / 32, 32) if new["round"] >= 100 else state["own"]
+        return new | {"own": own, "sums": 0}
+
+
+@pytest.mark.parametrize(
+    ("market", "rounds", "plain"),
+    [
+        *[("charging-site", rounds, Exchange) for rounds in (35, 300)],
+        *[("dispatch", rounds, Exchange) for rounds in (35, 100)],
+        *[("dispatch", rounds, ExchangeWithOwnRhos) for rounds in (115, 300)],
+    ],
+)
 @pytest.mark.parametrize("strategy", ["tisd", "tv"])
-def test_the_compiled_exchange_is_the_plain_one(market, strategy):
-    game = Game(market, rounds=35, strategy=strategy, stages=3, mechanism="devcg")
+def test_the_compiled_exchange_is_the_plain_one(market, rounds, plain, strategy):
+    # Stages are short: once one has converged, rounding steers rho, and the next stage shows it.
+    game = Game(market, rounds=rounds, strategy=strategy, stages=rounds // 9, mechanism="devcg")
+    compiled, expected = random_play(game, 1), random_play(game.replace(algorithm=plain()), 1)
+    assert compiled.outcome == approx(expected.outcome, abs=1e-7)
+    assert compiled.payoff == approx(expected.payoff, rel=1e-7, abs=1e-6)
+
+
+def test_on_a_grid_the_units_own_rhos_set_in_after_round_100():
+    game = Game("dispatch", rounds=115, mechanism="devcg")
     compiled, plain = random_play(game, 1), random_play(game.replace(algorithm=Exchange()), 1)
-    assert compiled.outcome == approx(plain.outcome, abs=1e-7)
-    assert compiled.payoff == approx(plain.payoff, rel=1e-7, abs=1e-6)
+    assert compiled.payoff != approx(plain.payoff, rel=1e-7, abs=1e-6)
+
+
+@pytest.mark.parametrize("market", MARKETS)
+def test_exchange_ignores_the_network(market):
+    ring, star = (random_play(Game(market, rounds=5, network=each), 1) for each in ("ring", "star"))
+    assert (ring.payoff == star.payoff).all()
 
 
 @pytest.mark.parametrize("market", MARKETS)

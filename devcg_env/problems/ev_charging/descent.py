@@ -1,22 +1,17 @@
-"""Gradient tracking in a metric that is stiff along each day's total, where costs are 1e5 times steeper."""
-
-import numpy as np
+"""A projected step in a metric that is stiff along each day's total, where costs are 1e5 times steeper."""
 
 from devcg_env.core.arrays import Array
 from devcg_env.core.blocks import largest, load, maximum, minimum, store, total
 from devcg_env.core.jit import kernel
-from devcg_env.negotiation.gradient_tracking import GradientTracking
-from devcg_env.negotiation.sequences import Sequences
-from devcg_env.problems.ev_charging.problem import EVCharging
 from devcg_env.problems.ev_charging.water_filling import FREE, water_level
 
 # A fixed public guess, which suits fleets with alphas from about 1 to 100.
-_TYPICAL_ALPHA = 7.0
+TYPICAL_ALPHA = 7.0
 
 
 @kernel
-def _descend(
-    x: Array, slope: Array, members: Array, limits: Array, need: Array, step: float, give: float, out: Array
+def descend(
+    x: Array, slope: Array, members: Array, limits: Array, need: Array, steps: Array, give: float, out: Array
 ) -> None:
     """For each day x of `x[row, agent]`, the feasible day z that minimises
 
@@ -26,20 +21,11 @@ def _descend(
     """
     rows, fleet = members.shape
     for day in range(rows * fleet * fleet):
-        vehicle = day % fleet
-        own_give = give if members[day // (fleet * fleet), vehicle] else FREE
+        row, vehicle = day // (fleet * fleet), day % fleet
+        step, own_give = steps[row, day // fleet % fleet], give if members[row, vehicle] else FREE
         current, limit = load(x, day), load(limits, vehicle)
         # `water_level` pulls the total towards the need, and this shift turns that into the current total.
         shift = (need[vehicle] - total(current)) / own_give
         target = current - step * load(slope, day) - shift
         _, shifted = water_level(target, limit, need[vehicle], own_give, 0.0, largest(target - current))
         store(out, day, minimum(maximum(shifted, 0.0), limit))
-
-
-class ChargingTracking(GradientTracking[EVCharging]):
-    def descended(self, sequences: Sequences[EVCharging], x: Array, slope: Array, step: float) -> Array:
-        problem = sequences.problem
-        between_hours, z = 2 * problem.feeder.wear + 2 * problem.beta, np.empty(x.shape)
-        give = between_hours / (2 * _TYPICAL_ALPHA)
-        _descend(x, slope, sequences.members, problem.limits, problem.need, step / between_hours, give, z)
-        return z
