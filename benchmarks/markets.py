@@ -78,6 +78,8 @@ def print_markets(case: str | None = None, block_case: str | None = None, site: 
     blocks = Game({"problem": "dispatch", "case": block_case} if block_case else in_blocks).problem
     took = medians(
         {
+            "pjm": _clarabel(dispatch_model(Game("dispatch").problem.to_scenario())),
+            "exchange": _lone(scenario="dispatch", mechanism="devcg"),
             "grid": _clarabel(dispatch_model(grid.to_scenario())),
             "exact": _lone(scenario=grid, mechanism="vcg", algorithm="exact"),
             "blocks": _clarabel(dispatch_model(blocks.to_scenario())),
@@ -91,7 +93,11 @@ def print_markets(case: str | None = None, block_case: str | None = None, site: 
         },
         _PASSES,
     )
-    rows = [row("dispatch: Clarabel", took["grid"])]
+    rows = [
+        row("PJM: Clarabel", took["pjm"]),
+        row("lone attacker, exchange", took["exchange"], f"{took['exchange'] / took['pjm']:.2f} solves"),
+        row("dispatch: Clarabel", took["grid"]),
+    ]
     ratio = took["grid"] / took["exact"]
     rows.append(row("lone attacker, exact", took["exact"], f"{ratio:,.0f}x faster", "30x", ratio >= 30))
     ratio = took["blocks"] / took["exact blocks"]

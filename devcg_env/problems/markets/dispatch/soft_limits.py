@@ -11,6 +11,8 @@ It is solved in the dual. With a multiplier m_k in [-penalty, penalty] on each r
 lie strictly inside a linear stretch, with an exact line search, and the most violated row joins them.
 The unclipped point is moved by steps and never recomputed: with a large `give`, rounding then falls on
 the costs, where it is harmless, and not on z.
+
+Everything here is inlined. A call copies all of `Projection`, which on a small grid costs more than the work.
 """
 
 from math import inf, sqrt
@@ -20,7 +22,7 @@ import numpy as np
 from numba import njit
 
 from devcg_env.core.arrays import Array
-from devcg_env.core.jit import inlined, routine
+from devcg_env.core.jit import inlined
 
 _SETTLED = 2e-14
 _DEPENDENT, _LEAST_PIVOT = 1e-12, 1e-40
@@ -90,7 +92,7 @@ def flow(limits: Limits, row: int, x: Array) -> float:
     return total
 
 
-@routine
+@inlined
 def all_flows(limits: Limits, x: Array, flows: Array) -> None:
     """`flow` for every row. Column by column, the sums run side by side."""
     flows[:] = 0.0
@@ -101,7 +103,7 @@ def all_flows(limits: Limits, x: Array, flows: Array) -> None:
                 flows[row] += limits.by_column[column, row] * amount
 
 
-@routine
+@inlined
 def all_prices(limits: Limits, multipliers: Array, prices: Array) -> None:
     """What a MW earns in each column."""
     prices[:] = 0.0
@@ -112,7 +114,7 @@ def all_prices(limits: Limits, multipliers: Array, prices: Array) -> None:
                 prices[column] -= limits.matrix[row, column] * multiplier
 
 
-@routine
+@inlined
 def _factorise(limits: Limits, p: Projection, count: int, ridge: float) -> bool:
     """Cholesky's factor of the dual's curvature in the moving rows, its diagonal raised by a share `ridge`.
 
@@ -140,7 +142,7 @@ def _factorise(limits: Limits, p: Projection, count: int, ridge: float) -> bool:
     return is_sound
 
 
-@routine
+@inlined
 def _newton_step(limits: Limits, p: Projection, count: int, rounding: float) -> None:
     """Along a dependent row it is so long that it runs until a piece or a multiplier meets an end.
 
@@ -177,7 +179,7 @@ def _sift_down(heap: Array, size: int, place: int, keys: Array) -> None:
     heap[place] = item
 
 
-@routine
+@inlined
 def _best_length(p: Projection, rise: float, longest: float) -> float:
     """The dual's slope starts at `rise`, and each piece lowers it while it is inside its box."""
     waiting = inside = 0
@@ -216,7 +218,7 @@ def _best_length(p: Projection, rise: float, longest: float) -> float:
     return length
 
 
-@routine
+@inlined
 def _most_violated(limits: Limits, p: Projection, count: int, slack: float) -> bool:
     """Put it at place `count` among the moving rows. False if every row is where its multiplier says."""
     worst = slack
@@ -239,7 +241,7 @@ def _amount(p: Projection, piece: int) -> float:
     return min(max(p.unclipped[piece], p.lower[piece]), p.upper[piece])
 
 
-@routine
+@inlined
 def _settle(limits: Limits, p: Projection) -> None:
     penalty, multipliers = limits.penalty, p.multipliers
     for _ in range(100 + 20 * (len(multipliers) + len(p.column))):
@@ -289,7 +291,7 @@ def _settle(limits: Limits, p: Projection) -> None:
             multipliers[p.moving[a]] = p.side[a] * min(max(moved, 0.0), penalty)
 
 
-@routine
+@inlined
 def settle(limits: Limits, p: Projection) -> None:
     """From the given multipliers. The caller checks the answer, which is the last one reached.
 

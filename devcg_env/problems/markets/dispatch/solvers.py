@@ -167,7 +167,7 @@ def clear(
             prices[place] = p.by_column[unit]
 
 
-@routine
+@inlined
 def operator_step(system: System, p: Projection, members: Array) -> None:
     """The units' `p.unclipped` hold the target, and the multipliers may be those of the last step."""
     count = len(system.units.agent)
