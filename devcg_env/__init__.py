@@ -13,7 +13,7 @@ import pettingzoo
 from devcg_env import released  # noqa: F401 (it must be there before a pickle is loaded)
 from devcg_env.core import ConvergenceWarning, InputError, InputWarning
 from devcg_env.envs import BatchEnv, DeVCGEnv, DeVCGEnvV1, aec_env, aec_env_v1
-from devcg_env.game import fewest_rounds, play
+from devcg_env.game import fewest_rounds, play, settle
 from devcg_env.mechanisms import budget_errors, filter_errors, gradient_filter, pivot_payments
 from devcg_env.problems.custom.check import check_problem
 from devcg_env.problems.markets.cvxpy_model.entry import cvxpy_market
@@ -35,6 +35,7 @@ __all__ = [
     "parallel_env",
     "pivot_payments",
     "play",
+    "settle",
 ]
 
 

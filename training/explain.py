@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 
 from devcg_env.core import Market, counted, label
-from devcg_env.game import Draws, Game, Result
+from devcg_env.game import Draws, Game, Result, Settlement
 from training.terminal import print_table
 
-_MOST_NAMES = 6
+_MOST_NAMES, _MOST_COORDINATES = 6, 12
 
 
 def describe_rules(game: Game) -> str:
@@ -155,3 +155,26 @@ def print_game(game: Game, profile: Mapping[str, Any], draws: Draws, result: Res
         print(f"The operator's cost is {result.public_cost:z.6f} of that. A negative payment is received.")
     if (result.infeasibility or 0) > 1e-9 * np.abs(result.outcome).max():
         print(f"The outcome is a median, and lies up to {result.infeasibility:.3g} outside the feasible set.")
+
+
+def print_settlement(settlement: Settlement) -> None:
+    start = settlement.filter_start
+    print(
+        f"Mechanism {settlement.mechanism}{'' if start is None else f', given the rounds from {start} on'}\n"
+    )
+    rows = [
+        [
+            name,
+            f"{own.payment:z.4f}",
+            *(f"{each:z.4g}" for each in (own.penalty, own.filter_error, own.budget_error)),
+        ]
+        for name, own in settlement.agents.items()
+    ]
+    print_table(["agent", "payment", "fine", "filter_error", "budget_error"], rows)
+    print("\nThe payment includes the fine. A negative payment is received.")
+    if settlement.outcome is None:
+        print("Everybody quit, so there is no outcome and each pays all_quit_charge.")
+    elif settlement.outcome.size > _MOST_COORDINATES:
+        print(f"The outcome has {settlement.outcome.size:,} numbers, which --json prints.")
+    else:
+        print(f"The outcome is {', '.join(f'{each:z.6g}' for each in settlement.outcome.flat)}.")

@@ -7,6 +7,7 @@ import gymnasium
 from devcg_env.core import Array
 from devcg_env.envs.learners import Learners
 from devcg_env.envs.render import RENDER_MODES, checked_mode, render
+from devcg_env.game import Trace
 
 
 class AttackerEnv(gymnasium.Env[Array, Any]):
@@ -48,6 +49,10 @@ class AttackerEnv(gymnasium.Env[Array, Any]):
     def action_names(self) -> list[str]:
         """What each entry of the action moves."""
         return self._learners.action_names()
+
+    def trace(self, every: int = 1) -> Trace:
+        """The last game that ended, as `play` traces it. `every` keeps one round in so many."""
+        return self._learners.trace(every=every)
 
     def state(self) -> Array:
         """All agents' observations side by side, for centralised critics."""

@@ -7,6 +7,7 @@ from numpy.typing import ArrayLike
 
 from devcg_env.core import Array
 from devcg_env.envs.learners import Learners
+from devcg_env.game import Trace
 
 
 class BatchEnv:
@@ -37,6 +38,10 @@ class BatchEnv:
             learners.reset()
         seen = learners.episodes.observe()
         return seen, rewards.reshape(shape), np.full(shape, terminated), np.full(shape, truncated), info
+
+    def trace(self, index: int = 0, every: int = 1) -> Trace:
+        """One env's last game that ended, as `play` traces it. `every` keeps one round in so many."""
+        return self._learners.trace(index, every)
 
     def state(self) -> Array:
         """`[env, feature]`: all agents' observations side by side, for centralised critics."""

@@ -19,7 +19,7 @@ from devcg_env.envs.scoring import Scorer, check_objective
 from devcg_env.envs.seating import Seating
 from devcg_env.envs.state import Played
 from devcg_env.envs.versions import env_game
-from devcg_env.game import AGENT_FIELDS, warn_if_unconverged
+from devcg_env.game import AGENT_FIELDS, Trace, trace_game, warn_if_unconverged
 from devcg_env.scenarios import TASKS, with_task
 
 Info = dict[str, Array]  # each [slot]
@@ -63,7 +63,7 @@ class Learners:
         self._rewards, self._is_scored = Rewards(seating.game, baseline, need_gains=scored), scored
         self._loss_limit = seating.game.money.loss_limit if loss_limit is None else loss_limit
         self._last_info: Info | None = None
-        self.last: Played | None = None  # It outlasts a reset, for `render`.
+        self.last: Played | None = None  # It outlasts a reset, for `render` and `trace`.
         self.observation_space = seating.observer.space(self._members)
 
     @property
@@ -185,6 +185,19 @@ class Learners:
             self._last_info = info
         is_over, is_endless = self.episodes.is_over, self.episodes.game.settings.is_endless
         return Step(rewards, is_over and not is_endless, is_over and is_endless, info)
+
+    def trace(self, episode: int = 0, every: int = 1) -> Trace:
+        """The trace of the last game that one episode finished, replayed from its actions."""
+        last, seating, games = self.last, self.episodes.seating, self.episodes.games
+        if last is None or not last.actions:
+            raise InputError("No game has ended yet, so there is nothing to trace.")
+        if not isinstance(episode, int | np.integer) or not 0 <= episode < games:
+            raise InputError(f"index must be from 0 to {games - 1}, not {episode!r}.")
+        one = slice(episode, episode + 1)
+        draws, actions = last.draws.take(one), np.stack([stage[one] for stage in last.actions], axis=1)
+        return trace_game(
+            seating.game.in_period(last.period), seating.reports(actions, draws.types), draws, every
+        )
 
     def _blank_info(self) -> Info:
         if not self.version:

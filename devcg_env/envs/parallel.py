@@ -12,7 +12,7 @@ from devcg_env.core import Array, InputError, unknown
 from devcg_env.envs.episodes import Episodes
 from devcg_env.envs.learners import Learners
 from devcg_env.envs.render import RENDER_MODES, checked_mode, render
-from devcg_env.game import Profile
+from devcg_env.game import Profile, Trace
 
 
 class DeVCGEnv(ParallelEnv):
@@ -71,6 +71,10 @@ class DeVCGEnv(ParallelEnv):
             dict.fromkeys(names, truncated),
             self._infos(info),
         )
+
+    def trace(self, every: int = 1) -> Trace:
+        """The last game that ended, as `play` traces it. `every` keeps one round in so many."""
+        return self._learners.trace(every=every)
 
     def state(self) -> Array:
         """All agents' observations side by side, for centralised critics."""

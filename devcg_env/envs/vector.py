@@ -8,6 +8,7 @@ from gymnasium.vector.utils import batch_space
 
 from devcg_env.core import Array, InputError, unknown
 from devcg_env.envs.learners import Learners
+from devcg_env.game import Trace
 
 
 class AttackerVectorEnv(VectorEnv):
@@ -86,6 +87,10 @@ class AttackerVectorEnv(VectorEnv):
     def action_names(self) -> list[str]:
         """What each entry of the action moves."""
         return self._learners.action_names()
+
+    def trace(self, index: int = 0, every: int = 1) -> Trace:
+        """One env's last game that ended, as `play` traces it. `every` keeps one round in so many."""
+        return self._learners.trace(index, every)
 
     def state(self) -> Array:
         """`[env, feature]`: all agents' observations side by side, for centralised critics."""

@@ -38,9 +38,14 @@ def _sequence_bytes(game: Setup, rule: Rule, recorded: int) -> int:
     return int((records * _window(game, rule) * share + 2) * _iterate_bytes(game)) + _state_bytes(game)
 
 
+def _bytes_to_filter(window: int, agents: int, width: int) -> int:
+    points = (window + 1) * (agents + 1)
+    return 8 * points * (points + 5 * width)
+
+
 def _filter_bytes(game: Setup, rule: Rule) -> int:
-    points = (_window(game, rule) + 1) * (game.problem.agents + 1) if rule.budget_check else 0
-    return 8 * points * (points + 5 * game.problem.width)
+    problem = game.problem
+    return _bytes_to_filter(_window(game, rule), problem.agents, problem.width) if rule.budget_check else 0
 
 
 def rows_per_piece(game: Setup, rule: Rule, recorded: int) -> int:
@@ -56,13 +61,27 @@ def _game_bytes(game: Setup) -> int:
     return min(agents + 1, rows_per_piece(game, rule, 1)) * _sequence_bytes(game, rule, 1)
 
 
-def check_game_fits(game: Setup) -> None:
-    window, agents = _window(game, game.rule), game.problem.agents
-    if game.rule.budget_check and window * agents > MAX_FILTER_POINTS:
+def _check_filter_points(window: int, agents: int) -> None:
+    if window * agents > MAX_FILTER_POINTS:
         raise InputError(
             f"The filter's window of {window:,} steps gives {window * agents:,} points an agent, "
             f"over the limit of {MAX_FILTER_POINTS:,}. {_LATER}"
         )
+
+
+def check_filter_fits(window: int, agents: int, width: int) -> None:
+    """For a log, whose negotiation is over."""
+    _check_filter_points(window, agents)
+    history = 8 * 6 * window * (agents + 1) * agents * width
+    require_memory(
+        history + 2 * _bytes_to_filter(window, agents, width), f"Filtering {window:,} steps", _LATER
+    )
+
+
+def check_game_fits(game: Setup) -> None:
+    window, agents = _window(game, game.rule), game.problem.agents
+    if game.rule.budget_check:
+        _check_filter_points(window, agents)
     what = f"One game of {agents} agents with {window:,} recorded steps"
     remedy = _LATER if window > 5 else "Use fewer agents."
     require_memory(_game_bytes(game) + 2 * _filter_bytes(game, game.rule), what, remedy)

@@ -54,7 +54,7 @@ def endings_by_round(game: Setup, rule: Rule, reports: Reports, plan: SequencePl
         gradients = []
         if rule.reads_gradients:
             gradients.append(game.problem.gradients_of(recorded, sequences.functions, states))
-        yield _endings(rule, negotiation, sequences, recorded, [states], gradients)
+        yield endings_of(rule, negotiation, sequences, recorded, [states], gradients)
 
 
 def _run(game: Setup, rule: Rule, reports: Reports, rows: Rows, recorded: Array, first_step: int) -> Endings:
@@ -74,10 +74,10 @@ def _run(game: Setup, rule: Rule, reports: Reports, rows: Rows, recorded: Array,
                 states.append(negotiation.advance(sequences, until, 0, stage + 1 < stages))
         if rule.reads_gradients:
             gradients.append(game.problem.gradients_of(recorded, sequences.functions, states[-1]))
-    return _endings(rule, negotiation, sequences, recorded, states, gradients)
+    return endings_of(rule, negotiation, sequences, recorded, states, gradients)
 
 
-def _endings(
+def endings_of(
     rule: Rule,
     negotiation: Negotiation,
     sequences: Sequences,

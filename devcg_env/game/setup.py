@@ -36,6 +36,8 @@ from devcg_env.negotiation import (
 )
 from devcg_env.scenarios import FAMILIES, Settings, algorithms_for, load_scenario, overridden
 
+USUAL_ALL_QUIT_CHARGE = 1e9
+
 
 class Draws(NamedTuple):
     """What is drawn at random before each game."""
@@ -67,15 +69,20 @@ def _users(given: Any, loaded: dict[str, Any]) -> Any:
     return loaded[given]
 
 
-def _rule(mechanism: Any, options: dict[str, Any], problem: Problem, loaded: dict[str, Any]) -> Rule:
+def named_rule(
+    mechanism: Any, options: dict[str, Any], problem: Problem | None, loaded: dict[str, Any]
+) -> Rule:
+    """The rule for the setting `mechanism`. A log of a shared decision can be settled without a `problem`."""
     if not _is_built_in(mechanism, "mechanism", MECHANISMS):
         return users_rule(_users(mechanism, loaded), label(mechanism), options)
-    if MECHANISMS[mechanism].needs_market and not problem.has_operator:
+    if MECHANISMS[mechanism].needs_market and problem is None:
+        raise InputError(f"The mechanism {mechanism} needs a market: give its scenario.")
+    if MECHANISMS[mechanism].needs_market and problem and not problem.has_operator:
         raise InputError(
             f"The mechanism {mechanism} needs a market, where agents own their variables. Here all share one "
             "decision, so there is nothing of an agent's own to pay for. See docs/markets.md."
         )
-    if MECHANISMS[mechanism].reads_bids and problem.cannot_quit:
+    if MECHANISMS[mechanism].reads_bids and problem and problem.cannot_quit:
         raise InputError(
             f"The mechanism {mechanism} pays an agent its cost less its cost at 0, and for "
             f"{problem.names[problem.cannot_quit[0]]} that is not finite. Choose another, such as price."
@@ -96,7 +103,7 @@ def _algorithm(name: Any, problem: Problem, loaded: dict[str, Any]) -> Algorithm
     return UsersAlgorithm(given)
 
 
-def _in_period(problem: Problem, period: int | None) -> Problem:
+def problem_in_period(problem: Problem, period: int | None) -> Problem:
     if period is not None and period >= len(problem.loads):
         known = (
             f"its periods are 0 to {len(problem.loads) - 1}" if problem.loads else "it has no load_profile"
@@ -123,7 +130,7 @@ class Setup:
             names, index = self.problem.names, self.problem.agent_index
             chosen["menu"] = {key if isinstance(key, str) else names[index(key)]: menus[key] for key in menus}
         self.settings = validated(Settings, {**self.problem.defaults, **chosen})
-        self.problem = _in_period(self.problem, self.settings.period)
+        self.problem = problem_in_period(self.problem, self.settings.period)
         if self.periods > 1 and "episode_length" not in chosen:
             self.settings = self.settings.model_copy(update={"episode_length": self.periods})
         if "tolerance" not in chosen:
@@ -132,7 +139,7 @@ class Setup:
             refuse_unknown("parameters", self.settings.parameters, (*FAMILIES, *self.problem.lies))
             refuse_unknown("name in parameters,", self.settings.parameters, self.problem.lies)
         self._loaded = loaded = dict(self._loaded or {})
-        self.rule = _rule(self.settings.mechanism, self.settings.mechanism_options, self.problem, loaded)
+        self.rule = named_rule(self.settings.mechanism, self.settings.mechanism_options, self.problem, loaded)
         self.algorithm = _algorithm(self.settings.algorithm, self.problem, loaded)
         # What settles the outcomes. Under a central rule, the algorithm only gives `tv` something to see.
         self.solver: Algorithm[Any] = Exact() if self.rule.central else self.algorithm
@@ -201,7 +208,7 @@ class Setup:
         """p_bar. By default far above any cost, and so round that it tells nothing of anybody's type."""
         if self.settings.all_quit_charge is not None:
             return self.settings.all_quit_charge
-        return float(1e3 ** max(3, 1 + np.ceil(np.log10(1 + self.problem.dearest) / 3)))
+        return float(max(USUAL_ALL_QUIT_CHARGE, 1e3 ** (1 + np.ceil(np.log10(1 + self.problem.dearest) / 3))))
 
     @cached_property
     def allowance(self) -> float:

@@ -2,7 +2,7 @@
 
 import os
 from collections.abc import Iterable
-from dataclasses import asdict, dataclass, replace
+from dataclasses import asdict, dataclass, field, replace
 from typing import Any, NamedTuple, Unpack
 
 import numpy as np
@@ -24,6 +24,9 @@ from devcg_env.game.convergence import warn_of_honest_fines, warn_of_miss
 from devcg_env.game.engine import AGENT_FIELDS, Results, play_chunk
 from devcg_env.game.profiles import Profile, read_profile, to_profile, to_reports
 from devcg_env.game.setup import Draws
+from devcg_env.game.tracing.record import trace_game
+from devcg_env.game.tracing.schedule import check_trace_fits
+from devcg_env.game.tracing.trace import Trace
 from devcg_env.scenarios import GameSettings, Settings, shows_keywords
 
 _Given = Profile | str | os.PathLike[str] | None
@@ -69,6 +72,7 @@ class Result:
         agents: Each agent's figures, by name.
         public_cost: In a market: the operator's part of the social cost.
         price: In a market: every agent's, shaped like the outcome.
+        trace: Every round of the negotiation, if `play` was asked for it.
     """
 
     social_cost: float | None
@@ -78,6 +82,7 @@ class Result:
     agents: dict[str, AgentResult]
     public_cost: float | None = None
     price: Array | None = None
+    trace: Trace | None = field(default=None, repr=False, compare=False)
 
     def to_rows(self) -> list[dict[str, Any]]:
         """A dict for each agent, with its name and figures. `pandas.DataFrame` takes the list."""
@@ -101,7 +106,8 @@ class Result:
         """Plain data, as `devcg play --json` prints it."""
         document = {
             key: value.tolist() if isinstance(value, np.ndarray) else value
-            for key, value in asdict(self).items()
+            for key, value in asdict(replace(self, trace=None)).items()
+            if key != "trace"
         }
         if self.public_cost is None:
             for table in (document, *document["agents"].values()):
@@ -185,19 +191,27 @@ def _result(game: Game, draws: Draws, played: _Played, figures: Array) -> Result
 
 
 def play_profile(
-    game: Game, profile: Profile, draws: Draws, baseline: Profile | None = None, warn: bool = False
+    game: Game,
+    profile: Profile,
+    draws: Draws,
+    baseline: Profile | None = None,
+    warn: bool = False,
+    trace: int = False,
 ) -> Result:
     """One game of `profile`, with gains over the game of `baseline`, by default the truth.
 
     With `warn`, say where a sequence has not converged, or a truthful agent is fined.
+    `trace` is as in `play`.
     """
+    if trace:  # A refusal comes before any work.
+        check_trace_fits(game, trace, int(draws.filter_start[0]))
     truth = None
     asked = [profile or truth, baseline or truth, *([truth] if warn else [])]
     distinct = {id(each): each for each in asked}
-    games = {}
+    games, parts = {}, max(1, len(distinct) - 1) + bool(trace)
     for index, (key, each) in enumerate(distinct.items()):
         # The last is taken to be quick, as a lie can cost the filter far more than the truth does.
-        with as_part(index, max(1, len(distinct) - 1)):
+        with as_part(index, parts):
             games[key] = _play(game, each, draws)
     played, before = games[id(asked[0])], games[id(asked[1])]
 
@@ -206,7 +220,11 @@ def play_profile(
     _require_settled(game, played, before, figures)
     if warn:
         _warn_of_doubts(game, draws, games.pop(id(truth)), games.values())
-    return _result(game, draws, played, figures)
+    result = _result(game, draws, played, figures)
+    if not trace:
+        return result
+    with as_part(parts - 1, parts):
+        return replace(result, trace=trace_game(game, played.reports, draws, trace, played.results))
 
 
 @shows_keywords(Settings)
@@ -215,6 +233,7 @@ def play(
     *,
     baseline: _Given = None,
     seed: int = 0,
+    trace: bool | int = False,
     scenario: Any = None,
     **settings: Unpack[GameSettings],
 ) -> Result:
@@ -229,6 +248,7 @@ def play(
         profile: What agents report, as a dict, a JSON file or JSON text. Whatever it leaves out is truthful.
         baseline: The profile that gains are measured against. By default everybody is truthful.
         seed: Draws the types and the filter start, where those are random.
+        trace: Whether the result holds every round under `trace`. A number n thins that to one round in n.
         scenario: A built-in problem or task by name, a scenario as a file or a dict, or your own problem.
             By default the paper's example.
 
@@ -236,4 +256,5 @@ def play(
         The outcome and its social cost, and each agent's figures under `agents`.
     """
     game = Game(scenario, **settings)
-    return play_profile(game, read_profile(profile), game.draw_seeded([seed]), read_profile(baseline), True)
+    draws = game.draw_seeded([seed])
+    return play_profile(game, read_profile(profile), draws, read_profile(baseline), True, trace)

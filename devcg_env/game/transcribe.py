@@ -45,7 +45,7 @@ def transcribe(
         budgets=budgets,
         residues=residues,
         bids=bids,
-        own_public_costs=None if rule.floor is None else _own_public_costs(problem, plan, endings),
+        own_public_costs=None if rule.floor is None else own_public_costs(problem, plan, endings),
         capacity_errors=capacity_errors(problem, reports, plan, endings) if rule.reads_gradients else None,
         has_counterpart=plan.has_counterpart,
         width=problem.width,
@@ -55,7 +55,7 @@ def transcribe(
     )
 
 
-def _own_public_costs(problem: Problem, plan: SequencePlan, endings: Endings) -> Array:
+def own_public_costs(problem: Problem, plan: SequencePlan, endings: Endings) -> Array:
     """`[game, agent]`: what its part of the social outcome adds to the operator's cost, if there is one.
 
     Only for the agents whose payments the plan is for.

@@ -5,6 +5,7 @@ from typing import Any
 from devcg_env.game import Game
 from training.auditing.request import Request, listed
 from training.output import OutputFolder
+from training.pages.negotiation import add_negotiation_picture
 from training.pages.outcomes import add_outcome_picture
 from training.pages.write import report_files, write_report
 from training.records.findings import Audit
@@ -35,6 +36,7 @@ def write_audit(folder: OutputFolder, audit: Audit, game: Game, scenario: Any, r
         folder.write(f"witness-{index}.json", finding.witness)
         if finding.opponents:
             folder.write(f"baseline-{index}.json", finding.opponents)
+    add_negotiation_picture(audit, game)
     write_report(
         folder, f"Audit of {audit.results[0].mechanism}", report_rows(audit, game, scenario, request)
     )

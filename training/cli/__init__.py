@@ -10,7 +10,7 @@ from typing import Annotated, Any
 import typer
 from typer.core import TyperCommand, TyperGroup
 
-from training.cli import audit, benchmark, check, collude, init, play, reproduce, score, train
+from training.cli import audit, benchmark, check, collude, init, play, reproduce, score, settle, train
 from training.cli.endings import BAD_INPUT, run_to_the_end
 from training.cli.options import with_flags
 
@@ -18,6 +18,7 @@ _COMMANDS: dict[str, Callable[..., None]] = {
     command.__name__: command
     for command in (
         play.play,
+        settle.settle,
         audit.audit,
         train.train,
         train.evaluate,

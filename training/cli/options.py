@@ -26,6 +26,7 @@ class Flags(NamedTuple):
 
     options: str | None = None  # the model of the command's own options, as module:name
     default: str = "{}"  # how each default is worded, where {} stands for the usual words
+    listed: tuple[str, ...] | None = None  # the only ones that its help shows, where few concern it
 
 
 def prints_to_stderr() -> AbstractContextManager[Any]:
@@ -45,11 +46,12 @@ def with_flags(command: Callable[..., None]) -> Callable[..., None]:
     for option in options:
         name, shown = option.name, option.shown
         text = option._replace(default=flags.default.format(option.default)).help
+        concerns_it = shown.commands is None or command.__name__ in shown.commands
         flag = typer.Option(
             *([shown.flag] if shown.flag else []),
             help=f"{text} Repeatable." if shown.repeatable else text,
             metavar="LOW HIGH" if get_origin(option.flag_type) is tuple else None,
-            hidden=shown.commands is not None and command.__name__ not in shown.commands,
+            hidden=not concerns_it if flags.listed is None else name not in flags.listed,
             rich_help_panel=shown.group,
         )
         annotation = Annotated[option.flag_type | None, flag]  # type: ignore[name-defined]

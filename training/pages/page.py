@@ -135,6 +135,7 @@ def to_html(title: str, results: Sequence[Row | Failure], leaderboard: list[Entr
         attack_tables=attack_tables(lines),
         measured=[(line, row) for line in lines for row in line.rows if row.measures],
         outcomes=_outcomes(lines),
+        traced=[row for row in rows if row.plots.negotiation_note],
         landscapes=_landscapes(lines),
         curves=_curves(lines),
         remarks_by_game=_remarks_by_game(lines),

@@ -104,6 +104,8 @@ class Plots:
     landscape: Landscape | None = None
     outcome: str | None = None  # a market, honest beside attacked: a PNG in Base64
     bounds: list[float] | None = None  # the bound after 1, 2, ... rounds
+    negotiation: str | None = None  # the figure of the witness's trace: a PNG in Base64
+    negotiation_note: str | None = None  # what that shows, or why it is missing
 
 
 @dataclass(frozen=True)

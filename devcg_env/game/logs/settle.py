@@ -1,0 +1,141 @@
+"""`settle`: the payments for a negotiation that ran elsewhere.
+
+It builds no `Setup`, which measures the scenario's stakes from the private costs.
+"""
+
+import os
+import warnings
+from collections.abc import Mapping
+from typing import Any, Unpack
+
+import numpy as np
+
+from devcg_env.core import (
+    RELATIVE_ROUNDING,
+    Array,
+    InputError,
+    InputWarning,
+    Problem,
+    Transcript,
+    agent_names,
+    refuse_unknown,
+    validated,
+)
+from devcg_env.game.logs.hearing import check_scenario, transcript_of
+from devcg_env.game.logs.log import Log, read_log
+from devcg_env.game.logs.settlement import AgentSettlement, Settlement
+from devcg_env.game.memory import check_filter_fits
+from devcg_env.game.setup import USUAL_ALL_QUIT_CHARGE, named_rule, problem_in_period
+from devcg_env.mechanisms import Rule
+from devcg_env.scenarios import GameSettings, Settings, load_scenario, overridden
+
+
+def _settings(log: Log, stored: Mapping[str, Any], given: Mapping[str, Any]) -> Settings:
+    """Arguments override what the log says of its game, and that overrides the scenario's settings."""
+    refuse_unknown("setting", given, ["scenario", *Settings.model_fields])
+    facts, given = log.facts, {key: value for key, value in given.items() if value is not None}
+    if given.get("rounds", facts.rounds) != facts.rounds:
+        raise InputError(f"rounds = {given['rounds']!r}, but the log is of {facts.rounds} rounds.")
+    logged = facts.model_dump(
+        include={"rounds", "filter_start", "period", "all_quit_charge"}, exclude_none=True
+    )
+    chosen = overridden({**stored, **logged}, given)
+    if (facts.algorithm or given.get("algorithm")) == "exact":
+        chosen["filter_start"] = facts.rounds  # There is only the answer to look at.
+    elif chosen.get("filter_start") == "random" and facts.filter_start is not None:
+        chosen["filter_start"] = facts.filter_start
+    return validated(Settings, chosen)
+
+
+def _names(log: Log, problem: Problem | None) -> list[str]:
+    return list(log.facts.names or (problem.names if problem else agent_names([None] * log.agents, "")))
+
+
+def _charges(log: Log, rule: Rule, problem: Problem | None, transcript: Transcript) -> Array:
+    """`[agent, figure]`. Everybody who joins is checked."""
+    try:
+        figures = np.concatenate(rule.charge(transcript, transcript.joins)).T
+    except (TypeError, AttributeError) as error:
+        if transcript.bids is not None or problem is None or not problem.has_operator:
+            raise
+        # Nothing says beforehand whether a user's rule reads them.
+        raise InputError(f"The log has no bids, and the mechanism {rule.name} failed: {error}") from error
+    if not np.isfinite(figures).all():
+        name = _names(log, problem)[np.isfinite(figures).all(1).argmin()]
+        raise InputError(f"Under {rule.name}, this log gives {name} no finite payment.")
+    return figures
+
+
+def _doubts(log: Log, rule: Rule, transcript: Transcript, names: list[str], fines: Array) -> list[str]:
+    """What the payments should not be used without knowing."""
+    doubts, roundings = [], transcript.roundings[0]
+    if rule.central and log.facts.algorithm not in (None, "exact"):
+        doubts.append(
+            f"The mechanism {rule.name} assumes exact outcomes, but the log's were negotiated by "
+            f"{log.facts.algorithm}. They are paid for as they are."
+        )
+    if transcript.relative_rounding > RELATIVE_ROUNDING:
+        precision = transcript.relative_rounding / RELATIVE_ROUNDING * np.finfo(float).eps
+        kept = "in float32" if precision == np.finfo(np.float32).eps else f"to a precision of {precision:.2g}"
+        checks = (
+            " The filter and the budget check forgive that rounding, so as not to fine the honest. They "
+            f"therefore miss small lies too, such as a budget that is {2 * roundings.max():.2g} too low."
+        )
+        doubts.append(
+            f"The log was kept {kept}, and its payments are no more precise than that."
+            f"{checks if rule.reads_gradients else ''} Keep it in float64 to settle it exactly."
+        )
+    elif (unsure := (fines > 0) & (2 * roundings.max(0) > transcript.allowance)).any():
+        doubts.append(
+            f"{names[unsure.argmax()]} may be fined for rounding alone: its budgets are so large that they "
+            f"round by more than the allowance of {transcript.allowance:.3g}. If the stakes really are that "
+            "large, give the log a larger `allowance`."
+        )
+    return doubts
+
+
+def settle(
+    log: Mapping[str, Any] | str | os.PathLike[str], *, scenario: Any = None, **settings: Unpack[GameSettings]
+) -> Settlement:
+    """Work out the payments for a negotiation from its log, which holds no private cost.
+
+    Examples:
+        >>> from devcg_env import play
+        >>> log = play({"agent_0": {"sides": {"offset": -5}}}, scenario="rendezvous", trace=True).trace.log
+        >>> [name for name, own in settle(log, mechanism="devcg-g").agents.items() if own.penalty]
+        ['agent_0']
+
+    Args:
+        log: A mapping or an `.npz` file with `states`, `gradients`, `budgets` and `rounds`, and whatever
+            else the rule reads.
+        scenario: Needed for a market, and where the rule projects outcomes onto the feasible set. Only its
+            public part is read, so its costs may be made up.
+        settings: Those of `play`. The ones that bear on a log are `mechanism` (by default `devcg-g`),
+            `mechanism_options`, `filter_start`, `period` and `all_quit_charge`.
+
+    Returns:
+        The outcome, and each agent's payment, penalty and errors under `agents`.
+    """
+    heard = read_log(log)
+    problem, stored = (None, {}) if scenario is None else load_scenario(scenario)
+    chosen = _settings(heard, stored, settings)
+    problem = problem and problem_in_period(problem, chosen.period)
+    check_scenario(heard, problem)
+    rule, names = named_rule(chosen.mechanism, chosen.mechanism_options, problem, {}), _names(heard, problem)
+    if chosen.filter_start == "random" and rule.reads_gradients:
+        raise InputError("filter_start is random, and the log does not say what was drawn. Give that round.")
+    start = chosen.earliest_filter_start
+    if rule.budget_check:
+        check_filter_fits(chosen.rounds + 1 - start, heard.agents, heard.width)
+
+    if heard.members.any() or (problem and problem.has_operator):
+        transcript = transcript_of(heard, rule, problem, start)
+        figures = _charges(heard, rule, problem, transcript)
+        for doubt in _doubts(heard, rule, transcript, names, figures[:, 1]):
+            warnings.warn(doubt, InputWarning, stacklevel=2)
+        outcome = transcript.outcomes[0, 0].reshape(problem.shape if problem else heard.facts.shape or -1)
+    else:
+        charge = chosen.all_quit_charge or USUAL_ALL_QUIT_CHARGE
+        figures, outcome = np.tile([charge, 0.0, 0.0, 0.0], (heard.agents, 1)), None
+    agents = {name: AgentSettlement(*own) for name, own in zip(names, figures.tolist(), strict=True)}
+    return Settlement(rule.name, start if rule.reads_gradients else None, outcome, agents)

@@ -1,0 +1,229 @@
+"""One figure that tells the story of a negotiation. It uses no global Matplotlib state.
+
+A few agents have a colour each, liars first, and the rest are grey. So it reads alike for 4 agents and 100.
+"""
+
+import textwrap
+from typing import Any
+
+import numpy as np
+from matplotlib import colormaps
+from matplotlib.colors import LogNorm
+from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+from matplotlib.patches import Patch
+from matplotlib.ticker import MaxNLocator
+
+from devcg_env.core import Array, counted, fitting_fonts, plain_text
+from devcg_env.game.tracing.recording import Recording
+
+_COLOURS = ("#d55e00", "#0072b2", "#009e73", "#cc79a7", "#e69f00", "#56b4e9")
+_GREY, _WINDOW = "0.72", "#fbe9a7"
+_DECADES = 12  # Anything this far below a panel's largest value is drawn on its floor.
+_MOST_PULL_ROWS, _MOST_STAGE_NUMBERS, _MOST_STAGE_LINES, _LONGEST_NAME = 12, 12, 40, 20
+
+
+def _name(trace: Recording, agent: int) -> str:
+    name = trace.names[agent]
+    return plain_text(name if len(name) <= _LONGEST_NAME else f"{name[: _LONGEST_NAME - 7]}…{name[-6:]}")
+
+
+def _colours(trace: Recording) -> dict[int, str]:
+    """For all agents if they are few. Else for the most notable liars and fined agents."""
+    story, agents = trace.story, range(len(trace.names))
+    if len(agents) <= len(_COLOURS):
+        return dict(zip(agents, _COLOURS, strict=False))
+    fired, pull = trace.from_start.fired_at | trace.window.fired_at, trace.pull.max((0, 1))
+    notable = sorted(
+        {*story.liars, *np.flatnonzero(story.fines).tolist()},
+        key=lambda k: (k not in story.liars, -story.fines[k], trace.names[k] not in fired, -pull[k]),
+    )
+    return dict(zip(notable, _COLOURS, strict=False))
+
+
+def _say(axes: Any, text: str) -> None:
+    axes.text(0.5, 0.5, text, transform=axes.transAxes, ha="center", va="center", color="0.35")
+    axes.set_yticks([])
+
+
+def _lines(axes: Any, trace: Recording, by_agent: Array, colours: dict[int, str]) -> None:
+    """A line for each agent who joins, from `by_agent[step, agent]`."""
+    marker = "o" if len(trace.rounds) == 1 else ""
+    for agent in np.flatnonzero(trace.members[0]).tolist():
+        colour, width = colours.get(agent), 1.9 if agent in trace.story.liars else 1.1
+        style = {"color": colour, "lw": width, "zorder": 2 + width} if colour else {"color": _GREY, "lw": 0.6}
+        axes.plot(trace.rounds, by_agent[:, agent], marker=marker, **style)
+
+
+def _by_sequence(axes: Any, trace: Recording, sizes: Array, colours: dict[int, str], lack: str) -> None:
+    """`sizes[step, sequence]` on a log scale."""
+    if not (top := sizes.max(initial=0.0, where=np.isfinite(sizes))):
+        return _say(axes, "0 throughout" if np.isfinite(sizes).any() else lack)
+    sizes = np.maximum(sizes, top / 10**_DECADES)
+    _lines(axes, trace, sizes[:, 1:], colours)
+    marker = "x" if len(trace.rounds) == 1 else ""
+    axes.plot(trace.rounds, sizes[:, 0], color="black", lw=1.6, marker=marker, zorder=5)
+    axes.set_yscale("log")
+
+
+def _draw_convergence(top: Any, trace: Recording, colours: dict[int, str], is_market: bool) -> None:
+    _by_sequence(top[0], trace, np.abs(trace.gap), colours, "No optimum is known")
+    top[0].set(title="How far each sequence is from its optimum", ylabel="|gap|, by the reported costs")
+    furthest = np.where(trace.members.any(1), trace.disagreement.max(-1), np.nan)
+    _by_sequence(top[1], trace, furthest, colours, "The algorithm gives no prices")
+    whom = "the operator" if is_market else "the median"
+    top[1].set(title="How far its agents disagree", ylabel=f"greatest distance from {whom}")
+
+
+def _draw_offsets(axes: Any, trace: Recording, colours: dict[int, str]) -> None:
+    offsets = trace.story.offsets
+    axes.axhline(0, color="black", lw=0.6)
+    _lines(axes, trace, offsets, colours)
+    sizes = np.abs(offsets[:, trace.members[0]])
+    # The first rounds swing widely, and would flatten what is left at the end.
+    if (top := sizes.max(initial=0.0)) > 20 * (end := sizes[-1].max(initial=0.0)):
+        axes.set_yscale("symlog", linthresh=10 ** np.ceil(np.log10(max(end, top / 1e3))), linscale=1.5)
+    axes.set(title="Where the social sequence takes each agent")
+    axes.set_ylabel(f"{plain_text(trace.story.offset_label)},\nless that at the true optimum")
+
+
+def _pull_rows(trace: Recording, colours: dict[int, str]) -> dict[str, Array]:
+    """By label: each liar's pull in each of its sequences, or as near to that as there is room for."""
+    pullers = np.flatnonzero(trace.pull.any((0, 1))).tolist()
+    has_room = trace.members[:, pullers].sum() <= _MOST_PULL_ROWS
+    rows: list[tuple[str, Array]] = []
+    for agent in (shown := [agent for agent in colours if agent in pullers]):
+        name, own = _name(trace, agent), trace.pull[..., agent]
+        rows.append((f"{name}: social", own[:, 0]))
+        sides = np.flatnonzero(trace.members[1:, agent]).tolist()
+        if has_room:
+            rows += [(f"without {_name(trace, other)}", own[:, other + 1]) for other in sides]
+        else:
+            rows.append((f"most in {counted(len(sides), 'side')}", own[:, 1:].max(1)))
+    if rest := [agent for agent in pullers if agent not in shown]:
+        rows.append((f"most of {len(rest)} more", trace.pull[..., rest].max((1, 2))))
+    return {f"{index} {label}": row for index, (label, row) in enumerate(rows)}
+
+
+def _draw_pull(axes: Any, trace: Recording, colours: dict[int, str]) -> None:
+    axes.set_title("Who pulled, and in which sequence")
+    if not (rows := _pull_rows(trace, colours)):
+        return _say(axes, "Every reported gradient is the true one")
+    pull = np.ma.masked_invalid(list(rows.values()))
+    pull = np.ma.masked_equal(pull, 0)
+    top = pull.max()
+    norm = LogNorm(np.clip(pull.min(), top / 1e4, top / 10) / 2, top, clip=True)
+    edges = np.append(trace.rounds[0] - 1, trace.rounds) + 0.5
+    mesh = axes.pcolormesh(edges, np.arange(len(rows) + 1) - 0.5, pull, norm=norm, cmap=colormaps["Purples"])
+    labels = [key.partition(" ")[2] for key in rows]
+    axes.set_yticks(range(len(rows)), labels, fontsize=8)
+    axes.set_ylim(len(rows) - 0.5, -0.5)
+    for row, text in enumerate(axes.get_yticklabels()):
+        if is_first := labels[row].endswith(": social"):
+            text.set_fontweight("bold")
+        axes.axhline(row - 0.5, color="0.2" if is_first else "white", lw=0.8)
+    axes.grid(False)
+    axes.figure.colorbar(mesh, cax=axes.inset_axes((1.02, 0, 0.025, 1)), label="|reported - true gradient|")
+
+
+def _draw_filter(axes: Any, trace: Recording, colours: dict[int, str]) -> None:
+    early, window = trace.from_start, trace.window
+    axes.set_title("Where the filter fires" if trace.story.has_filter else "Where a filter would fire")
+    if early.until < window.start - 1:
+        axes.axvspan(early.until + 0.5, window.start - 0.5, fill=False, hatch="//", ec="0.88", lw=0)
+        middle = (early.until + window.start) / 2
+        axes.text(
+            middle, 0.04, "not checked", transform=axes.get_xaxis_transform(), ha="center", color="0.35"
+        )
+    if not (early.fired_at or window.fired_at):
+        return _say(axes, "No gradient needs correcting")
+    for watch, style in ((early, {"marker": ".", "ms": 4}), (window, {"marker": "x", "ms": 6})):
+        by_agent = watch.corrections.sum(1)
+        for agent in np.flatnonzero((by_agent > 0).any(0)).tolist():
+            fired, colour = by_agent[:, agent] > 0, colours.get(agent, _GREY)
+            layer = 2 if colour == _GREY else 3
+            axes.plot(trace.rounds[fired], by_agent[fired, agent], ls="", color=colour, zorder=layer, **style)
+    axes.set(yscale="log", ylabel="squared correction")
+    if early.fired_at:
+        first = min(early.fired_at.values())
+        axes.axvline(first, color="0.2", lw=0.8, ls="--")
+        side = "left" if first < 0.7 * trace.rounds[-1] else "right"
+        axes.text(
+            first, 0.97, f" first at round {first} ", transform=axes.get_xaxis_transform(), ha=side, va="top"
+        )
+        axes.margins(y=0.18)
+    keys = {"watching from round 0": ".", "watching its window": "x"}
+    handles = [Line2D([], [], ls="", marker=mark, color="0.2", label=text) for text, mark in keys.items()]
+    axes.legend(handles=handles, loc="best", fontsize=8)
+
+
+def _draw_prices(axes: Any, trace: Recording, prices: Array, colours: dict[int, str]) -> None:
+    # A firm with fewer units than the largest has variables that never move, and prices of 0 for them.
+    social = prices[:, 0]
+    is_priced = social.any(0)
+    means = social.sum(-1) / np.maximum(is_priced.sum(-1), 1)
+    _lines(axes, trace, means, colours)
+    axes.set(title="Prices in the social sequence", ylabel="mean price of an agent's variables")
+
+
+def _mark_time(axes: Any, trace: Recording, numbered: bool) -> None:
+    last, starts = trace.rounds[-1], trace.stage_starts
+    if len(trace.rounds) == 1:
+        axes.set_xticks([last], ["the exact solve"])
+        axes.set_xlim(last - 0.5, last + 0.5)
+        return
+    axes.set_xlim(-0.5, last + 0.5 + 0.01 * last)
+    axes.xaxis.set_major_locator(MaxNLocator(7, integer=True, steps=[1, 2, 5, 10]))
+    axes.axvspan(trace.filter_start - 0.5, last + 0.5, color=_WINDOW, lw=0, zorder=0)
+    if len(starts) > 1:
+        for start in starts[1:] if len(starts) <= _MOST_STAGE_LINES else ():
+            axes.axvline(start - 0.5, color="0.45", lw=0.7, ls=":")
+        if numbered:
+            stages = np.unique(np.searchsorted(starts, starts, "right") - 1)  # Some may have no round.
+            stages = stages[:: -(-len(stages) // _MOST_STAGE_NUMBERS)]
+            above = axes.secondary_xaxis("top")
+            above.set_xticks(starts[stages] - 0.5, [f"stage {stages[0]}", *map(str, stages[1:])], fontsize=8)
+
+
+def _legend(trace: Recording, colours: dict[int, str]) -> list[Any]:
+    handles: list[Any] = [Line2D([], [], color="black", lw=1.6, label="the social sequence")]
+    for agent, colour in colours.items():
+        role = " (lies)" if agent in trace.story.liars else "" if trace.members[0, agent] else " (quits)"
+        handles.append(Line2D([], [], color=colour, lw=1.9, label=_name(trace, agent) + role))
+    if rest := len(trace.names) - len(colours):
+        handles.append(Line2D([], [], color=_GREY, label=counted(rest, "other" if colours else "agent")))
+    if len(trace.rounds) > 1:
+        handles.append(Patch(color=_WINDOW, label="the filter's window"))
+    return handles
+
+
+def trace_figure(trace: Recording) -> Figure:
+    figure, colours = Figure((11.5, 9.2), layout="constrained"), _colours(trace)
+    last_row = "filter" if trace.prices is None else "prices"
+    panels = figure.subplot_mosaic([["gap", "apart"], ["where", "pull"], [last_row, "filter"]])
+    for axes in panels.values():
+        axes.grid(axis="y", alpha=0.25)
+    _draw_convergence([panels["gap"], panels["apart"]], trace, colours, "bids" in trace.log)
+    _draw_offsets(panels["where"], trace, colours)
+    _draw_pull(panels["pull"], trace, colours)
+    _draw_filter(panels["filter"], trace, colours)
+    if trace.prices is not None:
+        _draw_prices(panels["prices"], trace, trace.prices, colours)
+    for name, axes in panels.items():
+        _mark_time(axes, trace, numbered=name in ("gap", "apart"))
+        axes.title.set_fontsize(11)
+        if name in ("prices", "filter") and len(trace.rounds) > 1:
+            axes.set_xlabel("round")
+    heading = [trace.story.title, *textwrap.wrap(trace.summary, 125, max_lines=4)]
+    figure.suptitle(plain_text("\n".join(heading)), fontsize=11)
+    figure.legend(
+        handles=_legend(trace, colours),
+        title="In the top row, an agent's colour marks the sequence without it.",
+        loc="outside lower center",
+        ncols=5 if len(colours) > 4 else 7,
+        frameon=False,
+        fontsize=9,
+        title_fontsize=9,
+    )
+    with fitting_fonts(figure):
+        return figure
