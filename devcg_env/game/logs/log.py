@@ -91,7 +91,9 @@ class Log:
         """An array in float64, with 0 for the absent. Of one that has steps, only so many."""
         array = self.arrays[key]
         array = array[-last_steps:] if array.ndim == 4 else array
-        return np.where(_present(key, array, self.members), array, 0).astype(float, order="C")
+        # A price is the operator's word, so a user's rule may read even an absent agent's.
+        counts = np.isfinite(array) if key == "prices" else _present(key, array, self.members)
+        return np.where(counts, array, 0).astype(float, order="C")
 
     def steps_from(self, start: int) -> int:
         """How many steps there are from round `start` to the last, once all are known to be there."""

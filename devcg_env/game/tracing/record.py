@@ -62,7 +62,7 @@ class _Recorder:
         self.disagreement[place] = np.where(self.members, disagreement(stop, outcomes, prices), 0.0)
         if prices is not None:
             self.prices = np.zeros(self.states.shape) if self.prices is None else self.prices
-            self.prices[place] = self.present(problem.views(prices)[:, :, None])
+            self.prices[place] = problem.views(prices)
         if self._has_lies:
             misreported = stop.gradients - problem.gradients(self.truth, stop.states)
             self.pull[place] = np.linalg.norm(self.present(misreported), axis=-1)

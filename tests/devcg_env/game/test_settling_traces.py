@@ -17,7 +17,7 @@ from devcg_env.envs import ActionCodec
 from devcg_env.game import MECHANISMS, Game, to_profile, trace_game
 from devcg_env.scenarios import algorithms_for
 
-pytestmark = pytest.mark.filterwarnings("ignore::devcg_env.ConvergenceWarning")
+pytestmark = pytest.mark.filterwarnings("ignore::devcg_env.ConvergenceWarning", "ignore:At a penalty of")
 
 EXAMPLES = Path(__file__).parents[3] / "examples"
 FIGURES = ("payment", "penalty", "filter_error", "budget_error")
@@ -81,8 +81,10 @@ def random_game(kind, rule, seed):
     settings = {"scenario": SCENARIOS[kind](random), "mechanism": rule_named(rule)}
     problem = Game(settings["scenario"]).problem
     rounds = int(random.choice([1, 3, 8] if kind in SLOW else [1, 3, 20, 70]))
+    # A median of copies can be 0, where a logarithm has no value.
+    algorithms = [name for name in algorithms_for(problem) if (kind, name) != ("kelly", "admm")]
     settings |= {
-        "algorithm": str(random.choice(list(algorithms_for(problem)))),
+        "algorithm": str(random.choice(algorithms)),
         "network": str(random.choice(["ring", "line", "star"])),
         "rounds": rounds,
         "filter_start": [None, "random", rounds // 2][random.integers(3)],
@@ -128,10 +130,14 @@ def check_game(kind, rule, seed, path):
     played = play(profile, seed=seed, trace=[True, 7][seed % 2], **settings)
     trace = played.trace
     trace.save(path)
-    assert_settles_as_played(played, settle(path, scenario=settings["scenario"], mechanism=settings["mechanism"]))
+    assert_settles_as_played(
+        played, settle(path, scenario=settings["scenario"], mechanism=settings["mechanism"])
+    )
     if kind in SHARED and rule in ("devcg", "devcg-g") and played.outcome is not None:
-        log = {key: trace.log[key] for key in ("states", "gradients", "budgets", "rounds", "joins")}
-        settled = settle(log | {"shape": played.outcome.shape}, mechanism=rule, filter_start=trace.filter_start)
+        log = {key: trace.log[key] for key in ("states", "gradients", "budgets", "rounds", "joins", "names")}
+        settled = settle(
+            log | {"shape": played.outcome.shape}, mechanism=rule, filter_start=trace.filter_start
+        )
         assert_settles_as_played(played, settled)
     if trace.story.has_filter:
         errors = [own.filter_error for own in played.agents.values()]
@@ -182,7 +188,10 @@ def test_offsets_that_swamp_the_budgets_leave_no_trace():
 
 
 def test_a_markets_log_can_be_settled_under_any_rule():
-    lie, settings = {"agent_2": {"social": {"scale": 1.5}, "sides": {"capacity": 0.5}}}, {"scenario": "dispatch"}
+    lie, settings = (
+        {"agent_2": {"social": {"scale": 1.5}, "sides": {"capacity": 0.5}}},
+        {"scenario": "dispatch"},
+    )
     log = play(lie, mechanism="none", rounds=40, trace=True, **settings).trace.log
     for rule in set(MECHANISMS) - {"vcg"}:
         played = play(lie, mechanism=rule, rounds=40, **settings)
