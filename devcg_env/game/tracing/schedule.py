@@ -9,7 +9,7 @@ from devcg_env.game.setup import Setup
 from devcg_env.mechanisms import filter_operations
 
 # The filter's time is cubic in its points: an hour at its limit. Unasked, it gets some seconds' worth.
-_QUICK_OPERATIONS = 1e11
+_QUICK_OPERATIONS = 3e10
 _WORKING_COPIES = 8  # of one step's iterates, while it is recorded
 _BYTES_FOR_A_FIGURE = 5e8
 

@@ -175,7 +175,9 @@ def test_a_batch_that_shares_sequences_and_wants_one_payment_agrees_with_each_wh
 @pytest.mark.parametrize("staying", [0, 1])
 def test_games_that_nearly_everybody_quits(scenario, staying):
     names = Game(scenario).problem.names
-    profile = dict.fromkeys(names[staying:], "quit") | dict.fromkeys(names[:staying], {"sides": {"scale": 2}})
+    profile = dict.fromkeys(names[staying:], "quit") | {
+        name: {"sides": {"scale": 2}} for name in names[:staying]
+    }
     played = play(profile, scenario=scenario, rounds=10, all_quit_charge=77, trace=True)
     assert_settles_as_played(played, settle(played.trace.log, scenario=scenario))
     assert len(played.trace.to_rows()) == 11 * staying
