@@ -1,5 +1,6 @@
 """The one engine: set-up, play, profiles, results and the bound. Every env and `play` is a view of it."""
 
+from devcg_env.game.algorithm_check import examine_algorithm
 from devcg_env.game.batches import Game
 from devcg_env.game.bound import gain_bound, quit_payoff
 from devcg_env.game.coalitions import coalition_bound
@@ -15,4 +16,4 @@ from devcg_env.game.single import Result, play, play_profile
 from devcg_env.game.tracing.record import trace_for_a_figure, trace_game
 from devcg_env.game.tracing.trace import Trace
 from devcg_env.mechanisms import MECHANISMS
-from devcg_env.negotiation.built_in import ALGORITHMS
+from devcg_env.negotiation import ALGORITHMS, UsersAlgorithm

@@ -106,14 +106,17 @@ class RoundByRound(Algorithm[Needed]):
                 iterates[:, :, kept - 1 - steps_left] = self._checked_iterates(sequences, state, step)
         return state
 
+    def iterates_in(self, sequences: Sequences[Needed], state: State) -> Array:
+        shape = (*sequences.members.shape, sequences.problem.width)
+        if not isinstance(state, dict) or np.shape(state.get("x", ())) != shape:
+            raise InputError(f'The algorithm {self.name} must return a dict whose "x" has shape {shape}.')
+        return np.asarray(state["x"], float)
+
     def _checked_iterates(self, sequences: Sequences[Needed], state: State, step: int) -> Array:
         """The bound on a liar's gain rests on iterates staying in the box."""
         problem = sequences.problem
-        shape = (*sequences.members.shape, problem.width)
         lower, upper = problem.views(problem.lower[None]), problem.views(problem.upper[None])
-        if not isinstance(state, dict) or np.shape(state.get("x", ())) != shape:
-            raise InputError(f'The algorithm {self.name} must return a dict whose "x" has shape {shape}.')
-        x = np.where(sequences.members[..., None], state["x"], lower)
+        x = np.where(sequences.members[..., None], self.iterates_in(sequences, state), lower)
         room = 1e-9 * (np.abs(lower) + np.abs(upper)).max()
         if not ((x >= lower - room) & (x <= upper + room)).all():
             fault = "outside X" if np.isfinite(x).all() else "that is not finite"

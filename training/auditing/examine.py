@@ -111,7 +111,10 @@ def _explain(
     return by_cause, growth(target, witness.action, games, found, request.seed, portfolio.steps, progress)
 
 
-def examine(target: Target, request: Request, honest_games: HonestGames, progress: Progress) -> Finding:
+def examine(
+    target: Target, request: Request, honest_games: HonestGames, progress: Progress, broken_rule: str | None
+) -> Finding:
+    """`broken_rule` says why no bound holds for the game's algorithm, if it fails its check."""
     game, settings = target.game, target.game.settings
     thresholds = request.thresholds(game)
     has_measures = request.measures and not request.coalitions
@@ -119,7 +122,7 @@ def examine(target: Target, request: Request, honest_games: HonestGames, progres
     shares = 10 if has_measures else 6
 
     seeds = _fresh_seeds(target, request)
-    bounds = target.bound(game.draw_seeded(seeds))
+    bounds = None if broken_rule else target.bound(game.draw_seeded(seeds))
     bound = None if bounds is None else float(bounds.max())
     family, unbounded = None, None
     if bound is None and (shown := unbounded_family(target, game.draw_seeded(seeds[:1]))):
@@ -177,7 +180,7 @@ def examine(target: Target, request: Request, honest_games: HonestGames, progres
         gain_found=worth.gain,
         gain_bound=bound,
         verdict=verdict,
-        scope=wording.scope(as_asked, bound, unbounded, len(seeds), thresholds),
+        scope=wording.scope(as_asked, bound, unbounded, len(seeds), thresholds, broken_rule),
         summary=" ".join([summary, *explanation]),
         harm=worth.harm,
         witness=witness.profile,

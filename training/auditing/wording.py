@@ -42,7 +42,12 @@ def _on_the_bound(target: Target, bound: float, thresholds: Thresholds) -> list[
 
 
 def scope(
-    target: Target, bound: float | None, unbounded: Unbounded | None, draws: int, thresholds: Thresholds
+    target: Target,
+    bound: float | None,
+    unbounded: Unbounded | None,
+    draws: int,
+    thresholds: Thresholds,
+    broken_rule: str | None,
 ) -> str:
     settings = target.game.settings
     types = f"{draws} fresh draws of the types" if settings.type_spread else "the scenario's types"
@@ -56,6 +61,8 @@ def scope(
         return " ".join([covered, *_on_the_bound(target, bound, thresholds)])
     if unbounded is not None:
         return f"{covered} No bound exists: a family of lies gains any amount."
+    if broken_rule:
+        return f"{covered} No bound holds, so it cannot be certified. {broken_rule}"
     if is_lone:
         return f"{covered} This payment rule supplies no valid bound, so it cannot be certified."
     return f"{covered} No valid bound is known in this game, nor a proof that there is none."
