@@ -15,7 +15,7 @@ from devcg_env.core.jit import kernel, routine
 from devcg_env.core.reports import Functions
 from devcg_env.core.threads import DONE, STOP
 from devcg_env.problems.ev_charging.costs import Feeder
-from devcg_env.problems.ev_charging.water_filling import FREE, water_level
+from devcg_env.problems.ev_charging.water_filling import COARSE, FREE, water_level
 
 _FLOORS = (1e-2, 1e-4, 1e-6, 1e-8)
 _EPSILON = float(np.finfo(float).eps)
@@ -96,8 +96,11 @@ def _is_settled(slope: float, work: Array, terms: Array, tilt: Array, inside: Ar
     price, residual, demand = load(work, _PRICE), load(work, _RESIDUAL), load(work, _DEMAND)
     noise = np.sqrt(total(price * price)) / slope + np.sqrt(total(demand * demand))
     for vehicle in range(len(terms)):
+        target = _steepest(work, tilt, vehicle) / terms[vehicle, _CURVATURE]
         if inside[vehicle] & (inside[vehicle] - 1):
-            noise += _steepest(work, tilt, vehicle) / terms[vehicle, _CURVATURE]
+            noise += target
+        elif inside[vehicle]:  # One hour takes what the need leaves, as exactly as the water level is found.
+            noise += min(target, COARSE * terms[vehicle, _NEED])
     return total(residual * residual) <= (16 * _EPSILON * noise) ** 2
 
 

@@ -11,7 +11,7 @@ from devcg_env.core.blocks import Block, count_bits, greater, largest, maximum, 
 from devcg_env.core.jit import inlined
 
 FREE = 1e100
-_COARSE, _PASSES = 1e3, 4
+COARSE, _PASSES = 1e3, 4
 
 
 @inlined
@@ -56,7 +56,7 @@ def water_level(
     for _ in range(_PASSES):
         step = _search_level(shifted, limit, need, give_under, give_over, level)
         found, shifted = found + step, shifted - step
-        if abs(step) <= _COARSE * need or need <= 0:
+        if abs(step) <= COARSE * need or need <= 0:
             break
         # So large a step has lost the digits that meet the need. Near 0, where the target now is, they exist.
         give_under = give_over = give_over if found > 0 else give_under
