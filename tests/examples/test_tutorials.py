@@ -28,10 +28,13 @@ assert tests["vcg"].learners.payoff > 1.1 * tests["vcg"].myopic.payoff
 """,
     ),
     "test-your-rule": (
-        "STEPS = 100",
+        "STEPS = 30; SEEDS = 2",
         """
-assert training.audit(flat, mechanism=equal_refund, agent="Ann", **options).violations
-assert abs(total_paid(outside_refund)) < 1e-6 and pair.violations
+early = [row for row in result["summary"] if row["rounds"] == 20]
+assert early[0]["bound"] > 10 * early[1]["bound"] and all(row["seeds"] == SEEDS for row in early)
+late = [row for row in result["summary"] if (row["rounds"], row["figure"]) == (100, "lone gain")]
+assert [(row["verdict"], row["ties"]) for row in late] == [("certified", late[0]["ties"])] * 2
+assert late[0]["ties"]
 """,
     ),
 }

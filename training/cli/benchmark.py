@@ -29,6 +29,12 @@ def benchmark(
     ] = None,
     fail_on_violation: FailOnViolation = False,
     seed: Annotated[int | None, Option(min=0, help="Added to each of the suite's seeds.")] = None,
+    seeds: Annotated[
+        int | None, Option(min=1, help="Run each audit on so many seeds, for means and 95% intervals.")
+    ] = None,
+    steps: Annotated[
+        int | None, Option(min=1, help="How many games each attacker may play, in place of the suite's.")
+    ] = None,
     json: Json = False,
     given: Annotated[dict[str, Any], Flags(default="the suite's, or {}")],
 ) -> None:
@@ -38,7 +44,8 @@ def benchmark(
     from training.suites.run import load_suite, run_suite
 
     with prints_to_stderr():
-        grid = load_suite(suite, rule, case, given, progress=True)
+        overrides = given if steps is None else given | {"steps": steps}
+        grid = load_suite(suite, rule, case, overrides, progress=True, seeds=seeds)
         result = run_suite(grid, out, jobs, scheduler, seed or 0, progress=True)
     if json:
         print(to_json(result.to_dict()))

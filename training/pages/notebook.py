@@ -4,7 +4,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from devcg_env.core import html_paragraph, html_table
-from training.pages import board, wording
+from training.pages import board, seeds, wording
 from training.pages.spreadsheet import to_rows
 from training.pages.tables import audit_heading, findings_table, verdicts_table
 from training.records.benchmark import Benchmark
@@ -12,6 +12,7 @@ from training.records.findings import Audit
 from training.records.groups import worst_of
 from training.records.leaderboard import Entry, by_problem
 from training.records.rows import Row, failures, finished
+from training.records.summary import Spread
 from training.terminal import table_text
 
 
@@ -62,6 +63,15 @@ def _leaderboard_html(leaderboard: list[Entry]) -> str:
     return "".join(parts)
 
 
+def _summary_html(summary: list[Spread]) -> str:
+    """Nothing for one seed."""
+    if not seeds.has_seeds(summary):
+        return ""
+    tables = seeds.tables(summary).items()
+    parts = [html_paragraph(title) + html_table(table.headings, table.rows) for title, table in tables]
+    return "".join(parts) + html_paragraph(seeds.KEY)
+
+
 class BenchmarkResult(dict[str, Any]):
     """A dict of what `results.json` holds. A notebook shows it as a table."""
 
@@ -73,10 +83,20 @@ class BenchmarkResult(dict[str, Any]):
         """A dict for each result, with the columns of `results.csv`. `pandas.DataFrame` takes the list."""
         return to_rows(self._benchmark.results)
 
+    def _repr_pretty_(self, printer: Any, cycle: bool) -> None:
+        """IPython would otherwise print, and a notebook store, every witness and path in the dict."""
+        summary, results = self._benchmark.summary, self._benchmark.results
+        tables = (
+            seeds.tables(summary) if seeds.has_seeds(summary) else {"": verdicts_table(finished(results))}
+        )
+        texts = [f"{title}\n{table_text(*table)}".strip() for title, table in tables.items()]
+        texts += [f"failed: {wording.describe_failure(failure)}" for failure in failures(results)]
+        printer.text("\n\n".join(texts))
+
     def _repr_html_(self) -> str:
         results, leaderboard = self._benchmark.results, self._benchmark.leaderboard
         failed = "".join(html_paragraph(f"failed: {wording.describe_failure(f)}") for f in failures(results))
         if leaderboard is not None:
-            return _leaderboard_html(leaderboard) + failed
+            return _leaderboard_html(leaderboard) + _summary_html(self._benchmark.summary) + failed
         table = verdicts_table(finished(results))
-        return html_table(table.headings, table.rows) + failed
+        return (_summary_html(self._benchmark.summary) or html_table(table.headings, table.rows)) + failed

@@ -5,13 +5,14 @@ from collections import Counter
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from training.pages import board, pairs, periods, plots, wording
+from training.pages import board, pairs, periods, plots, seeds, wording
 from training.pages.summary import Line, attack_tables, verdict_lines
 from training.pages.templates import render
 from training.pages.trade_off import leaderboard_points, sweep_points, trade_off
 from training.records.groups import VERDICTS, grouped, most_found
 from training.records.leaderboard import ATTACKS, Entry, by_problem
 from training.records.rows import Failure, Row, failures, finished
+from training.records.summary import Spread
 
 _MOST_SMALL_PLOTS = 12
 
@@ -115,7 +116,9 @@ def _sweep(lines: list[Line]) -> Picture | None:
     return Picture(plots.as_png(trade_off(points)), "Gain against cost, by option") if points else None
 
 
-def to_html(title: str, results: Sequence[Row | Failure], leaderboard: list[Entry]) -> str:
+def to_html(
+    title: str, results: Sequence[Row | Failure], leaderboard: list[Entry], summary: Sequence[Spread] = ()
+) -> str:
     rows = finished(results)
     lines = verdict_lines(rows)
     counts = Counter(result.verdict for result in results)
@@ -123,6 +126,8 @@ def to_html(title: str, results: Sequence[Row | Failure], leaderboard: list[Entr
         "page.html.jinja",
         wording=wording,
         board=board,
+        seeds=seeds,
+        summary=summary,
         attack_names=ATTACKS.values(),
         title=title,
         counts={verdict: counts[verdict] for verdict in VERDICTS if counts[verdict]},

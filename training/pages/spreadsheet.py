@@ -1,9 +1,9 @@
-"""The tidy CSV: one finding to a row, one figure to a column."""
+"""The tidy CSV, with one finding to a row and one figure to a column, and the summary's."""
 
 import csv
 import io
 import json
-from collections.abc import Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import asdict, fields
 from typing import Any
 
@@ -11,6 +11,7 @@ from devcg_env.core import FORMAT_VERSION
 from devcg_env.scenarios import Settings
 from training.records.findings import CAUSES, Measures
 from training.records.rows import Failure, Row
+from training.records.summary import Spread
 
 _FIRST_SETTINGS = (
     *("mechanism", "algorithm", "network", "rounds", "filter_start", "strategy"),
@@ -68,9 +69,18 @@ def to_rows(rows: Sequence[Row | Failure]) -> list[dict[str, Any]]:
     return [{column: cells.get(column) for column in COLUMNS} for cells in filled]
 
 
-def to_csv(rows: Sequence[Row | Failure]) -> str:
+def _csv(columns: Sequence[str], rows: Iterable[Mapping[str, Any]]) -> str:
     text = io.StringIO()
     writer = csv.writer(text)
-    writer.writerow(COLUMNS)
-    writer.writerows(map(_as_text, row.values()) for row in to_rows(rows))
+    writer.writerow(columns)
+    writer.writerows((_as_text(row[column]) for column in columns) for row in rows)
     return text.getvalue()
+
+
+def to_csv(rows: Sequence[Row | Failure]) -> str:
+    return _csv(COLUMNS, to_rows(rows))
+
+
+def summary_csv(summary: Sequence[Spread]) -> str:
+    rows = (asdict(spread) | {"format_version": FORMAT_VERSION} for spread in summary)
+    return _csv(["format_version", *(field.name for field in fields(Spread))], rows)

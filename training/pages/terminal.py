@@ -5,7 +5,7 @@ from itertools import compress
 from pathlib import Path
 
 from devcg_env.core import counted
-from training.pages import board, periods, wording
+from training.pages import board, periods, seeds, wording
 from training.pages.pairs import Matrix, pair_matrix
 from training.pages.tables import audit_heading, findings_table, seat_names, verdicts_table
 from training.records.benchmark import Benchmark
@@ -124,6 +124,13 @@ def print_benchmark(benchmark: Benchmark, out: Path) -> None:
         _print_leaderboard(benchmark.leaderboard)
     else:
         print_table(*verdicts_table(rows))
+    if seeds.has_seeds(benchmark.summary):
+        for title, table in seeds.tables(benchmark.summary).items():
+            print(f"\n{title}\n")
+            print_table(*table)
+        print(f"\n{seeds.KEY}")
+    elif rows:
+        print(f"\n{seeds.ONE_SEED}")
     for failure in failures(benchmark.results):
         print(f"failed: {wording.describe_failure(failure)}")
     if warned := [row for row in rows if row.warnings]:

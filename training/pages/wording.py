@@ -20,15 +20,21 @@ def share(value: float | None) -> str:
     return f"{value:.0%}" if value in (0, 1) else f"{value:.1%}"
 
 
+def growth_note(finding: Finding, with_penalty: bool = True) -> str:
+    """Why the figure is no limit, if that is known."""
+    if finding.unbounded:
+        return "unbounded"
+    if finding.grows_with_range:
+        return "grows with range"
+    return "grows with penalty" if with_penalty and finding.grows_with_penalty else ""
+
+
 def figure(finding: Finding, with_penalty: bool = True) -> str:
     """What the attackers reached, unless that is only the end of a range."""
+    note = growth_note(finding, with_penalty)
     if finding.is_endless:
-        return "unbounded" if finding.unbounded else "grows with range"
-    if finding.grows_with_range:
-        return f"{number(finding.found)} (grows with range)"
-    if with_penalty and finding.grows_with_penalty:
-        return f"{number(finding.found)} (grows with penalty)"
-    return number(finding.found)
+        return note
+    return f"{number(finding.found)} ({note})" if note else number(finding.found)
 
 
 def bound(value: float | None, finding: Finding) -> str:

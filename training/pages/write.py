@@ -7,17 +7,22 @@ import tomli_w
 
 from devcg_env.core import FORMAT_VERSION
 from training.output import OutputFolder
+from training.pages.latex import to_latex
 from training.pages.page import headline_groups, to_html
 from training.pages.plots import gain_against_rounds
-from training.pages.spreadsheet import to_csv
+from training.pages.spreadsheet import summary_csv, to_csv
 from training.pages.summary import Line, verdict_lines
 from training.pages.trade_off import leaderboard_points, sweep_points, trade_off
 from training.records.leaderboard import Entry
 from training.records.replay import scenario_file
 from training.records.rows import Failure, Row, finished
+from training.records.summary import Spread
 
 PAGE, _TABLE, _PLOT = "report.html", "results.csv", "gain-against-rounds.png"
 _TRADE_OFF = "trade-off.png"
+SUMMARY_FILES = _SUMMARY_CSV, _SUMMARY_TEX = "summary.csv", "summary.tex"
+# Excel reads UTF-8 only after a byte order mark.
+_MARK = "\ufeff"
 
 
 def _scenario_files(scenarios: Iterable[Any]) -> dict[str, dict[str, Any]]:
@@ -41,16 +46,22 @@ def _write_plots(folder: OutputFolder, lines: list[Line]) -> None:
 
 
 def write_report(
-    folder: OutputFolder, title: str, results: Sequence[Row | Failure], leaderboard: list[Entry] | None = None
+    folder: OutputFolder,
+    title: str,
+    results: Sequence[Row | Failure],
+    leaderboard: list[Entry] | None = None,
+    summary: list[Spread] | None = None,
 ) -> None:
-    """Write the page, its headline plot, the CSV and the scenarios."""
+    """Write the page, its headline plot, the CSV, the scenarios and any summary over seeds."""
     rows = finished(results)
     for name, scenario in _scenario_files(row.settings["scenario"] for row in rows).items():
         folder.write(name, tomli_w.dumps({"format_version": FORMAT_VERSION, **scenario}))
-    folder.write(PAGE, to_html(title, results, leaderboard or []))
+    folder.write(PAGE, to_html(title, results, leaderboard or [], summary or []))
     if leaderboard is not None:
         folder.write(_TRADE_OFF, trade_off(leaderboard_points(leaderboard)))
     else:
         _write_plots(folder, verdict_lines(rows))
-    # Excel reads UTF-8 only after a byte order mark.
-    folder.write(_TABLE, "\ufeff" + to_csv(results))
+    folder.write(_TABLE, _MARK + to_csv(results))
+    if summary is not None:
+        folder.write(_SUMMARY_CSV, _MARK + summary_csv(summary))
+        folder.write(_SUMMARY_TEX, to_latex(summary))

@@ -42,6 +42,7 @@ class SelfPlayRow(SelfPlay):
     warnings: tuple[str, ...]
     rule: str | None
     scenario: str
+    seed: int = 0
 
 
 @dataclass(frozen=True)
@@ -156,7 +157,7 @@ def _entry(
         tolerance=first.tolerance,
         seats=list(quit_gains),
         attacks=attacks,
-        self_play=plays[0] if plays else None,
+        self_play=max(plays, key=lambda play: play.gain, default=None),
         repeated_play=repeated,
         honest=first.standing,
         rather_out=[seat for seat, gain in quit_gains.items() if gain is not None and gain > first.tolerance],

@@ -3,7 +3,7 @@
 import math
 import os
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import product
 from pathlib import Path
 from typing import Any
@@ -12,6 +12,7 @@ from devcg_env.core import InputError, refuse_unknown, unknown, without_version
 from devcg_env.scenarios import FAMILIES, Settings
 from devcg_env.tables import read_toml
 from training.auditing.request import Request
+from training.suites.repeated_play import Q_LEARNING
 
 MAX_CELLS = 100_000
 BUILT_IN = {path.stem: path for path in sorted(Path(__file__).parent.glob("*.toml"))}
@@ -101,3 +102,14 @@ def read_suite(suite: str | os.PathLike[str], overrides: dict[str, Any]) -> Suit
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
     return Suite(name, None if version is None else str(version), path.parent, points)
+
+
+def with_seeds(suite: Suite, seeds: int) -> Suite:
+    """Each point on the seeds from 0 on. A collusion test makes many runs of its own, and stays one point."""
+    _refuse_too_many(len(suite.points) * seeds)
+    points = [
+        point | {"seed": seed}
+        for point in suite.points
+        for seed in range(1 if point.get("learners") == Q_LEARNING else seeds)
+    ]
+    return replace(suite, points=points)

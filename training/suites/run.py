@@ -4,6 +4,7 @@ import os
 import warnings
 from contextlib import closing
 from dataclasses import asdict, replace
+from numbers import Integral
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -11,7 +12,7 @@ from devcg_env.core import InputError, InputWarning, Progress, counted, label
 from training.auditing.request import listed
 from training.output import output_folder
 from training.pages.notebook import BenchmarkResult
-from training.pages.write import report_files, write_report
+from training.pages.write import SUMMARY_FILES, report_files, write_report
 from training.progress import progress_bar
 from training.records.benchmark import Benchmark
 from training.records.findings import Audit
@@ -21,10 +22,11 @@ from training.storage import make_folder, package_versions, write_file
 from training.suites import leaderboard
 from training.suites.cells import Cell, plan_cell
 from training.suites.cluster import run_on_cluster
-from training.suites.grid import Point, Suite, read_suite
+from training.suites.grid import Point, Suite, read_suite, with_seeds
 from training.suites.outcomes import Crashed, Done, Outcome, read_done, to_stored
 from training.suites.rematches import rematches
 from training.suites.runners import Finished, run_here, run_in_processes
+from training.suites.summary import summarise
 
 _RECORD, _TITLE = "results.json", "Benchmark: "
 _MOST_REMATCHES = 6
@@ -59,7 +61,8 @@ def _plan(suite: Suite, points: list[Point], seed: int, progress: bool) -> list[
 def _files(plan: list[_Planned], is_leaderboard: bool) -> list[str]:
     settings = [cell.settings for _, cell in plan if isinstance(cell, Cell)]
     sweeps_options = len({repr(each["mechanism_options"]) for each in settings}) > 1
-    return [_RECORD, *report_files((each["scenario"] for each in settings), is_leaderboard, sweeps_options)]
+    report = report_files((each["scenario"] for each in settings), is_leaderboard, sweeps_options)
+    return [_RECORD, *SUMMARY_FILES, *report]
 
 
 class _Tally:
@@ -124,7 +127,8 @@ class _Tally:
             self.repeated[name, context["rule"]] = done.repeated_play
             return
         if done.self_play:
-            self.plays.append(SelfPlayRow(**vars(done.self_play), **context, scenario=name))
+            context |= {"scenario": name, "seed": cell.request["seed"]}
+            self.plays.append(SelfPlayRow(**vars(done.self_play), **context))
             return
         audit = Audit(done.results, cell.settings)
         rows = rows_of(audit, scenario, listed(cell.request["attacker"]), cell.request["seed"])
@@ -162,6 +166,7 @@ def benchmark(
     jobs: int | None = None,
     scheduler: str | None = None,
     seed: int = 0,
+    seeds: int | None = None,
     progress: bool = False,
     rule: Any = None,
     case: Any = None,
@@ -171,10 +176,13 @@ def benchmark(
 
     Args:
         suite: "quick", "standard", "leaderboard", or the path of a suite's TOML file.
-        out: A folder for `report.html`, `results.json`, `results.csv` and each finished cell.
+        out: A folder for `report.html`, `results.json`, `results.csv`, `summary.csv`, `summary.tex` and
+            each finished cell.
         jobs: How many local processes to use. With several, call this under `if __name__ == "__main__":`.
         scheduler: The address of a Dask scheduler, to run the cells on its cluster.
         seed: Is added to the suite's seeds.
+        seeds: Run each audit on the seeds 0 to `seeds` - 1, in place of the suite's. With several, every
+            figure gets a mean and a 95% interval.
         progress: Whether to show a progress bar.
         rule: For the leaderboard: one or several payment rules of yours, each as "file.py:name".
         case: For the leaderboard: one or several MATPOWER cases or scenario files.
@@ -183,21 +191,30 @@ def benchmark(
     Returns:
         What `out/results.json` holds. A cell that failed has the verdict "failed" and an `error`.
     """
-    grid = load_suite(suite, rule, case, overrides, progress)
+    grid = load_suite(suite, rule, case, overrides, progress, seeds)
     return BenchmarkResult(run_suite(grid, out, jobs, scheduler, seed, progress))
 
 
 def load_suite(
-    suite: str | os.PathLike[str], rule: Any, case: Any, overrides: dict[str, Any], progress: bool
+    suite: str | os.PathLike[str],
+    rule: Any,
+    case: Any,
+    overrides: dict[str, Any],
+    progress: bool,
+    seeds: int | None = None,
 ) -> Suite:
     """Read a built-in suite or a file's, from the arguments of `benchmark`."""
+    if seeds is not None and (isinstance(seeds, bool) or not isinstance(seeds, Integral) or seeds < 1):
+        raise InputError(f"seeds must be a whole number from 1 on, not {seeds!r}.")
     if suite == leaderboard.NAME:
         with progress_bar("Seating the agents", progress) as advance:
             advance(0)
-            return leaderboard.leaderboard_suite(listed(rule), listed(case), overrides)
-    if rule or case:
+            loaded = leaderboard.leaderboard_suite(listed(rule), listed(case), overrides)
+    elif rule or case:
         raise InputError("rule and case add to the suite leaderboard. Elsewhere, set mechanism or scenario.")
-    return read_suite(suite, overrides)
+    else:
+        loaded = read_suite(suite, overrides if seeds is None else overrides | {"seed": 0})
+    return loaded if seeds is None else with_seeds(loaded, seeds)
 
 
 def run_suite(
@@ -218,11 +235,13 @@ def run_suite(
         # Cells are not listed: each is named by a hash that no user's file has, and a damaged one is redone.
         tally = _Tally(suite, make_folder(folder.path / "cells"), jobs, scheduler, progress)
         tally.add(plan)
+        planned = set(tally.points)
         board = tally.settled_leaderboard() if suite.is_leaderboard else None
-        result = Benchmark(suite.name, suite.version, package_versions(), tally.results, board)
+        summary = summarise(finished(tally.results), tally.points.keys() - planned, tally.plays)
+        result = Benchmark(suite.name, suite.version, package_versions(), tally.results, board, summary)
         title = _TITLE + suite.name + (f", version {suite.version}" if suite.version else "")
         with progress_bar("Writing the report", progress) as advance:
             advance(0)
-            write_report(folder, title, result.results, board)
+            write_report(folder, title, result.results, board, summary)
             folder.write(_RECORD, result.to_dict())
     return result
