@@ -2,6 +2,7 @@
 
 import math
 import os
+import stat
 import zipfile
 import zlib
 from collections.abc import Mapping
@@ -20,6 +21,8 @@ _UNREADABLE = (zipfile.BadZipFile, zlib.error, EOFError, ValueError, RuntimeErro
 
 
 def write_archive(path: str | os.PathLike[str], log: Mapping[str, Any]) -> None:
+    if Path(path).is_dir():
+        raise InputError(f"{path} is a folder. Name a file, such as {Path(path) / LOG_FILE}.")
     with replacing(Path(path)) as draft, draft.open("wb") as file:  # Given a name, NumPy adds a suffix.
         np.savez(file, **log)
 
@@ -40,6 +43,8 @@ def _read_array(archive: zipfile.ZipFile, entry: zipfile.ZipInfo, key: str) -> A
 def read_archive(path: Path) -> dict[str, Array]:
     arrays, part = {}, "It"
     try:
+        if not stat.S_ISREG(path.stat().st_mode):  # Opening a pipe could wait for ever.
+            raise InputError("It is not a regular file.")
         with zipfile.ZipFile(path) as archive:
             unpacked = sum(entry.file_size for entry in archive.infolist())
             require_memory(1.5 * unpacked, "Reading it", "Keep only the steps of the filter's window.")

@@ -13,7 +13,7 @@ from devcg_env.game.plan import Rows, SequencePlan
 from devcg_env.game.transcribe import own_public_costs
 from devcg_env.mechanisms import Rule
 
-# An outcome that is further outside a scenario's box, in its longest sides, belongs to another scenario.
+# An outcome this far outside a scenario's box, as a share of its largest limit, belongs to another scenario.
 _CLEARLY_OUTSIDE = 1e-2
 
 
@@ -77,6 +77,18 @@ def _offers(log: Log, problem: Problem) -> Reports:
     return offers
 
 
+def _check_within_limits(problem: Problem, outcomes: Array) -> None:
+    lower, upper = problem.lower, problem.upper
+    if problem.has_operator:  # An agent who is absent, or offers little, ends nearer 0.
+        lower, upper = np.minimum(lower, 0), np.maximum(upper, 0)
+    beyond = np.abs(outcomes - outcomes.clip(lower, upper)).max()
+    if beyond > _CLEARLY_OUTSIDE * np.abs([lower, upper]).max():
+        raise InputError(
+            f"An outcome of the log lies {beyond:.3g} outside the scenario's limits. "
+            "Is it the scenario that was negotiated?"
+        )
+
+
 def _outcomes(log: Log, rule: Rule, problem: Problem | None, rows: Rows) -> Array:
     """`[row, n]`: as announced, or else as they follow from the last states."""
     last = log.heard("states")[0, rows.sequences]
@@ -93,16 +105,7 @@ def _outcomes(log: Log, rule: Rule, problem: Problem | None, rows: Rows) -> Arra
                 "or put the projected outcomes in the log."
             )
         return outcomes
-    beyond = problem.views(np.abs(outcomes - outcomes.clip(problem.lower, problem.upper)))
-    beyond = beyond * rows.members[..., None] if problem.has_operator else beyond
-    # An agent who offers little of its capacity may end between its box and 0.
-    if "capacities" not in log.arrays and beyond.max() > _CLEARLY_OUTSIDE * (
-        (problem.upper - problem.lower).max() or np.abs(problem.upper).max()
-    ):
-        raise InputError(
-            f"An outcome of the log lies {beyond.max():.3g} outside the scenario's limits. "
-            "Is it the scenario that was negotiated?"
-        )
+    _check_within_limits(problem, outcomes)
     if not is_announced and (problem.has_operator or rule.reports_at_outcomes):
         return problem.feasible(_offers(log, problem).functions(0, *rows), outcomes)
     return outcomes

@@ -23,6 +23,7 @@ from devcg_env.core import (
     Schema,
     Whole,
     agent_names,
+    check_agent_count,
     counted,
     refuse_unknown,
     sequence_members,
@@ -113,6 +114,12 @@ class Log:
             seen.append(precision_of(self.heard(key, last_steps).astype(self.arrays[key].dtype)))
         return max(seen)
 
+    def has_lost_digits(self, agent: int) -> bool:
+        """Whether one agent's own reports passed through float32, whatever the others' did."""
+        own = self.members[:, agent]
+        told = [self.arrays[key][-1, own, agent] for key in ("states", "gradients")]
+        return max(map(precision_of, [*told, self.arrays["budgets"][own, agent]])) > FULL_PRECISION
+
 
 def _present(key: str, array: Array, members: Array) -> Array:
     """The mask of the entries that count, which broadcasts to the array."""
@@ -182,15 +189,21 @@ def _steps(facts: Facts, count: int) -> Array:
     return np.array(facts.steps)
 
 
-def _plain(value: Any) -> Any:
+def _entry(given: Mapping[str, Any], key: str) -> Any:
     """An archive holds even a single number as an array."""
-    return value.tolist() if isinstance(value, np.ndarray | np.generic) else value
+    try:
+        value = given[key]
+    except ValueError as error:  # What `numpy.load` returns reads an entry only now.
+        raise InputError(f"{key} cannot be read: {error}") from None
+    if key in _AXES or not isinstance(value, np.ndarray | np.generic):
+        return value
+    if value.ndim > 1 or value.size > MAX_ROUNDS + 1:
+        raise InputError(f"{key} must be one value or one list, not an array of shape {value.shape}.")
+    return value.tolist()
 
 
 def _checked(given: Mapping[str, Any]) -> Log:
-    entries = without_version(
-        {key: given[key] if key in _AXES else _plain(given[key]) for key in given}, "It"
-    )
+    entries = without_version({key: _entry(given, key) for key in given}, "It")
     refuse_unknown("key", entries, [*_AXES, *Facts.model_fields])
     if missing := [key for key in _REQUIRED if key not in entries]:
         raise InputError(f"It has no {' and no '.join(missing)}. Every log needs {', '.join(_REQUIRED)}.")
@@ -201,8 +214,10 @@ def _checked(given: Mapping[str, Any]) -> Log:
             raise InputError(f"{key} lists {len(listed):,} agents, but states has {sizes['agent']:,}.")
     if facts.shape is not None and math.prod(facts.shape) != sizes["width"]:
         raise InputError(f"shape = {facts.shape} does not fit the width of states, {sizes['width']}.")
-    names = agent_names(facts.names or [None] * sizes["agent"], "names" if facts.names else "states")
-    members = sequence_members(np.array([facts.joins or [True] * len(names)]))[0]
+    check_agent_count(sizes["agent"], "states")
+    if facts.names:
+        facts = facts.model_copy(update={"names": agent_names(facts.names, "names")})
+    members = sequence_members(np.array([facts.joins or [True] * sizes["agent"]]))[0]
     for key, array in arrays.items():
         _check_shape(key, array, sizes)
         _check_numbers(key, array, members)
@@ -216,7 +231,7 @@ def read_log(log: Mapping[str, Any] | str | os.PathLike[str]) -> Log:
     where: object = "The log"
     try:
         if not isinstance(log, Mapping):
-            where = path = Path(log) / LOG_FILE if os.path.isdir(log) else Path(log)  # noqa: PTH112
+            where = path = Path(log) / LOG_FILE if Path(log).is_dir() else Path(log)
             log = read_archive(path)
         return _checked(log)
     except InputError as error:

@@ -5,7 +5,7 @@ import numpy as np
 from devcg_env.core import Array
 
 FULL_PRECISION = float(np.finfo(float).eps)
-_SINGLE_PRECISION = float(np.finfo(np.float32).eps)
+SINGLE_PRECISION = float(np.finfo(np.float32).eps)
 _SPARE_BITS = 0b111  # Numbers that are round by nature leave the last bits of a float32 unused.
 
 
@@ -24,4 +24,4 @@ def precision_of(numbers: Array) -> float:
         return FULL_PRECISION
     if numbers.itemsize < 8:
         return float(np.finfo(numbers.dtype).eps)
-    return _SINGLE_PRECISION if _passed_through_float32(numbers) else FULL_PRECISION
+    return SINGLE_PRECISION if _passed_through_float32(numbers) else FULL_PRECISION

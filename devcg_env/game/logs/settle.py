@@ -5,7 +5,7 @@ It builds no `Setup`, which measures the scenario's stakes from the private cost
 
 import os
 import warnings
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from typing import Any, Unpack
 
 import numpy as np
@@ -23,6 +23,7 @@ from devcg_env.core import (
 )
 from devcg_env.game.logs.hearing import check_scenario, transcript_of
 from devcg_env.game.logs.log import Log, read_log
+from devcg_env.game.logs.precision import FULL_PRECISION, SINGLE_PRECISION
 from devcg_env.game.logs.settlement import AgentSettlement, Settlement
 from devcg_env.game.memory import check_filter_fits
 from devcg_env.game.setup import USUAL_ALL_QUIT_CHARGE, named_rule, problem_in_period
@@ -66,32 +67,42 @@ def _charges(log: Log, rule: Rule, problem: Problem | None, transcript: Transcri
     return figures
 
 
-def _doubts(log: Log, rule: Rule, transcript: Transcript, names: list[str], fines: Array) -> list[str]:
-    """What the payments should not be used without knowing."""
-    doubts, roundings = [], transcript.roundings[0]
+def _precision_lost(rule: Rule, transcript: Transcript) -> str:
+    precision = transcript.relative_rounding / RELATIVE_ROUNDING * FULL_PRECISION
+    kept = "in float32" if precision == SINGLE_PRECISION else f"to a precision of {precision:.2g}"
+    checks = (
+        " The filter and the budget check forgive that rounding, so as not to fine the honest. They thus "
+        f"miss small lies too, such as a budget that is {transcript.roundings.max():.2g} too low."
+    )
+    return (
+        f"The log was kept {kept}, and its payments are no more precise than that."
+        f"{checks if rule.reads_gradients else ''} Keep it in float64 to settle it exactly."
+    )
+
+
+def _doubts(log: Log, rule: Rule, transcript: Transcript, names: list[str], fines: Array) -> Iterator[str]:
+    """What nobody should use the payments without knowing."""
     if rule.central and log.facts.algorithm not in (None, "exact"):
-        doubts.append(
+        yield (
             f"The mechanism {rule.name} assumes exact outcomes, but the log's were negotiated by "
             f"{log.facts.algorithm}. They are paid for as they are."
         )
     if transcript.relative_rounding > RELATIVE_ROUNDING:
-        precision = transcript.relative_rounding / RELATIVE_ROUNDING * np.finfo(float).eps
-        kept = "in float32" if precision == np.finfo(np.float32).eps else f"to a precision of {precision:.2g}"
-        checks = (
-            " The filter and the budget check forgive that rounding, so as not to fine the honest. They "
-            f"therefore miss small lies too, such as a budget that is {2 * roundings.max():.2g} too low."
-        )
-        doubts.append(
-            f"The log was kept {kept}, and its payments are no more precise than that."
-            f"{checks if rule.reads_gradients else ''} Keep it in float64 to settle it exactly."
-        )
-    elif (unsure := (fines > 0) & (2 * roundings.max(0) > transcript.allowance)).any():
-        doubts.append(
-            f"{names[unsure.argmax()]} may be fined for rounding alone: its budgets are so large that they "
-            f"round by more than the allowance of {transcript.allowance:.3g}. If the stakes really are that "
-            "large, give the log a larger `allowance`."
-        )
-    return doubts
+        yield _precision_lost(rule, transcript)
+        return
+    # Neither of these is forgiven unasked, since a liar could bring it about.
+    for agent in np.flatnonzero(fines).tolist() if rule.reads_gradients else ():
+        suspicion = f"{names[agent]} may be fined for rounding alone"
+        if 2 * transcript.roundings[0, :, agent].max() > transcript.allowance:
+            yield (
+                f"{suspicion}: its budgets are so large that they round by more than the allowance of "
+                f"{transcript.allowance:.3g}. For such stakes, give the log a larger `allowance`."
+            )
+        elif log.has_lost_digits(agent):
+            yield (
+                f"{suspicion}: its reports seem to have passed through float32. To forgive that, give the "
+                f"log a `precision` of {SINGLE_PRECISION:.2g}."
+            )
 
 
 def settle(

@@ -125,14 +125,29 @@ def _offsets(problem: Problem, recorder: _Recorder, optimum: Array) -> tuple[Arr
     return recorder.states[:, 0, :, k] - optimum[0, k], f"own copy of coordinate {k}"
 
 
+def _lies_in(entry: dict[str, Any]) -> list[str]:
+    """The names of what one agent's entry of a profile misreports."""
+    functions = [
+        function
+        for strategy in entry.get("stages", [entry])
+        for function in (
+            strategy.get("social", {}),
+            strategy.get("sides", {}),
+            *strategy.get("without", {}).values(),
+        )
+    ]
+    return list(dict.fromkeys(name for function in functions for name in function))
+
+
 def _story(
     game: Setup, reports: Reports, draws: Draws, results: Results, offsets: tuple[Array, str]
 ) -> Story:
     rule, strategies = game.rule, to_profile(game.problem, reports, draws.types[0])
+    entries = map(strategies.get, game.problem.names)
     negotiated = f"{counted(game.settings.rounds, 'round')} of {label(game.settings.algorithm)}"
     return Story(
         f"{rule.name}, {'solved centrally' if game.is_exact else negotiated}",
-        [k for k, name in enumerate(game.problem.names) if strategies.get(name, "quit") != "quit"],
+        {k: _lies_in(entry) for k, entry in enumerate(entries) if isinstance(entry, dict)},
         results.fine[0],
         rule.has_fines,
         rule.budget_check is not None or bool(results.filter_error.any()),

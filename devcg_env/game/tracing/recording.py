@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from devcg_env.core import Array, InputError
+from devcg_env.core import Array, InputError, number
 from devcg_env.game.tracing.schedule import steps_to_filter
 from devcg_env.game.tracing.watch import Filtering, Points, Watch
 
@@ -17,7 +17,7 @@ class Story(NamedTuple):
     """What a figure and a summary say of the game, beside its series."""
 
     title: str
-    liars: list[int]
+    liars: dict[int, list[str]]  # by agent: what it misreports, as a profile names that
     fines: Array  # [agent]
     has_fines: bool
     has_filter: bool  # False too where a user's rule may have run it unseen
@@ -97,8 +97,11 @@ class Recording:
     def summary(self) -> str:
         story, window, early = self.story, self.window, self.from_start
         quitters = [name for name, joins in zip(self.names, self.members[0], strict=True) if not joins]
-        fined = [f"{self.names[k]} {story.fines[k]:.3g}" for k in np.argsort(-story.fines) if story.fines[k]]
-        said = [f"Lying: {_some([self.names[k] for k in story.liars])}." if story.liars else "Nobody lies."]
+        fined = [
+            f"{self.names[k]} ({number(story.fines[k])})" for k in np.argsort(-story.fines) if story.fines[k]
+        ]
+        liars = [f"{self.names[k]} ({_some(lies)})" for k, lies in story.liars.items()]
+        said = [f"Lying: {_some(liars)}." if liars else "Nobody lies."]
         said += [f"Quitting: {_some(quitters)}."] * bool(quitters)
         if story.has_fines:
             said.append(f"Fined: {_some(fined)}." if fined else "Nobody is fined.")

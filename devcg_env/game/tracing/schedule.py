@@ -8,8 +8,8 @@ from devcg_env.core import MAX_FILTER_POINTS, Array, InputError, available_memor
 from devcg_env.game.setup import Setup
 from devcg_env.mechanisms import filter_operations
 
-# The filter's time is cubic in its points: an hour at its limit. Unasked, it gets some seconds' worth.
-_QUICK_OPERATIONS = 3e10
+# The filter's time is cubic in its points: far too long at its limit. Unasked, it gets seconds.
+_QUICK_OPERATIONS = 7e10
 _WORKING_COPIES = 8  # of one step's iterates, while it is recorded
 _BYTES_FOR_A_FIGURE = 5e8
 
@@ -59,10 +59,15 @@ def stride_for_a_figure(game: Setup, filter_start: int) -> int | None:
 def check_trace_fits(game: Setup, every: object, filter_start: int) -> int:
     """The stride that `trace=` asks for, once it is known to be usable."""
     if not isinstance(every, int | np.integer | np.bool_) or every < 1:
-        raise InputError(f"trace must be True, False, or n to keep every n-th round, not {every!r}.")
+        raise InputError(
+            f"A trace keeps all rounds (True) or one in n, a whole number from 1 on, not {every!r}."
+        )
     every, rounds = min(int(every), game.settings.rounds), game.settings.rounds
     if thinner := _stride_within(game, filter_start, available_memory() / 2):
-        remedy = f"Thin it to one round in {thinner:,}, with trace={thinner} or --trace-every {thinner}."
+        remedy = (
+            f"Thin it to one round in {thinner:,}: pass trace={thinner} to play, --trace-every {thinner} "
+            f"to the command, or every={thinner} to an env."
+        )
     elif game.is_exact or rounds - filter_start < 5:
         remedy = "No thinning is enough: use fewer agents."
     else:
