@@ -24,6 +24,10 @@ def by_hand():
     return {"states": states, "gradients": gradients, "budgets": (x - targets) ** 2, "rounds": 10}
 
 
+def on_a_line(**more):
+    return {"problem": "rendezvous", "agents": [{"target": [0], "name": name} for name in "abc"], **more}
+
+
 def figures(settlement, name="payment"):
     return [row[name] for row in settlement.to_rows()]
 
@@ -56,13 +60,13 @@ def test_a_falling_slope_is_fined_only_inside_the_window():
     assert figures(settle(log | {"filter_start": 7}), "penalty") == [0, 0, 0]
 
 
-def test_the_strict_rule_projects_the_medians_with_the_scenario():
-    lie = {"agent_0": {"sides": {"scale": 2}}}
-    played = play(lie, mechanism="devcg-strict", rounds=20, trace=True)
-    log = {key: played.trace.log[key] for key in (*FOUR_KEYS, "outcome_gradients")}
-    assert np.abs(np.median(log["states"][-1, 0], 0) - played.outcome.ravel()).max() > 1e-6
-    settled = settle(log, mechanism="devcg-strict", scenario="ev-charging")
-    assert figures(settled) == approx(figures(played)) and settled.outcome == approx(played.outcome)
+def test_a_rule_that_asks_at_the_outcomes_projects_the_medians_with_the_scenario():
+    def side_outcomes(transcript):
+        return transcript.outcomes[:, 1:, 0]
+
+    side_outcomes.reports_at_outcomes = True
+    log = by_hand() | {"outcome_gradients": np.zeros((4, 3, 1))}
+    assert figures(settle(log, mechanism=side_outcomes, scenario=on_a_line(upper=5.99))) == [5.99, 4.5, 1.5]
     with pytest.raises(InputError, match="Give the scenario"):
         settle(log, mechanism="devcg-strict")
 
@@ -117,14 +121,19 @@ def test_float32_fines_the_cheat_alone_and_warns(scenario, mechanism, widened):
 
 
 def test_digits_lost_in_other_ways_must_be_stated():
-    log = {key: value for key, value in log_of().items() if key in FOUR_KEYS}
-    noise = np.random.default_rng(0)
-    blurred = log | {key: log[key] * noise.uniform(1 - 5e-8, 1 + 5e-8, log[key].shape) for key in REPORTS}
-    assert all(figures(settle(blurred), "penalty"))
+    log = by_hand()
+    log["gradients"][:] *= np.linspace(1, 1 + 4e-7, 5)[:, None, None, None]
+    log["states"][:] -= np.linspace(0, 4e-7, 5)[:, None, None, None]
+    assert figures(settle(log), "penalty")[0] > 0
     with pytest.warns(InputWarning, match="to a precision of 1e-07"):
-        assert not any(figures(settle(blurred | {"precision": 1e-7}), "penalty"))
+        assert not any(figures(settle(log | {"precision": 1e-7}), "penalty"))
 
-    log["states"][:, :, 2] = log["states"][:, :, 2].astype(np.float32)
+
+def test_one_agents_float32_is_not_forgiven_unasked_but_its_fine_is_doubted():
+    log = by_hand()
+    log["budgets"] += np.pi
+    log["budgets"][1, 2] -= 50
+    log["budgets"][:, 2] = log["budgets"][:, 2].astype(np.float32)
     with pytest.warns(InputWarning, match="agent_2 may be fined for rounding alone.*float32"):
         assert figures(settle(log), "penalty")[2] > 0
 
@@ -178,10 +187,6 @@ def with_entry(key, place, value):
 def test_a_fault_in_a_log_is_named(changes, message):
     with pytest.raises(InputError, match=message):
         settle({key: value for key, value in (by_hand() | changes).items() if value is not None})
-
-
-def on_a_line(**more):
-    return {"problem": "rendezvous", "agents": [{"target": [0], "name": name} for name in "abc"], **more}
 
 
 SELLERS = {"problem": "dispatch", "demand": 9, "generators": [{"linear": 1, "max_mw": 10}] * 3}
