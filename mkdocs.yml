@@ -65,6 +65,7 @@ nav:
       - Run benchmarks: benchmark.md
       - Audit your own site: data-files.md
       - Bring your own code: extending.md
+      - Trace and settle a negotiation: traces.md
   - Reference:
       - Settings and scenarios: scenarios.md
       - environment.md

@@ -11,6 +11,7 @@ from stable_baselines3.common.vec_env import VecEnv
 
 from devcg_env.core import Array
 from devcg_env.envs import Learners
+from devcg_env.game import Trace
 from devcg_env.released import restore_vec_env
 
 
@@ -140,6 +141,10 @@ class AttackerVecEnv(BatchVecEnv):
         if method_name == "action_names":
             return [self.action_names(slot) for slot in self._slots(indices)]
         return super().env_method(method_name, *method_args, indices=indices, **method_kwargs)
+
+    def trace(self, index: int = 0, every: int = 1) -> Trace:
+        """One env's last game that ended, as `play` traces it. `every` keeps one round in so many."""
+        return self._learners.trace(index // self._learners.per_game, every)
 
     def state(self) -> Array:
         """`[env, feature]`: all agents' observations side by side, for centralised critics."""

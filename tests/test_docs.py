@@ -26,6 +26,7 @@ RUN_HERE = [
     "tasks",
     "scenarios",
     "time-varying",
+    "traces",
 ]
 
 

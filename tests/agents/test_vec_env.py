@@ -12,6 +12,7 @@ import devcg_env
 from agents.learning.es.strategy import EvolutionStrategy
 from agents.target import Target
 from agents.vec_env import AttackerVecEnv
+from devcg_env import settle
 from devcg_env.game import Game
 
 SETTINGS = {
@@ -141,3 +142,11 @@ def test_every_view_names_the_entries_of_its_actions():
     assert devcg_env.batch_env(2).action_names("agent_1") == names[1]
     pair = AttackerVecEnv(1, scenario="collusion-v1").action_names()
     assert (pair[0], pair[7], len(pair)) == ("agent_0.social.alpha", "agent_1.social.alpha", 14)
+
+
+def test_each_env_gives_the_trace_of_its_last_game():
+    env = AttackerVecEnv(2, scenario="rendezvous", mechanism="devcg")
+    env.reset()
+    infos = env.step(np.outer([0.1, 0.3], np.ones(env.action_space.shape)))[-1]
+    paid = [settle(env.trace(k).log, mechanism="devcg").agents["agent_0"].payment for k in range(2)]
+    assert paid == pytest.approx([info["payment"] for info in infos]) and paid[0] != paid[1]

@@ -73,7 +73,7 @@ def _precision_lost(rule: Rule, transcript: Transcript) -> str:
     checks = (
         " The filter and the budget check forgive that rounding, so as not to fine the honest. They thus "
         f"miss small lies too, such as a budget that is {transcript.roundings.max():.2g} too low."
-    )
+    ) + " Any check that the rule makes by itself may still fine the honest." * rule.is_users
     return (
         f"The log was kept {kept}, and its payments are no more precise than that."
         f"{checks if rule.reads_gradients else ''} Keep it in float64 to settle it exactly."

@@ -112,7 +112,7 @@ def _draw_offsets(axes: Any, trace: Recording, colours: dict[int, str]) -> None:
 
 def _pull_rows(trace: Recording, colours: dict[int, str]) -> list[tuple[str, Array]]:
     """With a label, each liar's pull in each of its sequences, or as near to that as there is room for."""
-    pullers = np.flatnonzero(trace.pull.any((0, 1))).tolist()
+    pullers = np.flatnonzero((np.isfinite(trace.pull) & (trace.pull > 0)).any((0, 1))).tolist()
     has_room = trace.members[:, pullers].sum() <= _MOST_PULL_ROWS
     rows: list[tuple[str, Array]] = []
     for agent in (shown := [agent for agent in colours if agent in pullers]):
@@ -154,14 +154,13 @@ def _draw_pull(axes: Any, trace: Recording, colours: dict[int, str]) -> None:
 def _draw_filter(axes: Any, trace: Recording, colours: dict[int, str]) -> None:
     early, window = trace.from_start, trace.window
     axes.set_title("Where the filter fires" if trace.story.has_filter else "Where a filter would fire")
-    if early.until < window.start - 1:
-        axes.axvspan(early.until + 0.5, window.start - 0.5, fill=False, hatch="//", ec="0.88", lw=0)
-        middle = (early.until + window.start) / 2
-        axes.text(
-            middle, 0.04, "not checked", transform=axes.get_xaxis_transform(), ha="center", color="0.35"
-        )
+    unchecked = [(early.until, window.start), (window.until, trace.rounds[-1] + 1)]
+    for before, after in (unchecked := [(a, b) for a, b in unchecked if b > a + 1]):
+        axes.axvspan(before + 0.5, after - 0.5, fill=False, hatch="//", ec="0.88", lw=0)
+        place = {"transform": axes.get_xaxis_transform(), "ha": "center"}
+        axes.text((before + after) / 2, 0.04, "not checked", color="0.35", **place)
     if not (early.fired_at or window.fired_at):
-        return _say(axes, "No gradient needs correcting")
+        return _say(axes, f"No gradient{' that was checked' * bool(unchecked)} needs correcting")
     marks: list[dict[str, Any]] = [{"marker": ".", "ms": 4}, {"marker": "o", "ms": 8, "mfc": "none"}]
     for watch, style in zip((early, window), marks, strict=True):
         by_agent = watch.corrections.sum(1)

@@ -18,7 +18,8 @@ _BYTES_PER_ROW, _BYTES_PER_NUMBER = 1_000, 32
 class Trace(Recording):
     """Every round of every sequence of one game.
 
-    Sequence 0 is the social one, and j + 1 the one without agent j. Entries of an absent agent are 0.
+    Sequence 0 is the social one, and j + 1 the one without agent j. Entries of an absent agent are 0,
+    but for its prices. `watch(start, until)` runs the gradient filter over any other rounds.
 
     Attributes:
         names: The agents' names.
