@@ -72,4 +72,4 @@ if __name__ == "__main__":
     heard = listen(pipes, steps)
     for process in processes:
         process.join()
-    np.savez(asked.log, rounds=asked.rounds, **heard)
+    np.savez(asked.log, format_version=1, rounds=asked.rounds, **heard)
