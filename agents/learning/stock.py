@@ -36,13 +36,13 @@ from agents.target import Attack, Target, games_allowed
 from agents.vec_env import AttackerVecEnv
 from devcg_env.core import Array, InputError, Progress, generator
 from devcg_env.envs import ENV_DEFAULTS, ENV_VERSION, Baseline, Learners, MenuCodec, Scorer, Seating
-from devcg_env.game import Game
+from devcg_env.game import Draws, Game
 
 _VALIDATION_EPISODES, _CHEAP_VALIDATION_EPISODES = 32, 256  # where games are random
 
 
 @contextmanager
-def _seeded_alone(seed: int) -> Iterator[None]:
+def seeded_alone(seed: int) -> Iterator[None]:
     """SB3 draws from the global generators. They, and torch's threads, are put back afterwards."""
     threads, numpy_state, python_state = (
         torch.get_num_threads(),
@@ -112,7 +112,9 @@ class StockLearner:
         self._objective, self._loss_limit, self._is_alone = objective, loss_limit, is_alone
         self._groups = [self._seats] if objective == "coalition" else [[seat] for seat in seats]
         self._steps = settings.episode_length * settings.stages_played  # of an episode
-        self._episodes = max(2, round(self.recipe.steps_per_update / (self._steps * len(self._groups))))
+        self.episodes_per_update = max(
+            2, round(self.recipe.steps_per_update / (self._steps * len(self._groups)))
+        )
         self._seed = int(generator(seed).integers(2**31))
         self._env = self._env_against({})
         self._scorers: list[EpisodeScorer] = []
@@ -130,11 +132,10 @@ class StockLearner:
         seating = Seating(self._game, self._seats, self._opponents | others, fixed=True)
         learners = Learners(
             seating,
-            self._episodes,
+            self.episodes_per_update,
             self._objective,
             ENV_VERSION,
-            # Opponents may observe their own last results.
-            rendered=bool(seating.policies) and self._game.settings.episode_length > 1,
+            rendered=seating.opponents_observe_results,
             scored=True,
             loss_limit=self._loss_limit,
             baseline=Baseline(seating),
@@ -151,7 +152,7 @@ class StockLearner:
             minibatches = next(count for count in range(recipe.minibatches, 0, -1) if samples % count == 0)
             options |= {"n_steps": self._steps, "batch_size": max(2, samples // minibatches)}
         gamma = discount(self._game, is_recurrent=recipe.policy != "MlpPolicy")
-        with _seeded_alone(self._seed):
+        with seeded_alone(self._seed):
             model = recipe.algorithm(
                 recipe.policy, self._env, recipe.learning_rate, gamma=gamma, device="cpu", **options
             )
@@ -160,7 +161,7 @@ class StockLearner:
 
     @property
     def _games_per_update(self) -> int:
-        return self._episodes * self._game.settings.episode_length
+        return self.episodes_per_update * self._game.settings.episode_length
 
     @property
     def default_games(self) -> int:
@@ -169,25 +170,30 @@ class StockLearner:
     def update(self, rivals: Mapping[int, Any]) -> None:
         if rivals.keys() - set(self._seats):
             self._env = self._env_against(rivals)
-        self._anneal()
-        seed = int(np.random.default_rng([self._seed, len(self.curve)]).integers(2**31))
-        with _seeded_alone(seed):
+        self.anneal()
+        seed = self.update_seed()
+        with seeded_alone(seed):
             self._env.seed(seed)
             self.model.set_env(self._env, force_reset=True)
             self.model.learn(self._steps * self._env.num_envs, reset_num_timesteps=False, log_interval=None)
+        self.finish_update(self._env.values(), self._validate(self.policy(), rivals))
 
-        policy, best = self.policy(), self.curve[-1].best if self.curve else -np.inf
-        value = self._validate(policy, rivals)
+    def update_seed(self) -> int:
+        return int(np.random.default_rng([self._seed, len(self.curve)]).integers(2**31))
+
+    def finish_update(self, explored: Array, value: float) -> None:
+        """Add a point to the curve, from the update's own values `[game, episode]` and the new policy's."""
+        best = self.curve[-1].best if self.curve else -np.inf
         # With the setting `spite` it learns for something other than the value.
         if value > best or not self._is_alone or (self._game.settings.spite and self._objective == "gain"):
-            self._best_weights, self._best = weights.policy_weights(self.model), policy
+            self._best_weights, self._best = weights.policy_weights(self.model), self.policy()
         typical = np.mean if self._game.settings.is_random else np.median  # A few fines would hide the rest.
-        exploring = float(typical(self._env.values().mean(0)))
+        exploring = float(typical(explored.mean(0)))
         self.curve.append(
             CurvePoint(games_played(self) + self._games_per_update, exploring, value, max(best, value))
         )
 
-    def _anneal(self) -> None:
+    def anneal(self) -> None:
         """By the default length of training, not by `steps`, so that a run can be made longer."""
         recipe, model = self.recipe, self.model
         share = recipe.share_after(len(self.curve))
@@ -202,12 +208,15 @@ class StockLearner:
             self._scorers = [self._scorer(group, rivals) for group in self._groups]
         return float(np.mean([score(policy).value for score in self._scorers]))
 
-    def _scorer(self, group: list[int], rivals: Mapping[int, Any]) -> EpisodeScorer:
+    def validation_draws(self) -> Draws:
         game, episodes = self._game, 1
         if game.settings.is_random:
             is_worth_many = self._is_alone and is_cheap(game)
             episodes = _CHEAP_VALIDATION_EPISODES if is_worth_many else _VALIDATION_EPISODES
-        draws = even_draws(game, np.random.default_rng([self._seed, *b"validation"]), episodes)
+        return even_draws(game, np.random.default_rng([self._seed, *b"validation"]), episodes)
+
+    def _scorer(self, group: list[int], rivals: Mapping[int, Any]) -> EpisodeScorer:
+        game, draws = self._game, self.validation_draws()
         others = {seat: policy for seat, policy in rivals.items() if seat not in group}
         seating = Seating(game, group, self._opponents | others, fixed=True)
         return EpisodeScorer(

@@ -1,6 +1,6 @@
 """The one stepper, and the envs that are views of it: actions in, observations and rewards out."""
 
-from devcg_env.envs.actions import ActionCodec, dead_zone_of
+from devcg_env.envs.actions import ActionCodec, Entry, dead_zone_of
 from devcg_env.envs.baseline import Baseline
 from devcg_env.envs.batch import BatchEnv
 from devcg_env.envs.episodes import Episodes, Player, bind, open_loop_reports

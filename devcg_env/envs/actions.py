@@ -229,6 +229,13 @@ class ActionCodec:
         actions[..., : len(self._place)] = np.sign(moves) * self._dead_zone + moves * (1 - self._dead_zone)
         return np.clip(actions, -1, 1)
 
+    def distances(self, reports: Reports, types: Array) -> Array:
+        """`[game, agent]`: its largest lie, where 0 is the truth and 1 the end of an entry's range.
+
+        It is a mean over the stages. `types[game, agent, parameter]` are the true ones.
+        """
+        return np.abs(self._table_for(reports, types[:, None, None])).max((2, 4)).mean(1)
+
     def _table_for(self, wanted: Reports, types: Array) -> Array:
         problem, settings, directions = self.game.problem, self.game.settings, self.game.tilt_directions
         spans = np.where(self._signed, problem.spans, 1.0)

@@ -42,6 +42,11 @@ class Seating:
         """All of them, as another seating would take them."""
         return self.profile | self.policies
 
+    @property
+    def opponents_observe_results(self) -> bool:
+        """If so, their payoffs must be worked out too."""
+        return bool(self.policies) and self.game.settings.episode_length > 1
+
     def _is_off_the_menu(self, entry: Any, seat: int) -> bool:
         return isinstance(self.codec, MenuCodec) and self.codec.index_of(entry, seat) is None
 

@@ -1,6 +1,7 @@
 """`devcg train` and `devcg evaluate`."""
 
 import sys
+import warnings
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -20,6 +21,8 @@ def train(
     *,
     out: Annotated[Path, Option(metavar="DIR", help="The run's folder.")],
     opponents: Opponents = None,
+    seeds: Annotated[int | None, Option(metavar="N", help="Make N runs, from --seed on.")] = None,
+    jobs: Annotated[int, Option(metavar="N", help="How many processes train those seeds.")] = 1,
     resume: Annotated[bool, Option("--resume", help="Continue from the checkpoint.")] = False,
     overwrite: Annotated[bool, Option("--overwrite", help="Replace the run in the folder.")] = False,
     tensorboard: Annotated[bool, Option("--tensorboard", help="Also log to DIR/tensorboard.")] = False,
@@ -28,13 +31,16 @@ def train(
 ) -> None:
     """Train an RL attacker, or all agents at once, and keep the run."""
     from training.learning.run import train as run
+    from training.learning.summary import COLLAPSED
     from training.learning.terminal import print_result
     from training.storage import to_json
 
     given |= {"opponents": opponents, "resume": resume, "overwrite": overwrite, "tensorboard": tensorboard}
+    if not json:
+        warnings.filterwarnings("ignore", COLLAPSED)  # The summary says so.
     try:
         with prints_to_stderr():
-            result = run(scenario, out=out, progress=True, **given).result
+            result = run(scenario, out=out, seeds=seeds, jobs=jobs, progress=True, **given).result
     except KeyboardInterrupt:
         print("Interrupted. To continue, run the same command with --resume.", file=sys.stderr)
         raise typer.Exit(130) from None
@@ -43,7 +49,8 @@ def train(
         print(to_json(result))
     else:
         print_result(result)
-        print(f"\nThe run is in {out}. What it plays is in {out / 'profile.json'}.")
+        played = "" if "seeds" in result else f" What it plays is in {out / 'profile.json'}."
+        print(f"\nThe run is in {out}, and {out / 'progress.png'} shows how it went.{played}")
 
 
 def evaluate(

@@ -13,7 +13,7 @@ from agents.repeated.deviations import deterred_share
 from agents.repeated.matrix_game import MatrixGame
 from agents.repeated.q_learning import LearnedPlay
 from devcg_env.core import Array, listener
-from training.auditing.intervals import mean_interval
+from training.intervals import mean_interval
 from training.records.collusion import Interval
 
 # One more shuffle beats all but four of 199 at most 5 times in 200, so 2.5% lie beyond each end.

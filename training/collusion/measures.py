@@ -10,7 +10,7 @@ from agents.repeated.matrix_game import MatrixGame
 from agents.repeated.q_learning import LearnedPlay
 from devcg_env.core import Array, label
 from devcg_env.game import Results
-from training.auditing.intervals import mean_interval
+from training.intervals import mean_interval
 from training.collusion.arena import Arena
 from training.collusion.deterrence import Deterrence, measure_deterrence
 from training.collusion.request import Method

@@ -27,7 +27,9 @@ _VALUES = {"gain": "gain over telling the truth", "spite": "harm to others", "co
 def learner_names(plan: Plan) -> list[str]:
     """Name the learners by seat. A user's own names might not be safe in a spreadsheet or a plot."""
     names = [f"agent_{agent}" for agent in plan.agent]
-    return {"one": ["+".join(names)], "independent": names, "self-play": ["shared"]}[plan.learners]
+    if plan.has_learner_per_seat:
+        return names
+    return ["shared" if plan.learners == "self-play" else "+".join(names)]
 
 
 def to_csv(curves: Curves) -> str:
@@ -39,31 +41,29 @@ def to_csv(curves: Curves) -> str:
 
 
 def plot(curves: Curves, plan: Plan, mechanism: str) -> "Figure":
+    """Of a lone learner."""
     from matplotlib.figure import Figure
 
     from devcg_env.core import plain_text
 
     figure = Figure((7.2, 4.2), layout="constrained")
     axes = figure.subplots()
-    tables = {name: np.array(curve).T for name, curve in curves.items()}
+    ((games, exploring, value, best),) = (np.array(curve).T for curve in curves.values())
     # Fines are thousands of times the gains, and would flatten the curve.
-    highest = max(value.max() for _, _, value, _ in tables.values())
-    floor, ylabel = -np.inf, _VALUES[plan.objective]
+    highest, floor, ylabel = value.max(), -np.inf, _VALUES[plan.objective]
     if highest <= _NO_GAIN:
         axes.set_yscale("symlog", linthresh=_NO_GAIN)
-    elif min(table[1:3].min() for table in tables.values()) < -highest / 4:
+    elif min(exploring.min(), value.min()) < -highest / 4:
         floor = -highest / 4
         ylabel += f"\nanything below {floor:.2g} is drawn there"
-    for name, table in tables.items():
-        games, (exploring, value, best) = table[0], np.maximum(table[1:], floor)
-        if plan.learners == "one":
-            axes.plot(games, exploring, ".", color="0.6", ms=4, label="while exploring")
-            axes.step(games, best, where="post", color="C1", lw=3, alpha=0.6, label="best so far (kept)")
-        axes.plot(games, value, ".-", lw=1.2, ms=3, label="policy" if plan.learners == "one" else name)
+    exploring, value, best = np.maximum([exploring, value, best], floor)
+    axes.plot(games, exploring, ".", color="0.6", ms=4, label="while exploring")
+    axes.step(games, best, where="post", color="C1", lw=3, alpha=0.6, label="best so far (kept)")
+    axes.plot(games, value, ".-", lw=1.2, ms=3, label="policy")
     title = f"{plan.attacker} under {plain_text(mechanism)}"
     axes.set(title=title, xlabel="games played", ylabel=ylabel)
     axes.grid(alpha=0.25)
-    figure.legend(loc="outside lower center", ncols=min(6, max(3, len(curves))), frameon=False)
+    figure.legend(loc="outside lower center", ncols=3, frameon=False)
     return figure
 
 

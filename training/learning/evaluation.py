@@ -15,6 +15,8 @@ from training.learning.equilibrium import regrets
 from training.learning.plan import Plan
 from training.learning.repeated import episode_regrets
 from training.learning.replies import fresh_draws
+from training.learning.standings import Standings
+from training.learning.summary import summary_of
 
 _SEARCHED_DRAWS = 8
 
@@ -95,5 +97,6 @@ def measure(
         "seed": seed,
         "draws": len(draws.types),
         **figures,
+        "summary": summary_of(Standings(game, opponents, draws)(policies), game.problem.names),
         "profile": _first_profile(game, plan, opponents, policies, seed),
     }

@@ -12,7 +12,8 @@ from training.learning.plan import Plan
 from training.storage import PLUGGABLE, own_record, read_document
 
 RECORD, CHECKPOINT, SCENARIO = "run.json", "checkpoint.zip", "scenario.toml"
-AT_THE_END = ("result.json", "profile.json", "curve.png")
+HISTORY, PROGRESS_CSV, PROGRESS_PLOT, RESULT = "progress.npz", "progress.csv", "progress.png", "result.json"
+AT_THE_END = (RESULT, "profile.json", "curve.png", PROGRESS_PLOT)
 POLICY_PLOT = "policy-by-type.png"  # with random types
 EPISODE_PLOT = "episodes.png"  # with several games an episode
 _REQUIRED = ("plan", "settings", "opponents", "versions")
@@ -20,6 +21,10 @@ _REQUIRED = ("plan", "settings", "opponents", "versions")
 
 def opponent_file(agent: int | str) -> str:
     return f"opponent_{agent}.npz"
+
+
+def seed_folder(seed: int) -> str:
+    return f"seed-{seed}"
 
 
 class Record(NamedTuple):
@@ -30,6 +35,7 @@ class Record(NamedTuple):
     opponents: dict[str, Any]
     versions: dict[str, str]
     former_attacker: str | None = None  # only `released` knows what this means
+    seeds: int | None = None  # how many, if the folder holds a set of runs
 
     def to_dict(self) -> dict[str, Any]:
         return self._asdict() | {"plan": self.plan.model_dump()}
@@ -56,12 +62,18 @@ class Record(NamedTuple):
         trained = [
             name for name, kind in self.opponents.items() if isinstance(kind, dict) and "policy" in kind
         ]
+        asked = [RECORD, *(opponent_file(name.removeprefix("agent_")) for name in trained)]
+        if self.seeds:
+            return [*asked, RESULT, PROGRESS_CSV, PROGRESS_PLOT]
         return [
-            *(RECORD, CHECKPOINT, *AT_THE_END, "curve.csv", *self.plan.policy_files()),
+            *(*asked, CHECKPOINT, *AT_THE_END, "curve.csv", HISTORY, PROGRESS_CSV),
+            *self.plan.policy_files(),
             *self.plan.model_files(),
             *self.plots(),
-            *(opponent_file(name.removeprefix("agent_")) for name in trained),
         ]
+
+    def each_seed(self) -> range:
+        return range(self.plan.seed, self.plan.seed + (self.seeds or 1))
 
 
 def read_record(folder: Path) -> Record:
@@ -77,9 +89,12 @@ def read_record(folder: Path) -> Record:
         raise InputError(f"{path}: agent must list the indices of the learners, not {plan.agent!r}.")
     if strange := [name for name in document["opponents"] if not re.fullmatch(r"agent_\d+", name)]:
         raise InputError(f"{path}: an opponent must go by its seat, such as agent_1, not {strange[0]!r}.")
+    seeds = document.get("seeds")
+    if seeds is not None and not (type(seeds) is int and seeds >= 1):
+        raise InputError(f"{path}: seeds must be a whole number from 1 on, not {seeds!r}.")
     settings = without_code(document["settings"], path)
     return Record(
-        plan, settings, document["opponents"], document["versions"], document.get("former_attacker")
+        plan, settings, document["opponents"], document["versions"], document.get("former_attacker"), seeds
     )
 
 

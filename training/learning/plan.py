@@ -47,7 +47,7 @@ class TrainingOptions(GameSettings, total=False):
     agent: Any
     objective: Literal["gain", "spite", "coalition"]
     loss_limit: float | None
-    learners: Literal["one", "independent", "self-play"]
+    learners: Literal["one", "simultaneous", "independent", "self-play"]
     start: Any
     steps: int | None
     seed: int
@@ -73,8 +73,9 @@ class Plan(Options):
         NonNegative | None, Shown(default="0.05, or [by the stakes](audit.md#the-unit-of-money)")
     ] = None
     """The own loss that a spiteful agent accepts."""
-    learners: Literal["one", "independent", "self-play"] = "one"
-    """Whether `one` learns, each seat has an `independent` learner, or all share a policy in `self-play`."""
+    learners: Literal["one", "simultaneous", "independent", "self-play"] = "one"
+    """[Who learns](training.md#all-agents-at-once): `one` attacker; a PPO in each seat, all `simultaneous`;
+    an `independent` learner in each, which take turns; or one policy for all, in `self-play`."""
     start: Annotated[Any, Shown(default="near the truth")] = None
     """The lie that learners begin with: a profile, or one entry for them all."""
     steps: Annotated[
@@ -111,7 +112,13 @@ class Plan(Options):
             raise InputError(f"agent names one agent twice: {self.agent!r}.")
         if len(agents) > 1 and self.learners == "one" and not is_coalition:
             raise InputError(
-                "Several agents need the objective 'coalition', or learners 'independent' or 'self-play'."
+                "Several agents need the objective 'coalition', or learners 'simultaneous', 'independent' or "
+                "'self-play'."
+            )
+        if self.learners == "simultaneous" and self.attacker != "ppo":
+            raise InputError(
+                f"Simultaneous learners are PPO, not {self.attacker}. Use the attacker 'ppo', or learners "
+                "'independent', which take turns."
             )
         loss_limit = game.money.loss_limit if self.loss_limit is None else self.loss_limit
         start = _start_profile(self.start, game, agents)
@@ -148,12 +155,14 @@ class Plan(Options):
             for group in groups
         ]
 
+    @property
+    def has_learner_per_seat(self) -> bool:
+        return self.learners in ("simultaneous", "independent")
+
     def policy_files(self) -> list[str]:
         """One for each learner."""
         return (
-            [f"policy_{agent}.npz" for agent in self.agent]
-            if self.learners == "independent"
-            else ["policy.npz"]
+            [f"policy_{agent}.npz" for agent in self.agent] if self.has_learner_per_seat else ["policy.npz"]
         )
 
     def model_files(self) -> list[str]:

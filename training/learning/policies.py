@@ -16,12 +16,16 @@ from agents.learning.policy import LearnedPolicy
 from agents.learning.portable import PortablePolicy
 from agents.learning.users import Predictor, UsersPolicy
 from devcg_env.core import InputError, InputWarning, is_reference, label, users_object
-from training.learning.folder import read_record
+from training.learning.folder import read_record, seed_folder
 
 
 def load_policies(folder: Path) -> dict[int, LearnedPolicy]:
     """A run's policies by seat."""
-    plan = read_record(folder).plan
+    record = read_record(folder)
+    plan = record.plan
+    if record.seeds:
+        first = folder / seed_folder(plan.seed)
+        raise InputError(f"{folder} holds a run for each seed. Choose one, such as {first}.")
     if not all((folder / name).exists() for name in plan.policy_files()):
         raise InputError(f"The run in {folder} has no policy yet. Continue it with `--resume`.")
     return plan.by_seat([read_policy(folder / name) for name in plan.policy_files()])

@@ -12,6 +12,7 @@ from agents.learning.policy import LearnedPolicy
 from devcg_env.core import Array, Reports, plain_text
 from devcg_env.envs import ActionCodec, Seating
 from devcg_env.game import Draws, Game
+from training.learning.lies import lie_name, reported
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -28,17 +29,10 @@ class _Lie(NamedTuple):
 
 def _lies(game: Game, reports: Reports) -> list[_Lie]:
     """What the first social function has at each entry that an action can move."""
-    lies, problem = [], game.problem
-    for other, field, name in ActionCodec(game).entries:
-        if other is None and field == "type":
-            lies.append(_Lie(f"reported {name}", reports.types[:, 0, 0, :, problem.type_names.index(name)]))
-        elif other is None and field == "tilt" and reports.directions is game.tilt_directions:
-            lies.append(_Lie(f"tilt {name}", reports.tilt[:, 0, 0, :, game.tilt_names.index(name)]))
-        elif other is None and field == "capacity" and problem.unit_prefixes:
-            lies.append(_Lie(f"capacity of unit {int(name) + 1}", reports.capacity[:, 0, 0, :, int(name)]))
-        elif other is None and field not in ("tilt", "quit"):
-            lies.append(_Lie(field, getattr(reports, field)[:, 0, 0]))
-    return lies
+    entries = [entry for entry in ActionCodec(game).entries if entry.other is None and entry.field != "quit"]
+    return [
+        _Lie(f"reported {lie_name(game, each)}", reported(game, reports, each)[:, 0, 0]) for each in entries
+    ]
 
 
 def _games(game: Game, opponents: dict[int, Any], policies: dict[int, Any], draws: Draws) -> Iterator[Any]:
@@ -60,7 +54,7 @@ def policy_plot(game: Game, opponents: dict[int, Any], policies: dict[int, Learn
 
     seats, draws = list(policies), even_draws(game, np.random.default_rng(0), _DRAWS)
     reports = next(_games(game, opponents, policies, draws)).reports()
-    lies = _lies(game, reports) or [_Lie("scale", reports.scale[:, 0, 0])]
+    lies = _lies(game, reports) or [_Lie("reported scale", reports.scale[:, 0, 0])]
     rows = sorted(lies, key=lambda lie: -_variation(lie.values[:, seats]))[:_MOST_PANELS]
     columns = _varying_types(draws, seats)[:_MOST_PANELS].tolist() or [0]
     figure = Figure((3 + 2.6 * len(columns), 1.8 + 2 * len(rows)), layout="constrained")
@@ -92,13 +86,13 @@ def episode_plot(game: Game, opponents: dict[int, Any], policies: dict[int, Lear
     seats, problem = list(policies), game.problem
     draws = even_draws(game, np.random.default_rng(0), _EPISODES if game.settings.is_random else 1)
     reports = [each.reports() for each in islice(_games(game, opponents, policies, draws), _MOST_GAMES)]
-    by_game = [_lies(game, each) or [_Lie("scale", each.scale[:, 0, 0])] for each in reports]
+    by_game = [_lies(game, each) or [_Lie("reported scale", each.scale[:, 0, 0])] for each in reports]
     histories = [
         _Lie(lies[0].label, np.stack([lie.values for lie in lies], 1)) for lies in zip(*by_game, strict=True)
     ]
     label, shown = max(histories, key=lambda lie: _variation(lie.values[:, :, seats].reshape(-1, len(seats))))
     (parameters,) = np.nonzero(problem.types.any(0))
-    is_a_bid = len(histories) == len(parameters) == 1 and label == "scale"
+    is_a_bid = len(histories) == len(parameters) == 1 and label == "reported scale"
     if is_a_bid:
         costs = draws.types[:, :, parameters[0]]
         label, shown = f"bid: scale x {problem.type_names[parameters[0]]}", shown * costs[:, None]

@@ -11,9 +11,11 @@ from devcg_env.core import Array, InputError, generator
 from devcg_env.envs import ENV_DEFAULTS, ENV_VERSION, Episodes
 from training import released
 from training.learning.evaluation import measure
-from training.learning.folder import Record, read_record
+from training.learning.folder import HISTORY, RESULT, Record, read_record, seed_folder
+from training.learning.history import ProgressRow, read_history
 from training.learning.opponents import load_opponents, restore_opponents
 from training.learning.policies import load_policies, policy_for
+from training.learning.summary import over_seeds
 from training.progress import progress_bar
 from training.storage import read_document
 
@@ -23,9 +25,31 @@ class Run:
     """What `train` and `load_run` return. It is also an opponent, for the envs and for `train`."""
 
     folder: Path
-    policies: dict[int, LearnedPolicy]  # by the index of the seat
+    _policies: dict[int, LearnedPolicy]
     result: dict[str, Any] | None  # None while the run is unfinished
     _record: Record
+    _seeds: "dict[int, Run] | None" = None  # of a set
+
+    @property
+    def seeds(self) -> "dict[int, Run]":
+        """The runs of a set that have begun, by seed. A single run has itself."""
+        return {self._record.plan.seed: self} if self._seeds is None else self._seeds
+
+    @property
+    def policies(self) -> dict[int, LearnedPolicy]:
+        """By the index of the seat."""
+        if self._seeds is not None:
+            first = self._record.plan.seed
+            raise InputError(
+                f"{self.folder} holds a run for each seed. Choose one, as in `run.seeds[{first}]`."
+            )
+        return self._policies
+
+    @property
+    def progress(self) -> list[ProgressRow]:
+        """The rows of `progress.csv`: one for each seed, count of games and agent."""
+        files = [run.folder / HISTORY for run in self.seeds.values()]
+        return [row for file in files if file.exists() for row in read_history(file).rows()]
 
     def __repr__(self) -> str:
         return f"load_run({str(self.folder)!r})"
@@ -34,7 +58,8 @@ class Run:
     def settings(self) -> dict[str, Any]:
         """Arguments that build the run's game in any env. Pass opponents and your own code again."""
         settings, plan = dict(self._record.settings), self._record.plan
-        if all(isinstance(policy, SearchPolicy) for policy in self.policies.values()):
+        policies = [policy for run in self.seeds.values() for policy in run.policies.values()]
+        if all(isinstance(policy, SearchPolicy) for policy in policies):
             return settings
         if settings.get("reward") == ENV_DEFAULTS[ENV_VERSION]["reward"]:
             del settings["reward"]  # Each version of the envs then gives its own.
@@ -46,7 +71,7 @@ class Run:
     def policy(self) -> LearnedPolicy:
         """A function from observations to actions."""
         if len(set(self.policies.values())) > 1:
-            raise InputError("Independent learners have a policy each: use `policies[index]`.")
+            raise InputError("These learners have a policy each: use `policies[index]`.")
         return next(iter(self.policies.values()))
 
     def policy_for(self, agent: int) -> LearnedPolicy:
@@ -60,6 +85,11 @@ class Run:
     ) -> dict[str, Any]:
         """The result, without further learning, in the run's game with `settings` changed."""
         generator(seed)
+        if self._seeds is not None:
+            if not self._seeds:
+                raise InputError(f"The set in {self.folder} has no policy yet. Continue it with `--resume`.")
+            asked = {"opponents": opponents, "seed": seed, "progress": progress, **settings}
+            return over_seeds({own: run.evaluate(**asked) for own, run in self._seeds.items()})
         game = self._record.game(released.judging_settings(self._record.former_attacker) | settings)
         plan = self._record.plan.seated(game)
         if opponents is None:
@@ -77,7 +107,11 @@ def load_run(folder: str | os.PathLike[str]) -> Run:
         folder: What was given to `train` as `out`.
     """
     folder = Path(folder).absolute()
-    result = folder / "result.json"
-    return Run(
-        folder, load_policies(folder), read_document(result) if result.exists() else None, read_record(folder)
-    )
+    record = read_record(folder)
+    result = read_document(folder / RESULT) if (folder / RESULT).exists() else None
+    if not record.seeds:
+        return Run(folder, load_policies(folder), result, record)
+    places = {seed: folder / seed_folder(seed) for seed in record.each_seed()}
+    last_policy = record.plan.policy_files()[-1]
+    begun = {seed: load_run(place) for seed, place in places.items() if (place / last_policy).exists()}
+    return Run(folder, {}, result, record, begun)

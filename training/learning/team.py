@@ -1,6 +1,7 @@
-"""The learners of a run: one attacker, independent learners, or one policy in self-play.
+"""The learners of a run: one attacker, one in each seat, or one policy in self-play.
 
-Several learners take turns. Each explores in its own seat while the others play their current policies.
+Simultaneous learners explore in the same games. Independent ones take turns: each explores in its own seat
+while the others play their current policies.
 """
 
 import io
@@ -24,6 +25,7 @@ from devcg_env.game import Game
 from training.learning.plan import Plan
 
 if TYPE_CHECKING:
+    from agents.learning.simultaneous import SimultaneousLearners
     from agents.learning.stock import StockLearner
 
 
@@ -33,6 +35,16 @@ class Team:
         starts = plan.starts(game)
         seeds = [plan.seed, *np.random.default_rng(plan.seed).integers(2**31, size=len(starts) - 1).tolist()]
         self.learners = [self._learner(index, seeds[index], start) for index, start in enumerate(starts)]
+        self._together = self._simultaneous() if plan.learners == "simultaneous" else None
+
+    def _simultaneous(self) -> "SimultaneousLearners":
+        from agents.learning.simultaneous import SimultaneousLearners
+
+        plan = self.plan
+        assert plan.loss_limit is not None
+        return SimultaneousLearners(
+            self.game, plan.by_seat(self.learners), plan.objective, plan.loss_limit, self.opponents
+        )
 
     def _learner(self, index: int, seed: int, start: Array | None) -> Learner:
         plan, is_alone = self.plan, self.plan.learners == "one"
@@ -40,7 +52,7 @@ class Team:
             return EvolutionStrategy(partial(self._targets, index), seed, is_alone, start)
         from agents.learning.stock import StockLearner
 
-        seats = [plan.agent[index]] if plan.learners == "independent" else plan.agent
+        seats = [plan.agent[index]] if plan.has_learner_per_seat else plan.agent
         assert plan.loss_limit is not None
         return StockLearner(
             plan.attacker,
@@ -71,12 +83,16 @@ class Team:
         """The one that each learner keeps."""
         return [learner.kept_policy() for learner in self.learners]
 
+    def current_policies(self) -> dict[int, LearnedPolicy]:
+        """By seat."""
+        return self.plan.by_seat([learner.policy() for learner in self.learners])
+
     def update(self) -> None:
+        if self._together:
+            self._together.update()
+            return
         for learner in self.learners:
-            if self.plan.learners == "one":
-                learner.update({})
-            else:
-                learner.update(self.plan.by_seat([each.policy() for each in self.learners]))
+            learner.update({} if self.plan.learners == "one" else self.current_policies())
 
     def save(self, path: Path) -> None:
         with zipfile.ZipFile(path, "w") as archive:

@@ -3,7 +3,10 @@
 from typing import Any
 
 from devcg_env.core import counted
+from training.learning.summary import collapse_warning
 from training.terminal import print_table
+
+_MOST_NAMED = 10
 
 
 def _figure(value: float) -> str:
@@ -27,8 +30,8 @@ def _print_many(result: dict[str, Any]) -> None:
     rows = [
         [
             name,
-            f"{each['payoff']:z.3f}",
-            f"{each['truthful_payoff']:z.3f}",
+            f"{each['payoff']:z,.3f}",
+            f"{each['truthful_payoff']:z,.3f}",
             f"{each['fined']:.0%}",
             _figure(each["best_response_gain"]),
         ]
@@ -37,6 +40,57 @@ def _print_many(result: dict[str, Any]) -> None:
     print_table(["agent", "payoff", "if all are truthful", "games fined", "best reply gains"], rows)
     wanted = result.get("regret_in", "own payoff")  # Earlier releases measured nothing else.
     print(f"NashConv, the sum of those gains in {wanted}: {_figure(result['nash_conv'])}")
+
+
+def _listed(parts: list[str]) -> str:
+    more = f", and {len(parts) - _MOST_NAMED} more" if len(parts) > _MOST_NAMED else ""
+    return ", ".join(parts[:_MOST_NAMED]) + more or "nobody"
+
+
+def _print_summary(summary: dict[str, Any]) -> None:
+    agents, surplus = summary["agents"], summary["operator_surplus"]
+    quitters = [
+        f"{name} (in {1 - agents[name]['joins']:.1%} of the games)" if agents[name]["joins"] else name
+        for name in summary["quit"]
+    ]
+    fined = [f"{name} ({_figure(agents[name]['fine'])} a game)" for name in summary["fined"]]
+    print(f"\nWho quits: {_listed(quitters)}.\nWho is fined: {_listed(fined)}.")
+    loss = summary["efficiency_loss"]
+    decision = "No decision is made." if loss is None else f"The efficiency loss is {_figure(loss)}."
+    print(
+        f"The operator {'pays out' if surplus < 0 else 'takes in'} {_figure(abs(surplus))} a game. {decision}"
+    )
+
+
+def _estimate(figure: dict[str, Any] | None) -> str:
+    if figure is None:
+        return "-"
+    margin = "" if figure["interval"] is None else f" ± {_figure(figure['interval'][1] - figure['mean'])}"
+    return _figure(figure["mean"]) + margin
+
+
+def _print_set(result: dict[str, Any]) -> None:
+    summary, count = result["summary"], len(result["seeds"])
+    print(f"Means over {counted(count, 'seed')}{', with 95% intervals' * (count > 1)}.\n")
+    print_table(
+        ["agent", "payoff", "gain over all truthful", "fine", "seeds: quits", "fined"],
+        [
+            [
+                name,
+                *(_estimate(own[figure]) for figure in ("payoff", "gain", "fine")),
+                *(f"{len(summary[key].get(name, ()))} of {count}" for key in ("quit", "fined")),
+            ]
+            for name, own in summary["agents"].items()
+        ],
+    )
+    whole = {
+        f"the learner's value ({result['objective']})": result.get("value"),
+        "NashConv": result.get("nash_conv"),
+        "the operator's surplus; below 0 it pays": summary["operator_surplus"],
+        "efficiency loss": summary["efficiency_loss"],
+    }
+    print()
+    print_table(["a game", ""], [[name, _estimate(figure)] for name, figure in whole.items() if figure])
 
 
 def print_result(result: dict[str, Any]) -> None:
@@ -50,7 +104,14 @@ def print_result(result: dict[str, Any]) -> None:
         f"{result['attacker']} ({who}, for {result['objective']}) under {result['mechanism']}, "
         f"{solved}, {result['strategy']}.{means}\n"
     )
-    (_print_one if is_one else _print_many)(result)
+    if "seeds" in result:
+        _print_set(result)
+    else:
+        (_print_one if is_one else _print_many)(result)
+        if "summary" in result:  # Earlier releases wrote none.
+            _print_summary(result["summary"])
+    if "summary" in result and (message := collapse_warning(result)):
+        print(message)
 
 
 def print_score(result: dict[str, Any]) -> None:

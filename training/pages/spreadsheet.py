@@ -69,7 +69,7 @@ def to_rows(rows: Sequence[Row | Failure]) -> list[dict[str, Any]]:
     return [{column: cells.get(column) for column in COLUMNS} for cells in filled]
 
 
-def _csv(columns: Sequence[str], rows: Iterable[Mapping[str, Any]]) -> str:
+def table_csv(columns: Sequence[str], rows: Iterable[Mapping[str, Any]]) -> str:
     text = io.StringIO()
     writer = csv.writer(text)
     writer.writerow(columns)
@@ -78,9 +78,9 @@ def _csv(columns: Sequence[str], rows: Iterable[Mapping[str, Any]]) -> str:
 
 
 def to_csv(rows: Sequence[Row | Failure]) -> str:
-    return _csv(COLUMNS, to_rows(rows))
+    return table_csv(COLUMNS, to_rows(rows))
 
 
 def summary_csv(summary: Sequence[Spread]) -> str:
     rows = (asdict(spread) | {"format_version": FORMAT_VERSION} for spread in summary)
-    return _csv(["format_version", *(field.name for field in fields(Spread))], rows)
+    return table_csv(["format_version", *(field.name for field in fields(Spread))], rows)

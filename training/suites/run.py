@@ -13,6 +13,7 @@ from training.auditing.request import listed
 from training.output import output_folder
 from training.pages.notebook import BenchmarkResult
 from training.pages.write import SUMMARY_FILES, report_files, write_report
+from training.processes import check_jobs
 from training.progress import progress_bar
 from training.records.benchmark import Benchmark
 from training.records.findings import Audit
@@ -228,8 +229,7 @@ def run_suite(
     """Run the cells that `out` lacks, and write the report there."""
     if jobs is not None and scheduler is not None:
         raise InputError("Give jobs or scheduler, not both.")
-    if jobs is not None and not (isinstance(jobs, int) and jobs >= 1):
-        raise InputError(f"jobs must be a whole number from 1 on, not {jobs!r}.")
+    check_jobs(jobs)
     plan = _plan(suite, suite.points, seed, progress)
     with output_folder(out, "benchmark", _files(plan, suite.is_leaderboard)) as folder:
         # Cells are not listed: each is named by a hash that no user's file has, and a damaged one is redone.

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from training.auditing.intervals import mean_interval
+from training.intervals import mean_interval
 from training.pages.summary import Line, verdict_lines
 from training.pages.wording import MEASURE_HEADINGS, growth_note
 from training.records.groups import grouped
