@@ -109,7 +109,7 @@ def test_a_runs_settings_still_suit_every_env_and_give_way_to_arguments(tmp_path
     assert np.array_equal(other_seat.reset(seed=0)[0], seen["agent_1"])
 
 
-@pytest.mark.parametrize("learners", ["independent", "self-play"])
+@pytest.mark.parametrize("learners", ["simultaneous", "independent", "self-play"])
 def test_sellers_learn_their_equilibrium_over_whole_episodes(learners, tmp_path):
     # Each bids 1.5 times its cost in equilibrium.
     game = SELLERS | {"menu": MENU, "episode_length": 2}
@@ -123,7 +123,7 @@ def test_sellers_learn_their_equilibrium_over_whole_episodes(learners, tmp_path)
 
 def test_regret_over_episodes_is_that_of_the_best_constant_reply(tmp_path, monkeypatch):
     monkeypatch.setattr(
-        StockLearner, "_anneal", lambda learner: setattr(learner.model, "lr_schedule", lambda _: 0)
+        StockLearner, "anneal", lambda learner: setattr(learner.model, "lr_schedule", lambda _: 0)
     )
     truth = {"social": {"scale": 1}}
     run = train(out=tmp_path, learners="self-play", steps=1, episode_length=2, start=truth, **SELLERS)
