@@ -129,11 +129,14 @@ def _off_policy(algorithm: Any, game: Game, own_options: dict[str, Any]) -> Reci
 
 
 def sac(game: Game) -> Recipe:
-    return _off_policy(SAC, game, {"ent_coef": "auto_0.1"})
+    # At a lower rate its critic blurs the cliff beside the best lie, and its actor stays far from both.
+    return replace(_off_policy(SAC, game, {"ent_coef": "auto_0.1"}), learning_rate=1e-2)
 
 
 def td3(game: Game) -> Recipe:
-    return replace(_off_policy(TD3, game, {}), action_noise=0.3)
+    # A large actor that follows an untrained critic runs to the edge of the box, and tanh keeps it there.
+    options = {"policy_delay": 8} if has_something_to_observe(game) else {}
+    return replace(_off_policy(TD3, game, options), action_noise=0.3)
 
 
 RECIPES: dict[str, Callable[[Game], Recipe]] = {
