@@ -23,7 +23,8 @@ from devcg_env.negotiation import Negotiation, copies, exchange
 from devcg_env.problems.ev_charging import admm_rounds
 from devcg_env.problems.markets.charging_site import lanes, negotiation, rounds
 from devcg_env.problems.markets.dispatch import grid, solvers
-from devcg_env.problems.markets.dispatch.negotiation import OwnTuning
+from devcg_env.problems.markets.dispatch import problem as dispatch_problem
+from devcg_env.problems.markets.dispatch.negotiation import DispatchExchange, OwnTuning
 from devcg_env.problems.markets.dispatch.problem import Dispatch
 from devcg_env.problems.markets.dispatch.soft_limits import Limits
 
@@ -32,6 +33,7 @@ Attributes = dict[str, Any]
 sys.modules["devcg_env.envs.chance"] = randomness
 sys.modules["devcg_env.problems.markets.copies"] = copies
 sys.modules["devcg_env.problems.markets.exchange"] = exchange
+vars(dispatch_problem)["DispatchExchange"] = DispatchExchange
 vars(plan)["Plan"] = plan.SequencePlan
 vars(admm_rounds)["Memory"] = admm_rounds.RoundState
 vars(rounds)["Memory"] = rounds.ExchangeState

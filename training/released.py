@@ -44,11 +44,17 @@ def _report(folder: Path, title: str, scenarios: list[Any]) -> Iterator[str]:
 def _run(folder: Path, record: dict[str, Any]) -> Iterator[str]:
     plan = record["plan"]
     yield from ("run.json", "checkpoint.zip", "result.json", "profile.json", "curve.csv")
-    yield from _plots(folder, "curve", "policy-by-type", "episodes")
+    # A folder that was copied without its hidden files has lost its list, and is known in this way too.
+    yield from ("progress.npz", *_marked(folder, "progress.csv", "format_version,seed,games,"))
+    yield from _plots(folder, "curve", "progress", "policy-by-type", "episodes")
     yield from _marked(folder, "tensorboard/events.out.tfevents.*", "/exploring")
     if isinstance(record["settings"]["scenario"], dict):
         yield "scenario.toml"
-    for seat in [f"_{agent:d}" for agent in plan["agent"]] if plan["learners"] == "independent" else [""]:
+    for seat in (
+        [f"_{agent:d}" for agent in plan["agent"]]
+        if plan["learners"] in ("independent", "simultaneous")
+        else [""]
+    ):
         yield f"policy{seat}.npz"
         if plan["attacker"] != "es":
             yield f"model{seat}.zip"

@@ -57,7 +57,8 @@ def test_a_stored_run_loads_and_plays_as_it_did(folder):
 @each_stored("path", "*/collusion/collusion.json")
 def test_a_stored_collusion_result_opens_and_its_game_is_rebuilt(path):
     no_plots = {"games_between_points": 1, "curves": {}, "cycles": {}, "deviation": None}
-    result = TypeAdapter(Collusion).validate_python(read_document(path) | {"plots": no_plots})
+    newer_keys = {"deterred_by_chance": 0, "deterred_by_chance_interval": (0, 0), "regret_in": ""}
+    result = TypeAdapter(Collusion).validate_python(newer_keys | read_document(path) | {"plots": no_plots})
     agents = devcg_env.play(**result.settings).agents
     assert sum(agents[name].payoff for name in result.agents) == pytest.approx(result.truthful)
 

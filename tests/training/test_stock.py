@@ -23,6 +23,7 @@ from devcg_env import InputError
 from devcg_env.envs import with_env_defaults
 from devcg_env.game import Game
 from training import load_run, score, train
+from training.output import LIST
 
 pytestmark = pytest.mark.filterwarnings("ignore::devcg_env.ConvergenceWarning")
 
@@ -86,10 +87,18 @@ def test_a_model_is_of_its_named_class_plays_its_runs_role_and_resumes_exactly(n
     assert episode_value(model, unbroken.settings) == pytest.approx(unbroken.result["value"], rel=1e-3)
 
     train(out=tmp_path / "resumed", steps=1, **options)
-    (tmp_path / "resumed" / "model.zip").write_text("It is never read.")
+    (tmp_path / "resumed" / "model.zip").unlink()  # It is never read.
     resumed = train(out=tmp_path / "resumed", steps=500, resume=True)
     assert (resumed.folder / "curve.csv").read_text() == (unbroken.folder / "curve.csv").read_text()
     assert resumed.result == unbroken.result
+
+
+@pytest.mark.parametrize("name", ["sac", "td3", "recurrent-ppo"])
+def test_each_algorithm_learns_to_shade_its_bid(name, tmp_path):
+    # It starts by underbidding. The best scale, 4 / 3, gains 4.17.
+    options = {"attacker": name, "scale_range": (0.5, 2), "start": {"social": {"scale": 0.7}}, "steps": 2000}
+    gains = [row["gain"] for row in train(out=tmp_path, **SELLERS, **options).progress[::4]]
+    assert gains[0] < -10 and max(gains) > 3 and np.median(gains[-5:]) > gains[0] / 4
 
 
 def test_ppo_finds_the_best_entry_of_a_menu(tmp_path):
@@ -177,6 +186,7 @@ def test_a_checkpoint_cannot_run_code(disguise, tmp_path, monkeypatch):
             model.writestr("data", json.dumps({"devcg_memory": trap}))
     with zipfile.ZipFile("run/checkpoint.zip", "w") as archive:
         archive.writestr("learner_0.npz" if disguise == "arrays" else "model_0.zip", member.getvalue())
+    (tmp_path / "run" / LIST).unlink()  # A sender can pass the file off as ours.
     with pytest.raises(InputError, match=r"checkpoint\.zip is damaged"):
         train(out="run", resume=True, steps=600)
     assert not (tmp_path / "ran").exists()

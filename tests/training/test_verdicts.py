@@ -94,7 +94,7 @@ def test_no_bound_rests_on_a_least_cost_that_the_game_undercuts(monkeypatch):
         assert training.audit(problem, mechanism="vcg", agent=0, **QUICK).results[0].verdict == "inconclusive"
 
 
-@pytest.mark.parametrize("asked", [{}, {"attacker": "quitter"}, {"steps": 1}, {"coalitions": 2}])
+@pytest.mark.parametrize("asked", [{}, {"attacker": "malicious"}, {"steps": 1}, {"coalitions": 2}])
 def test_a_false_bound_is_attacked_before_it_certifies(monkeypatch, asked):
     monkeypatch.setattr("agents.target.Target.bound", lambda target, draws: np.zeros(1))
     game = {"mechanism": "none", "algorithm": "exact", "parameters": ["scale"], "measures": False}

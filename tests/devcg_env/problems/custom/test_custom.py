@@ -86,6 +86,7 @@ def test_admm_needs_no_prox(l1):
 
 
 @pytest.mark.parametrize("strategy", ["tisd", "tv"])
+@pytest.mark.filterwarnings("ignore::devcg_env.ConvergenceWarning")
 def test_the_batch_env(strategy):
     rewards = []
     for scenario in ("rendezvous", Meeting(vectorized=True)):
@@ -108,6 +109,7 @@ def test_the_libraries_conformance_checks():
 
 @pytest.mark.parametrize("clone", [copy.deepcopy, lambda env: pickle.loads(pickle.dumps(env))])
 @pytest.mark.parametrize("scenario", [REFERENCE, Meeting()], ids=["reference", "object"])
+@pytest.mark.filterwarnings("ignore::devcg_env.ConvergenceWarning")
 def test_envs_are_copied_mid_episode(clone, scenario):
     settings = {"scenario": scenario, "rounds": 4, "type_spread": 0.1, "strategy": "tv", "stages": 2}
     parallel, batch = devcg_env.parallel_env(**settings), devcg_env.batch_env(1, **settings)

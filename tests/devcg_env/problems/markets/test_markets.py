@@ -29,6 +29,9 @@ def random_play(game, seed, games=3, reach=0.5):
     return game.play(codec.decode_stages(random.uniform(-reach, reach, shape), draws.types), draws)
 
 
+@pytest.mark.filterwarnings(
+    "ignore:At a penalty of .* the truthful outcome"
+)  # Random grids can be infeasible.
 @settings(max_examples=60)
 @given(
     seed=st.integers(0, 10_000),
@@ -139,6 +142,7 @@ def test_sequences_may_run_in_pieces(market, monkeypatch):
 
 @pytest.mark.parametrize("market", MARKETS)
 @pytest.mark.parametrize("algorithm", ["exchange", "exact", "admm"])
+@pytest.mark.filterwarnings("ignore::devcg_env.ConvergenceWarning")
 def test_every_mechanism_and_strategy_plays(market, algorithm):
     for mechanism in MECHANISMS:
         for strategy in ("tisi", "tisd", "tv"):

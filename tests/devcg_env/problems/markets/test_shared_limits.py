@@ -208,9 +208,7 @@ def test_the_solvers_follow_the_unit_of_money(market, factor, rule):
 @pytest.mark.parametrize("spoil", [lambda x: 0.9 * x, lambda x: x + 1e3, lambda x: x * np.nan])
 def test_an_exact_answer_that_is_not_feasible_or_not_optimal_is_refused(name, spoil, monkeypatch):
     problem = Game(name).problem
-    clear = problem.clear
-    monkeypatch.setattr(
-        problem, "clear", lambda told: (c := clear(told))._replace(outcomes=spoil(c.outcomes))
-    )
+    minimum = problem.minimum
+    monkeypatch.setattr(problem, "minimum", lambda told: (found := minimum(told))._replace(x=spoil(found.x)))
     with pytest.raises(InputError, match="solve"):
         cleared(problem)
