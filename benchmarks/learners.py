@@ -23,13 +23,18 @@ class Cell(NamedTuple):
     dead_zone: float = 0.5
 
 
-_FINING = ("devcg-g", "devcg-floor")
 CELLS = [
-    *(Cell(1, lies, rule) for lies in ("paper", "wide") for rule in ("devcg", *_FINING)),
+    Cell(1, "paper", "devcg"),
+    Cell(1, "paper", "devcg-g"),
+    Cell(1, "wide", "devcg-g"),
     Cell(0, "paper", "devcg"),
-    *(Cell(0, "wide", rule) for rule in _FINING),
-    *(Cell(spite, lies, rule, 0.0) for spite, lies in [(1, "paper"), (0, "wide")] for rule in _FINING),
-    Cell(1, "wide", "devcg-g", 0.0),
+    Cell(0, "wide", "devcg-g"),
+    Cell(0, "wide", "devcg-g", dead_zone=0.0),
+    Cell(1, "paper", "devcg-g", dead_zone=0.0),
+    Cell(1, "paper", "devcg-floor"),
+    Cell(1, "wide", "devcg-floor"),
+    Cell(0, "wide", "devcg-floor"),
+    Cell(0, "wide", "devcg-floor", dead_zone=0.0),
 ]
 
 

@@ -141,6 +141,7 @@ def main() -> None:
     if not arguments.ratios_only:
         steps.print_steps()
         training_share.print_shares()
+        training_share.print_many_learners()
         markets.print_markets(arguments.case, arguments.block_case, arguments.site)
         print_growth()
         print_start_up()

@@ -1,4 +1,4 @@
-"""How much of a stock PPO run is spent in our env."""
+"""How much of a stock PPO run is spent in our env, and what it saves many learners to share their games."""
 
 import tempfile
 import time
@@ -17,6 +17,7 @@ from training.terminal import print_table
 
 # By task: the games to train for.
 _TASKS = {"withholding-v1": 20_000, "sealed-bid-v1": 80_000, "market-day-v1": 80_000, "early-stop-v1": 20_000}
+_MANY_GAMES = 10_240
 _ENV_METHODS = ("reset", "step_async", "step_wait")
 
 
@@ -51,5 +52,28 @@ def print_shares() -> None:
     print_table(["stock PPO on", "time in the env"], rows)
 
 
+def seconds_to_train(learners: str) -> float:
+    """CPU time for four learners in the paper's game, with their record and checkpoints."""
+    marks: list[float] = []
+    with one_thread(), tempfile.TemporaryDirectory() as out:
+        training.train(
+            learners=learners,
+            steps=_MANY_GAMES,
+            out=out,
+            callback=lambda rows: marks.append(time.thread_time()),
+        )
+    return marks[-1] - marks[0]  # The first update loads the kernels.
+
+
+def print_many_learners() -> None:
+    took = {learners: seconds_to_train(learners) for learners in ("simultaneous", "independent")}
+    ratio = took["simultaneous"] / took["independent"]
+    print(
+        f"\nFour simultaneous learners take {ratio:.2f} of the CPU time of independent ones, for "
+        f"{_MANY_GAMES:,} games each. The target, at most 0.5, is {'met' if ratio <= 0.5 else 'MISSED'}."
+    )
+
+
 if __name__ == "__main__":
     print_shares()
+    print_many_learners()

@@ -46,7 +46,7 @@ def _run(folder: Path, record: dict[str, Any]) -> Iterator[str]:
     yield from ("run.json", "checkpoint.zip", "result.json", "profile.json", "curve.csv")
     # A folder that was copied without its hidden files has lost its list, and is known in this way too.
     yield from ("progress.npz", *_marked(folder, "progress.csv", "format_version,seed,games,"))
-    yield from _plots(folder, "curve", "progress", "policy-by-type", "episodes")
+    yield from _plots(folder, "curve", "progress", "negotiation", "policy-by-type", "episodes")
     yield from _marked(folder, "tensorboard/events.out.tfevents.*", "/exploring")
     if isinstance(record["settings"]["scenario"], dict):
         yield "scenario.toml"

@@ -83,6 +83,7 @@ def test_the_file_the_run_and_the_callback_have_the_same_rows(tmp_path):
     assert stored[0]["agent"] == "'=1+1"  # A spreadsheet shows it as text.
     assert [float(row["gain"]) for row in stored] == [row["gain"] for row in run.progress]
     assert run.progress[-1]["gain"] > 1 and (tmp_path / "progress.png").exists()
+    assert (tmp_path / "negotiation.png").exists()
 
 
 def test_a_callback_stops_a_run_that_can_then_resume(tmp_path):

@@ -10,12 +10,12 @@ from agents.repeated.matrix_game import MatrixGame
 from agents.repeated.q_learning import LearnedPlay
 from devcg_env.core import Array, label
 from devcg_env.game import Results
-from training.intervals import mean_interval
 from training.collusion.arena import Arena
 from training.collusion.deterrence import Deterrence, measure_deterrence
 from training.collusion.request import Method
 from training.collusion.runs import game_of, strangers
 from training.collusion.wording import summary
+from training.intervals import mean_interval
 from training.records.collusion import Collusion, CollusionPlots, CollusionVerdict, DeviationPath, Group
 from training.storage import stored_settings
 

@@ -16,6 +16,7 @@ HISTORY, PROGRESS_CSV, PROGRESS_PLOT, RESULT = "progress.npz", "progress.csv", "
 AT_THE_END = (RESULT, "profile.json", "curve.png", PROGRESS_PLOT)
 POLICY_PLOT = "policy-by-type.png"  # with random types
 EPISODE_PLOT = "episodes.png"  # with several games an episode
+NEGOTIATION_PLOT = "negotiation.png"  # of a lone learner
 _REQUIRED = ("plan", "settings", "opponents", "versions")
 
 
@@ -55,7 +56,12 @@ class Record(NamedTuple):
     def plots(self) -> list[str]:
         """Return the names of the pictures that show the run's policy."""
         is_repeated = self.settings.get("episode_length", 1) != 1 and self.plan.attacker != "es"
-        return [POLICY_PLOT] * bool(self.settings.get("type_spread")) + [EPISODE_PLOT] * is_repeated
+        is_drawn = {
+            POLICY_PLOT: self.settings.get("type_spread"),
+            EPISODE_PLOT: is_repeated,
+            NEGOTIATION_PLOT: self.plan.learners == "one",
+        }
+        return [name for name in is_drawn if is_drawn[name]]
 
     def files(self) -> list[str]:
         """Return the names of the files that the run writes again each time it resumes."""

@@ -16,6 +16,7 @@ from training.learning.folder import (
     CHECKPOINT,
     EPISODE_PLOT,
     HISTORY,
+    NEGOTIATION_PLOT,
     POLICY_PLOT,
     PROGRESS_CSV,
     PROGRESS_PLOT,
@@ -23,7 +24,7 @@ from training.learning.folder import (
 )
 from training.learning.history import History, ProgressRow, progress_csv, read_history
 from training.learning.job import Job
-from training.learning.policy_plot import episode_plot, policy_plot
+from training.learning.policy_plot import episode_plot, negotiation_plot, policy_plot
 from training.learning.progress_plot import gain_plot, progress_plot
 from training.learning.standings import Standings, training_draws
 from training.learning.team import Team
@@ -104,6 +105,9 @@ def finish(folder: OutputFolder, job: Job, team: Team, progress: Progress) -> di
     changes = released.judging_settings(job.former_attacker)
     judged = game.replace(**changes) if changes else game
     result = measure(judged, plan, job.opponents, policies, plan.seed, progress)
+    if NEGOTIATION_PLOT in plots and (figure := negotiation_plot(game, result["profile"], plan.seed)):
+        with unless_held():
+            folder.write(NEGOTIATION_PLOT, figure)
     folder.write("profile.json", result["profile"])
     folder.write(RESULT, result)
     return result

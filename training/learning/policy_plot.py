@@ -1,5 +1,6 @@
-"""What the policies report: against their own true types, and over the games of an episode."""
+"""What the policies report: against their own true types, over an episode, and round by round."""
 
+import warnings
 from collections.abc import Iterator
 from itertools import islice
 from typing import TYPE_CHECKING, Any, NamedTuple
@@ -9,9 +10,9 @@ import numpy as np
 from agents.learning.draws import even_draws
 from agents.learning.episode_scores import play_episodes
 from agents.learning.policy import LearnedPolicy
-from devcg_env.core import Array, Reports, plain_text
+from devcg_env.core import Array, ConvergenceWarning, InputError, InputWarning, Reports, plain_text
 from devcg_env.envs import ActionCodec, Seating
-from devcg_env.game import Draws, Game
+from devcg_env.game import Draws, Game, trace_for_a_figure
 from training.learning.lies import lie_name, reported
 
 if TYPE_CHECKING:
@@ -115,3 +116,15 @@ def episode_plot(game: Game, opponents: dict[int, Any], policies: dict[int, Lear
     named = {line.get_label(): line for line in panels[0, 0].lines}
     figure.legend(named.values(), named.keys(), loc="outside lower center", ncols=4, frameon=False)
     return figure
+
+
+def negotiation_plot(game: Game, profile: dict[str, Any], seed: int) -> "Figure | None":
+    """The trace of the game that `profile` plays. None if it is too large to draw, or cannot be traced."""
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", ConvergenceWarning)  # Training has warned already.
+            trace = trace_for_a_figure(game.in_period(0), profile, game.draw_seeded([seed]))
+    except InputError as error:  # It runs sequences that no payment needed, and must not lose the run.
+        warnings.warn(f"The policy's negotiation could not be traced: {error}", InputWarning, stacklevel=2)
+        return None
+    return None if trace is None else trace.figure()
