@@ -5,7 +5,16 @@ from typing import Any
 
 import numpy as np
 
-from devcg_env.core import FORMAT_VERSION, Array, Market, Problem, Reports, Transcript, counted, label
+from devcg_env.core import (
+    FORMAT_VERSION,
+    Array,
+    Functions,
+    Market,
+    Problem,
+    Reports,
+    counted,
+    label,
+)
 from devcg_env.game.engine import Results, play_chunk
 from devcg_env.game.negotiate import endings_of
 from devcg_env.game.plan import SequencePlan, plan_sequences
@@ -29,7 +38,8 @@ class _Recorder:
     """Fills the arrays of a trace, which lead with `[step, sequence]`, from stops that lead with `[row]`."""
 
     def __init__(self, game: Setup, types: Array, plan: SequencePlan, steps: int) -> None:
-        self.game, self.run, self.members = game, plan.distinct.sequences, plan.distinct.members
+        self.game, self.plan = game, plan
+        self.run, self.members = plan.distinct.sequences, plan.distinct.members
         problem, by_agent = game.problem, (steps, *plan.members.shape[1:])
         self.states, self.gradients = (
             np.zeros((*by_agent, problem.width)),
@@ -78,7 +88,7 @@ def _last_words(game: Setup, reports: Reports, plan: SequencePlan, stop: Stop) -
     endings = endings_of(
         rule, stop.negotiation, stop.sequences, plan.recorded, [stop.states], [stop.gradients]
     )
-    told: Transcript = transcribe(game, rule, reports, plan, endings, stop.round, np.array([stop.round]))
+    told = transcribe(game, rule, reports, plan, endings, stop.round, np.array([stop.round]))
     words = {
         "budgets": told.budgets[0],
         "budget_residues": told.residues[0],
@@ -155,6 +165,48 @@ def _story(
     )
 
 
+def _suspects(reports: Reports, results: Results, plan: SequencePlan) -> Array:
+    """The agents whom the filter may have to correct. A lone participant is never checked."""
+    # Rounding can fail even one convex function, if it is absurdly steep.
+    may_fail = ~reports.is_consistent()[0] | (results.filter_error[0] > 0)
+    return np.flatnonzero(may_fail & reports.joins[0] & plan.has_counterpart[0])
+
+
+def _blank_opening(game: Setup, suspects: int, filter_start: int) -> Points:
+    """Room for the suspects' first rounds, as many as the filter takes quickly."""
+    agents, width, steps = game.problem.agents, game.problem.width, game.settings.rounds + 1
+    if game.is_exact or filter_start == 0:
+        steps = 0  # The window itself opens with the first step.
+    elif suspects:
+        steps = min(steps, steps_to_filter(agents, width, suspects))
+    return Points(0, *np.zeros((2, steps, agents + 1, suspects, width)))
+
+
+def _run(
+    recorder: _Recorder, reports: Reports, rounds: Array, suspects: Array, opening: Points
+) -> dict[str, Any]:
+    """Fill the recorder at `rounds`, and the opening. Return what agents say at the end."""
+    game, plan = recorder.game, recorder.plan
+    words = {"budgets": np.zeros(plan.members.shape[1:])}
+    early = len(opening.states) if len(suspects) else 0
+    for stop in (
+        stops(game, reports, plan.distinct, np.union1d(rounds, np.arange(early))) if plan.runs.any() else ()
+    ):
+        if stop.round < early:
+            opening.states[stop.round, recorder.run] = stop.states[:, suspects, 0]
+            opening.gradients[stop.round, recorder.run] = stop.gradients[:, suspects, 0]
+        if rounds[step := rounds.searchsorted(stop.round)] == stop.round:
+            recorder.add(int(step), stop)
+        if stop.round == rounds[-1]:
+            words = _last_words(game, reports, plan, stop)
+    return words
+
+
+def _true_costs(problem: Problem, types: Array, decisions: Array) -> Array:
+    """`[k]`: the social cost of each of `decisions[k, n]`, for one game's types."""
+    return problem.costs(types.repeat(len(decisions), 0), decisions).sum(1) + problem.public_cost(decisions)
+
+
 def trace_game(
     game: Setup, reports: Reports, draws: Draws, every: object = 1, results: Results | None = None
 ) -> Trace:
@@ -165,41 +217,20 @@ def trace_game(
     results = results or play_chunk(game, reports, draws, everybody)[0]
     hears_all = replace(game.rule, reads="all", reads_gradients=True, budget_check=None)
     plan = plan_sequences(game, hears_all, reports, everybody, reports.joins)
-    members = plan.members[0].copy()
+    members, suspects = plan.members[0].copy(), _suspects(reports, results, plan)
+    opening = _blank_opening(game, len(suspects), start)
+    if len(opening.states):
+        rounds = np.union1d(rounds, len(opening.states) - 1)  # Its last corrections need a step to stand at.
 
-    # Rounding can fail even one convex function, if it is absurdly steep. A lone participant is not checked.
-    may_fail = ~reports.is_consistent()[0] | (results.filter_error[0] > 0)
-    suspects = np.flatnonzero(may_fail & members[0] & plan.has_counterpart[0])
-    quick = steps_to_filter(problem.agents, problem.width, len(suspects))
-    reach = min(last + 1, quick) if len(suspects) else last + 1
-    opening = np.arange(reach if rounds[0] < start else 0)
-    rounds = np.union1d(rounds, opening[-1:])
-    early = np.zeros((2, len(opening), len(members), len(suspects), problem.width))
-
-    recorder, words = _Recorder(game, draws.types, plan, len(rounds)), {"budgets": np.zeros(members.shape)}
-    visited = np.union1d(rounds, opening) if len(suspects) else rounds
-    for stop in stops(game, reports, plan.distinct, visited) if plan.runs.any() else ():
-        if stop.round < len(opening) and len(suspects):
-            for record, points in zip(early, (stop.states, stop.gradients), strict=True):
-                record[stop.round, recorder.run] = points[:, suspects, 0]
-        if rounds[step := rounds.searchsorted(stop.round)] == stop.round:
-            recorder.add(int(step), stop)
-        if stop.round == last:
-            words = _last_words(game, reports, plan, stop)
-
-    at_outcomes = None
+    recorder = _Recorder(game, draws.types, plan, len(rounds))
+    words, at_outcomes = _run(recorder, reports, rounds, suspects, opening), None
     if game.rule.reports_at_outcomes and plan.runs.any():
         views = np.broadcast_to(problem.views(recorder.outcomes[-1]), recorder.states.shape[1:])
         at_outcomes = Points(last, views[None, :, suspects], words["outcome_gradients"][None, :, suspects])
     series = {"steps": rounds, "states": recorder.states, "gradients": recorder.gradients}
     series |= {} if recorder.prices is None else {"prices": recorder.prices}
-
-    truth = game.truthful_reports(draws.types, columns=1).social_functions()
-    optimum = problem.solve(truth).outcomes
-    decisions = np.concatenate([recorder.outcomes[:, 0], optimum])
-    costs = problem.costs(draws.types.repeat(len(decisions), 0), decisions).sum(1) + problem.public_cost(
-        decisions
-    )
+    optimum = problem.solve(Functions.true(draws.types, problem.width)).outcomes
+    costs = _true_costs(problem, draws.types, np.concatenate([recorder.outcomes[:, 0], optimum]))
     stages = 1 if game.is_exact else reports.stages
     return Trace(
         names=problem.names,
@@ -219,7 +250,7 @@ def trace_game(
         log=_terms(game, reports, start) | series | words,
         story=_story(game, reports, draws, results, _offsets(problem, recorder, optimum)),
         _filtering=Filtering(problem.names, members, rounds, suspects, at_outcomes, game.allowance),
-        _opening=Points(0, *early),
+        _opening=opening,
     )
 
 
