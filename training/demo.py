@@ -1,4 +1,4 @@
-"""`make demo`: stock PPO attacks the paper's example, converged and stopped early, then a power market."""
+"""`make demo`: in the paper's example all agents learn, and then one alone, also in a power market."""
 
 import sys
 import warnings
@@ -15,6 +15,8 @@ from training.auditing.folder import report_rows
 from training.auditing.run import prepare, run_audit
 from training.output import output_folder
 from training.pages.write import report_files, write_report
+from training.paper import learners
+from training.paper.plan import FULL
 from training.progress import progress_bar
 from training.records.leaderboard import solved_by
 from training.records.rows import Row
@@ -28,6 +30,7 @@ GAMES: list[dict[str, Any]] = [
     {"scenario": "dispatch", "agent": "agent_4", "mechanism": "devcg-g"},
 ]
 TITLE = "What can one agent gain by lying?"
+LEARNERS_PLOT = "learners.png"
 
 
 def bounds_by_round(game: Game, agent: int) -> list[float]:
@@ -51,10 +54,17 @@ def main(out: Path) -> None:
     # Stopping early is the point of some of these games.
     warnings.simplefilter("ignore", ConvergenceWarning)
     scenarios = [Game(options.get("scenario")).problem.to_scenario() for options in GAMES]
-    with output_folder(out, "demo", report_files(scenarios)) as folder:
+    with output_folder(out, "demo", [*report_files(scenarios), LEARNERS_PLOT]) as folder:
+        with progress_bar("Training four learners under each rule") as progress:
+            together = learners.learning_together([0], FULL.learner_games, progress)
+        folder.write(LEARNERS_PLOT, learners.draw(together))
         with progress_bar(f"Training {len(GAMES)} PPO attackers") as progress:
             rows = [_attack(game, part_of(progress, index, len(GAMES))) for index, game in enumerate(GAMES)]
         write_report(folder, TITLE, rows)
+    print("\nFour spiteful agents learn at once in the paper's example. Each may lie, or quit.\n")
+    for name, claim in zip(learners.RULES, together.claims, strict=True):
+        print(f"{name}: {claim.measured}")
+    print(f"Plot: {out / LEARNERS_PLOT}")
     print("\nWhat can one agent gain by lying about its cost? ev-charging is the paper's example.\n")
     print_table(
         ["problem", "mechanism", "solved by", "PPO gain", "polished", "bound", "verdict", "cause"],

@@ -29,6 +29,7 @@ def commands(tmp_path, monkeypatch):
     suite = tmp_path / "suite.toml"
     suite.write_text("rounds = 8")
     monkeypatch.setattr(paper, "EXPERIMENTS", {"malice": paper.EXPERIMENTS["malice"]})
+    monkeypatch.setattr(demo, "FULL", replace(demo.FULL, learner_games=1))
     monkeypatch.setattr(demo, "GAMES", [{"mechanism": "none", "rounds": 8}])
     monkeypatch.setattr(
         demo, "prepare", lambda scenario, options: prepare(scenario, options | {"attacker": "exaggerator"})

@@ -75,7 +75,8 @@ def learning_together(seeds: Sequence[int], steps: int, progress: Progress = sil
 
 def learners(sizes: Sizes, random: np.random.Generator) -> Evidence:
     """Training takes too many games for the cutting plane, so this always uses ADMM."""
-    return learning_together(random.integers(2**31, size=sizes.learner_seeds).tolist(), sizes.learner_games)
+    seeds = [int(random.integers(2**31)) for _ in range(sizes.learner_seeds)]
+    return learning_together(seeds, sizes.learner_games)
 
 
 def _draw_gains(axes: Any, run: dict[str, Array]) -> None:

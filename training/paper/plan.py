@@ -25,6 +25,8 @@ class Sizes:
     further_for_subgradient: tuple[int, ...] = (1000, 3000, 10_000, 30_000)
     filter_starts: tuple[int, ...] = (0, 10, 25, 50, 100, 200)  # besides the default
     lies: int = 20  # of each kind, behind a detection rate
+    learner_seeds: int = 5
+    learner_games: int = 61_440
 
     def game(self, **changes: Any) -> Game:
         """Return the paper's example, with these settings changed."""
@@ -42,6 +44,8 @@ QUICK = Sizes(
     further_for_subgradient=(),
     filter_starts=(250,),
     lies=3,
+    learner_seeds=1,
+    learner_games=512,
 )
 
 

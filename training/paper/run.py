@@ -12,7 +12,7 @@ from matplotlib.figure import Figure
 
 from devcg_env.core import FORMAT_VERSION, generator
 from training.output import output_folder
-from training.paper import detection, example, figures, lemmas, theorems
+from training.paper import detection, example, figures, learners, lemmas, theorems
 from training.paper.plan import EPSILON, FULL, QUICK, Claim, Evidence, Sizes
 from training.progress import progress_bar
 from training.storage import package_versions, plain_data
@@ -38,6 +38,7 @@ EXPERIMENTS = {
     "joining": Experiment(lemmas.joining, None, 1),
     "best_reply": Experiment(theorems.best_reply, None, 38),
     "detection": Experiment(detection.detection, figures.detection, 80),
+    "learners": Experiment(learners.learners, learners.draw, 150),
 }
 
 

@@ -21,7 +21,7 @@ def test_the_command_writes_every_figure_and_prints_only_its_document(devcg, tmp
     assert all(f"Theorem {k}" in sources for k in (1, 2, 3))
     assert all(f"Lemma {k}" in sources for k in (1, 3, 4, 5))
     figures = {entry["figure"] for entry in document["experiments"].values()} - {None}
-    assert len(figures) == 6
+    assert len(figures) == 7
     assert {path.name for path in folder.glob("[!.]*")} == {"claims.json", *figures}
     assert all(imread(folder / name).std() > 0.05 for name in figures)
 

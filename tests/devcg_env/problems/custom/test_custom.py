@@ -110,6 +110,7 @@ def test_the_libraries_conformance_checks():
 @pytest.mark.parametrize("clone", [copy.deepcopy, lambda env: pickle.loads(pickle.dumps(env))])
 @pytest.mark.parametrize("scenario", [REFERENCE, Meeting()], ids=["reference", "object"])
 @pytest.mark.filterwarnings("ignore::devcg_env.ConvergenceWarning")
+@pytest.mark.filterwarnings("ignore:.*DeVCG-Attacker-v0 is out of date")
 def test_envs_are_copied_mid_episode(clone, scenario):
     settings = {"scenario": scenario, "rounds": 4, "type_spread": 0.1, "strategy": "tv", "stages": 2}
     parallel, batch = devcg_env.parallel_env(**settings), devcg_env.batch_env(1, **settings)
