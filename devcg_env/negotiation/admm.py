@@ -5,6 +5,8 @@
                                 + rho / 2 * |x - x_i|^2
 
 The last term lets a lone agent converge too. The coupling rho comes from public data only.
+
+This is `textbook-admm`, and `admm` too, but on EV charging: `problems/ev_charging/admm.py` tunes it there.
 """
 
 import numpy as np

@@ -5,7 +5,8 @@
     price += rho (y - x)
 
 The outcome is x. Rho starts from public data, and then follows the sequence's own residuals, which
-an absent agent cannot move.
+an absent agent cannot move. Nobody has neighbours, so the network plays no part. On a grid, the compiled form
+tunes each unit's rho as well, from round 100: see `problems/markets/dispatch/negotiation.py`.
 """
 
 from typing import TypeVar

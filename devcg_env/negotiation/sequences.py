@@ -109,6 +109,8 @@ class Sequences(Generic[Kind]):
             ) from None
 
     def _positive(self, given: ArrayLike, what: str = "weight of a proximal step") -> Array:
+        if isinstance(given, float) and 0 < given < np.inf:  # as in nearly every round
+            return np.full(self.members.shape, given)
         numbers, shape = finite_array(given, f"The {what}"), self.members.shape
         if numbers.shape not in ((), shape[1:], (shape[0], 1), shape) or (numbers <= 0).any():
             raise InputError(f"The {what} must be positive: a number, or [sequence, agent].")

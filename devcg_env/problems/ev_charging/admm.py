@@ -1,4 +1,4 @@
-"""ADMM on EV charging, compiled. It is `admm` with three changes, all made from public data.
+"""ADMM on EV charging, compiled. It is `textbook-admm` with three changes, all made from public data.
 
 Distances between days are measured by M = I + kappa 11^T, so that disagreeing on a day's total
 energy costs more than on its shape. Costs are thousands of times steeper in that direction, and
