@@ -19,7 +19,7 @@ from devcg_env.envs.attacker import AttackerEnv
 from devcg_env.envs.state import Played, State
 from devcg_env.envs.vector import AttackerVectorEnv
 from devcg_env.game import plan
-from devcg_env.negotiation import Negotiation, copies, exchange
+from devcg_env.negotiation import Negotiation, copies, exchange, gradient_tracking
 from devcg_env.problems.ev_charging import admm_rounds
 from devcg_env.problems.markets.charging_site import lanes, negotiation, rounds
 from devcg_env.problems.markets.dispatch import grid, solvers
@@ -34,6 +34,8 @@ sys.modules["devcg_env.envs.chance"] = randomness
 sys.modules["devcg_env.problems.markets.copies"] = copies
 sys.modules["devcg_env.problems.markets.exchange"] = exchange
 vars(dispatch_problem)["DispatchExchange"] = DispatchExchange
+sys.modules["devcg_env.problems.ev_charging.tracking"] = gradient_tracking
+vars(gradient_tracking)["ChargingTracking"] = gradient_tracking.GradientTracking
 vars(plan)["Plan"] = plan.SequencePlan
 vars(admm_rounds)["Memory"] = admm_rounds.RoundState
 vars(rounds)["Memory"] = rounds.ExchangeState

@@ -1,6 +1,7 @@
+import numpy as np
 import pytest
 
-from agents.target import Target
+from agents.target import Attack, Constant, Target
 from devcg_env import pivot_payments
 from devcg_env.core import silent
 from devcg_env.game import Game
@@ -30,12 +31,29 @@ def quick(monkeypatch):
         ("vcg", 0.05, {}, None),
         ("vcg", 0.0, {"steps": 300}, 300),
         ("vcg", 0.0, {"attacker": "exaggerator"}, None),
-        (pivot_payments, 0.0, {"epsilon": 10}, None),
+        (pivot_payments, 0.0, {"epsilon": 10}, SPOT_CHECK_STEPS),
         ("none", 0.0, {}, None),  # the spot check beats this bound
     ],
 )
 def test_only_a_seat_with_nothing_to_find_is_spot_checked(quick, mechanism, bound, options, steps):
     assert steps_given(mechanism, bound, **options) == steps
+
+
+class FindsItLate:
+    """An attacker who tells a paying lie only with its full effort."""
+
+    def attack(self, target, seed, steps, progress):
+        return Attack(Constant(np.full(target.size, 0.0 if steps else 0.1)), SPOT_CHECK_STEPS)
+
+
+@pytest.mark.parametrize(("mechanism", "is_beaten"), [("none", False), (lambda t: 0.0 * t.joins, True)])
+def test_a_users_bound_must_stand_the_full_attack(monkeypatch, mechanism, is_beaten):
+    monkeypatch.setattr(portfolio, "PORTFOLIO", (FindsItLate(),))
+    target = Target(
+        Game("rendezvous", mechanism=mechanism, rounds=40, strategy="tisi", parameters=["scale"]), [0]
+    )
+    chosen = portfolio.run_portfolio(target, Request(), 0.0, silent)
+    assert (chosen.values[chosen.winner] > 0.1) == is_beaten
 
 
 def test_the_default_portfolio_descends():

@@ -16,6 +16,7 @@ from devcg_env import InputError
 from training.cli import app
 from training.pages.latex import as_text, to_latex
 from training.pages.spreadsheet import summary_csv
+from training.records.findings import Measures
 from training.records.summary import Spread
 from training.suites.run import load_suite, run_suite
 from training.suites.summary import summarise
@@ -80,17 +81,25 @@ def test_a_seed_that_lacks_a_cell_or_replays_anothers_lie_is_not_a_sample(done):
     assert (spread.seeds, spread.mean, spread.low, spread.ties) == (1, None, None, "")
 
 
+def test_measures_are_summarised_by_what_is_worse_for_the_rule(done):
+    rows = [row for row in done[2].results if row.mechanism == "none"]
+    measures = [Measures(0, 0, 0, 0, harm, None, harm / 100, None, 0) for harm in (38.6, 42.1, 40.5)]
+    measured = [replace(row, measures=own) for row, own in zip(rows, measures, strict=True)]
+    _, spite, fined = summarise(measured, (), [])
+    assert (spite.figure, spite.worst, spite.mean) == ("harm by spite (measure)", 42.1, pytest.approx(40.4))
+    assert (fined.unit, fined.worst) == ("share", pytest.approx(0.386))
+
+
 def test_the_leaderboard_takes_seeds(tmp_path):
-    sellers = {"problem": "dispatch", "demand": 50, "generators": [{"linear": 10, "max_mw": 80}] * 2}
-    given = {"scenario": sellers, "mechanism": ["price", "vcg"], "attacker": "exaggerator", "steps": 20}
-    suite = load_suite("leaderboard", None, None, given, False, 2)
+    pair = {"problem": "rendezvous", "agents": [{"target": [0]}, {"target": [1]}]}
+    given = {"scenario": pair, "mechanism": "none", "algorithm": "exact", "parameters": ["scale"], "steps": 8}
+    suite = load_suite("leaderboard", None, None, given | {"attacker": "exaggerator"}, False, 2)
     tests = [point for point in suite.points if point.get("learners") == "q-learning"]
-    assert len(tests) == 2
+    assert len(tests) == 1
     result = run_suite(replace(suite, points=[each for each in suite.points if each not in tests]), tmp_path)
     figures = ["lone gain", "self-play gain", "coalition gain", "harm by spite"]
-    assert [(each.figure, each.mechanism, each.seeds) for each in result.summary] == [
-        (figure, rule, 2) for figure in figures for rule in ("price", "vcg")
-    ]
+    assert [(each.figure, each.seeds) for each in result.summary] == [(figure, 2) for figure in figures]
+    assert result.leaderboard[0].self_play.gain == result.summary[1].worst
 
 
 @pytest.mark.parametrize("seeds", [0, 1.5, True, "5", 10**9])
