@@ -3,9 +3,9 @@
 import numpy as np
 
 from devcg_env.core import Array, Reports
-from devcg_env.game import ALGORITHMS, Game
+from devcg_env.game import Game
 from training.paper.example import PAPERS_NOISE
-from training.paper.plan import Claim, Evidence, Sizes, honest
+from training.paper.plan import ALGORITHMS, Claim, Evidence, Sizes, honest
 
 _RELIABLE = 0.9
 PAPERS_LIE = f"alpha off by up to {PAPERS_NOISE:g}"

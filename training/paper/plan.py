@@ -8,6 +8,9 @@ import numpy as np
 from devcg_env.core import Reports
 from devcg_env.game import Game, Results
 
+# One for each kind of update rule.
+ALGORITHMS = ("admm", "cutting-plane", "gradient-tracking", "subgradient")
+
 # The paper's tolerance. Every criterion that speaks of epsilon uses it.
 EPSILON = 0.1
 

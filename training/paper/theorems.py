@@ -8,8 +8,18 @@ from agents.registry import make_attacker
 from agents.target import Target
 from devcg_env.core import Array, Reports, silent
 from devcg_env.envs import ActionCodec
-from devcg_env.game import ALGORITHMS, Game, gain_bound
-from training.paper.plan import EPSILON, Claim, Evidence, Sizes, caption, honest, play, truthful_gap
+from devcg_env.game import Game, gain_bound
+from training.paper.plan import (
+    ALGORITHMS,
+    EPSILON,
+    Claim,
+    Evidence,
+    Sizes,
+    caption,
+    honest,
+    play,
+    truthful_gap,
+)
 
 # A search that beats the bound by more than this has shown the bound wrong.
 _PAYOFF_ROUNDING = 1e-9
