@@ -52,6 +52,7 @@ nav:
       - Overview: index.md
       - install.md
       - how-it-works.md
+      - assumptions.md
       - glossary.md
   - Tutorials:
       - Train an attacker: tutorials/train-an-attacker.md
@@ -76,10 +77,14 @@ nav:
       - attackers.md
       - time-varying.md
       - api.md
-  - Findings:
-      - results.md
+  - Findings and proofs:
+      - learning-results.md
+      - Rules compared: results.md
+      - collusion-results.md
+      - negotiation-results.md
       - paper.md
       - performance.md
+      - proofs.md
   - Project:
       - architecture.md
       - contributing.md

@@ -1,4 +1,4 @@
-"""The tables of docs/collusion.md.
+"""The tables of docs/collusion-results.md.
 
 python -m benchmarks.collusion [calibration] [untrained] [rules] [variations]
 """

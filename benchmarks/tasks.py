@@ -1,4 +1,4 @@
-"""The tables of docs/tasks.md: `python -m benchmarks.tasks [ATTACKER or GAME ...] [--seeds N]`
+"""The tables of docs/learning-results.md: `python -m benchmarks.tasks [ATTACKER or GAME ...] [--seeds N]`
 
 Learners are `training.train` with its defaults, and are scored by `training.score`. Searches get an audit's
 games. Each finished run is kept in runs/tasks, so an interrupted benchmark goes on where it stopped. A lie

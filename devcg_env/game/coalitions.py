@@ -1,4 +1,4 @@
-"""Bounds on a coalition's joint gain. docs/coalitions.md has the proofs.
+"""Bounds on a coalition's joint gain. docs/proofs.md has the proofs.
 
 Each proof caps the members' joint payoff, whatever they report, while the outsiders' reports stay fixed.
 The bound is the least cap that holds, less the joint payoff of the truth. Members may quit wherever a lone

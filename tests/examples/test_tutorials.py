@@ -16,6 +16,7 @@ TUTORIALS = {
         """
 assert baseline["score"] < result["score"] < 1.01 * result["best_known"]
 assert bids_of(honest_model)[0] < bids_of(model)[0]
+assert own.penalty > 1 and not runs["devcg-g"].result["summary"]["quit"]
 """,
     ),
     "compare-rules": (

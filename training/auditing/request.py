@@ -49,8 +49,8 @@ class Request(Options):
     agent: Annotated[Any, Shown(default="each in turn", repeatable=True)] = None
     """Whom to audit: one agent or several, by name or index."""
     attacker: Annotated[Any, Shown(default="a portfolio", repeatable=True)] = None
-    """One or several [attackers](attackers.md): a name such as `cma`, `es` or `ppo`, your own, such as
-    `file.py:name`, a run, or a policy. A `model.zip` is a pickle, so load only one that you trust."""
+    """One or several [attackers](attackers.md): a name such as `cma`, `es` or `ppo`, your own as
+    `file.py:name`, a run, or a policy such as a [pickled `model.zip`](training.md#a-modelzip-is-a-pickle)."""
     epsilon: Annotated[
         NonNegative | None, Shown(default="0.1, or [by the stakes](audit.md#the-unit-of-money)")
     ] = None

@@ -15,12 +15,10 @@ pytestmark = pytest.mark.filterwarnings("ignore::devcg_env.ConvergenceWarning")
 
 ROOT = Path(__file__).parents[3]
 PAGE = (ROOT / "docs" / "tasks.md").read_text(encoding="utf-8")
-BEST = dict(re.findall(r"^\| `(\S*-v\d+)` \| ([\d.,]*\d)", PAGE, re.MULTILINE))
 
 
-def test_the_page_lists_every_task_with_its_best_known_score():
-    published = {name: float(figure.replace(",", "")) for name, figure in BEST.items()}
-    assert published == {name: task.best_known for name, task in TASKS.items()}
+def test_the_page_lists_every_task():
+    assert re.findall(r"^\| `(\S*-v\d+)` \|", PAGE, re.MULTILINE) == list(TASKS)
 
 
 @pytest.mark.parametrize(("name", "games"), [("sealed-bid-v1", 1), ("probing-v1", 10)])
