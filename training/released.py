@@ -94,6 +94,8 @@ def _files(command: str, folder: Path) -> Iterator[str]:
         rows = [row for row in cells + record.get("results", []) if "settings" in row]
         if rows:
             yield from _report(folder, "Benchmark: ", [row["settings"]["scenario"] for row in rows])
+            yield from _marked(folder, "summary.csv", "\ufeffformat_version,conditions,figure,")
+            yield from _marked(folder, "summary.tex", "% Made by devcg-env.")
 
 
 def files_of(command: str, folder: Path) -> list[str]:

@@ -1,5 +1,7 @@
 """An audit treats a user's rule as it does ours, and claims no more than it knows."""
 
+import re
+
 import pytest
 from typer.testing import CliRunner
 
@@ -8,6 +10,7 @@ import training
 from examples.own_payment_rule import PaperRule
 from training.cli import app
 
+REFUNDED = "examples.own_payment_rule:refunded"
 pytestmark = pytest.mark.filterwarnings("ignore::devcg_env.ConvergenceWarning")
 
 
@@ -46,6 +49,13 @@ def test_without_fines_nothing_says_that_nobody_is_fined():
     (row,) = audit.to_rows()
     assert row["honest_fines"] is row["truthful_fine"] is row["honest_fine_rate"] is None
     assert "is fined" not in audit._repr_html_() and "no method `fines`" in audit._repr_html_()
-    rule = "examples/own_payment_rule.py:refunded"
+    rule = REFUNDED
     assert "fined" not in CliRunner().invoke(app, ["rounds", "--mechanism", rule]).stdout
     assert "nobody fined" in CliRunner().invoke(app, ["rounds"]).stdout
+
+
+def test_nor_does_a_training_run(tmp_path):
+    game = ["rendezvous", "--mechanism", REFUNDED, "--rounds", "3"]
+    learner = ["--attacker", "es", "--agent", "agent_0", "--steps", "1", "--out", str(tmp_path)]
+    shown = CliRunner().invoke(app, ["train", *game, *learner], catch_exceptions=False).stdout
+    assert "Who is fined: not known" in shown and re.search("games fined +not known", shown)

@@ -90,6 +90,7 @@ def measure(
         **plan.model_dump(include={"attacker", "objective", "learners"}),
         "agent": [game.problem.names[agent] for agent in plan.agent],
         "mechanism": game.rule.name,
+        **({"fines": "unknown"} if game.rule.may_hide_fines else {}),
         "rounds": game.settings.rounds,
         "solved_exactly": game.is_exact,
         "strategy": game.settings.strategy,

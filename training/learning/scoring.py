@@ -85,6 +85,7 @@ def score(
         "best_known": known.best_known,
         "bound": float(np.mean(bounds)) if len(bounds) == len(sets) else None,
         "fined": float(np.mean([each.fined for each in scores])),
+        **({"fines": "unknown"} if seating.game.rule.may_hide_fines else {}),
         "episodes": sum(len(draws.types) for draws in sets),
         "seed": seed,
     }

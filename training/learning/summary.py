@@ -14,6 +14,7 @@ COLLAPSED = "The negotiation collapsed"
 
 # What all seeds' results have in common, and the figures of theirs that get a mean.
 _SHARED = (
+    "fines",
     *("attacker", "objective", "learners", "agent", "mechanism", "rounds", "solved_exactly", "strategy"),
     *("episode_length", "draws", "regret_in"),
 )

@@ -13,12 +13,17 @@ def _figure(value: float) -> str:
     return f"{value:,.0f}" if 1e4 <= abs(value) < 1e9 else f"{value + 0.0:.4g}"
 
 
+def _of_fines(result: dict[str, Any], shown: str) -> str:
+    """A user's rule without `fines` may hold some in its payments."""
+    return "not known" if result.get("fines") == "unknown" else shown
+
+
 def _print_one(result: dict[str, Any]) -> None:
     rows = [
         ["joint gain" if result["objective"] == "coalition" else "gain", _figure(result["gain"])],
         *([] if result["gain_bound"] is None else [["bound on any gain", _figure(result["gain_bound"])]]),
         ["harm to the others", _figure(result["harm"])],
-        ["games fined", f"{result['fined']:.0%}"],
+        ["games fined", _of_fines(result, f"{result['fined']:.0%}")],
     ]
     if searched := result["per_type"]:
         rows.append([f"value on {searched['draws']} of the draws", _figure(searched["policy"])])
@@ -32,7 +37,7 @@ def _print_many(result: dict[str, Any]) -> None:
             name,
             f"{each['payoff']:z,.3f}",
             f"{each['truthful_payoff']:z,.3f}",
-            f"{each['fined']:.0%}",
+            _of_fines(result, f"{each['fined']:.0%}"),
             _figure(each["best_response_gain"]),
         ]
         for name, each in result["agents"].items()
@@ -47,14 +52,15 @@ def _listed(parts: list[str]) -> str:
     return ", ".join(parts[:_MOST_NAMED]) + more or "nobody"
 
 
-def _print_summary(summary: dict[str, Any]) -> None:
+def _print_summary(result: dict[str, Any]) -> None:
+    summary = result["summary"]
     agents, surplus = summary["agents"], summary["operator_surplus"]
     quitters = [
         f"{name} (in {1 - agents[name]['joins']:.1%} of the games)" if agents[name]["joins"] else name
         for name in summary["quit"]
     ]
     fined = [f"{name} ({_figure(agents[name]['fine'])} a game)" for name in summary["fined"]]
-    print(f"\nWho quits: {_listed(quitters)}.\nWho is fined: {_listed(fined)}.")
+    print(f"\nWho quits: {_listed(quitters)}.\nWho is fined: {_of_fines(result, _listed(fined))}.")
     loss = summary["efficiency_loss"]
     decision = "No decision is made." if loss is None else f"The efficiency loss is {_figure(loss)}."
     print(
@@ -77,8 +83,10 @@ def _print_set(result: dict[str, Any]) -> None:
         [
             [
                 name,
-                *(_estimate(own[figure]) for figure in ("payoff", "gain", "fine")),
-                *(f"{len(summary[key].get(name, ()))} of {count}" for key in ("quit", "fined")),
+                *(_estimate(own[figure]) for figure in ("payoff", "gain")),
+                _of_fines(result, _estimate(own["fine"])),
+                f"{len(summary['quit'].get(name, ()))} of {count}",
+                _of_fines(result, f"{len(summary['fined'].get(name, ()))} of {count}"),
             ]
             for name, own in summary["agents"].items()
         ],
@@ -109,7 +117,7 @@ def print_result(result: dict[str, Any]) -> None:
     else:
         (_print_one if is_one else _print_many)(result)
         if "summary" in result:  # Earlier releases wrote none.
-            _print_summary(result["summary"])
+            _print_summary(result)
     if "summary" in result and (message := collapse_warning(result)):
         print(message)
 
@@ -126,5 +134,5 @@ def print_score(result: dict[str, Any]) -> None:
     if best:
         rows.append(["share of that", f"{result['score'] / best:.1%}"])
     rows.append(["bound on any policy", "none" if bound is None else _figure(bound)])
-    rows.append(["games fined", f"{result['fined']:.0%}"])
+    rows.append(["games fined", _of_fines(result, f"{result['fined']:.0%}")])
     print_table([result["task"], ""], rows)

@@ -38,6 +38,9 @@ class AuditResult(Audit):
         heading = audit_heading(self.results[0], self.settings.get("mechanism_options", {}))
         return f"{heading}\n\n{table_text(*findings_table(self.results))}"
 
+    def _repr_pretty_(self, printer: Any, cycle: bool) -> None:
+        printer.text(str(self))
+
     def _repr_html_(self) -> str:
         worst, table = worst_of(self.results), findings_table(self.results)
         heading = audit_heading(worst, self.settings.get("mechanism_options", {}))
