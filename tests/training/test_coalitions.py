@@ -112,7 +112,9 @@ def test_an_unbounded_gain_comes_with_lies_that_replay(kind, settings):
 )
 def test_where_nothing_is_known_it_says_so(settings):
     found = pair(**settings)
-    assert (found.gain_bound, found.unbounded, found.verdict) == (None, None, "inconclusive")
+    # A user's rule faces the gift, as ours do.
+    verdict = "violated" if callable(settings["mechanism"]) else "inconclusive"
+    assert (found.gain_bound, found.unbounded, found.verdict) == (None, None, verdict)
     assert "No valid bound is known" in found.scope
 
 
