@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from math import asinh, isnan, log
+from typing import Any
 
 import numpy as np
 from gymnasium.spaces import Box
@@ -21,6 +22,8 @@ _NO_HISTORY, _NO_NEGOTIATION = np.zeros((0, 0, 0), np.float32), np.zeros((0, 0, 
 
 
 class Observer:
+    _last_seen: tuple[Any, Array] | None = None  # where only the types can change it: who saw what
+
     def __init__(self, game: Game, codec: ActionCodec | MenuCodec) -> None:
         problem, settings = game.problem, game.settings
         self.game, self._codec, self._public = game, codec, dense(problem.public_features())
@@ -74,6 +77,14 @@ class Observer:
 
     def __call__(self, state: State, agents: Sequence[int], load: float | None = None) -> Array:
         """`[game, k, feature]`: what `agents[k]` sees in each game, by default under the state's own load."""
+        if self.layout["load"].start < self.size or len(state.draws.types) > 1:
+            return self._look(state, agents, load)
+        viewers = (state.draws.types.tobytes(), tuple(agents))
+        if self._last_seen is None or self._last_seen[0] != viewers:
+            self._last_seen = viewers, self._look(state, agents, load)
+        return self._last_seen[1].copy()
+
+    def _look(self, state: State, agents: Sequence[int], load: float | None) -> Array:
         settings, types = self.game.settings, state.draws.types
         load = self.load_in(state) if load is None else load
         money = _NO_MONEY
