@@ -44,7 +44,6 @@ def _report(folder: Path, title: str, scenarios: list[Any]) -> Iterator[str]:
 def _run(folder: Path, record: dict[str, Any]) -> Iterator[str]:
     plan = record["plan"]
     yield from ("run.json", "checkpoint.zip", "result.json", "profile.json", "curve.csv")
-    # A folder that was copied without its hidden files has lost its list, and is known in this way too.
     yield from ("progress.npz", *_marked(folder, "progress.csv", "format_version,seed,games,"))
     yield from _plots(folder, "curve", "progress", "negotiation", "policy-by-type", "episodes")
     yield from _marked(folder, "tensorboard/events.out.tfevents.*", "/exploring")
@@ -80,10 +79,11 @@ def _files(command: str, folder: Path) -> Iterator[str]:
         yield from _plots(folder, "learning-curves", "limit-cycles", "deviation")
     elif command == "reproduce" and own_record(folder / "claims.json", "claims", "experiments", "versions"):
         yield from ("claims.json", *_plots(folder, "schedules", "alpha-layers", "alpha-noise"))
-        yield from _plots(folder, "malice", "more-rounds", "detection")
+        yield from _plots(folder, "malice", "more-rounds", "detection", "learners")
     elif command == "demo" and _page(folder, "What can "):
         scenarios = [load_scenario(name)[0].to_scenario() for name in ("ev-charging", "dispatch")]
         yield from _report(folder, "What can ", scenarios)
+        yield from _plots(folder, "learners")
     elif command == "benchmark":
         # The report came before its record, so a run that was killed in between is known by its cells.
         cells = [
@@ -99,7 +99,10 @@ def _files(command: str, folder: Path) -> Iterator[str]:
 
 
 def files_of(command: str, folder: Path) -> list[str]:
-    """Return the files that a released `command` wrote in `folder`, going by its record and their content."""
+    """Return the files that a released `command` wrote in `folder`, going by its record and their content.
+
+    A newer folder that was copied without its hidden list is known in the same way.
+    """
     try:
         return [name for name in _files(command, folder) if (folder / name).is_file()]
     except (LookupError, TypeError, ValueError, AttributeError):

@@ -123,7 +123,7 @@ def test_a_released_run_is_overwritten_and_leaves_nothing_behind(tmp_path, name)
     (out / "policy_9.npz").write_text("mine")
     assert training.train(out=out, overwrite=True, attacker="es", rounds=8, steps=1).result["rounds"] == 8
     left = {path.name for pattern in ("*.npz", "*.zip") for path in out.glob(pattern)}
-    assert left == {"policy.npz", "policy_9.npz", "checkpoint.zip"}
+    assert left == {"policy.npz", "policy_9.npz", "checkpoint.zip", "progress.npz"}
 
 
 def test_of_two_commands_with_one_folder_the_second_is_refused(commands, tmp_path, monkeypatch):

@@ -9,14 +9,14 @@ from devcg_env.core import (
     InputError,
     InputWarning,
     Progress,
-    label,
     part_of,
     refuse_unknown,
     reporting,
     validated,
 )
-from devcg_env.game import Game, UsersAlgorithm, examine_algorithm, play_profile
+from devcg_env.game import Game, play_profile
 from devcg_env.scenarios import Settings, with_task
+from training.algorithm_rules import broken_rule
 from training.auditing.effort import search_steps
 from training.auditing.examine import examine
 from training.auditing.honest import HonestGames
@@ -49,18 +49,6 @@ def prepare(scenario: Any, arguments: dict[str, Any]) -> tuple[Game, Request]:
     return game, request
 
 
-def _broken_rule(game: Game, seed: int) -> str | None:
-    """The first rule that a user's algorithm is seen to break, with a warning. Every bound rests on them."""
-    if not isinstance(game.solver, UsersAlgorithm):
-        return None
-    faults = [finding.message for finding in examine_algorithm(game, seed) if finding.status == "fault"]
-    if not faults:
-        return None
-    broken = f"The algorithm {label(game.settings.algorithm)} fails `devcg check`. {faults[0]}"
-    warnings.warn(f"Nothing can be certified. {broken}", InputWarning, stacklevel=3)
-    return broken
-
-
 def run_audit(game: Game, request: Request, progress: Progress) -> Audit:
     if game.settings.spite and request.objective != "spite":
         message = (
@@ -77,7 +65,7 @@ def run_audit(game: Game, request: Request, progress: Progress) -> Audit:
         # Played for its warning, if the negotiation does not converge.
         with reporting(part_of(progress, 0, 1, first_share)):
             play_profile(heaviest, opponents, draws, opponents, warn=True)
-    broken_rule = _broken_rule(heaviest, request.seed)
+    fault = broken_rule(heaviest, request.seed)
     honest_games = {
         each.settings.period: HonestGames(each) for each in map(game.in_period, range(game.periods))
     }
@@ -89,5 +77,5 @@ def run_audit(game: Game, request: Request, progress: Progress) -> Audit:
             request if period == heaviest.settings.period else request.model_copy(update={"measures": False})
         )
         share = part_of(rest, index, len(targets))
-        findings.append(examine(target, asked, honest_games[period], share, broken_rule))
+        findings.append(examine(target, asked, honest_games[period], share, fault))
     return Audit(findings, stored_settings(game))

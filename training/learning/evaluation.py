@@ -11,6 +11,7 @@ from agents.target import Target
 from devcg_env.core import Progress
 from devcg_env.envs import Scorer, Seating
 from devcg_env.game import Draws, Game, to_profile
+from training.algorithm_rules import broken_rule
 from training.learning.equilibrium import regrets
 from training.learning.plan import Plan
 from training.learning.repeated import episode_regrets
@@ -48,7 +49,8 @@ def _one_attacker(
     scorer = Scorer(plan.agent, game.problem.agents, plan.objective, plan.loss_limit)
     scores = EpisodeScorer(seating, scorer, draws, everybody=True)(policy)
     figures: dict[str, Any] = {name: float(each.mean()) for name, each in scores._asdict().items()}
-    figures |= {"gain_bound": mean_bound(seating, plan.objective, draws), "per_type": None}
+    bound = None if broken_rule(game.in_period(0), seed) else mean_bound(seating, plan.objective, draws)
+    figures |= {"gain_bound": bound, "per_type": None}
     if game.settings.type_spread > 0 and _is_one_free_game(game):
         target = Target(game, plan.agent, plan.objective, plan.loss_limit, opponents)
         some = draws.take(slice(_SEARCHED_DRAWS))

@@ -82,12 +82,13 @@ def learn(folder: OutputFolder, job: Job, team: Team, tensorboard: bool, after_u
                 pause = max(_SECONDS_BETWEEN_CHECKPOINTS, (time.monotonic() - began) / _MOST_TIME_SAVING)
                 next_save = time.monotonic() + pause
         save(is_last=True)
-    mechanism, is_alone = job.game.rule.name, plan.learners == "one"
     with unless_held():
-        figure = curve.plot(curves, plan, mechanism) if is_alone else gain_plot([history], plan, mechanism)
-        folder.write("curve.png", figure)
+        if plan.learners == "one":
+            folder.write("curve.png", curve.plot(curves, plan, job.game.rule.name))
+        else:
+            folder.write("curve.png", gain_plot([history], plan, job.game))
     with unless_held():
-        folder.write(PROGRESS_PLOT, progress_plot([history], plan, mechanism))
+        folder.write(PROGRESS_PLOT, progress_plot([history], plan, job.game))
 
 
 def finish(folder: OutputFolder, job: Job, team: Team, progress: Progress) -> dict[str, Any]:

@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 
 from devcg_env.core import Array, counted, plain_text
+from devcg_env.game import Game
 from training.intervals import mean_interval
 from training.learning.history import History
 from training.learning.plan import Plan
@@ -100,19 +101,21 @@ def _lies_that_moved_most(histories: list[History], learners: list[int]) -> list
     return sorted(lies, key=lambda lie: -sum(change(history, lie) for history in histories))[:2]
 
 
-def _finish(figure: "Figure", first_panel: Any, seeds: int, plan: Plan, mechanism: str) -> None:
+def _finish(figure: "Figure", first_panel: Any, seeds: int, plan: Plan, game: Game) -> None:
     who = "" if plan.learners == "one" else f" ({plan.learners})"
     means = f": means and 95% intervals over {counted(seeds, 'seed')}" if seeds > 1 else ""
-    figure.suptitle(f"{plan.attacker}{who} under {plain_text(mechanism)}{means}")
+    figure.suptitle(f"{plan.attacker}{who} under {plain_text(game.rule.name)}{means}")
     labels = [line.get_label() for line in first_panel.lines]
     figure.legend(first_panel.lines, labels, loc="outside lower center", ncols=4, frameon=False)
 
 
-def progress_plot(histories: list[History], plan: Plan, mechanism: str) -> "Figure":
+def progress_plot(histories: list[History], plan: Plan, game: Game) -> "Figure":
     from matplotlib.figure import Figure
 
     lines = agent_lines(histories[0].agents, plan.agent)
     own = ["gain", "fine", "joins", "distance", *_lies_that_moved_most(histories, plan.agent)]
+    if game.rule.may_hide_fines:
+        own.remove("fine")
     shown = [*own, "operator_surplus", "efficiency_loss"]
     figure = Figure((14, 6.8), layout="constrained")
     for index, name in enumerate(shown):
@@ -120,11 +123,11 @@ def progress_plot(histories: list[History], plan: Plan, mechanism: str) -> "Figu
         draw_panel(axes, histories, name, lines if name in own else [Line("", [0], "0.15")])
         if index + 4 >= len(shown):
             axes.set_xlabel("games played")
-    _finish(figure, figure.axes[0], len(histories), plan, mechanism)
+    _finish(figure, figure.axes[0], len(histories), plan, game)
     return figure
 
 
-def gain_plot(histories: list[History], plan: Plan, mechanism: str) -> "Figure":
+def gain_plot(histories: list[History], plan: Plan, game: Game) -> "Figure":
     """The learning curve of many learners. Each one's own `value` is against rivals who lie, and misleads."""
     from matplotlib.figure import Figure
 
@@ -132,5 +135,5 @@ def gain_plot(histories: list[History], plan: Plan, mechanism: str) -> "Figure":
     axes = figure.subplots()
     draw_panel(axes, histories, "gain", agent_lines(histories[0].agents, plan.agent))
     axes.set_xlabel("games played")
-    _finish(figure, axes, len(histories), plan, mechanism)
+    _finish(figure, axes, len(histories), plan, game)
     return figure

@@ -11,6 +11,7 @@ from devcg_env.core import InputError, generator, refuse_unknown
 from devcg_env.envs import Scorer, Seating, with_env_defaults
 from devcg_env.game import Draws, Game
 from devcg_env.scenarios import TASKS, Task
+from training.algorithm_rules import broken_rule
 from training.arguments import stream_for
 from training.learning.evaluation import mean_bound
 from training.learning.policies import as_policy
@@ -77,7 +78,8 @@ def score(
     scorer = Scorer(seats, game.problem.agents, objective, game.money.loss_limit)
     scores = [EpisodeScorer(seating, scorer, draws)(player) for draws in sets]
     means = np.array([each.value.mean() for each in scores])
-    bounds = [bound for draws in sets if (bound := mean_bound(seating, objective, draws)) is not None]
+    bounded = [] if broken_rule(game.in_period(0), int(seed or 0)) else sets
+    bounds = [bound for draws in bounded if (bound := mean_bound(seating, objective, draws)) is not None]
     return {
         "task": task if isinstance(task, str) else scenario_name(task),
         "score": float(means.mean()),

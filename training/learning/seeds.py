@@ -90,7 +90,7 @@ def train_seeds(
     with unless_held():
         folder.write(PROGRESS_CSV, progress_csv(histories))
     with unless_held():
-        folder.write(PROGRESS_PLOT, progress_plot(histories, job.plan, job.game.rule.name))
+        folder.write(PROGRESS_PLOT, progress_plot(histories, job.plan, job.game))
     result = over_seeds({seed: read_document(place / RESULT) for seed, place in places.items()})
     folder.write(RESULT, result)
     return result

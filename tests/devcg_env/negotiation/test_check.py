@@ -180,6 +180,13 @@ def test_an_audit_certifies_nothing_on_a_broken_rule():
     assert played.agents["agent_0"].gain > 1
 
 
+def test_a_score_has_no_bound_on_a_broken_rule_either():
+    game = {"mechanism": "devcg", "rounds": 60, "strategy": "tisi", "parameters": ["scale"]}
+    assert training.score(lambda seen: [0.0], "rendezvous", algorithm=Sound, **game)["bound"] < 0.1
+    with pytest.warns(devcg_env.InputWarning, match="SharedStep fails `devcg check`"):
+        assert training.score(lambda seen: [0.0], "rendezvous", algorithm=SharedStep, **game)["bound"] is None
+
+
 def test_the_command():
     def check(*arguments):
         return CliRunner().invoke(app, ["check", *arguments])
