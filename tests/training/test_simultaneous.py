@@ -6,7 +6,7 @@ from stable_baselines3 import PPO
 
 import agents
 from agents.learning import recipes, weights
-from devcg_env import InputError
+from devcg_env import InputError, InputWarning
 from devcg_env.envs import DeVCGEnvV1
 from training import train
 from training.learning.job import new_job
@@ -93,3 +93,8 @@ def test_other_algorithms_are_refused_by_name(tmp_path):
     with pytest.raises(InputError, match="Simultaneous learners are PPO, not sac"):
         train(out=tmp_path, learners="simultaneous", attacker="sac")
     assert not list(tmp_path.iterdir())
+
+
+def test_opponents_without_a_seat_draw_a_warning():
+    with pytest.warns(InputWarning, match="Every seat learns"):
+        team_of(SELLERS, "exaggerator", learners="simultaneous")

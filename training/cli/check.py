@@ -91,6 +91,8 @@ def check(
         own = named_object(problem) if is_reference(problem) else None
         if "algorithm" not in given and hasattr(own, "start") and hasattr(own, "step"):
             problem, own, given = None, None, given | {"algorithm": own}
+        if hasattr(own, "payments"):
+            raise InputError(f"That is a payment rule. Test it with: devcg audit --mechanism {problem}")
         if given and "algorithm" not in given:
             raise InputError(f"--{next(iter(given)).replace('_', '-')} goes with an algorithm to check.")
         findings, heading = [] if own is None else examine(own, seed), None

@@ -49,7 +49,7 @@ def train(
         print(to_json(result))
     else:
         print_result(result)
-        played = "" if "seeds" in result else f" What it plays is in {out / 'profile.json'}."
+        played = "" if "seeds" in result else f" What it plays in one game is in {out / 'profile.json'}."
         print(f"\nThe run is in {out}, and {out / 'progress.png'} shows how it went.{played}")
 
 

@@ -95,6 +95,7 @@ def measure(
         **({"fines": "unknown"} if game.rule.may_hide_fines else {}),
         "rounds": game.settings.rounds,
         "solved_exactly": game.is_exact,
+        "spite": game.settings.spite,
         "strategy": game.settings.strategy,
         "episode_length": game.settings.episode_length,
         "seed": seed,

@@ -57,6 +57,9 @@ def new_job(settings: dict[str, Any], asked: dict[str, Any], opponents: Any, see
         asked = with_task(settings.get("scenario"), asked)
     plan = validated(Plan, asked).seated(game)
     game = plan.as_played(game)
+    if opponents is not None and len(plan.agent) == game.problem.agents:
+        message = "Every seat learns, so `opponents` have none. Name the learners with `agent`."
+        warnings.warn(message, InputWarning, stacklevel=3)
     return Job(game, plan, load_opponents(opponents, game, plan.agent), seeds=seeds)
 
 

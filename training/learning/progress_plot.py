@@ -9,7 +9,7 @@ from devcg_env.game import Game
 from training.intervals import mean_interval
 from training.learning.history import History
 from training.learning.plan import Plan
-from training.learning.standings import GAME_FIGURES, OWN_FIGURES
+from training.learning.standings import GAME_FIGURES, OWN_FIGURES, Standing
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -72,6 +72,8 @@ def fit_scale(axes: Any, values: Array) -> None:
 def draw_panel(axes: Any, histories: list[History], figure: str, lines: list[Line]) -> None:
     drawn = [_over_seeds(histories, figure, line.agents) for line in lines]
     means = np.concatenate([each[1] for each in drawn])
+    # A t-interval knows of no limit, and would show a fine or a scale below 0.
+    is_never_negative = figure in ("fine", "joins", "distance") or figure.endswith(("scale", "capacity"))
     if figure in ("joins", "distance"):
         axes.set_ylim(-0.05, 1.05 * max(1.0, means.max()))
     else:
@@ -82,7 +84,7 @@ def draw_panel(axes: Any, histories: list[History], figure: str, lines: list[Lin
         marker = "." if len(games) < 3 else ""
         axes.plot(games, mean, color=line.colour, lw=width, marker=marker, label=plain_text(line.label))
         if len(histories) > 1:
-            floor = 0 if figure in ("fine", "joins", "distance") else -np.inf
+            floor = 0 if is_never_negative else -np.inf
             axes.fill_between(games, np.maximum(low, floor), high, color=line.colour, alpha=0.15, lw=0)
     axes.set_title(plain_text(_TITLES.get(figure, f"reported {figure}")), fontsize=10)
     axes.locator_params(axis="x", nbins=4)
@@ -93,9 +95,15 @@ def draw_panel(axes: Any, histories: list[History], figure: str, lines: list[Lin
 def _lies_that_moved_most(histories: list[History], learners: list[int]) -> list[str]:
     """From the start to the end, as a share of where they began, or of one unit."""
 
+    def size(standing: Standing, lie: str) -> Array:
+        """A side lie counts only where it differs from the social one."""
+        social = standing.get(lie.replace("sides.", "social.", 1), 0.0) if lie.startswith("sides.") else 0.0
+        return (standing[lie] - social)[learners]
+
     def change(history: History, lie: str) -> float:
-        first, last = (history.standings[end(history.standings)][lie][learners] for end in (min, max))
-        return float(np.mean(np.abs(last - first) / np.maximum(np.abs(first), 1.0)))
+        first, last = (history.standings[end(history.standings)] for end in (min, max))
+        moved = np.abs(size(last, lie) - size(first, lie))
+        return float(np.mean(moved / np.maximum(np.abs(first[lie][learners]), 1.0)))
 
     lies = [name for name in histories[0].figures if name not in (*OWN_FIGURES, *GAME_FIGURES)]
     return sorted(lies, key=lambda lie: -sum(change(history, lie) for history in histories))[:2]
@@ -103,8 +111,9 @@ def _lies_that_moved_most(histories: list[History], learners: list[int]) -> list
 
 def _finish(figure: "Figure", first_panel: Any, seeds: int, plan: Plan, game: Game) -> None:
     who = "" if plan.learners == "one" else f" ({plan.learners})"
+    spite = f", with spite {game.settings.spite:g}" if game.settings.spite else ""
     means = f": means and 95% intervals over {counted(seeds, 'seed')}" if seeds > 1 else ""
-    figure.suptitle(f"{plan.attacker}{who} under {plain_text(game.rule.name)}{means}")
+    figure.suptitle(f"{plan.attacker}{who} under {plain_text(game.rule.name)}{spite}{means}")
     labels = [line.get_label() for line in first_panel.lines]
     figure.legend(first_panel.lines, labels, loc="outside lower center", ncols=4, frameon=False)
 

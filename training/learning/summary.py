@@ -16,7 +16,7 @@ COLLAPSED = "The negotiation collapsed"
 _SHARED = (
     "fines",
     *("attacker", "objective", "learners", "agent", "mechanism", "rounds", "solved_exactly", "strategy"),
-    *("episode_length", "draws", "regret_in"),
+    *("episode_length", "spite", "draws", "regret_in"),
 )
 _AVERAGED = ("value", "gain", "harm", "fined", "nash_conv")
 

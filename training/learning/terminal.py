@@ -45,6 +45,7 @@ def _print_many(result: dict[str, Any]) -> None:
     print_table(["agent", "payoff", "if all are truthful", "games fined", "best reply gains"], rows)
     wanted = result.get("regret_in", "own payoff")  # Earlier releases measured nothing else.
     print(f"NashConv, the sum of those gains in {wanted}: {_figure(result['nash_conv'])}")
+    print("Replies come from a search within the ranges of lies. Wider ranges can give more.")
 
 
 def _listed(parts: list[str]) -> str:
@@ -107,9 +108,10 @@ def print_result(result: dict[str, Any]) -> None:
     means = f" Means over {result['draws']} fresh draws." if result["draws"] > 1 else ""
     if (games := result.get("episode_length", 1)) > 1:
         means = f" Means a game, over {counted(result['draws'], 'episode')} of {games} games."
+    spite = f" with spite {result['spite']:g}" if result.get("spite") else ""
     solved = "solved exactly" if result.get("solved_exactly") else counted(result["rounds"], "round")
     print(
-        f"{result['attacker']} ({who}, for {result['objective']}) under {result['mechanism']}, "
+        f"{result['attacker']} ({who}, for {result['objective']}{spite}) under {result['mechanism']}, "
         f"{solved}, {result['strategy']}.{means}\n"
     )
     if "seeds" in result:

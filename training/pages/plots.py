@@ -85,7 +85,7 @@ def gain_against_rounds(title: str, lines: list[Line]) -> Figure:
     axes.set_xticks(ticks, map(str, ticks))
     axes.xaxis.set_minor_locator(NullLocator())
     axes.grid(alpha=0.25)
-    axes.legend(handles=handles, loc="lower left", fontsize=9)
+    figure.legend(handles=handles, loc="outside lower center", ncols=4, fontsize=9, frameon=False)
     return figure
 
 
