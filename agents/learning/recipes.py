@@ -124,19 +124,18 @@ def _off_policy(algorithm: Any, game: Game, own_options: dict[str, Any]) -> Reci
         "activation_fn": getattr(nn, activation),
         "optimizer_kwargs": _ADAM,
     }
-    options = {"learning_starts": 0, "buffer_size": 20_000, "gradient_steps": 32, "policy_kwargs": network}
+    options = {"learning_starts": 0, "buffer_size": 20_000, "policy_kwargs": network}
     return Recipe(algorithm, steps, updates=80, learning_rate=3e-3, options=options | own_options)
 
 
 def sac(game: Game) -> Recipe:
-    # At a lower rate its critic blurs the cliff beside the best lie, and its actor stays far from both.
-    return replace(_off_policy(SAC, game, {"ent_coef": "auto_0.1"}), learning_rate=1e-2)
+    # Scaled rewards span tens. With less weight on entropy at first, it settles on the nearest good lie.
+    return replace(_off_policy(SAC, game, {"ent_coef": "auto_3", "gradient_steps": 48}), learning_rate=5e-3)
 
 
 def td3(game: Game) -> Recipe:
-    # A large actor that follows an untrained critic runs to the edge of the box, and tanh keeps it there.
-    options = {"policy_delay": 8} if has_something_to_observe(game) else {}
-    return replace(_off_policy(TD3, game, options), action_noise=0.3)
+    # An actor that follows an untrained critic runs to the edge of the box, and tanh keeps it there.
+    return replace(_off_policy(TD3, game, {"policy_delay": 16, "gradient_steps": 64}), action_noise=0.3)
 
 
 RECIPES: dict[str, Callable[[Game], Recipe]] = {

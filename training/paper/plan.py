@@ -28,7 +28,7 @@ class Sizes:
     further_for_subgradient: tuple[int, ...] = (1000, 3000, 10_000, 30_000)
     filter_starts: tuple[int, ...] = (0, 10, 25, 50, 100, 200)  # besides the default
     lies: int = 20  # of each kind, behind a detection rate
-    learner_seeds: int = 5
+    learner_seeds: int = 3
     learner_games: int = 61_440
 
     def game(self, **changes: Any) -> Game:

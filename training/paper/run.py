@@ -38,7 +38,7 @@ EXPERIMENTS = {
     "joining": Experiment(lemmas.joining, None, 1),
     "best_reply": Experiment(theorems.best_reply, None, 38),
     "detection": Experiment(detection.detection, figures.detection, 80),
-    "learners": Experiment(learners.learners, learners.draw, 150),
+    "learners": Experiment(learners.learners, learners.draw, 130),
 }
 
 
