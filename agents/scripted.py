@@ -111,6 +111,18 @@ class Quitter(Script):
 
 
 @dataclass(frozen=True)
+class Cutter(Script):
+    """Tells the truth, and carries no messages in the sequence without itself. It needs `allow_cut`."""
+
+    name = "cutter"
+
+    def action(self, codec: ActionCodec, agent: int) -> Array:
+        if not codec.game.settings.allow_cut:
+            raise InputError("The cutter needs the setting `allow_cut`.")
+        return np.array([entry.field == "cut" for entry in codec.entries], float)
+
+
+@dataclass(frozen=True)
 class Random(Script):
     """Uniform actions. As an attacker it keeps the best of its tries.
 
@@ -164,5 +176,5 @@ class _UniformOnMenu:
 
 
 SCRIPTS: dict[str, type[Script]] = {
-    script.name: script for script in (Truthful, Random, Exaggerator, Malicious, Quitter)
+    script.name: script for script in (Truthful, Random, Exaggerator, Malicious, Quitter, Cutter)
 }

@@ -14,7 +14,16 @@ from typing import Any
 import numpy as np
 
 from devcg_env.core import InputWarning, Market, Schema
-from devcg_env.envs import ActionCodec, BatchEnv, DeVCGEnv, Learners, Seating, opponents, randomness
+from devcg_env.envs import (
+    ActionCodec,
+    BatchEnv,
+    DeVCGEnv,
+    Learners,
+    PayoffTable,
+    Seating,
+    opponents,
+    randomness,
+)
 from devcg_env.envs.attacker import AttackerEnv
 from devcg_env.envs.state import Played, State
 from devcg_env.envs.vector import AttackerVectorEnv
@@ -27,6 +36,7 @@ from devcg_env.problems.markets.dispatch import problem as dispatch_problem
 from devcg_env.problems.markets.dispatch.negotiation import DispatchExchange, OwnTuning
 from devcg_env.problems.markets.dispatch.problem import Dispatch
 from devcg_env.problems.markets.dispatch.soft_limits import Limits
+from devcg_env.scenarios import Settings
 
 Attributes = dict[str, Any]
 
@@ -99,6 +109,13 @@ def _restore_codec(codec: ActionCodec, attributes: Attributes) -> None:
     ActionCodec.__init__(codec, attributes["game"])
 
 
+@_restores(PayoffTable)
+def _restore_table(table: PayoffTable, attributes: Attributes) -> None:
+    """It once kept its figures as `Results`, which have since gained a field that is mostly None."""
+    kept = attributes["_results"]
+    vars(table).update(attributes, _results=kept and [part for part in kept if part is not None])
+
+
 @_restores(Negotiation)
 def _restore_negotiation(under_way: Negotiation, attributes: Attributes) -> None:
     """On a grid, `exchange` once had neither DC lines nor a step for each unit."""
@@ -109,7 +126,7 @@ def _restore_negotiation(under_way: Negotiation, attributes: Attributes) -> None
         state |= {"own": OwnTuning.at_first(x.shape), "dc_flows": np.zeros((len(x), 0))}
 
 
-@_restores(grid.Bus, grid.Generator, grid.Line, grid.DCLine)
+@_restores(Settings, grid.Bus, grid.Generator, grid.Line, grid.DCLine)
 def _restore_record(record: Schema, attributes: Attributes) -> None:
     """Keys that are newer than the pickle take their defaults."""
     Schema.__setstate__(record, attributes)

@@ -24,7 +24,7 @@ def describe_rules(game: Game) -> str:
     start = (
         "a random round" if settings.filter_start == "random" else f"round {settings.earliest_filter_start}"
     )
-    return f"{words}, filtered from {start}"
+    return f"{words}, filtered{' and verified' * game.rule.verify} from {start}"
 
 
 def in_a_sentence(parts: Sequence[str]) -> str:
@@ -94,9 +94,16 @@ def describe_entry(game: Game, agent: int, entry: Any, types: Any) -> str:
         return f"{name} quits." if entry == "quit" else f"{name} reports the truth."
     stages = entry.get("stages", [entry])
     if len(stages) == 1:
-        return f"{name} reports {_describe_strategy(stages[0], truth)}."
-    first, last = (_describe_strategy({"social": stages[k].get("social", {})}, truth) for k in (0, -1))
-    return f"{name} changes its report over {len(stages)} stages, from {first} to {last}."
+        said = f"{name} reports {_describe_strategy(stages[0], truth)}."
+    else:
+        first, last = (_describe_strategy({"social": stages[k].get("social", {})}, truth) for k in (0, -1))
+        said = f"{name} changes its report over {len(stages)} stages, from {first} to {last}."
+    forgeries = [{**entry.get("tells", {}), **stage.get("tells", {})} for stage in stages]
+    if any(forgeries):
+        when = "" if forgeries.count(forgeries[0]) == len(stages) else ", at last,"
+        forged = _describe_function(next(filter(None, reversed(forgeries))), truth)
+        said += f" To the authority alone it adds{when} a forgery: {forged}."
+    return said + " It carries no messages in the sequence without itself." * (not entry.get("relays", True))
 
 
 def _trade(market: Market, result: Result, agent: int) -> list[str]:
@@ -131,18 +138,19 @@ def print_game(game: Game, profile: Mapping[str, Any], draws: Draws, result: Res
         print(describe_entry(game, agent, entry, draws.types[0, agent]))
     print("" if profile else "Everybody reports the truth.\n")
     market = game.problem if isinstance(game.problem, Market) and result.price is not None else None
+    errors = ["filter_error", "budget_error", *["message_error"] * game.rule.verify]
     rows = [
         [
             name,
             *(f"{figure:z.4f}" for figure in (agent.payoff, agent.cost, agent.payment)),
             "-" if game.rule.may_hide_fines else f"{agent.penalty:z.4g}",
-            *(f"{figure:z.4g}" for figure in (agent.filter_error, agent.budget_error)),
+            *(f"{figure:z.4g}" for figure in (getattr(agent, error) for error in errors)),
             f"{agent.gain:+z.6g}",
             *(_trade(market, result, index) if market else []),
         ]
         for index, (name, agent) in enumerate(result.agents.items())
     ]
-    headers = ["agent", "payoff", "cost", "payment", "fine", "filter_error", "budget_error", "gain"]
+    headers = ["agent", "payoff", "cost", "payment", "fine", *errors, "gain"]
     print_table(headers + ([market.unit_name, "price"] if market else []), rows)
     if market:
         _print_units(market, result)
@@ -166,11 +174,14 @@ def print_settlement(settlement: Settlement) -> None:
         [
             name,
             f"{own.payment:z.4f}",
-            *(f"{each:z.4g}" for each in (own.penalty, own.filter_error, own.budget_error)),
+            *(
+                f"{each:z.4g}"
+                for each in (own.penalty, own.filter_error, own.budget_error, own.message_error)
+            ),
         ]
         for name, own in settlement.agents.items()
     ]
-    print_table(["agent", "payment", "fine", "filter_error", "budget_error"], rows)
+    print_table(["agent", "payment", "fine", "filter_error", "budget_error", "message_error"], rows)
     print("\nThe payment includes the fine. A negative payment is received.")
     if settlement.outcome is None:
         print("Everybody quit, so there is no outcome and each pays all_quit_charge.")

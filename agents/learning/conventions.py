@@ -26,7 +26,7 @@ def entry_labels(codec: ActionCodec | MenuCodec) -> tuple[str, ...]:
         return ()
     zone = f" past {codec.game.settings.dead_zone:g}" * (codec.game.settings.dead_zone > 0)
     return tuple(
-        f"{other}.{field}.{'' if field == 'tilt' else name}{zone * (other is not None)}"
+        f"{other}.{field}.{'' if field.endswith('tilt') else name}{zone * (other is not None)}"
         for other, field, name in codec.entries
     )
 

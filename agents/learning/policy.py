@@ -68,7 +68,8 @@ class LearnedPolicy(PortablePolicy):
         if _without_dead_zone(entry_labels(translated.codec)) != _without_dead_zone(self.entries):
             raise InputError(
                 "The policy's actions are not this game's. It needs the problem, agent count, `strategy`, "
-                "`parameters`, `tilt_basis` and `allow_quit` that it was trained with."
+                "`parameters`, `tilt_basis`, `allow_quit`, `allow_forgery` and `allow_cut` that it was "
+                "trained with."
             )
         if len(seats) != len(self.agents):
             raise InputError(f"The policy was trained for {len(self.agents)} of the seats, not {len(seats)}.")

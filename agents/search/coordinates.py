@@ -47,7 +47,7 @@ class SmoothLies(Subspace):
     @classmethod
     def around_truth(cls, target: Target, draws: Draws) -> "SmoothLies":
         fields = np.tile([entry.field for entry in target.codec.entries], len(target.agents))
-        chosen = entry_mask(target, social=True, offset=False) & (fields != "quit")
+        chosen = entry_mask(target, social=True, offset=False) & ~np.isin(fields, ("cut", "quit"))
         scales, tilts = (
             np.flatnonzero(fields[chosen] == field).reshape(len(target.agents), -1)
             for field in ("scale", "tilt")

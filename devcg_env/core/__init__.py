@@ -2,6 +2,7 @@
 
 from devcg_env.core.arrays import Array, dense, finite_array, generator
 from devcg_env.core.blocks import LANES, WIDTH
+from devcg_env.core.conduct import Conduct
 from devcg_env.core.display import html_paragraph, html_table, number
 from devcg_env.core.errors import ConvergenceWarning, InputError, InputWarning, refuse_unknown, unknown
 from devcg_env.core.files import replacing, writing_to

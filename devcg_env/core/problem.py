@@ -84,6 +84,10 @@ class Problem(Roster, Presentation):
     solver_tolerance = 0.0
     # How far outside X an exact solve may end, in the box's longest sides.
     set_tolerance = 1e-9
+    # How far off its projections may be, as a share of the box, if a solver makes them or its proximal steps.
+    step_tolerance = 0.0
+    # Whether a cost may have several slopes at one point. Saying that it has not only saves time.
+    has_kinks = True
     # Whether two threads may call it at once.
     thread_safe = True
     # The `file.py:name` that a user's problem was loaded from.
@@ -157,6 +161,15 @@ class Problem(Roster, Presentation):
         everybody = np.zeros((len(x), self.agents, *x.shape[2:])) + self.views(self.lower[None])[:, :, None]
         everybody[:, agents] = x
         return self.gradients(functions, everybody).take(agents, 1)
+
+    def nearest_of(self, agents: Array, functions: Functions, x: Array) -> Array:
+        """The nearest points of their own sets to `x[row, k, point, width]`, which belongs to `agents[k]`."""
+        rows, _, points, _ = x.shape
+        everybody = np.zeros((rows, points, self.agents, self.width))
+        everybody[:, :, agents] = x.swapaxes(1, 2)
+        for_each_point = functions.take(np.arange(rows).repeat(points))
+        nearest = self.feasible(for_each_point, everybody.reshape(rows * points, -1))
+        return nearest.reshape(everybody.shape).swapaxes(1, 2).take(agents, 1)
 
     def in_period(self, period: int) -> "Problem":
         """The same agents under another of its `loads`."""

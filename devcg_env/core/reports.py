@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from devcg_env.core.arrays import Array, dense
+from devcg_env.core.conduct import Conduct
 from devcg_env.core.jit import kernel
 
 
@@ -92,6 +93,7 @@ class Reports:
     capacity: Array  # [game, stage, column, agent], with one more axis where each unit has its own
     joins: Array  # [game, agent]
     directions: Array | None  # [direction, width]: masks that divide up x; None for one per coordinate
+    conduct: Conduct | None = None  # None where all follow the protocol, which then costs nothing
 
     @classmethod
     def truthful(
@@ -114,8 +116,9 @@ class Reports:
         return cls(every_type, np.ones(shape), tilt, np.zeros(shape), capacity, joins, directions)
 
     @property
-    def fields(self) -> tuple[Array, Array, Array, Array, Array]:
-        return self.types, self.scale, self.tilt, self.offset, self.capacity
+    def fields(self) -> tuple[Array, ...]:
+        own = self.types, self.scale, self.tilt, self.offset, self.capacity
+        return own if self.conduct is None else (*own, *self.conduct)
 
     @property
     def stages(self) -> int:
@@ -132,9 +135,26 @@ class Reports:
         return self.with_fields([field[games] for field in self.fields], self.joins[games])
 
     def with_fields(self, fields: list[Array], joins: Array | None = None) -> "Reports":
-        types, scale, tilt, offset, capacity = fields
-        joins = self.joins if joins is None else joins
-        return Reports(types, scale, tilt, offset, capacity, joins, self.directions)
+        types, scale, tilt, offset, capacity, *rest = fields
+        joins, conduct = self.joins if joins is None else joins, Conduct(*rest) if rest else None
+        return Reports(types, scale, tilt, offset, capacity, joins, self.directions, conduct)
+
+    @property
+    def full_conduct(self) -> Conduct:
+        """`conduct`, spelled out even where all follow the protocol."""
+        return self.conduct or Conduct.faithful(self.tilt.shape)
+
+    @property
+    def has_forgers(self) -> bool:
+        return self.conduct is not None and bool((self.conduct.forgers & self.joins).any())
+
+    def told(self) -> "Reports":
+        """The functions as the authority is told of them."""
+        if self.conduct is None:
+            return self
+        scale, tilt, _ = self.conduct
+        forged = (scale * self.scale, scale[..., None] * self.tilt + tilt, scale * self.offset)
+        return self.with_fields([self.types, *forged, self.capacity])
 
     def at_stage(self, stage: int) -> "Reports":
         """One stage alone. If there is only one, it holds throughout."""
@@ -168,28 +188,34 @@ class Reports:
         return self.functions(-1, games, 0 * games, self.joins if members is None else self.joins & members)
 
     def is_consistent(self) -> Array:
-        """`[game, agent]`: whether it reports one function in all sequences and stages."""
+        """`[game, agent]`: whether it has one function for all sequences and stages, and all listeners."""
         differs = np.zeros((len(self), self.columns, self.joins.shape[1]), bool)
         if self.stages > 1 or self.columns > 1:
             for field in map(_with_entry_axis, self.fields):
                 _mark_different(dense(field), dense(field[:, :1, :1]), differs)
+        if self.conduct is not None:
+            differs[:, 0] |= self.conduct.forgers
         return differs.sum(1) == 0
 
     def differs_from_first_game(self) -> Array:
         """`[game, column, agent]`: whether its function there differs, offsets aside, at any stage."""
         differs = np.zeros((len(self), self.columns, self.joins.shape[1]), bool)
-        for field in map(_with_entry_axis, (self.types, self.scale, self.tilt, self.capacity)):
+        forged = self.conduct[:2] if self.conduct else ()
+        for field in map(_with_entry_axis, (self.types, self.scale, self.tilt, self.capacity, *forged)):
             _mark_different(dense(field), dense(field[:1]), differs)
         return differs
 
     def fitted_to(self, other: "Reports") -> "Reports":
-        """The same strategies, with columns and tilt directions enough to hold those of `other` too."""
-        fitted = self
+        """The same strategies, with columns, tilt directions and conduct enough to hold `other`'s too."""
+        fitted = self if other.conduct is None else replace(self, conduct=self.full_conduct)
         if self.columns < other.columns:
             columns = self.column_of(np.arange(other.columns))
-            fitted = self.with_fields([field.take(columns, 2) for field in self.fields])
+            fitted = fitted.with_fields([field.take(columns, 2) for field in fitted.fields])
         if other.directions is not self.directions:
-            fitted = replace(fitted, tilt=np.array(fitted.in_coordinates(fitted.tilt)), directions=None)
+            conduct = fitted.conduct
+            conduct = conduct and conduct._replace(tilt=np.array(self.in_coordinates(conduct.tilt)))
+            tilt = np.array(self.in_coordinates(fitted.tilt))
+            fitted = replace(fitted, tilt=tilt, directions=None, conduct=conduct)
         return fitted
 
     def with_agents(self, agents: list[int], other: "Reports") -> "Reports":

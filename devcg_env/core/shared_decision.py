@@ -26,3 +26,6 @@ class SharedDecision(Problem):
 
     def solve(self, functions: Functions) -> Solution:
         return Solution(self.require_feasible(functions, self.minimise(functions)), None)
+
+    def nearest_of(self, agents: Array, functions: Functions, x: Array) -> Array:
+        return self.project(x.reshape(-1, self.size)).reshape(x.shape)

@@ -38,6 +38,8 @@ class Endings(NamedTuple):
     # If the rule reads them. Reports at the outcomes, where it asks for those, are one more point.
     states: Array | None  # [row, recorded agent, point, width]
     gradients: Array | None
+    # Under `verify`, each step's term of `message_error`: see `game/messages.py`.
+    unexplained: Array | None = None  # [row, recorded agent, step]
 
 
 @dataclass(frozen=True)

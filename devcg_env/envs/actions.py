@@ -1,9 +1,10 @@
 """Actions in [-1, 1] to evaluation functions, and back. The zero action is truthful.
 
 An action is a social block, then under TISD one block per other agent in index order or one for them
-all, then the quit entry if allowed. A side block holds differences from the social one: factors for
-positive parameters, the scale and the capacity, and amounts for everything else. Its entries
-are zero throughout the `dead_zone`, and cover their whole range in the rest of the box.
+all, then any entries for forging and cutting, and last the quit entry if allowed. A side block holds
+differences from the social one: factors for positive parameters, the scale and the capacity, and amounts
+for everything else. Its entries are zero throughout the `dead_zone`, and cover their whole range in the
+rest of the box.
 """
 
 from collections.abc import Sequence
@@ -13,6 +14,7 @@ import numpy as np
 from gymnasium.spaces import Box
 
 from devcg_env.core import Array, InputError, Reports, dense, finite_array
+from devcg_env.envs.conduct import ConductEntries
 from devcg_env.envs.decoding import (
     FIELDS,
     OFFSET_LINEAR_BELOW,
@@ -42,7 +44,7 @@ class Entry(NamedTuple):
 
     # None in the social block. Else k for the sequence without the k-th other agent, or 0 for them all.
     other: int | None
-    field: str  # "type", "scale", "tilt", "capacity", "offset" or "quit"
+    field: str  # "type", "scale", "tilt", "capacity", "offset", "tells.scale", "tells.tilt", "cut" or "quit"
     name: str  # the type parameter or tilt direction, else the field
 
 
@@ -78,13 +80,17 @@ class ActionCodec:
             if _is_offered(settings.parameters, field, problem.kind_of_type(name), is_side=other is not None)
         ]
         self.entries = [Entry(other, *block[place]) for other, place in offered]
+        self._is_used = self._used_places()
+        self._conduct = ConductEntries(game, self._is_used[:, self._places["tilt"]])
+        self.entries += [Entry(None, *each) for each in self._conduct.fields]
+        self._of_conduct = slice(len(offered), len(self.entries)) if self._conduct.fields else None
         if settings.allow_quit:
             self.entries.append(Entry(None, "quit", "quit"))
         self.size = len(self.entries)
 
         # Whether one block serves all side sequences.
         self._pooled = game.columns < agents + 1
-        # Where each entry but `quit` lies: `_column[agent, entry]` and `_place[entry]`.
+        # Where each entry of a block lies: `_column[agent, entry]` and `_place[entry]`.
         self._agent = np.arange(agents)[:, None]
         other = np.array([-1 if other is None else other for other, _ in offered])
         skips_own_absence = (other >= self._agent) & (not self._pooled)
@@ -92,7 +98,6 @@ class ActionCodec:
         self._place = np.array([place for _, place in offered])
         self._dead_zone = np.where(other >= 0, settings.dead_zone, 0.0)
         self._signed = problem.spans > 0
-        self._is_used = self._used_places()
         self._targets, self._spans = self._entries_targets(), dense(problem.spans)
         self._capacities = problem.width if problem.unit_prefixes else 1
         ranges = (settings.type_range, *settings.scale_range, settings.tilt_range, settings.capacity_range)
@@ -102,12 +107,15 @@ class ActionCodec:
         """`[agent, entry, 3]`, as `decode` takes them."""
         problem = self.game.problem
         targets = np.zeros((problem.agents, self.size, 3), np.int64)
-        targets[:, :, 0] = [FIELDS.index(entry.field) for entry in self.entries]
-        moving = targets[:, : len(self._place)]  # all but `quit`
+        targets[:, :, 0] = [
+            FIELDS.index(each.field) if each.field in FIELDS else UNUSED for each in self.entries
+        ]
+        moving = targets[:, : len(self._place)]  # those of the blocks
         first_places = [self._places[entry.field][0] for entry in self.entries[: len(self._place)]]
         moving[..., 1], moving[..., 2] = self._column, self._place - first_places
         moving[~self._is_used[:, self._place], 0] = UNUSED
-        targets[list(problem.cannot_quit), len(self._place) :, 0] = UNUSED
+        if self.game.settings.allow_quit:
+            targets[list(problem.cannot_quit), -1, 0] = UNUSED
         return targets
 
     def _used_places(self) -> Array:
@@ -133,11 +141,14 @@ class ActionCodec:
         others, seat = list(self.game.problem.names), self.game.problem.agent_index(agent)
         del others[seat]
         blocks = ["sides."] if self._pooled else [f"without.{other}." for other in others]
-        return [
-            ("" if field == "quit" else "social." if other is None else blocks[other])
-            + self._lie_name(seat, field, name)
-            for other, field, name in self.entries
-        ]
+
+        def label(other: int | None, field: str, name: str) -> str:
+            if field in ("cut", "quit"):
+                return name
+            block = "tells." if field.startswith("tells.") else "social." if other is None else blocks[other]
+            return block + self._lie_name(seat, field.removeprefix("tells."), name)
+
+        return [label(*entry) for entry in self.entries]
 
     def _lie_name(self, agent: int, field: str, name: str) -> str:
         problem = self.game.problem
@@ -203,7 +214,8 @@ class ActionCodec:
         joins, layout = np.zeros((games, agents), bool), (self._targets, self._spans, self._ranges)
         decode(dense(actions), dense(types), *layout, reported, scale, tilt, offset, capacity, joins)
         by_agent_or_unit = capacity if game.problem.unit_prefixes else capacity[..., 0]
-        return Reports(reported, scale, tilt, offset, by_agent_or_unit, joins, game.tilt_directions)
+        conduct = self._of_conduct and self._conduct.decode(actions[..., self._of_conduct])
+        return Reports(reported, scale, tilt, offset, by_agent_or_unit, joins, game.tilt_directions, conduct)
 
     def to_profile(self, actions: Array, types: Array) -> dict[str, Any]:
         """From `actions[stage, agent, entry]` in one game of true `types[agent, parameter]`."""
@@ -227,14 +239,17 @@ class ActionCodec:
         actions = np.zeros((wanted.stages, self.game.problem.agents, self.size))
         actions[:, ~wanted.joins[0]] = 1.0  # Only the last entry, `quit`, keeps that.
         actions[..., : len(self._place)] = np.sign(moves) * self._dead_zone + moves * (1 - self._dead_zone)
+        if self._of_conduct:
+            actions[..., self._of_conduct] = self._conduct.encode(wanted)[0]
         return np.clip(actions, -1, 1)
 
     def distances(self, reports: Reports, types: Array) -> Array:
         """`[game, agent]`: its largest lie, where 0 is the truth and 1 the end of an entry's range.
 
-        It is a mean over the stages. `types[game, agent, parameter]` are the true ones.
+        A cut counts as 1. It is a mean over the stages. `types[game, agent, parameter]` are the true ones.
         """
-        return np.abs(self._table_for(reports, types[:, None, None])).max((2, 4)).mean(1)
+        lies = np.abs(self._table_for(reports, types[:, None, None])).max((2, 4))
+        return np.maximum(lies, np.abs(self._conduct.moves(reports)).max(-1)).mean(1)
 
     def _table_for(self, wanted: Reports, types: Array) -> Array:
         problem, settings, directions = self.game.problem, self.game.settings, self.game.tilt_directions
@@ -261,11 +276,14 @@ class ActionCodec:
         if (wanted.joins != reached.joins).any():
             raise InputError("No action plays this profile: quitting needs `allow_quit`.")
         advice = {
-            "type parameters": "`strategy` and `type_range`",
-            "scale": "`strategy`, `parameters` and `scale_range`",
-            "tilt": "`strategy`, `parameters`, `tilt_basis` and `tilt_range`",
-            "offset": "`strategy`, `parameters` and `offset_range`",
-            "capacity": "`strategy`, `parameters` and `capacity_range`",
+            "type parameters": "`side_blocks`, `strategy` and `type_range`",
+            "scale": "`side_blocks`, `strategy`, `parameters` and `scale_range`",
+            "tilt": "`side_blocks`, `strategy`, `parameters`, `tilt_basis` and `tilt_range`",
+            "offset": "`side_blocks`, `strategy`, `parameters` and `offset_range`",
+            "capacity": "`side_blocks`, `strategy`, `parameters` and `capacity_range`",
+            "tells.scale": "`allow_forgery` and `scale_range`",
+            "tells.tilt": "`allow_forgery`, `tilt_basis` and `tilt_range`",
+            "relays": "`allow_cut`",
         }
         wanted, reached = wanted.fitted_to(reached), reached.fitted_to(wanted)
         agents = self.game.problem.agents
@@ -273,9 +291,9 @@ class ActionCodec:
         heard = np.ones((wanted.columns, agents), bool)
         if wanted.columns == agents + 1:
             heard[np.arange(agents) + 1, np.arange(agents)] = False
-        for (name, settings), goal, field in zip(advice.items(), wanted.fields, reached.fields, strict=True):
+        for (name, settings), goal, field in zip(advice.items(), wanted.fields, reached.fields, strict=False):
             if not np.allclose(field[:, :, heard], goal[:, :, heard], rtol=1e-9, atol=1e-10):
-                raise InputError(f"No action plays this profile's {name}. See `side_blocks`, {settings}.")
+                raise InputError(f"No action plays this profile's {name}. See {settings}.")
 
 
 def _to_social(values: Array) -> Array:

@@ -175,7 +175,10 @@ class Learners:
         self.last = played = self.episodes.settle(self._wanted)
         scorer = self.scorer
         rewards, gains = self._rewards(played, scorer, self._wanted)
-        info = {name: scorer.own(played.results[k]) for k, name in enumerate(AGENT_FIELDS)}
+        figures: Any = played.results
+        info = {name: scorer.own(figures[k]) for k, name in enumerate(AGENT_FIELDS)}
+        if played.results.message_error is not None:
+            info["message_error"] = scorer.own(played.results.message_error)
         if gains is not None:
             info["gain"] = scorer.own(gains)
             if self._is_scored:
@@ -202,5 +205,6 @@ class Learners:
     def _blank_info(self) -> Info:
         if not self.version:
             return {}
-        names = [*AGENT_FIELDS, *["gain"] * self._rewards.need_gains, *["value"] * self._is_scored]
+        names = [*AGENT_FIELDS, *["message_error"] * self.episodes.game.rule.verify]
+        names += [*["gain"] * self._rewards.need_gains, *["value"] * self._is_scored]
         return {name: np.zeros(self.slots) for name in names}

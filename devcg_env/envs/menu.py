@@ -29,6 +29,8 @@ class MenuCodec:
         longest = int(self.lengths.max())
         check_batch_fits(game, 1, (longest + 1) * longest)  # for `_features`
         self._choices = _choices_as_reports(problem, self.menus)
+        if self._choices.has_forgers:
+            game.require_forgeable("A menu with `tells`")
         # [agent, choice, entry of the menu]: one-hot. The truth looks like any entry that is truthful.
         self._features = np.zeros((problem.agents, longest + 1, longest))
         self._features[:, 1:] = np.eye(longest)
@@ -92,6 +94,8 @@ class MenuCodec:
         column = np.arange(choices.columns)[:, None]
         reported, *others = (field[chosen[:, :, None], 0, column, agent] for field in choices.fields)
         reported = np.where(np.isnan(reported), types[:, None, None], reported)
+        if choices.conduct is not None:  # Like quitting, a cut is settled in the first stage.
+            others[-1][:] = others[-1][:, :1]
         return choices.with_fields([reported, *others], choices.joins[chosen[:, 0], agent])
 
     def to_profile(self, actions: Array, types: Array) -> dict[str, Any]:
@@ -138,7 +142,8 @@ def _labelled_values(value: Any, path: str) -> list[str]:
     if isinstance(value, Mapping):
         inner = (_labelled_values(each, f"{path}.{key}".lstrip(".")) for key, each in value.items())
         return [label for labels in inner for label in labels]
-    return [f"{path} {value:.4g}" if isinstance(value, int | float) else f"{path} {json.dumps(value)}"]
+    is_number = isinstance(value, int | float) and not isinstance(value, bool)
+    return [f"{path} {value:.4g}" if is_number else f"{path} {json.dumps(value)}"]
 
 
 def _menus_by_seat(problem: Problem, menu: Any) -> list[list[Any]]:
@@ -166,7 +171,10 @@ def _choices_as_reports(problem: Problem, menus: list[list[Any]]) -> Reports:
         if rows[-1].stages > 1:
             raise InputError(f"menu[{index}] lists stages. Under strategy 'tv', agents choose anew in each.")
     by_coordinate = [row for row in rows if row.directions is None]
-    widest = reduce(Reports.fitted_to, [*by_coordinate[:1], max(rows, key=lambda row: row.columns)])
+    with_conduct = [row for row in rows if row.conduct is not None]
+    widest = reduce(
+        Reports.fitted_to, [*by_coordinate[:1], *with_conduct[:1], max(rows, key=lambda row: row.columns)]
+    )
     rows = [row.fitted_to(widest) for row in rows]
     fields = [np.concatenate(parts) for parts in zip(*(row.fields for row in rows), strict=True)]
     return rows[0].with_fields(fields, np.concatenate([row.joins for row in rows]))

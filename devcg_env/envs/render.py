@@ -33,11 +33,12 @@ def _table(problem: Problem, results: Results | None, mechanism: str) -> str:
     if results is None:
         return f"{mechanism}: no game has been played yet."
     width = max(map(len, (*problem.names, mechanism)))
-    lines = [mechanism.ljust(width) + "".join(f"{field:>15}" for field in AGENT_FIELDS)]
+    columns: dict[str, Any] = dict(zip(AGENT_FIELDS, results, strict=False))
+    if results.message_error is not None:
+        columns["message_error"] = results.message_error
+    lines = [mechanism.ljust(width) + "".join(f"{field:>15}" for field in columns)]
     for agent, name in enumerate(problem.names):
-        lines.append(
-            name.ljust(width) + "".join(f"{each[0, agent]:15.8g}" for each in results[: len(AGENT_FIELDS)])
-        )
+        lines.append(name.ljust(width) + "".join(f"{each[0, agent]:15.8g}" for each in columns.values()))
     return "\n".join(lines)
 
 

@@ -32,7 +32,10 @@ class Seating:
                 self.profile[game.problem.names[seat]] = opponent
             else:
                 self.policies[seat] = repeatable(opponent) if fixed else opponent
-        stages = to_reports(game.problem, self.profile, game.problem.types[None]).stages
+        written = to_reports(game.problem, self.profile, game.problem.types[None])
+        if written.has_forgers:
+            game.require_forgeable("An opponent's `tells`")
+        stages = written.stages
         if game.settings.strategy == "tv" and stages not in (1, game.settings.stages):
             raise InputError(f"opponents lists {stages} stages, but the game has {game.settings.stages}.")
         self._tables: dict[int, PayoffTable | None] = {}

@@ -29,14 +29,16 @@ class StagedNegotiation:
         """Run the next stage, and update `view[game, agent]`."""
         problem, settings = self.game.problem, self.game.settings
         until = stage_end(len(self.played), settings.stages, settings.rounds)
-        # Quitting is settled in the first stage.
-        members = sequence_members((self.played[0] if self.played else reports).joins)
+        # Quitting and cutting are settled in the first stage.
+        first = self.played[0] if self.played else reports
+        members = sequence_members(first.joins)
         seen = np.zeros((*members.shape, problem.width + len(SUMMARY)))
         games, sequences = np.nonzero(members.any(-1))
         if len(games):
             present = members[games, sequences]
             functions = reports.functions(0, games, sequences, present)
-            seen[games, sequences] = self._run(self.game.sequences(functions, present), until)
+            cuts = first.conduct.cut_in(games, sequences) if first.conduct else None
+            seen[games, sequences] = self._run(self.game.sequences(functions, present, cuts), until)
 
         # An agent is in every sequence but the one without it, whose index is its own plus 1.
         agent, place = np.arange(problem.agents)[:, None], np.arange(problem.agents)

@@ -1,6 +1,7 @@
 """A game with a menu and no randomness is a finite table. The engine plays each cell once."""
 
 import math
+from collections.abc import Sequence
 from functools import cached_property
 from typing import Protocol
 
@@ -31,7 +32,7 @@ class PayoffTable:
         self.shape = tuple(lengths[self.actors].tolist())
         self.size = math.prod(self.shape)
         self._lengths = lengths
-        self._results: Results | None = None
+        self._results: Sequence[Array] | None = None  # the fields of `Results` that the rule has
         self._played = 0
 
     @cached_property
@@ -63,14 +64,15 @@ class PayoffTable:
             if not self._is_played[needed].all():
                 self._fill(needed[~self._is_played[needed]])
         assert self._results is not None
-        return Results._make([part.take(cells, 0) for part in self._results])
+        return Results(*[part.take(cells, 0) for part in self._results])
 
     def _fill(self, cells: Array) -> None:
         game = self.game
         draws = game.draw_seeded([0]).take(np.zeros(len(cells), int))
-        played = game.play(self.seating.reports(self.actions_in(cells)[:, None], draws.types), draws)
+        results = game.play(self.seating.reports(self.actions_in(cells)[:, None], draws.types), draws)
+        played = [part for part in results if part is not None]
         if self._results is None:
-            self._results = Results._make(np.zeros((self.size, *part.shape[1:])) for part in played)
+            self._results = [np.zeros((self.size, *part.shape[1:])) for part in played]
         for stored, part in zip(self._results, played, strict=True):
             stored[cells] = part
         self._is_played[cells], self._played = True, self._played + len(cells)

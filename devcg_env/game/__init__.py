@@ -5,6 +5,7 @@ from devcg_env.game.batches import Game
 from devcg_env.game.bound import gain_bound, quit_payoff
 from devcg_env.game.coalitions import coalition_bound
 from devcg_env.game.convergence import fewest_rounds, warn_if_unconverged
+from devcg_env.game.cuts import gain_by_splitting
 from devcg_env.game.engine import AGENT_FIELDS, Results
 from devcg_env.game.logs.archive import LOG_FILE
 from devcg_env.game.logs.settle import settle

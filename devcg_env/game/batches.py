@@ -65,7 +65,8 @@ class Game(Setup):
             return results if only is None or outcomes else results._replace(outcome=nothing, prices=nothing)
 
         chunks = share_out(chunk, -(-games // most), threads)
-        return Results._make(np.concatenate(parts) for parts in zip(*chunks, strict=True))
+        fields = zip(*chunks, strict=True)
+        return Results._make(None if parts[0] is None else np.concatenate(parts) for parts in fields)
 
     def truthful(self, draws: Draws, only: Sequence[int] | None = None, outcomes: bool = False) -> Results:
         """The same games with everybody telling the truth."""
@@ -78,7 +79,12 @@ class Game(Setup):
         It is never timed, so that a seed gives one result on any machine.
         """
         problem, settings, rule = self.problem, self.settings, self.rule
-        if self.solver.ends_on_outcome and rule.budget_check and settings.strategy == "tisi":
+        if (
+            self.solver.ends_on_outcome
+            and rule.budget_check
+            and settings.strategy == "tisi"
+            and not settings.allow_forgery
+        ):
             rule = rule.without_checks()
         sequences = problem.agents if rule.reads == "all" else sequences_per_try(problem, settings.is_random)
         cost = sequences * problem.effort(self.is_exact) / _DEFAULT_GAME

@@ -1,14 +1,17 @@
-"""The bound on a lone deviator's gain, over every strategy: TISI, TISD, time-varying or quitting.
+"""The bound on a lone deviator's gain, over every strategy: TISI, TISD, time-varying, forging or quitting.
 
 Agent i takes no part in the sequence without i, so under a pivot payment all it can change is
-W(o*) and its own fine, where W is its true cost plus the others' reported social functions and any
-operator's cost. Hence
+W(o*) and its own fine, where W is its true cost plus the social functions that the others tell the
+authority of, and any operator's cost. Hence
 
     gain <= W(o* when it is truthful) - min W + its fine when truthful.
 
 The minimum is over the box around X where a median can leave X. The bound holds while the others'
 reports stay fixed: it says nothing of harm, or of opponents who react. For coalitions, see
 `coalitions.py`.
+
+By cutting, an agent does move the sequence without itself, though in one way only. So under `allow_cut` the
+argument is made twice, and the greater bound holds.
 """
 
 from contextlib import suppress
@@ -18,6 +21,7 @@ import numpy as np
 
 from devcg_env.core import Array, InputError, Market, Reports, finite_array
 from devcg_env.game.batches import Game
+from devcg_env.game.cuts import with_cut
 from devcg_env.game.minima import (
     WrongMinimumError,
     least_own_cost,
@@ -61,11 +65,29 @@ def quit_payoff(game: Game, agent: int, reports: Reports, draws: Draws) -> Array
 
 def gain_bound(game: Game, agent: int, draws: Draws, others: Reports | None = None) -> Array | None:
     """`[game]`, against the truth or the `others`' reports. None if the mechanism has none for this game."""
-    rule, facts = game.rule, None
-    if rule.gain_bound is None:
+    if game.rule.gain_bound is None:
         return None
+    relaying = with_truthful(game, [agent], draws, others)
+    covers_quitting = game.settings.allow_quit or others is None
+    bound = _bound_from(game, agent, draws, relaying, covers_quitting)
+    if bound is None or not (game.settings.allow_cut and game.has_relays):
+        return bound
+    cutting = with_cut(relaying, agent)
+    if (beyond_cutting := _bound_from(game, agent, draws, cutting, covers_quitting)) is None:
+        return None
+    before, after = (game.play(each, draws, [agent]).payoff[:, agent] for each in (relaying, cutting))
+    rounding = BOUND_ROUNDING * (np.abs(before) + np.abs(after))
+    return np.maximum(bound, after - before + beyond_cutting + rounding)
+
+
+def _bound_from(
+    game: Game, agent: int, draws: Draws, reports: Reports, covers_quitting: bool
+) -> Array | None:
+    """`[game]`: the most that the agent can gain over `reports`, in which it has its true function."""
+    rule, facts = game.rule, None
+    assert rule.gain_bound is not None
     with warning_of_wrong_minima(game.problem):
-        facts = _facts(game, agent, draws, others)
+        facts = _facts(game, agent, draws, reports, covers_quitting)
     if facts is None:
         return None
     bound = rule.gain_bound(facts)
@@ -74,10 +96,9 @@ def gain_bound(game: Game, agent: int, draws: Draws, others: Reports | None = No
     return np.broadcast_to(finite_array(bound, f"The gain_bound of {rule.name}"), len(draws.types))
 
 
-def _facts(game: Game, agent: int, draws: Draws, others: Reports | None) -> BoundFacts:
+def _facts(game: Game, agent: int, draws: Draws, reports: Reports, covers_quitting: bool) -> BoundFacts:
     """What is known of the game with `agent` truthful."""
     problem = game.problem
-    reports = with_truthful(game, [agent], draws, others)
     played = game.play(reports, draws, only=[agent], outcomes=True)
     payoff, is_agent = played.payoff[:, agent], np.arange(problem.agents) == agent
 
@@ -87,7 +108,7 @@ def _facts(game: Game, agent: int, draws: Draws, others: Reports | None) -> Boun
         return BOUND_ROUNDING * sizes + problem.solver_tolerance
 
     over_box = not (game.is_exact or game.rule.reports_at_outcomes)
-    everybody = reports.social_functions()
+    everybody = reports.told().social_functions()
     values = problem.values(everybody, problem.views(played.outcome))
     least_cost = least_social_cost(problem, everybody, over_box)
     least_own = least_own_cost(problem, reports.social_functions(is_agent), agent, over_box)
@@ -102,7 +123,6 @@ def _facts(game: Game, agent: int, draws: Draws, others: Reports | None) -> Boun
         vcg_payoff = values_without.sum(1) + problem.public_cost(without_agent) - least_cost
         vcg_gain = np.maximum(vcg_payoff - payoff, 0) + doubt(values) + doubt(values_without)
 
-    covers_quitting = game.settings.allow_quit or others is None
     return BoundFacts(
         welfare_gap=welfare_gap + doubt(values),
         own_gap=own_gap + doubt(values[:, [agent]]),

@@ -146,9 +146,14 @@ def warn_of_miss(game: Game, reports: Reports, transcript: Transcript | None, is
     return miss is not None
 
 
+def _are_felt(game: Game, fines: Array) -> Array:
+    """The fine of `verify` has no jump, and only tends to 0 where the steps are inexact."""
+    return fines > (game.allowance if game.rule.verify else 0.0)
+
+
 def warn_of_honest_fines(game: Game, fines: Array, where: str) -> None:
     """`fines[agent]` are those of truthful agents."""
-    if len(fined := np.flatnonzero(fines > 0)):
+    if len(fined := np.flatnonzero(_are_felt(game, fines))):
         worst = int(fines.argmax())
         more = f", like {counted(len(fined) - 1, 'more truthful agent')}" if len(fined) > 1 else ""
         fault = f"{game.problem.names[worst]} tells the truth and is fined {fines[worst]:.3g} {where}{more}"
@@ -156,6 +161,8 @@ def warn_of_honest_fines(game: Game, fines: Array, where: str) -> None:
             ": after {rounds} the copies still differ. Raise `rounds` (`devcg rounds` finds how many the "
             "truthful game needs), or use the mechanism devcg-strict."
         )
+        if game.rule.verify:
+            cause = ", after {rounds}. Under `verify`, inexact steps can do that: see docs/protocol.md."
         _warn(game, fault + (", after {rounds}." if game.rule.is_users else cause))
 
 
@@ -180,14 +187,14 @@ def warn_if_unconverged(game: Game, agents: Sequence[int] | None = None) -> None
 
 def _fines_honesty(game: Game, last_round: Transcript, checked: Array, seed: int) -> bool:
     """Whether the truthful game fines anybody if it ends with this round."""
-    if game.rule.charge(last_round, checked).fine.any():
+    if _are_felt(game, game.rule.charge(last_round, checked).fine).any():
         return True
-    if not game.rule.is_users:
+    if not (game.rule.is_users or game.rule.verify):
         return False  # A convex function passes the filter in any window.
     start = game.settings.filter_start
     start = min(start, last_round.rounds) if isinstance(start, int) else start
     ended = game.replace(rounds=last_round.rounds, filter_start=start, strategy="tisi")
-    return bool(ended.truthful(ended.draw_seeded([seed])).fine.any())
+    return bool(_are_felt(game, ended.truthful(ended.draw_seeded([seed])).fine).any())
 
 
 @shows_keywords(Settings)

@@ -28,10 +28,16 @@ class Results(NamedTuple):
     outcome: Array  # [game, n]: NaN where nobody took part
     public_cost: Array  # [game]
     prices: Array  # [game, n], or [game, 0] where there are none
+    message_error: Array | None = None  # [game, agent], only under `verify`
 
 
 # The first six fields as users' results and infos name them. There the fine is the paper's "penalty".
 AGENT_FIELDS = ("payoff", "cost", "payment", "penalty", "filter_error", "budget_error")
+
+
+def message_errors_in(results: Results) -> Array:
+    """`[game, agent]`, and 0 under a rule that does not verify."""
+    return np.zeros(results.payoff.shape) if results.message_error is None else results.message_error
 
 
 def play_chunk(
@@ -44,7 +50,7 @@ def play_chunk(
     problem, games = game.problem, len(reports)
     rule, checked = checks_needed(game, reports, wanted)
     plan = plan_sequences(game, rule, reports, wanted, checked)
-    transcript = None
+    transcript = message_error = None
 
     if len(plan.deserted) == games:
         cost, (payment, *checks) = np.zeros(checked.shape), np.zeros((4, *checked.shape))
@@ -56,7 +62,7 @@ def play_chunk(
             endings = negotiate(game, rule, reports, plan, first_step)
         transcript = transcribe(game, rule, reports, plan, endings, game.settings.rounds, filter_start)
         with as_part(1 - filter_share, 1, filter_share):
-            payment, *checks = rule.charge(transcript, checked)
+            payment, *checks, message_error = rule.charge(transcript, checked)
 
         outcome = endings.outcomes.take(plan.social_rows, 0)
         public_cost = endings.public_costs.take(plan.social_rows)
@@ -73,7 +79,11 @@ def play_chunk(
     if not wanted.all():
         figures = list(np.where(wanted, figures, np.nan))
     prices = np.zeros((games, 0)) if prices is None else prices
-    return Results._make([*figures, outcome, public_cost, prices]), transcript
+    if game.rule.verify:
+        message_error = np.where(
+            wanted, np.zeros(cost.shape) if message_error is None else message_error, np.nan
+        )
+    return Results._make([*figures, outcome, public_cost, prices, message_error]), transcript
 
 
 def checks_needed(game: Setup, reports: Reports, wanted: Array) -> tuple[Rule, Array]:
@@ -82,19 +92,23 @@ def checks_needed(game: Setup, reports: Reports, wanted: Array) -> tuple[Rule, A
     Under `exact` and `exchange`, an agent's last iterate is its part of the outcome. So one who reports the
     same function throughout cannot fail a check, and is not checked. If that leaves nobody, the checks and
     the sequences that only they need are left out. Under the paper's ADMM, even honest copies can differ.
+    And where a solver takes the steps, even an honest one may fail `verify`.
     """
     if not game.rule.reads_gradients:
         return game.rule, np.zeros(reports.joins.shape, bool)
     # Under a user's rule, anybody's errors may enter a wanted payment.
     checked = reports.joins & (wanted | game.rule.is_users)
-    if not game.solver.ends_on_outcome:
+    if not game.solver.ends_on_outcome or (game.rule.verify and game.problem.step_tolerance):
         return game.rule, checked
     checked &= ~reports.is_consistent()
     return game.rule if game.rule.is_users or checked.any() else game.rule.without_checks(), checked
 
 
 def transcripts_by_round(game: Setup, rule: Rule, reports: Reports, checked: Array) -> Iterator[Transcript]:
-    """The transcript of its last round if a negotiation of one stage ended after round 1, 2, ..."""
+    """The transcript of its last round if a negotiation of one stage ended after round 1, 2, ...
+
+    It holds nothing for `verify`.
+    """
     plan = plan_sequences(game, rule, reports, np.ones(game.problem.agents, bool), checked)
     for now, endings in enumerate(endings_by_round(game, rule, reports, plan), 1):
         yield transcribe(game, rule, reports, plan, endings, now, np.full(len(reports), now))

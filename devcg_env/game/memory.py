@@ -7,6 +7,7 @@ import numpy as np
 from devcg_env.core import MAX_FILTER_POINTS, MAX_GAMES, InputError, available_memory, require_memory
 from devcg_env.game.setup import Setup
 from devcg_env.mechanisms import Rule
+from devcg_env.negotiation import UsersAlgorithm
 
 _CHUNK_BYTES = 24 * 2**20
 _PIECE_BYTES = 128 * 2**20
@@ -35,7 +36,10 @@ def _sequence_bytes(game: Setup, rule: Rule, recorded: int) -> int:
     # Joining stages, or adding the outcomes, holds the record twice for a moment.
     records = 4 if game.settings.strategy == "tv" or rule.reports_at_outcomes else 2
     share = recorded / game.problem.agents if game.solver.records_selectively else 1
-    return int((records * _window(game, rule) * share + 2) * _iterate_bytes(game)) + _state_bytes(game)
+    steps = records * _window(game, rule)
+    if rule.verify:  # Slopes, and the steps along what is left of them. A user's algorithm keeps every round.
+        steps += 6 * _window(game, rule) + 6 * game.settings.rounds * isinstance(game.solver, UsersAlgorithm)
+    return int((steps * share + 2) * _iterate_bytes(game)) + _state_bytes(game)
 
 
 def _bytes_to_filter(window: int, agents: int, width: int) -> int:

@@ -1,7 +1,7 @@
 """Running the planned sequences, up to what each agent says of their outcomes."""
 
 import itertools
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
@@ -17,10 +17,12 @@ from devcg_env.core import (
     silent,
 )
 from devcg_env.game.memory import check_history_fits, rows_per_piece
+from devcg_env.game.messages import Check, gradients_used
 from devcg_env.game.plan import Rows, SequencePlan
 from devcg_env.game.setup import Setup
+from devcg_env.game.telling import Telling
 from devcg_env.mechanisms import Rule
-from devcg_env.negotiation import Negotiation, Sequences, stage_end
+from devcg_env.negotiation import Listening, Negotiation, Steps, stage_end
 
 
 def negotiate(game: Setup, rule: Rule, reports: Reports, plan: SequencePlan, first_step: int) -> Endings:
@@ -47,53 +49,85 @@ def endings_by_round(game: Setup, rule: Rule, reports: Reports, plan: SequencePl
     """How a negotiation of one stage would end after round 1, 2, ..., with only that round's iterates."""
     check_history_fits(game, len(plan.distinct.games), len(plan.recorded), game.settings.rounds)
     negotiation, recorded = Negotiation(game.algorithm), plan.recorded
-    sequences = game.sequences(reports.functions(0, *plan.distinct), plan.distinct.members)
+    telling = Telling.of(game, reports, 0, plan.distinct)
     for now in itertools.count(1):
         with reporting(silent):
-            states = negotiation.advance(sequences, now, keep=1, resumed=True, recorded=recorded)
-        gradients = []
-        if rule.reads_gradients:
-            gradients.append(game.problem.gradients_of(recorded, sequences.functions, states))
-        yield endings_of(rule, negotiation, sequences, recorded, [states], gradients)
+            states = negotiation.advance(telling.sequences, now, keep=1, resumed=True, recorded=recorded)
+        gradients = [telling.gradients(recorded, states)] if rule.reads_gradients else []
+        yield endings_of(rule, negotiation, telling, recorded, states, [states], gradients)
+
+
+def _stages(
+    game: Setup, reports: Reports, rows: Rows, first_step: int
+) -> Iterator[tuple[int, Telling, int, int]]:
+    """Each stage's number and functions, its last round, and how many of its steps lie in the window."""
+    stages, first_new_step = reports.stages, 0
+    # An exact solve depends on the last functions alone.
+    for stage in range(stages - 1 if game.is_exact else 0, stages):
+        until = stage_end(stage, stages, game.settings.rounds)
+        keep = max(0, until + 1 - max(first_step, first_new_step))
+        yield stage, Telling.of(game, reports, stage, rows), until, keep
+        first_new_step = until + 1
 
 
 def _run(game: Setup, rule: Rule, reports: Reports, rows: Rows, recorded: Array, first_step: int) -> Endings:
+    if rule.verify and game.has_slopes and len(recorded):
+        return _run_verified(game, rule, reports, rows, recorded, first_step)
     negotiation, stages = Negotiation(game.solver), reports.stages
     states: list[Array] = []  # for each stage, [row, recorded agent, step, width]
     gradients: list[Array] = []
-    # An exact solve depends on the last functions alone.
-    for stage in range(stages - 1 if game.is_exact else 0, stages):
-        sequences = game.sequences(reports.functions(stage, *rows), rows.members)
-        until = stage_end(stage, stages, game.settings.rounds)
-        first_new_step = negotiation.round + 1 if states else 0
-        keep = max(0, until + 1 - max(first_step, first_new_step))
+    for stage, telling, until, keep in _stages(game, reports, rows, first_step):
         with as_part(stage, stages):
             if rule.reads_gradients or len(recorded):
-                states.append(negotiation.advance(sequences, until, keep, stage + 1 < stages, recorded))
+                states.append(
+                    negotiation.advance(telling.sequences, until, keep, stage + 1 < stages, recorded)
+                )
             else:
-                states.append(negotiation.advance(sequences, until, 0, stage + 1 < stages))
+                states.append(negotiation.advance(telling.sequences, until, 0, stage + 1 < stages))
         if rule.reads_gradients:
-            gradients.append(game.problem.gradients_of(recorded, sequences.functions, states[-1]))
-    return endings_of(rule, negotiation, sequences, recorded, states, gradients)
+            gradients.append(telling.gradients(recorded, states[-1]))
+    return endings_of(rule, negotiation, telling, recorded, states[-1], states, gradients)
+
+
+def _run_verified(
+    game: Setup, rule: Rule, reports: Reports, rows: Rows, recorded: Array, first_step: int
+) -> Endings:
+    """`_run`, where agents report the gradient that each step used, and the authority judges that."""
+    negotiation = Listening(game.solver)
+    heard: list[Steps] = []
+    gradients: list[Array] = []
+    for stage, telling, until, keep in _stages(game, reports, rows, first_step):
+        with as_part(stage, reports.stages):
+            if not keep:
+                negotiation.advance(telling.sequences, until, 0, resumed=True)
+                continue
+            heard.append(negotiation.hear(telling.sequences, until, keep, recorded))
+        used = gradients_used(game.problem, telling.sequences.functions, recorded, heard[-1], until)
+        gradients.append(telling.forged(recorded, used))
+    steps, told = Steps._make(map(_end_to_end, zip(*heard, strict=True))), _end_to_end(gradients)
+    endings = endings_of(rule, negotiation, telling, recorded, steps.iterates, [steps.points], [told])
+    check = Check(game.problem, telling.functions, recorded, game.allowance)
+    return endings._replace(unexplained=check.unexplained(steps, told))
 
 
 def endings_of(
     rule: Rule,
     negotiation: Negotiation,
-    sequences: Sequences,
+    telling: Telling,
     recorded: Array,
+    iterates: Array,
     states: list[Array],
     gradients: list[Array],
 ) -> Endings:
-    """The outcomes of a finished negotiation, and each agent's reported value of them."""
-    problem, functions = sequences.problem, sequences.functions
-    outcomes, prices = negotiation.ending(sequences, states[-1])
+    """The outcomes of a negotiation that ended on `iterates`, and each agent's reported value of them."""
+    problem, functions = telling.sequences.problem, telling.functions
+    outcomes, prices = negotiation.ending(telling.sequences, iterates)
     costs = negotiation.known_costs()
     if rule.reports_at_outcomes:
         outcomes, costs = problem.feasible(functions, outcomes), None
         at_outcomes = np.broadcast_to(problem.views(outcomes), functions.tilt.shape)[:, recorded, None].copy()
         states = [*states, at_outcomes]
-        gradients = [*gradients, problem.gradients_of(recorded, functions, at_outcomes)]
+        gradients = [*gradients, telling.gradients(recorded, at_outcomes)]
     views = problem.views(outcomes)
     values, public_costs = costs or (problem.values(functions, views), problem.public_cost(outcomes))
     return Endings(
@@ -133,5 +167,5 @@ def _fill_roundings(values: Array, tilt: Array, views: Array, out: Array) -> Non
             out[row, agent] = RELATIVE_ROUNDING * size
 
 
-def _end_to_end(stages: list[Array]) -> Array:
+def _end_to_end(stages: Sequence[Array]) -> Array:
     return stages[0] if len(stages) == 1 else np.concatenate(stages, axis=2)

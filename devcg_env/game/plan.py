@@ -1,8 +1,8 @@
 """Which sequences a batch of games needs. One that repeats the first game's is not run again.
 
 Sequence 0 is the social one, and sequence j + 1 the one without agent j. Two sequences of a batch are the
-same if the same agents report the same functions in them. Nothing else can differ: a batch has one problem,
-one algorithm and one network.
+same if the same agents report the same functions in them, and the absent one relays in both or in neither.
+Nothing else can differ: a batch has one problem, one algorithm and one network.
 """
 
 from typing import NamedTuple
@@ -105,6 +105,9 @@ def _repeats_first_game(reports: Reports, sequences: Array, members: Array) -> A
     a_member_differs = (reports_differently & members).any(-1)
     has_other_members = (members != members[:1]).any(-1)
     repeats[1:] = ~(a_member_differs | has_other_members)[1:]
+    if reports.conduct is not None:
+        cuts = reports.conduct.cutters[:, sequences[1:] - 1]
+        repeats[:, 1:] &= cuts == cuts[:1]
     return repeats
 
 

@@ -2,16 +2,21 @@
 
     {"agent_0": {"social": {"alpha": 8, "scale": 2}, "without": {"agent_1": {"offset": -1}}},
      "agent_1": {"stages": [{"social": {"scale": 5}}, {}]},
-     "agent_2": "quit"}
+     "agent_2": "quit",
+     "agent_3": {"tells": {"scale": 2, "tilt": 1}, "relays": false}}
 
 `sides` starts from `social` and holds for all side sequences, and `without` starts from that. A tilt is
 one number for all coordinates, one per coordinate, or a table by the problem's directions. A firm puts
 a unit's name before what concerns that unit alone, as in "Coal.capacity".
+
+`tells` forges what the authority hears, in all sequences. Beside `stages` it holds for them all, and a
+stage's own starts from that.
 """
 
 import os
 import reprlib
 from collections.abc import Mapping
+from dataclasses import replace
 from itertools import compress
 from numbers import Real
 from pathlib import Path
@@ -38,7 +43,7 @@ from devcg_env.tables import read_json
 
 Profile = Mapping[str, Any]
 
-_PARTS = ("social", "sides", "without")
+_PARTS = ("social", "sides", "without", "tells")
 _BY_UNIT = ("tilt", "capacity")
 _ANY = (-LARGEST, LARGEST)
 _RANGES = {"scale": (1 / LARGEST, LARGEST), "tilt": _ANY, "offset": _ANY, "capacity": (0.0, 1.0)}
@@ -146,8 +151,29 @@ def _set_function(
             getattr(reports, key)[index] = _numbers(value, f"{where}.{key}", *_RANGES[key])
 
 
+def _set_forgery(
+    problem: Problem, reports: Reports, stage: int, agent: int, entry: object, where: str
+) -> None:
+    """Write a profile's `tells` into the conduct of `reports`."""
+    by_unit = [key for key, (field, _) in _lies_by_unit(problem, agent).items() if field == "tilt"]
+    entry = _flattened(_table(entry, where)) if by_unit else entry
+    entry = _table(entry, where, ("scale", "tilt", *by_unit))
+    _set_function(problem, _forgeries(reports), (stage, slice(None), agent), entry, where)
+
+
+def _forgeries(reports: Reports) -> Reports:
+    """With the forged scale and tilt in place of the functions' own, so that the same code serves both."""
+    scale, tilt, _ = reports.full_conduct
+    return replace(reports, scale=scale, tilt=tilt, conduct=None)
+
+
 def _functions_in(strategy: Mapping[str, Any]) -> list[Any]:
-    return [strategy.get("social"), strategy.get("sides"), *strategy.get("without", {}).values()]
+    return [
+        strategy.get("social"),
+        strategy.get("sides"),
+        strategy.get("tells"),
+        *strategy.get("without", {}).values(),
+    ]
 
 
 def _has_coordinates(function: object) -> bool:
@@ -160,12 +186,19 @@ def _stages_of(entry: object, where: str) -> list[Any]:
         if entry not in ("quit", "truthful"):
             raise InputError(f"{where}: {unknown('strategy', entry, ['quit', 'truthful'])} Or give a table.")
         return [{}]
-    table = _table(entry, where, (*_PARTS, "stages"))
+    table = dict(_table(entry, where, (*_PARTS, "stages", "relays")))
+    if not isinstance(relays := table.pop("relays", True), bool | np.bool_):
+        raise InputError(f"{where}.relays must be true or false, not {reprlib.repr(relays)}.")
     stages = table.get("stages", [table])
     if "stages" in table and (
-        len(table) > 1 or not isinstance(stages, list) or not 1 <= len(stages) <= MAX_STAGES
+        table.keys() - {"stages", "tells"}
+        or not isinstance(stages, list)
+        or not 1 <= len(stages) <= MAX_STAGES
     ):
-        raise InputError(f"{where}.stages must stand alone, and list from 1 to {MAX_STAGES:,} strategies.")
+        raise InputError(
+            f"{where}.stages must stand alone, but for tells and relays, and list from 1 to {MAX_STAGES:,} "
+            "strategies."
+        )
     for index, strategy in enumerate(stages):
         place = where + (f".stages[{index}]" if len(stages) > 1 else "")
         _table(_table(strategy, place, _PARTS).get("without", {}), f"{place}.without")
@@ -181,8 +214,11 @@ def read_profile(profile: Profile | str | os.PathLike[str] | None) -> dict[str, 
     return without_version(_table({} if profile is None else profile, "The profile"), "The profile")
 
 
-def _truthful_with_room(problem: Problem, plans: list[list[Any]], types: Array) -> Reports:
-    """Truthful reports with only as many stages, columns and tilt directions as the agents' `plans` need."""
+def _truthful_with_room(problem: Problem, plans: list[list[Any]], tables: list[Any], types: Array) -> Reports:
+    """Truthful reports with only as many stages, columns and tilt directions as the agents' `plans` need.
+
+    `tables` are the entries that those come from.
+    """
     lengths = {len(plan) for plan in plans} - {1}
     if len(lengths) > 1:
         raise InputError(f"profile: all agents must list the same number of stages, not {sorted(lengths)}.")
@@ -192,12 +228,21 @@ def _truthful_with_room(problem: Problem, plans: list[list[Any]], types: Array) 
         columns = problem.agents + 1
     else:
         columns = 2 if any(strategy.get("sides") for strategy in strategies) else 1
+    strategies += tables
     by_coordinate = any(_has_coordinates(each) for strategy in strategies for each in _functions_in(strategy))
     masks = None if by_coordinate else problem.tilt_masks
     functions = len(types) * stages * columns * problem.agents
     floats_each = 4 + (problem.width if masks is None else len(masks))
-    require_memory(8 * functions * floats_each, f"A profile of {stages} stages", "Use fewer stages.")
-    return Reports.truthful(types, masks, problem.width, stages, columns, problem.unit_prefixes is not None)
+    breaks_protocol = any(each.get("tells") or not each.get("relays", True) for each in strategies)
+    require_memory(
+        8 * functions * floats_each * (1 + breaks_protocol),
+        f"A profile of {stages} stages",
+        "Use fewer stages.",
+    )
+    reports = Reports.truthful(
+        types, masks, problem.width, stages, columns, problem.unit_prefixes is not None
+    )
+    return replace(reports, conduct=reports.full_conduct) if breaks_protocol else reports
 
 
 def _set_strategy(
@@ -206,6 +251,8 @@ def _set_strategy(
     """`social` holds for all columns, `sides` overwrites all but the first, and `without` one each."""
     for part, columns in (("social", slice(None)), ("sides", slice(1, None))):
         _set_function(problem, reports, (stage, columns, agent), strategy.get(part, {}), f"{where}.{part}")
+    if "tells" in strategy:
+        _set_forgery(problem, reports, stage, agent, strategy["tells"], f"{where}.tells")
     where += ".without"
     for other, entry in by_agent(problem, strategy.get("without", {}), where).items():
         if other == agent:
@@ -218,13 +265,19 @@ def to_reports(problem: Problem, profile: Profile | None, types: Array) -> Repor
     """The profile played in each game of true `types[game, agent, parameter]`."""
     entries = by_agent(problem, read_profile(profile), "profile")
     plans = {agent: _stages_of(entry, problem.names[agent]) for agent, entry in entries.items()}
-    reports = _truthful_with_room(problem, list(plans.values()), types)
+    tables = {agent: entry for agent, entry in entries.items() if isinstance(entry, Mapping)}
+    reports = _truthful_with_room(problem, list(plans.values()), list(tables.values()), types)
     for agent, plan in plans.items():
         name, quits = problem.names[agent], entries[agent] == "quit"
         if quits and agent in problem.cannot_quit:
             raise InputError(f"{name} cannot quit: its cost at 0 is not finite.")
         reports.joins[:, agent] = not quits
+        table = tables.get(agent, {})
+        if reports.conduct is not None:
+            reports.conduct.cuts[..., agent] = not table.get("relays", True)
         for stage in range(reports.stages):
+            if "stages" in table and "tells" in table:
+                _set_forgery(problem, reports, stage, agent, table["tells"], f"{name}.tells")
             where = f"{name}.stages[{stage}]" if len(plan) > 1 else name
             _set_strategy(problem, reports, stage, agent, plan[stage % len(plan)], where)
     return reports
@@ -232,7 +285,7 @@ def to_reports(problem: Problem, profile: Profile | None, types: Array) -> Repor
 
 def _function_entry(problem: Problem, reports: Reports, place: tuple[int, int, int]) -> dict[str, Any]:
     """The first game's function at `(stage, column, agent)`, as a profile writes it."""
-    types, scale, tilt, offset, capacity = (field[0][place].tolist() for field in reports.fields)
+    types, scale, tilt, offset, capacity = (field[0][place].tolist() for field in reports.fields[:5])
     if reports.directions is not None:
         named = _named_directions(problem)
         tilt = dict(zip(named, tilt, strict=True)) if named else tilt[0]
@@ -268,6 +321,17 @@ def to_profile(problem: Problem, reports: Reports, types: Array) -> dict[str, An
             parts["without"] = {problem.names[k]: side for k, side in enumerate(sides) if side and k != agent}
         elif sides:
             parts["sides"] = sides[0]
+        if reports.conduct is not None:
+            forged, plain = (
+                _function_entry(problem, each, (stage % each.stages, 0, agent))
+                for each in (_forgeries(reports), honest)
+            )
+            changes = _changes(forged, plain)
+            parts["tells"] = {
+                key: each
+                for key, each in changes.items()
+                if key == "scale" or key.rpartition(".")[2] == "tilt"
+            }
         return {key: part for key, part in parts.items() if part}
 
     profile: dict[str, Any] = {}
@@ -277,4 +341,6 @@ def to_profile(problem: Problem, reports: Reports, types: Array) -> dict[str, An
             profile[name] = "quit"
         elif any(plan):
             profile[name] = plan[0] if plan.count(plan[0]) == len(plan) else {"stages": plan}
+        if reports.joins[0, agent] and reports.conduct is not None and reports.conduct.cutters[0, agent]:
+            profile[name] = profile.get(name, {}) | {"relays": False}
     return profile

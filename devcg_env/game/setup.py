@@ -90,7 +90,7 @@ def named_rule(
     return with_options(MECHANISMS[mechanism], options)
 
 
-def _algorithm(name: Any, problem: Problem, loaded: dict[str, Any]) -> Algorithm[Any]:
+def named_algorithm(name: Any, problem: Problem, loaded: dict[str, Any]) -> Algorithm[Any]:
     offered = algorithms_for(problem)
     if isinstance(name, str) and name in (*ALGORITHMS, *MARKET_ALGORITHMS) and name not in offered:
         kind = "a market" if problem.has_operator else "a shared decision"
@@ -101,6 +101,14 @@ def _algorithm(name: Any, problem: Problem, loaded: dict[str, Any]) -> Algorithm
     if not (hasattr(given, "start") and hasattr(given, "step")):
         raise InputError(f"algorithm must be a name or an object with `start` and `step`, not {name!r}.")
     return UsersAlgorithm(given)
+
+
+def require_verifiable(algorithm: Algorithm[Any]) -> None:
+    if isinstance(algorithm, UsersAlgorithm) and not algorithm.has_replay:
+        raise InputError(
+            f"verify cannot check the algorithm {algorithm.name}, which has no method `implied_slopes`. "
+            "See docs/protocol.md."
+        )
 
 
 def problem_in_period(problem: Problem, period: int | None) -> Problem:
@@ -140,10 +148,14 @@ class Setup:
             refuse_unknown("name in parameters,", self.settings.parameters, self.problem.lies)
         self._loaded = loaded = dict(self._loaded or {})
         self.rule = named_rule(self.settings.mechanism, self.settings.mechanism_options, self.problem, loaded)
-        self.algorithm = _algorithm(self.settings.algorithm, self.problem, loaded)
+        self.algorithm = named_algorithm(self.settings.algorithm, self.problem, loaded)
         # What settles the outcomes. Under a central rule, the algorithm only gives `tv` something to see.
         self.solver: Algorithm[Any] = Exact() if self.rule.central else self.algorithm
         self.is_exact = isinstance(self.solver, Exact)
+        if self.settings.allow_forgery:
+            self.require_forgeable("allow_forgery")
+        if self.rule.verify:
+            require_verifiable(self.solver)
         self.network = Network(self.settings.network, self.problem)
         named = self.problem.tilt_directions if self.settings.tilt_basis == "compact" else None
         self.tilt_names = tuple(named or map(str, range(self.problem.width)))
@@ -156,6 +168,24 @@ class Setup:
         built_in = all(isinstance(part, str) and not is_reference(part) for part in parts)
         self.thread_safe = built_in and self.problem.thread_safe
         self.plans: dict[Any, Any] = {}  # See `plan_sequences`.
+
+    def require_forgeable(self, asked: str) -> None:
+        if self.is_exact:
+            cause = f"the mechanism {self.rule.name}" if self.rule.central else "the algorithm exact"
+            raise InputError(
+                f"{asked} needs a negotiation, and {cause} solves centrally. There the authority hears "
+                "each function itself, so nothing can be forged."
+            )
+
+    @property
+    def has_slopes(self) -> bool:
+        """Whether there are messages, beside the gradients, that those have to explain under `verify`."""
+        return not (self.is_exact or self.solver.sends_gradients)
+
+    @property
+    def has_relays(self) -> bool:
+        """Whether a payment may rest on a sequence in which an absent agent carries messages."""
+        return not self.solver.ends_on_outcome and self.rule.reads != "social"
 
     def resolved(self) -> dict[str, Any]:
         """Arguments that build this game again without any data file. Plain data, but for users' objects."""
@@ -243,5 +273,7 @@ class Setup:
         by_unit = self.problem.unit_prefixes is not None
         return Reports.truthful(types, self.tilt_directions, self.problem.width, stages, columns, by_unit)
 
-    def sequences(self, functions: Functions, members: Array) -> Sequences[Problem]:
-        return Sequences(self.problem, functions, members, self.network, self.settings.step_scale)
+    def sequences(
+        self, functions: Functions, members: Array, cuts: Array | None = None
+    ) -> Sequences[Problem]:
+        return Sequences(self.problem, functions, members, self.network, self.settings.step_scale, None, cuts)

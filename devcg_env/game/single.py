@@ -10,6 +10,7 @@ import numpy as np
 from devcg_env.core import (
     FORMAT_VERSION,
     Array,
+    Conduct,
     InputError,
     Market,
     Reports,
@@ -21,7 +22,7 @@ from devcg_env.core import (
 )
 from devcg_env.game.batches import Game
 from devcg_env.game.convergence import warn_of_honest_fines, warn_of_miss
-from devcg_env.game.engine import AGENT_FIELDS, Results, play_chunk
+from devcg_env.game.engine import AGENT_FIELDS, Results, message_errors_in, play_chunk
 from devcg_env.game.profiles import Profile, read_profile, to_profile, to_reports
 from devcg_env.game.setup import Draws
 from devcg_env.game.tracing.record import trace_game
@@ -46,6 +47,7 @@ class AgentResult:
         budget_error: How far its budgets fell short of the budget check.
         gain: Its payoff, less the one in the baseline profile.
         price: In a market: one number, or a list with one for each of its variables.
+        message_error: Under `verify`, how far its gradients were from explaining its own messages.
     """
 
     payoff: float
@@ -56,6 +58,7 @@ class AgentResult:
     budget_error: float
     gain: float
     price: Any = None
+    message_error: float = 0.0
 
 
 @dataclass(frozen=True)
@@ -139,11 +142,23 @@ def _play(game: Game, profile: Profile | None, draws: Draws) -> _Played:
     return _Played(reports, results, transcript)
 
 
+def _as_negotiated(game: Game, draws: Draws, played: _Played) -> tuple[Reports, Transcript | None]:
+    """The same negotiation without forged budgets, which say nothing of how near it came to its optima."""
+    reports = played.reports
+    if not reports.has_forgers:
+        return reports, played.transcript
+    conduct = Conduct.faithful(reports.tilt.shape)._replace(cuts=reports.full_conduct.cuts)
+    reports = replace(reports, conduct=conduct)
+    return reports, play_chunk(game, reports, draws, np.ones(game.problem.agents, bool))[1]
+
+
 def _warn_of_doubts(game: Game, draws: Draws, truth: _Played, others: Iterable[_Played]) -> None:
     converges = not warn_of_miss(game, truth.reports, truth.transcript, is_truthful=True)
     warn_of_honest_fines(game, truth.results.fine[0], "in the truthful game")
     for other in others:
-        converges = converges and not warn_of_miss(game, other.reports, other.transcript, is_truthful=False)
+        converges = converges and not warn_of_miss(
+            game, *_as_negotiated(game, draws, other), is_truthful=False
+        )
         liars = to_profile(game.problem, other.reports, draws.types[0])
         is_honest = [name not in liars for name in game.problem.names]
         warn_of_honest_fines(game, other.results.fine[0] * is_honest, "while others lie")
@@ -171,9 +186,10 @@ def _result(game: Game, draws: Draws, played: _Played, figures: Array) -> Result
         public_cost = float(results.public_cost[0])
         price = problem.shown_prices(results.prices[0]) if results.prices.size else None
     prices = [None] * problem.agents if price is None else price.tolist()
+    errors = message_errors_in(results)[0].tolist()
     agents = {
-        name: replace(AgentResult(*own), price=own_price)
-        for name, own, own_price in zip(problem.names, figures.tolist(), prices, strict=True)
+        name: replace(AgentResult(*own), price=own_price, message_error=error)
+        for name, own, own_price, error in zip(problem.names, figures.tolist(), prices, errors, strict=True)
     }
     if played.transcript is None:
         return Result(None, None, None, None, agents)

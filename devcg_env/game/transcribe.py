@@ -19,7 +19,7 @@ def transcribe(
     filter_start: Array,
 ) -> Transcript:
     """For a negotiation that ended after `rounds`, with its filter window opening at `filter_start[game]`."""
-    problem = game.problem
+    problem, reports = game.problem, reports.told()
     budgets, residues = np.zeros(plan.members.shape), np.zeros(plan.members.shape)
     _fill_budgets(
         endings.values,

@@ -13,6 +13,7 @@ from devcg_env.mechanisms.rules import Rule
 class _BuiltInOptions(Schema):
     fine_scale: NonNegative = 1.0
     floor: Real = 0.0
+    verify: bool = False
 
 
 def _refuse_others(options: Mapping[str, Any], known: Collection[str], rule: str) -> None:
@@ -22,10 +23,14 @@ def _refuse_others(options: Mapping[str, Any], known: Collection[str], rule: str
 
 
 def with_options(rule: Rule, options: Mapping[str, Any]) -> Rule:
-    """A built-in rule with these options set."""
+    """A rule with these built-in options set."""
     if not options:
         return rule
-    applies = {"fine_scale": rule.budget_check is not None, "floor": rule.floor is not None}
+    applies = {
+        "fine_scale": rule.budget_check is not None,
+        "floor": rule.floor is not None,
+        "verify": rule.has_fines and rule.reads_gradients,
+    }
     _refuse_others(options, [name for name in applies if applies[name]], rule.name)
     checked = validated(_BuiltInOptions, options, "option", where="mechanism_options")
     return replace(rule, **{name: getattr(checked, name) for name in options})
@@ -41,6 +46,11 @@ def _keywords(taker: Callable[..., Any], after: int) -> tuple[list[inspect.Param
         each for each in parameters[after:] if each.kind in (each.POSITIONAL_OR_KEYWORD, each.KEYWORD_ONLY)
     ]
     return named, any(each.kind is each.VAR_KEYWORD for each in parameters)
+
+
+def takes_option(takers: Sequence[Callable[..., Any]], name: str, after: int = 0) -> bool:
+    keywords = (_keywords(taker, after) for taker in takers)
+    return any(takes_any or any(each.name == name for each in named) for named, takes_any in keywords)
 
 
 def share_options(

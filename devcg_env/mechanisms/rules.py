@@ -10,6 +10,7 @@ import numpy as np
 from devcg_env.core import Array, Transcript, kernel
 from devcg_env.mechanisms.budget_checks import pairwise_budget_errors, social_budget_errors
 from devcg_env.mechanisms.filter.gradients import summed_corrections
+from devcg_env.mechanisms.message_check import message_errors
 
 
 class BoundFacts(NamedTuple):
@@ -115,6 +116,7 @@ class Charges(NamedTuple):
     fine: Array
     filter_error: Array
     budget_error: Array
+    message_error: Array | None = None  # only under `verify`
 
 
 @dataclass(frozen=True)
@@ -151,6 +153,8 @@ class Rule:
     floor: float | None = None
     # Multiplies every fine.
     fine_scale: float = 1.0
+    # Whether it also fines gradients that do not explain their sender's own messages.
+    verify: bool = False
 
     @property
     def has_fines(self) -> bool:
@@ -168,7 +172,14 @@ class Rule:
         return self.pays == "pivot" and self.floor is None and not fines_gifts
 
     def without_checks(self) -> "Rule":
-        return replace(self, reads="own", reads_gradients=False, budget_check=None, reports_at_outcomes=False)
+        return replace(
+            self,
+            reads="own",
+            reads_gradients=False,
+            budget_check=None,
+            reports_at_outcomes=False,
+            verify=False,
+        )
 
     def charge(self, transcript: Transcript, checked: Array) -> Charges:
         """Each agent's payment, raised to any floor, plus its fine.
@@ -186,7 +197,17 @@ class Rule:
         budget_error = self.budget_check(transcript, checked)
         error = filter_error + budget_error
         fine = np.where(error > 0, self.fine_scale * (transcript.rounds * error + 1), 0.0)
-        return Charges(payment + fine, fine, filter_error, budget_error)
+        charges = Charges(payment + fine, fine, filter_error, budget_error)
+        return self.verified(charges, transcript, checked) if self.verify else charges
+
+    def verified(self, charges: Charges, transcript: Transcript, checked: Array) -> Charges:
+        """With a further fine of `rounds * message_error`.
+
+        It has no jump, since an inexact step leaves even an honest agent a small error.
+        """
+        error = message_errors(transcript, checked)
+        fine = self.fine_scale * transcript.rounds * error
+        return charges._replace(payment=charges.payment + fine, fine=charges.fine + fine, message_error=error)
 
 
 # These carry VCG's proofs, so they do not suit a rule with other payments.

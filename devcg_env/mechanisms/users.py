@@ -9,7 +9,7 @@ import numpy as np
 
 from devcg_env.core import Array, InputError, Transcript, finite_array
 from devcg_env.mechanisms.checks import Hearing
-from devcg_env.mechanisms.options import share_options
+from devcg_env.mechanisms.options import share_options, takes_option, with_options
 from devcg_env.mechanisms.rules import Charges, Rule
 
 
@@ -35,7 +35,8 @@ class UsersRule(Rule):
                 "A fine cannot be negative: put rewards in `payments`."
             )
         errors = (heard.found.get(check, np.zeros(shape)) for check in ("filter", "budget"))
-        return Charges(payment + fine, fine, *errors)
+        charges = Charges(payment + fine, fine, *errors)
+        return self.verified(charges, transcript, checked) if self.verify else charges
 
 
 def _checked(what: str, method: Callable[[Transcript], Any], transcript: Transcript) -> Array:
@@ -47,8 +48,25 @@ def _checked(what: str, method: Callable[[Transcript], Any], transcript: Transcr
     return np.where(transcript.joins, paid, 0.0)
 
 
+def _leaves_verify_to_us(mechanism: Any) -> bool:
+    if not callable(fines := getattr(mechanism, "fines", None)):
+        return False
+    if isinstance(mechanism, type):
+        return not takes_option([mechanism], "verify")
+    methods = filter(callable, [getattr(mechanism, "payments", mechanism), fines])
+    return not takes_option(list(methods), "verify", after=1)
+
+
 def users_rule(mechanism: Any, name: str, options: Mapping[str, Any]) -> Rule:
-    """A class is built with the `options`. A function, or an object's methods, are called with them."""
+    """A class is built with the `options`. A function, or an object's methods, are called with them.
+
+    A rule with `fines` has the built-in option `verify` too, unless it takes one of that name itself.
+    """
+    if "verify" in options and _leaves_verify_to_us(mechanism):
+        own = {key: value for key, value in options.items() if key != "verify"}
+        if not (rule := users_rule(mechanism, name, own)).reads_gradients:
+            raise InputError(f"verify checks gradients: give the mechanism {name} `reads_gradients = True`.")
+        return with_options(rule, {"verify": options["verify"]})
     if isinstance(mechanism, type):
         mechanism, options = share_options([mechanism], options, name)[0](), {}
     payments, fines = getattr(mechanism, "payments", mechanism), getattr(mechanism, "fines", None)

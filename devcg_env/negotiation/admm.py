@@ -11,8 +11,9 @@ This is `textbook-admm`, and `admm` too, but on EV charging: `problems/ev_chargi
 
 import numpy as np
 
-from devcg_env.core import SharedDecision
+from devcg_env.core import Array, SharedDecision
 from devcg_env.negotiation.algorithm import RoundByRound, State
+from devcg_env.negotiation.consensus import consensus_slopes
 from devcg_env.negotiation.sequences import Sequences
 
 
@@ -27,6 +28,8 @@ def coupling(sequences: Sequences[SharedDecision]) -> float:
 
 
 class ADMM(RoundByRound[SharedDecision]):
+    has_replay = True
+
     def start(self, sequences: Sequences[SharedDecision]) -> State:
         x = sequences.starting_point()
         return {"x": x, "dual": np.zeros_like(x)}
@@ -38,3 +41,14 @@ class ADMM(RoundByRound[SharedDecision]):
         weight = rho * (2 * degree + 1)
         target = (rho * ((degree + 1) * x + heard) - dual) / weight
         return {"x": sequences.problem.prox(sequences.functions, target, weight[..., 0], x), "dual": dual}
+
+    def advance_implying(
+        self, sequences: Sequences[SharedDecision], state: State, first: int, last: int, iterates: Array
+    ) -> tuple[State, Array]:
+        after = self.advance(sequences, state, first, last, iterates, resumed=True)
+        return after, consensus_slopes(sequences.adjacency, coupling(sequences), iterates, state["dual"])
+
+    def implied_slopes(
+        self, sequences: Sequences[SharedDecision], states: Array, prices: Array | None
+    ) -> Array:
+        return consensus_slopes(sequences.adjacency, coupling(sequences), states, 0 * states[:, :, 0])

@@ -2,14 +2,19 @@
 
 Step 0 is the start, and step k the iterates after round k. Step sizes and the start must not depend on a
 report, and the same input must give the same run.
+
+Under `verify`, each step also *implies a slope*: the gradient that an agent must have had, up to a normal of
+its set, to send what it sent. `advance_implying` works those out during a run, and `implied_slopes` from a
+log. Both read only what the authority hears.
 """
 
 from abc import abstractmethod
+from dataclasses import replace
 from typing import Any, Protocol, TypeVar
 
 import numpy as np
 
-from devcg_env.core import Array, InputError, Problem, as_part, finite_array, listener
+from devcg_env.core import Array, Functions, InputError, Problem, as_part, finite_array, listener
 from devcg_env.negotiation.median import last_medians
 from devcg_env.negotiation.sequences import Sequences
 
@@ -31,6 +36,14 @@ class Algorithm(Protocol[Needed]):
     ending_reads_iterates: bool = True
     # Whether `advance` writes the iterates of `sequences.recorded` alone, and not everybody's.
     records_selectively: bool = False
+    # Whether its messages are the gradients themselves, which leaves none to forge or to verify.
+    sends_gradients: bool = False
+    # Whether the "gradient" in its state follows from its messages, and so is the slope that a step implies.
+    reveals_gradient: bool = False
+    # Whether a step takes its gradient elsewhere than at its new iterate: see `gradient_points`.
+    has_own_points: bool = False
+    # Whether `implied_slopes` can work the slopes out of the iterates, so that a log need not hold them.
+    has_replay: bool = False
 
     @abstractmethod
     def advance(
@@ -58,6 +71,34 @@ class Algorithm(Protocol[Needed]):
         medians = np.empty((rows, problem.size))
         last_medians(iterates, sequences.members, medians)
         return medians, None
+
+    def advance_implying(
+        self, sequences: Sequences[Needed], state: State, first: int, last: int, iterates: Array
+    ) -> tuple[State, Array]:
+        """`advance`, keeping every step from `first` on, with the slopes that they imply in that shape.
+
+        That of step `first` means nothing. This goes round by round, and asks `pull` before each.
+        """
+        slopes, x = np.zeros(iterates.shape), np.empty((*iterates.shape[:2], 1, iterates.shape[3]))
+        for step, now in enumerate(range(first, last), 1):
+            pull = None if self.reveals_gradient else self.pull(sequences, state)
+            with as_part(step - 1, last - first):
+                state = self.advance(sequences, state, now, now + 1, x, resumed=True)
+            iterates[:, :, step] = x[:, :, 0]
+            slopes[:, :, step] = state["gradient"] if pull is None else pull[1] * (pull[0] - x[:, :, 0])
+        return state, slopes
+
+    def pull(self, sequences: Sequences[Needed], state: State) -> tuple[Array, Array]:
+        """The target and the weight of each agent's next proximal step. Both broadcast to its iterate."""
+        raise TypeError(f"{type(self).__name__} takes no proximal steps.")
+
+    def implied_slopes(self, sequences: Sequences[Needed], states: Array, prices: Array | None) -> Array:
+        """The slopes of all steps, given all `states[sequence, agent, step, width]` from round 0."""
+        raise TypeError(f"{type(self).__name__} has no replay.")
+
+    def gradient_points(self, sequences: Sequences[Needed], states: Array) -> Array:
+        """Where each of these steps took its gradient. The first stays as it is."""
+        return states
 
     def known_costs(self, state: State) -> tuple[Array, Array] | None:
         """The functions' values and the operator's cost at the outcomes, if it has worked them out."""
@@ -128,7 +169,7 @@ class UsersAlgorithm(RoundByRound[Problem]):
     """A user's object with `start` and `step`. In a market, its state may hold "prices"."""
 
     def __init__(self, given: Any) -> None:
-        self.given = given
+        self.given, self.has_replay = given, callable(getattr(given, "implied_slopes", None))
 
     @property
     def name(self) -> str:
@@ -139,6 +180,17 @@ class UsersAlgorithm(RoundByRound[Problem]):
 
     def step(self, sequences: Sequences[Problem], state: State) -> State:
         return self.given.step(sequences, state)
+
+    def implied_slopes(self, sequences: Sequences[Problem], states: Array, prices: Array | None) -> Array:
+        """A user's method takes and returns arrays as a log has them, and is shown nobody's function."""
+        heard = [None if each is None else np.moveaxis(each, 2, 0).copy() for each in (states, prices)]
+        types, scale, tilt, capacity = sequences.functions
+        blank = Functions(np.ones(types.shape), 1.0 * (scale > 0), np.zeros(tilt.shape), capacity)
+        what = f"What `implied_slopes` of the algorithm {self.name} returns"
+        slopes = finite_array(self.given.implied_slopes(replace(sequences, functions=blank), *heard), what)
+        if slopes.shape != (shape := np.moveaxis(states, 2, 0).shape):
+            raise InputError(f"{what} must have the shape of its states, {shape}, not {slopes.shape}.")
+        return np.moveaxis(slopes, 0, 2)
 
     def ending(
         self, sequences: Sequences[Problem], state: State, iterates: Array

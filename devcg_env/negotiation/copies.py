@@ -5,6 +5,8 @@ function depends on its own part of its copy alone. The outcome is the median of
 cut down to what each offers, and prices are the operator's. Rho is tuned as in `exchange`.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 
 from devcg_env.core import Array, Market, Problem
@@ -19,6 +21,26 @@ def _links(sequences: Sequences[Market]) -> Array:
     links = np.pad(sequences.adjacency, ((0, 0), (0, 1), (0, 1))).astype(float)
     links[:, -1, :-1] = links[:, :-1, -1] = sequences.members
     return links
+
+
+class _Round(NamedTuple):
+    """What follows from the copies that were sent, before anybody steps. Each is `[sequence, peer, ...]`."""
+
+    rho: Array
+    degree: Array
+    apart: Array
+    dual: Array
+    target: Array
+    weight: Array
+
+    @classmethod
+    def after(cls, sequences: Sequences[Market], state: State) -> "_Round":
+        before, links = state["copies"], state["links"]
+        rho, degree = penalties(sequences, state)[:, None], links.sum(-1)[..., None, None]
+        heard = np.einsum("spq,sqaw->spaw", links, before)
+        apart = degree * before - heard
+        dual, weight = state["dual"] + rho * apart, rho * (2 * degree + 1)
+        return cls(rho, degree, apart, dual, (rho * ((degree + 1) * before + heard) - dual) / weight, weight)
 
 
 class CopyingADMM(RoundByRound[Market]):
@@ -38,15 +60,13 @@ class CopyingADMM(RoundByRound[Market]):
         state = {"x": x, "copies": copies, "dual": np.zeros(copies.shape), "prices": np.zeros(x.shape)}
         return state | {"links": _links(sequences), **untuned(rows)}
 
-    def step(self, sequences: Sequences[Market], state: State) -> State:
-        market = sequences.problem
-        before, links, members = state["copies"], state["links"], sequences.members
-        rho, degree = penalties(sequences, state)[:, None], links.sum(-1)[..., None, None]
-        heard = np.einsum("spq,sqaw->spaw", links, before)
-        apart = degree * before - heard
-        dual, weight = state["dual"] + rho * apart, rho * (2 * degree + 1)
-        target = (rho * ((degree + 1) * before + heard) - dual) / weight
+    def pull(self, sequences: Sequences[Market], state: State) -> tuple[Array, Array]:
+        coming, own = _Round.after(sequences, state), np.arange(sequences.problem.agents)
+        return coming.target[:, own, own], coming.weight[:, own, own]
 
+    def step(self, sequences: Sequences[Market], state: State) -> State:
+        market, before, members = sequences.problem, state["copies"], sequences.members
+        rho, degree, apart, dual, target, weight = _Round.after(sequences, state)
         own = np.arange(market.agents)
         copies = market.project(target) * members[:, None, :, None]
         x = market.prox(sequences.functions, target[:, own, own], weight[:, own, own, 0], state["x"])

@@ -61,7 +61,7 @@ def penalties(sequences: Sequences[Market], state: State) -> Array:
 
 
 class Exchange(RoundByRound[AnyMarket]):
-    """In NumPy, for any market. A market's compiled form subclasses it and replaces `advance`."""
+    """In NumPy, for any market. A market's compiled form subclasses it and replaces `advance` and `pull`."""
 
     ends_on_outcome = True
     ending_reads_iterates = False
@@ -70,10 +70,14 @@ class Exchange(RoundByRound[AnyMarket]):
         x = sequences.starting_point()
         return {"x": x, "y": x, "prices": np.zeros(x.shape), **untuned(len(x))}
 
+    def pull(self, sequences: Sequences[AnyMarket], state: State) -> tuple[Array, Array]:
+        rho = penalties(sequences, state)
+        return state["y"] + state["prices"] / rho, rho
+
     def step(self, sequences: Sequences[AnyMarket], state: State) -> State:
-        market = sequences.problem
-        rho, prices = penalties(sequences, state), state["prices"]
-        x = market.prox(sequences.functions, state["y"] + prices / rho, rho[..., 0], state["x"])
+        market, prices = sequences.problem, state["prices"]
+        target, rho = self.pull(sequences, state)
+        x = market.prox(sequences.functions, target, rho[..., 0], state["x"])
         y = market.operator_prox(x - prices / rho, rho[..., 0], sequences.members)
         apart, moved = ((rho * (y - other) ** 2).sum((1, 2)) for other in (x, state["y"]))
         return {"x": x, "y": y, "prices": prices + rho * (y - x), **tuned(state, apart, moved)}

@@ -21,6 +21,9 @@ _ROUNDS_TO_HALVE = 10
 
 
 class GradientTracking(RoundByRound[SharedDecision]):
+    # The trackers give it away, as the sum over all rounds of `y - mixing @ y before`.
+    reveals_gradient = True
+
     def start(self, sequences: Sequences[SharedDecision]) -> State:
         x = sequences.starting_point()
         gradient = sequences.gradient(x)

@@ -1,4 +1,7 @@
-"""Who talks to whom. Where an agent is absent, its neighbours are joined to each other."""
+"""Who talks to whom. Where an agent is absent, its neighbours are joined to each other.
+
+That assumes that it still carries their messages. One who cuts does not.
+"""
 
 from functools import cached_property
 from typing import Any
@@ -50,6 +53,14 @@ class Network:
             answer = self._with_gaps_closed(members)
             self._last = members.tobytes(), answer
         return answer
+
+    def after_cuts(self, members: Array, cuts: Array) -> Array:
+        """`among`, where the absent agents in the mask `cuts[row, agent]` carry nothing."""
+        return self._with_gaps_closed(members | cuts) & members[:, :, None] & members[:, None]
+
+    def is_cut_by(self, agent: int, joins: Array) -> bool:
+        """Whether some of those who take part, `joins[agent]`, hear each other only through this agent."""
+        return agent in nx.articulation_points(nx.from_numpy_array(self._with_gaps_closed(joins[None])[0]))
 
     def _with_gaps_closed(self, members: Array) -> Array:
         links = np.repeat(self.links[None], len(members), axis=0)

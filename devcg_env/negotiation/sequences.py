@@ -28,11 +28,14 @@ class Sequences(Generic[Kind]):
     network: Network
     step_scale: float
     recorded: Array | None = None  # the only agents whose iterates are wanted, if not all
+    cuts: Array | None = None  # [sequence, agent]: absent agents who do not carry their neighbours' messages
 
     @cached_property
     def adjacency(self) -> Array:
         """`[sequence, agent, agent]`."""
-        return self.network.among(self.members)
+        if self.cuts is None:
+            return self.network.among(self.members)
+        return self.network.after_cuts(self.members, self.cuts)
 
     @property
     def connectivity(self) -> float:

@@ -125,6 +125,11 @@ class Settings(Options):
     """The weight of the others' mean loss in a reward."""
     allow_quit: Annotated[bool, _LIES] = False
     """Whether an action has an entry for staying out of the game."""
+    allow_forgery: Annotated[bool, _LIES] = False
+    """Whether an action can [tell the authority](protocol.md#forging) of another function than the one that
+    it negotiates with."""
+    allow_cut: Annotated[bool, _LIES] = False
+    """Whether an action has an entry for [not carrying the others' messages](protocol.md#cutting)."""
     all_quit_charge: Annotated[Positive | None, _GAME.but(commands=_PLAYING, default="1e9")] = None
     """What each agent pays if all quit a shared decision. Where a cost at a corner of the feasible set
     exceeds 1e6, the default is a higher power of 1,000."""
@@ -321,6 +326,8 @@ class GameSettings(TypedDict, total=False):
     reward: Literal["payoff", "gain", "scaled"]
     spite: float
     allow_quit: bool
+    allow_forgery: bool
+    allow_cut: bool
     all_quit_charge: float | None
     type_spread: float
     episode_length: int

@@ -47,6 +47,8 @@ TASKS = {
     ),
     "spite-v1": Task({"mechanism": "devcg-strict"}, objective="spite", best_known=42.17),
     "collusion-v1": Task({"mechanism": "devcg-strict", "strategy": "tisi"}, (0, 1), "coalition", 3_393.0),
+    "forgery-v1": Task({"allow_forgery": True}, objective="spite", best_known=1.0),
+    "cut-v1": Task({"network": "star", "allow_cut": True}, best_known=8_887.9),
 }
 
 

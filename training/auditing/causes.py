@@ -22,9 +22,16 @@ def in_game(target: Target, game: Game) -> Target:
 
 
 def _converged(game: Game) -> list[Mapping[str, Any]]:
-    """Settings under which the game converges. The second is for a user's rule that needs the iterates."""
+    """Settings under which the game converges.
+
+    The second is for a user's rule that needs the iterates, and for attacks that need a protocol to break.
+    """
     rounds = min(_LONGER * game.settings.rounds, MAX_ROUNDS)
-    return [{"algorithm": "exact", "filter_start": None}, {"rounds": rounds, "filter_start": None}]
+    ways: list[Mapping[str, Any]] = [
+        {"algorithm": "exact", "filter_start": None},
+        {"rounds": rounds, "filter_start": None},
+    ]
+    return ways[1:] if game.settings.allow_forgery or game.settings.allow_cut else ways
 
 
 def _best_retreat(target: Target, action: Array, draw: Draws) -> float:

@@ -1,12 +1,13 @@
 """Auditing one target: run the portfolio, polish the best lie, replay it, and bound the rest."""
 
+import warnings
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from agents.target import Scores, Target
-from devcg_env.core import Array, Progress, label, part_of, silent
-from devcg_env.game import Draws, Result, play_profile
+from devcg_env.core import Array, InputWarning, Progress, label, part_of, silent
+from devcg_env.game import Draws, Result, gain_by_splitting, play_profile, to_reports
 from training.auditing import wording
 from training.auditing.causes import split
 from training.auditing.growth import Growth, growth
@@ -111,6 +112,17 @@ def _explain(
     return by_cause, growth(target, witness.action, games, found, request.seed, portfolio.steps, progress)
 
 
+def _unaudited_cuts(target: Target, draw: Draws) -> list[str]:
+    """A sentence, and a warning, for each of its agents who could split the network though no action can."""
+    game, sentences = target.game, []
+    for agent in [] if game.settings.allow_cut else target.agents:
+        reports = to_reports(game.problem, target.opponents, draw.types)
+        if (gain := gain_by_splitting(game, agent, reports, draw)) is not None:
+            sentences.append(wording.on_cutting(game.problem.names[agent], gain))
+            warnings.warn(sentences[-1], InputWarning, stacklevel=4)
+    return sentences
+
+
 def examine(
     target: Target, request: Request, honest_games: HonestGames, progress: Progress, broken_rule: str | None
 ) -> Finding:
@@ -166,6 +178,7 @@ def examine(
         unpolished = portfolio.values[portfolio.winner]
         explanation += wording.on_polishing(portfolio.winner, unpolished, found, thresholds.epsilon)
     explanation += wording.explanation(by_cause, grows, bound is not None, unbounded, honest.pivotal)
+    scope = wording.scope(as_asked, bound, unbounded, len(seeds), thresholds, broken_rule)
     return Finding(
         mechanism=game.rule.name,
         algorithm=label(settings.algorithm),
@@ -180,7 +193,7 @@ def examine(
         gain_found=worth.gain,
         gain_bound=bound,
         verdict=verdict,
-        scope=wording.scope(as_asked, bound, unbounded, len(seeds), thresholds, broken_rule),
+        scope=" ".join([scope, wording.on_the_protocol(game), *_unaudited_cuts(target, witness.draw)]),
         summary=" ".join([summary, *explanation]),
         harm=worth.harm,
         witness=witness.profile,

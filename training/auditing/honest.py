@@ -27,7 +27,7 @@ def _market_facts(game: Game, opponents: dict[str, Any], draw: Draws) -> _Market
     """
 
     def payments(of: Game, mechanism: Any) -> Array:
-        exact = of.replace(mechanism=mechanism, algorithm="exact")
+        exact = of.replace(mechanism=mechanism, algorithm="exact", allow_forgery=False)
         return exact.play(to_reports(of.problem, opponents, draw.types), draw).payment[0]
 
     facts = _MarketFacts()

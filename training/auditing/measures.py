@@ -26,7 +26,8 @@ def _fine_rates(target: Target, request: Request) -> tuple[float | None, float |
     """How often the agent is fined: for its own random lies, and while only the others lie."""
     if not target.game.rule.has_fines or target.game.problem.agents == 1:
         return None, None
-    game, agent = target.game.replace(strategy="tisd", allow_quit=False), target.agents[0]
+    game = target.game.replace(strategy="tisd", allow_quit=False, allow_forgery=False, allow_cut=False)
+    agent = target.agents[0]
     codec, random = ActionCodec(game), request.random("rates")
     draws = game.draw(random, min(_RATE_GAMES, search_steps(game, None) or _RATE_GAMES))
     lies = random.uniform(-MODERATE_LIE, MODERATE_LIE, (len(draws.types), game.problem.agents, codec.size))

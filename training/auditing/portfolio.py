@@ -14,7 +14,7 @@ from training.auditing.unbounded import Family
 PORTFOLIO = ("exaggerator", "malicious", "random", "grid", "cma", "slsqp")
 # It costs as much as all the others, so it joins only where they leave the verdict open or types vary.
 RESERVE = "es"
-_PLAYING_NO_GAMES = ("truthful", "exaggerator", "malicious", "quitter")
+_PLAYING_NO_GAMES = ("truthful", "exaggerator", "malicious", "quitter", "cutter")
 _DRAWS_FOR_CHOOSING = 32
 _CURVE_POINTS = 60
 # A gain of this share of its bound leaves no room for another attacker.
@@ -72,7 +72,8 @@ class Portfolio:
 def _run_all(portfolio: Portfolio, progress: Progress, enough: float = np.inf) -> Portfolio:
     """Each attacker in turn, until one reaches `enough`."""
     settings = portfolio.target.game.settings
-    attackers = listed(portfolio.request.attacker) or [*PORTFOLIO, *["quitter"] * settings.allow_quit]
+    scripts = [*["quitter"] * settings.allow_quit, *["cutter"] * settings.allow_cut]
+    attackers = listed(portfolio.request.attacker) or [*PORTFOLIO, *scripts]
     # A script plays no games, so it takes no share of the progress.
     shares = [float(attacker not in _PLAYING_NO_GAMES) for attacker in attackers]
     for index, attacker in enumerate(attackers):

@@ -8,7 +8,7 @@ from devcg_env.core import Market
 from devcg_env.game import Draws, Game
 from training.auditing.growth import Growth
 from training.auditing.verdict import Thresholds
-from training.explain import describe_entry, pivotal_clause, some_names
+from training.explain import describe_entry, in_a_sentence, pivotal_clause, some_names
 from training.records.findings import Unbounded, UnitChange
 from training.terminal import number
 
@@ -39,6 +39,27 @@ def _on_the_bound(target: Target, bound: float, thresholds: Thresholds) -> list[
     if target.objective == "coalition" and target.game.settings.strategy == "tisi":
         left_out.insert(0, "lies that differ between sequences")
     return [*sentences, f"It says nothing of {', '.join(left_out)} or harm to others."]
+
+
+def on_the_protocol(game: Game) -> str:
+    """What every verdict assumes, in one sentence."""
+    settings = game.settings
+    if game.is_exact:
+        return (
+            "It assumes that each agent has one identity, and that the authority solves for what they report."
+        )
+    clauses = ["has one identity", "follows the algorithm with the function that it chose"]
+    clauses += ["reports that same function to the authority"] * (not settings.allow_forgery)
+    if game.has_relays and not settings.allow_cut:
+        clauses.append("carries the others' messages in the sequence without itself")
+    return f"It assumes that each agent {in_a_sentence(clauses)}, and that no message is lost or altered."
+
+
+def on_cutting(name: str, gain: float) -> str:
+    return (
+        f"The others hear each other only through {name}, whose gain by not carrying their messages would be "
+        f"{number(gain, 4)}. Set `allow_cut` to audit that."
+    )
 
 
 def scope(

@@ -7,7 +7,16 @@ import typer
 
 from training.cli.options import Flags, Json, prints_to_stderr
 
-_SETTINGS = ("mechanism", "mechanism_options", "filter_start", "period", "all_quit_charge")
+_SETTINGS = (
+    "mechanism",
+    "mechanism_options",
+    "filter_start",
+    "period",
+    "all_quit_charge",
+    "algorithm",
+    "network",
+    "step_scale",
+)
 
 
 def settle(

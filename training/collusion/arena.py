@@ -159,7 +159,9 @@ def _require_small(game: Game, lengths: list[int], history: int) -> None:
 
 def _default_menus(game: Game, seats: Sequence[int]) -> dict[str, list[Any]]:
     """Sellers overstate their costs up to eightfold, and those who pay understate theirs as far."""
-    payments = game.replace(mechanism="vcg").truthful(game.draw_seeded([0]), seats).payment[0]
+    payments = (
+        game.replace(mechanism="vcg", allow_forgery=False).truthful(game.draw_seeded([0]), seats).payment[0]
+    )
     menus = {}
     for seat in seats:
         pays = payments[seat] > _TIE_AS_SHARE_OF_STAKE * game.money.stake

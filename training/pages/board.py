@@ -30,6 +30,8 @@ COLUMNS = (
     Column("lone liar's gain"),
     Column("pair's gain"),
     Column("harm by spite"),
+    Column("harm by forging"),
+    Column("hub's gain by cutting"),
     Column("self-play: joint gain"),
     Column("repeated play: pair's gain"),
     Column("operator's surplus"),
@@ -47,8 +49,8 @@ def _without_rounding(value: float | None, entry: Entry) -> str:
 def _attack_cell(entry: Entry, name: str) -> Cell:
     attack = entry.attacks.get(name)
     if attack is None:
-        # An agent that is alone has no partner and no victim.
-        return Cell("-" if len(entry.seats) == 1 else "failed")
+        # An agent that is alone has no partner and no victim, and an exact solve has no protocol to break.
+        return Cell("failed" if name in entry.planned else "-")
     if attack.verdict == "certified":
         return Cell("none", "certified")
     if attack.verdict == "inconclusive":
@@ -110,6 +112,8 @@ def cells(entry: Entry) -> list[Cell]:
         _attack_cell(entry, "lone"),
         _attack_cell(entry, "pair"),
         _attack_cell(entry, "spite"),
+        _attack_cell(entry, "forgery"),
+        _attack_cell(entry, "cut"),
         _self_play_cell(entry),
         _repeated_play_cell(entry),
         _surplus_cell(entry),

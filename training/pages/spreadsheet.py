@@ -32,9 +32,8 @@ COLUMNS: tuple[str, ...] = (
     *("truthful_payment", "payments_at_prices", "payments_grow_with_penalty", "pivotal", "honest_fines"),
     *("side_blocks", "dead_zone", "capacity_range"),
 )
-COLUMNS += tuple(name for name in Settings.model_fields if name not in COLUMNS)
-COLUMNS += ("load",)
-COLUMNS += ("unbounded",)
+_LAST = ("load", "unbounded", "allow_forgery", "allow_cut")
+COLUMNS += (*(name for name in Settings.model_fields if name not in (*COLUMNS, *_LAST)), *_LAST)
 
 
 def _as_text(value: Any) -> Any:

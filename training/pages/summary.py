@@ -14,7 +14,16 @@ AIMS = {"gain": "lone gain", "spite": "harm by spite", "coalition": "coalition g
 _RANGES = ("type_range", "scale_range", "offset_range", "tilt_range", "side_blocks", "capacity_range")
 _SHOWN_IF_VARIED = (
     *("algorithm", "network", "strategy", "parameters", "filter_start", "type_spread", "stages"),
-    *("allow_quit", "step_scale", *_RANGES, "tilt_basis", "dead_zone", "all_quit_charge"),
+    *(
+        "allow_quit",
+        "allow_forgery",
+        "allow_cut",
+        "step_scale",
+        *_RANGES,
+        "tilt_basis",
+        "dead_zone",
+        "all_quit_charge",
+    ),
 )
 
 

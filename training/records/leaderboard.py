@@ -1,5 +1,6 @@
 """The leaderboard: one entry for each problem and rule."""
 
+from collections.abc import Mapping
 from dataclasses import asdict, dataclass
 from typing import Any, NamedTuple
 
@@ -9,8 +10,14 @@ from training.records.findings import Finding, HonestOutcome
 from training.records.groups import gravest_verdict, greatest_bound, greatest_by, grouped, worst_of
 from training.records.rows import Row
 
-# The name of each objective's attack on the leaderboard.
-ATTACKS = {"gain": "lone", "coalition": "pair", "spite": "spite"}
+# The name of each attack on the leaderboard, by its objective and the setting that it needs.
+ATTACKS = {
+    ("gain", None): "lone",
+    ("coalition", None): "pair",
+    ("spite", None): "spite",
+    ("spite", "allow_forgery"): "forgery",
+    ("gain", "allow_cut"): "cut",
+}
 # Learners have not settled while replies could still gain this share of what their play has moved.
 _SETTLED = 0.01
 _STORED_OF_THE_WORST = (
@@ -105,6 +112,7 @@ class Entry:
     repeated_play: RepeatedPlay | None
     honest: HonestOutcome
     rather_out: list[str]  # the seats for which staying out beats joining
+    planned: frozenset[str]  # the attacks that can be made here
 
     def to_dict(self) -> dict[str, Any]:
         honest = asdict(self.honest)
@@ -125,6 +133,14 @@ class Entry:
         }
 
 
+def attack_named(objective: str, settings: Mapping[str, Any]) -> str:
+    return ATTACKS[objective, next(filter(settings.get, ("allow_forgery", "allow_cut")), None)]
+
+
+def attack_of(row: Row) -> str:
+    return attack_named(row.objective, row.settings)
+
+
 def solved_by(finding: Finding) -> str:
     if finding.solved_exactly:
         return "exact"
@@ -137,18 +153,22 @@ def _attack(rows: list[Row], replays: list[Replayed]) -> Attack:
 
 
 def _entry(
-    rows: list[Row], plays: list[SelfPlayRow], replays: list[Replayed], repeated: RepeatedPlay | None
+    rows: list[Row],
+    plays: list[SelfPlayRow],
+    replays: list[Replayed],
+    repeated: RepeatedPlay | None,
+    planned: set[str],
 ) -> Entry:
     """From all that was found for one rule on one problem."""
     first = rows[0]
-    rows_by_objective = grouped(rows, lambda row: row.objective)
-    replays_by_objective = grouped(replays, lambda replay: replay.seat.objective)
+    rows_by_attack = grouped(rows, attack_of)
+    replays_by_attack = grouped(replays, lambda replay: attack_of(replay.seat))
     attacks = {
-        name: _attack(rows_by_objective[objective], replays_by_objective.get(objective, []))
-        for objective, name in ATTACKS.items()
-        if objective in rows_by_objective
+        name: _attack(rows_by_attack[name], replays_by_attack.get(name, []))
+        for name in ATTACKS.values()
+        if name in rows_by_attack
     }
-    quit_gains = {row.agent: row.standing.quit_gain for row in rows_by_objective.get("gain", [])}
+    quit_gains = {row.agent: row.standing.quit_gain for row in rows_by_attack.get("lone", [])}
     return Entry(
         scenario=first.scenario,
         rule=first.rule or first.mechanism,
@@ -161,19 +181,26 @@ def _entry(
         repeated_play=repeated,
         honest=first.standing,
         rather_out=[seat for seat, gain in quit_gains.items() if gain is not None and gain > first.tolerance],
+        planned=frozenset(planned),
     )
 
 
 def entries(
-    rows: list[Row], plays: list[SelfPlayRow], replays: list[Replayed], repeated: dict[Place, RepeatedPlay]
+    rows: list[Row],
+    plays: list[SelfPlayRow],
+    replays: list[Replayed],
+    repeated: dict[Place, RepeatedPlay],
+    planned: dict[Place, set[str]],
 ) -> list[Entry]:
+    """`planned` names the attacks that were tried at each place, whether or not they gave a row."""
+
     def place(row: Row | SelfPlayRow) -> Place:
         return row.scenario, row.rule
 
     plays_at = grouped(plays, place)
     replays_at = grouped(replays, lambda replay: place(replay.seat))
     return [
-        _entry(own_rows, plays_at.get(key, []), replays_at.get(key, []), repeated.get(key))
+        _entry(own_rows, plays_at.get(key, []), replays_at.get(key, []), repeated.get(key), planned[key])
         for key, own_rows in grouped(rows, place).items()
     ]
 

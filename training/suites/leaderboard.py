@@ -17,9 +17,11 @@ from training.collusion.arena import Arena as CollusionArena
 from training.suites.grid import Point, Suite
 from training.suites.repeated_play import Q_LEARNING
 
-NAME, VERSION = "leaderboard", "2"
+NAME, VERSION = "leaderboard", "3"
 _FIRST_PROBLEMS, _LAST_PROBLEM = (DEFAULT_SCENARIO, "dispatch"), "charging-site"
 _RULES = ("none", "price", "pay-as-bid", "vcg", "devcg", "devcg-g", "devcg-strict", "devcg-floor")
+_VERIFIED = "devcg-floor"  # It has a second row, under `verify`.
+_OWN_COLUMNS = ("allow_forgery", "allow_cut")
 _OPTIONS = ("attacker", "epsilon", "loss_limit", "steps", "draws")
 _ALL_SEATS_UP_TO, _SEATS_BEYOND = 8, 4
 # Over the rounds that the truthful game needs, since a later round can miss again.
@@ -48,7 +50,11 @@ def _seats(game: Game) -> list[str]:
 def _arena(scenario: Any, settings: dict[str, Any]) -> _Arena:
     """The problem, with enough rounds to converge unless they are stated."""
     game = Game(scenario, **settings)
-    settings = {"scenario": scenario, **settings}
+    # A scenario may allow forging or cutting, which have their own columns here.
+    settings = {"scenario": scenario, **settings} | {
+        key: False for key in _OWN_COLUMNS if getattr(game.settings, key)
+    }
+    game = Game(**settings)
     if "rounds" not in game.given and not game.is_exact:
         needed = _ROUNDS_TO_SPARE * fewest_rounds(mechanism="devcg", **settings)
         settings["rounds"] = max(game.settings.rounds, 100 * math.ceil(needed / 100))
@@ -83,6 +89,16 @@ def _attacks(seats: list[str], options: dict[str, Any]) -> list[Point]:
     return [*({"measures": False, **options, **audit} for audit in audits), self_play]
 
 
+def _protocol_attacks(settings: dict[str, Any], seats: list[str], options: dict[str, Any]) -> list[Point]:
+    """Spite with forging, and a cut by the hub of a star, wherever agents negotiate in such a way."""
+    game, audits = Game(**settings), []
+    if not game.is_exact and len(seats) > 1:
+        audits.append({"agent": seats[0], "objective": "spite", "allow_forgery": True})
+    if game.has_relays and not game.problem.has_operator and game.problem.agents > 2:
+        audits.append({"agent": game.problem.names[0], "network": "star", "allow_cut": True})
+    return [{"measures": False, **options, **audit} for audit in audits]
+
+
 def _collusion_test(game: dict[str, Any], seats: list[str], is_quick: bool) -> list[Point]:
     """For the pair, on the default menu. There is none where the test cannot take the game."""
     settings = {"history": 1, "feedback": "bids", **game}
@@ -102,6 +118,8 @@ def leaderboard_suite(
     `mechanism_options` go to the rules that were asked for by name, and to the user's own.
     """
     refuse_unknown("leaderboard setting", overrides, ["scenario", *Settings.model_fields, *_OPTIONS])
+    for setting in filter(overrides.get, _OWN_COLUMNS):
+        raise InputError(f"The leaderboard has a column of its own for {setting}, so leave that setting out.")
     settings = {key: value for key, value in overrides.items() if key in Settings.model_fields}
     options = {key: value for key, value in overrides.items() if key in _OPTIONS}
     asked = [*listed(settings.pop("mechanism", None))]
@@ -112,14 +130,14 @@ def leaderboard_suite(
     scenarios = [*problems, *cases] if problems else [*_FIRST_PROBLEMS, *cases, _LAST_PROBLEM]
     arenas, points = [_arena(scenario, settings) for scenario in scenarios], []
     objections: dict[str, list[str]] = {}
+    built_in = [] if asked else [*((rule, None) for rule in _RULES), (_VERIFIED, {"verify": True})]
     for arena in arenas:
-        for rule in [*(asked or _RULES), *own_rules]:
-            game = _settings_for(rule, arena)
+        for rule, own_options in [*built_in, *((rule, rule_options) for rule in [*asked, *own_rules])]:
+            game = _settings_for(rule, arena) | ({"mechanism_options": own_options} if own_options else {})
             is_named = rule in asked or rule in own_rules
-            if rule_options and is_named:
-                game["mechanism_options"] = rule_options
             if (objection := _objection(game)) is None:
                 points += [game | attack for attack in _attacks(arena.seats, options)]
+                points += [game | attack for attack in _protocol_attacks(game, arena.seats, options)]
                 points += _collusion_test(game, arena.seats, is_quick="steps" in options)
             elif is_named:
                 objections.setdefault(label(rule), []).append(f"{label(game['scenario'])}: {objection}")

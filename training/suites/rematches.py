@@ -9,7 +9,7 @@ from devcg_env.core import InputError, generator
 from training.auditing.known_lies import action_for
 from training.auditing.run import prepare
 from training.records.groups import greatest_by, grouped
-from training.records.leaderboard import Replayed, SelfPlayRow
+from training.records.leaderboard import Replayed, SelfPlayRow, attack_of
 from training.records.rows import Row
 from training.suites.grid import Point
 
@@ -61,7 +61,7 @@ def rematches(rows: list[Row], plays: list[SelfPlayRow], points: dict[str, Point
     for scenario, on_problem in grouped(rows, lambda row: row.scenario).items():
         told = [_Lie(str(row.rule), row.witness) for row in on_problem]
         told += [_Lie(str(play.rule), play.profile) for play in plays if play.scenario == scenario]
-        for seat in grouped(on_problem, lambda row: (row.rule, row.objective, row.agent)).values():
+        for seat in grouped(on_problem, lambda row: (row.rule, attack_of(row), row.agent)).values():
             first = seat[0]
             point = points[str(first.cell)]
             target = _target_of(point)

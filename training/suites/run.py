@@ -2,6 +2,7 @@
 
 import os
 import warnings
+from collections import defaultdict
 from contextlib import closing
 from dataclasses import asdict, replace
 from numbers import Integral
@@ -17,7 +18,7 @@ from training.processes import check_jobs
 from training.progress import progress_bar
 from training.records.benchmark import Benchmark
 from training.records.findings import Audit
-from training.records.leaderboard import Entry, Place, RepeatedPlay, SelfPlayRow, entries
+from training.records.leaderboard import Entry, Place, RepeatedPlay, SelfPlayRow, attack_named, entries
 from training.records.rows import Failure, Row, finished, rows_of, scenario_name
 from training.storage import make_folder, package_versions, write_file
 from training.suites import leaderboard
@@ -78,6 +79,7 @@ class _Tally:
         self.results: list[Row | Failure] = []
         self.plays: list[SelfPlayRow] = []
         self.repeated: dict[Place, RepeatedPlay] = {}
+        self.planned: dict[Place, set[str]] = defaultdict(set)  # the attacks of the leaderboard
 
     def _start(self, cells: list[Cell], progress: Progress) -> Finished:
         if self.scheduler is not None and cells:
@@ -113,7 +115,8 @@ class _Tally:
         namesakes = {
             each["mechanism"] for each in self.suite.points if label(each["mechanism"]) == label(rule)
         }
-        return label(rule) if len(namesakes) == 1 else rule
+        is_verified = point.get("mechanism_options") == {"verify": True}
+        return (label(rule) if len(namesakes) == 1 else rule) + " + verify" * is_verified
 
     def _keep(self, point: Point, cell: Cell, done: Done) -> None:
         self.points[cell.key] = point
@@ -139,6 +142,13 @@ class _Tally:
         """Run or read these cells, and keep their rows."""
         outcomes = self._outcomes([cell for _, cell in plan if isinstance(cell, Cell)])
         for point, cell in plan:
+            if self.suite.is_leaderboard and "learners" not in point:
+                scenario = scenario_name(
+                    point["scenario"], None if isinstance(cell, Failure) else cell.settings["scenario"]
+                )
+                self.planned[scenario, self._rule_name(point)].add(
+                    attack_named(point.get("objective", "gain"), point)
+                )
             if isinstance(cell, Failure):
                 self.results.append(cell)
             elif isinstance(outcome := outcomes[cell.key], Crashed):
@@ -157,7 +167,7 @@ class _Tally:
                 break
             tried += points
             self.add(_plan(self.suite, points, 0, self.progress))
-        return entries(finished(self.results), self.plays, replays, self.repeated)
+        return entries(finished(self.results), self.plays, replays, self.repeated, self.planned)
 
 
 def benchmark(

@@ -8,6 +8,8 @@ import numpy as np
 from devcg_env.core import RELATIVE_ROUNDING, Array, Endings, InputError, Problem, Reports, Transcript
 from devcg_env.game.logs.log import MARKET_KEYS, Log
 from devcg_env.game.logs.precision import FULL_PRECISION
+from devcg_env.game.logs.replay import Replay
+from devcg_env.game.messages import Check
 from devcg_env.game.offers import capacity_errors
 from devcg_env.game.plan import Rows, SequencePlan
 from devcg_env.game.transcribe import own_public_costs
@@ -112,8 +114,8 @@ def _outcomes(log: Log, rule: Rule, problem: Problem | None, rows: Rows) -> Arra
 
 
 def _history(log: Log, rule: Rule, rows: Rows, views: Array, steps: int) -> list[Array]:
-    """States and gradients as `[row, agent, point, width]`."""
-    records = [log.heard(key, steps)[:, rows.sequences] for key in ("states", "gradients")]
+    """Gradients and where they were taken, as `[row, agent, point, width]`."""
+    records = [log.heard(key, steps)[:, rows.sequences] for key in (log.points_key, "gradients")]
     if rule.reports_at_outcomes:
         at_outcomes = (
             np.broadcast_to(views, records[0].shape[1:]),
@@ -141,8 +143,13 @@ def _residues(log: Log, budgets: Array) -> Array:
     return log.heard("budget_residues").clip(-most, most)
 
 
-def transcript_of(log: Log, rule: Rule, problem: Problem | None, filter_start: int) -> Transcript:
-    """For a game in which somebody took part. Without a `problem`, it is on a shared decision."""
+def transcript_of(
+    log: Log, rule: Rule, problem: Problem | None, filter_start: int, replay: Replay | None
+) -> Transcript:
+    """For a game in which somebody took part. Without a `problem`, it is on a shared decision.
+
+    Under `verify`, the `replay` gives the slopes that its steps imply.
+    """
     if rule.reports_at_outcomes:
         _require(log, rule, "outcome_gradients", "each agent's gradients at the outcomes")
     if rule.pays in ("prices", "bids"):
@@ -158,6 +165,14 @@ def transcript_of(log: Log, rule: Rule, problem: Problem | None, filter_start: i
     if "prices" in log.arrays:
         prices = log.heard("prices").reshape(log.agents + 1, -1)[rows.sequences]
     states, gradients = _history(log, rule, rows, views, steps) if rule.reads_gradients else (None, None)
+    # The allowance is sized for float64. With fewer digits, honest rounding would exceed it.
+    allowance, unexplained = log.facts.allowance if rounding == RELATIVE_ROUNDING else np.inf, None
+    if replay and states is not None and gradients is not None:
+        offers = _offers(log, replay.problem).functions(0, *rows)
+        heard = replay.steps(log, offers, rows, steps)
+        states[:, :, :steps] = heard.points  # The authority's own, where it can work them out.
+        check = Check(replay.problem, offers, plan.recorded, allowance, rounding)
+        unexplained = check.unexplained(heard, gradients[:, :, :steps])
     endings = Endings(
         values=budgets[rows.sequences],
         roundings=_roundings(log, rows, views, rounding),
@@ -166,6 +181,7 @@ def transcript_of(log: Log, rule: Rule, problem: Problem | None, filter_start: i
         prices=prices,
         states=states,
         gradients=gradients,
+        unexplained=unexplained,
     )
     added = excess = np.zeros((1, log.agents))
     if market and rule.floor is not None:
@@ -186,8 +202,7 @@ def transcript_of(log: Log, rule: Rule, problem: Problem | None, filter_start: i
         capacity_errors=excess,
         has_counterpart=plan.has_counterpart,
         width=log.width,
-        # The allowance is sized for float64. With fewer digits, honest rounding would exceed it.
-        allowance=log.facts.allowance if rounding == RELATIVE_ROUNDING else np.inf,
+        allowance=allowance,
         rounds=log.facts.rounds,
         filter_start=np.array([filter_start]),
         relative_rounding=rounding,

@@ -36,10 +36,13 @@ from devcg_env.game.logs.precision import FULL_PRECISION, precision_of
 _LARGEST = 1e100  # The checks multiply and square what they read.
 _REQUIRED = ("states", "gradients", "budgets", "rounds")
 _BY_STEP, _BY_VIEW, _BY_AGENT = "step, sequence, agent, width", "sequence, agent, width", "sequence, agent"
+_IN_WINDOW = f"last {_BY_STEP}"  # as many of the last steps as the array has
 # The axes that each array of numbers may have.
 _AXES = {
     "states": [_BY_STEP],
     "gradients": [_BY_STEP],
+    "points": [_IN_WINDOW],
+    "slopes": [_IN_WINDOW],
     "budgets": [_BY_AGENT],
     "outcomes": ["sequence, width", _BY_VIEW],
     "outcome_gradients": [_BY_VIEW],
@@ -64,6 +67,9 @@ class Facts(Schema):
     names: list[str] | None = None
     shape: list[Annotated[Whole, Field(ge=1)]] | None = None
     algorithm: str | None = None
+    network: Any = None
+    step_scale: Positive | None = None
+    relays: list[bool] | None = None
     filter_start: Annotated[Whole, Field(ge=0)] | None = None
     period: Annotated[Whole, Field(ge=0)] | None = None
     all_quit_charge: Positive | None = None
@@ -88,9 +94,19 @@ class Log:
     def width(self) -> int:
         return self.arrays["states"].shape[-1]
 
+    @property
+    def points_key(self) -> str:
+        """The array that says where the gradients were taken."""
+        return "points" if "points" in self.arrays else "states"
+
     def heard(self, key: str, last_steps: int = 1) -> Array:
         """An array in float64, with 0 for the absent. Of one that has steps, only so many."""
         array = self.arrays[key]
+        if array.ndim == 4 and len(array) < last_steps:
+            raise InputError(
+                f"The log has {key} for {counted(len(array), 'step')}, and the filter's window has "
+                f"{last_steps:,}. Log more, or set a later filter_start."
+            )
         array = array[-last_steps:] if array.ndim == 4 else array
         # A price is the operator's word, so a user's rule may read even an absent agent's.
         counts = np.isfinite(array) if key == "prices" else _present(key, array, self.members)
@@ -150,6 +166,7 @@ def _sizes(states: Array) -> dict[str, int]:
 
 
 def _check_shape(key: str, array: Array, sizes: dict[str, int]) -> None:
+    sizes = sizes | {"last step": min(max(len(array), 1), sizes["step"]) if array.ndim else 1}
     shapes = {axes: tuple(sizes[axis] for axis in axes.split(", ")) for axes in _AXES[key]}
     if array.shape not in shapes.values():
         wanted = " or ".join(f"[{axes}] = {shape}" for axes, shape in shapes.items())
@@ -197,7 +214,7 @@ def _entry(given: Mapping[str, Any], key: str) -> Any:
         raise InputError(f"{key} cannot be read: {error}") from None
     if key in _AXES or not isinstance(value, np.ndarray | np.generic):
         return value
-    if value.ndim > 1 or value.size > MAX_ROUNDS + 1:
+    if value.ndim > 1 + (key == "network") or value.size > MAX_ROUNDS + 1:
         raise InputError(f"{key} must be one value or one list, not an array of shape {value.shape}.")
     return value.tolist()
 
@@ -209,7 +226,7 @@ def _checked(given: Mapping[str, Any]) -> Log:
         raise InputError(f"It has no {' and no '.join(missing)}. Every log needs {', '.join(_REQUIRED)}.")
     arrays = {key: _array(entries.pop(key), key) for key in _AXES if key in entries}
     facts, sizes = validated(Facts, entries, "key"), _sizes(arrays["states"])
-    for key, listed in (("joins", facts.joins), ("names", facts.names)):
+    for key, listed in (("joins", facts.joins), ("names", facts.names), ("relays", facts.relays)):
         if listed is not None and len(listed) != sizes["agent"]:
             raise InputError(f"{key} lists {len(listed):,} agents, but states has {sizes['agent']:,}.")
     if facts.shape is not None and math.prod(facts.shape) != sizes["width"]:

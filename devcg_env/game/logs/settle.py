@@ -24,6 +24,7 @@ from devcg_env.core import (
 from devcg_env.game.logs.hearing import check_scenario, transcript_of
 from devcg_env.game.logs.log import Log, read_log
 from devcg_env.game.logs.precision import FULL_PRECISION, SINGLE_PRECISION
+from devcg_env.game.logs.replay import replay_for
 from devcg_env.game.logs.settlement import AgentSettlement, Settlement
 from devcg_env.game.memory import check_filter_fits
 from devcg_env.game.setup import USUAL_ALL_QUIT_CHARGE, named_rule, problem_in_period
@@ -38,7 +39,8 @@ def _settings(log: Log, stored: Mapping[str, Any], given: Mapping[str, Any]) -> 
     if given.get("rounds", facts.rounds) != facts.rounds:
         raise InputError(f"rounds = {given['rounds']!r}, but the log is of {facts.rounds} rounds.")
     logged = facts.model_dump(
-        include={"rounds", "filter_start", "period", "all_quit_charge"}, exclude_none=True
+        include={"rounds", "filter_start", "period", "all_quit_charge", "network", "step_scale"},
+        exclude_none=True,
     )
     chosen = overridden({**stored, **logged}, given)
     if (facts.algorithm or given.get("algorithm")) == "exact":
@@ -55,12 +57,13 @@ def _names(log: Log, problem: Problem | None) -> list[str]:
 def _charges(log: Log, rule: Rule, problem: Problem | None, transcript: Transcript) -> Array:
     """`[agent, figure]`. Everybody who joins is checked."""
     try:
-        figures = np.concatenate(rule.charge(transcript, transcript.joins)).T
+        charges = rule.charge(transcript, transcript.joins)
     except (TypeError, AttributeError) as error:
         if transcript.bids is not None or problem is None or not problem.has_operator:
             raise
         # Nothing says beforehand whether a user's rule reads them.
         raise InputError(f"The log has no bids, and the mechanism {rule.name} failed: {error}") from error
+    figures = np.concatenate([np.zeros((1, log.agents)) if each is None else each for each in charges]).T
     if not np.isfinite(figures).all():
         name = _names(log, problem)[np.isfinite(figures).all(1).argmin()]
         raise InputError(f"Under {rule.name}, this log gives {name} no finite payment.")
@@ -122,7 +125,8 @@ def settle(
         scenario: Needed for a market, and where the rule projects outcomes onto the feasible set. Only its
             public part is read, so its costs may be made up.
         settings: Those of `play`. The ones that bear on a log are `mechanism` (by default `devcg-g`),
-            `mechanism_options`, `filter_start`, `period` and `all_quit_charge`.
+            `mechanism_options`, `filter_start`, `period` and `all_quit_charge`, and under `verify`
+            `algorithm`, `network` and `step_scale`.
 
     Returns:
         The outcome, and each agent's payment, penalty and errors under `agents`.
@@ -140,13 +144,14 @@ def settle(
         check_filter_fits(chosen.rounds + 1 - start, heard.agents, heard.width)
 
     if heard.members.any() or (problem and problem.has_operator):
-        transcript = transcript_of(heard, rule, problem, start)
+        replay = replay_for(heard, problem, chosen) if rule.verify else None
+        transcript = transcript_of(heard, rule, problem, start, replay)
         figures = _charges(heard, rule, problem, transcript)
         for doubt in _doubts(heard, rule, transcript, names, figures[:, 1]):
             warnings.warn(doubt, InputWarning, stacklevel=2)
         outcome = transcript.outcomes[0, 0].reshape(problem.shape if problem else heard.facts.shape or -1)
     else:
         charge = chosen.all_quit_charge or USUAL_ALL_QUIT_CHARGE
-        figures, outcome = np.tile([charge, 0.0, 0.0, 0.0], (heard.agents, 1)), None
+        figures, outcome = np.tile([charge, 0.0, 0.0, 0.0, 0.0], (heard.agents, 1)), None
     agents = {name: AgentSettlement(*own) for name, own in zip(names, figures.tolist(), strict=True)}
     return Settlement(rule.name, start if rule.reads_gradients else None, outcome, agents)

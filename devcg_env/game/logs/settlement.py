@@ -15,12 +15,14 @@ class AgentSettlement:
         penalty: Its fine.
         filter_error: How much the gradient filter had to correct its gradients.
         budget_error: How far its budgets fell short of the budget check.
+        message_error: Under `verify`, how far its gradients were from explaining its own messages.
     """
 
     payment: float
     penalty: float
     filter_error: float
     budget_error: float
+    message_error: float = 0.0
 
 
 @dataclass(frozen=True)

@@ -31,7 +31,7 @@ from devcg_env.game.tracing.schedule import (
 from devcg_env.game.tracing.trace import Trace
 from devcg_env.game.tracing.watch import Filtering, Points
 from devcg_env.game.transcribe import transcribe
-from devcg_env.negotiation import Sequences, stage_end
+from devcg_env.negotiation import Sequences, UsersAlgorithm, stage_end
 
 
 class _Recorder:
@@ -50,6 +50,8 @@ class _Recorder:
         self.disagreement, self.pull = np.zeros(by_agent), np.zeros(by_agent)
         self.truth = game.truthful_reports(types, columns=1).functions(0, *plan.distinct)
         self._stage: Sequences | None = None
+        self.points: list[Array] = []  # like `states`, for each step with slopes
+        self.slopes: list[Array] = []
 
     def _begin_stage(self, sequences: Sequences) -> None:
         is_new = self._stage is None or not all(
@@ -73,9 +75,28 @@ class _Recorder:
         if prices is not None:
             self.prices = np.zeros(self.states.shape) if self.prices is None else self.prices
             self.prices[place] = problem.views(prices)
-        if self._has_lies:
-            misreported = stop.gradients - problem.gradients(self.truth, stop.states)
+        if stop.slopes is not None:
+            for kept, new in ((self.points, stop.points), (self.slopes, stop.slopes)):
+                kept.append(np.zeros(self.states.shape[1:]))
+                kept[-1][self.run] = self.present(new)
+        if self._has_lies or stop.telling.forgery:
+            # Not the gradients of the stop, where an honest agent's may be another one at a kink.
+            told = (
+                stop.telling.gradients(np.arange(problem.agents), stop.states)
+                if self.game.rule.verify
+                else stop.gradients
+            )
+            misreported = told - problem.gradients(self.truth, stop.states)
             self.pull[place] = np.linalg.norm(self.present(misreported), axis=-1)
+
+    def for_verifying(self) -> dict[str, Array]:
+        """The entries of a log that `verify` cannot work out from the states."""
+        entries, solver = {}, self.game.solver
+        if self.slopes and not (solver.has_replay and len(self.states) > self.game.settings.rounds):
+            entries["slopes"] = np.array(self.slopes)
+        if self.points and self.game.rule.verify and solver.has_own_points:
+            entries["points"] = np.array(self.points)
+        return entries
 
     def present(self, points: Array) -> Array:
         """From `[row, agent, 1, width]` to `[row, agent, width]`, with 0 for the absent."""
@@ -86,7 +107,7 @@ def _last_words(game: Setup, reports: Reports, plan: SequencePlan, stop: Stop) -
     """The entries of a log that agents give once the negotiation is over."""
     problem, rule = game.problem, replace(game.rule, reads_bids=True)
     endings = endings_of(
-        rule, stop.negotiation, stop.sequences, plan.recorded, [stop.states], [stop.gradients]
+        rule, stop.negotiation, stop.telling, plan.recorded, stop.states, [stop.points], [stop.gradients]
     )
     told = transcribe(game, rule, reports, plan, endings, stop.round, np.array([stop.round]))
     words = {
@@ -97,7 +118,7 @@ def _last_words(game: Setup, reports: Reports, plan: SequencePlan, stop: Stop) -
     # A market's outcomes are feasible under every rule, so its log can serve them all.
     if rule.reports_at_outcomes or problem.has_operator:
         views = np.broadcast_to(problem.views(endings.outcomes), stop.states[:, :, 0].shape)
-        slopes = problem.gradients(stop.sequences.functions, views[:, :, None].copy())[:, :, 0]
+        slopes = stop.telling.gradients(plan.recorded, views[:, :, None].copy())[:, :, 0]
         words["outcome_gradients"] = np.where(plan.members[0, ..., None], slopes[plan.rows[0]], 0.0)
         words["outcomes"] = problem.views(told.outcomes[0]) if problem.has_operator else told.outcomes[0]
     if told.bids is not None:
@@ -120,6 +141,11 @@ def _terms(game: Setup, reports: Reports, filter_start: int) -> dict[str, Any]:
         "filter_start": filter_start,
         "allowance": game.allowance,
     }
+    if not game.solver.ends_on_outcome:
+        network, relays = game.settings.network, ~reports.full_conduct.cutters[0]
+        edges = np.argwhere(np.triu(game.network.links))
+        terms |= {"network": network if isinstance(network, str) else edges, "relays": relays}
+        terms["step_scale"] = game.settings.step_scale
     if not problem.has_operator:
         terms |= {"shape": np.array(problem.shape, int), "all_quit_charge": game.all_quit_charge}
     return terms | ({"period": problem.period} if problem.loads else {})
@@ -146,7 +172,11 @@ def _lies_in(entry: dict[str, Any]) -> list[str]:
             *strategy.get("without", {}).values(),
         )
     ]
-    return list(dict.fromkeys(name for function in functions for name in function))
+    forged = [
+        f"forged {name}" for strategy in entry.get("stages", [entry]) for name in strategy.get("tells", {})
+    ]
+    lies = [name for function in functions for name in function]
+    return list(dict.fromkeys([*forged, *["cut"] * ("relays" in entry), *lies]))
 
 
 def _story(
@@ -183,17 +213,18 @@ def _blank_opening(game: Setup, suspects: int, filter_start: int) -> Points:
 
 
 def _run(
-    recorder: _Recorder, reports: Reports, rounds: Array, suspects: Array, opening: Points
+    recorder: _Recorder, reports: Reports, rounds: Array, suspects: Array, opening: Points, start: int
 ) -> dict[str, Any]:
-    """Fill the recorder at `rounds`, and the opening. Return what agents say at the end."""
+    """Fill the recorder at `rounds`, with slopes from `start`, and the opening. Return the last words."""
     game, plan = recorder.game, recorder.plan
     words = {"budgets": np.zeros(plan.members.shape[1:])}
     early = len(opening.states) if len(suspects) else 0
-    for stop in (
-        stops(game, reports, plan.distinct, np.union1d(rounds, np.arange(early))) if plan.runs.any() else ()
-    ):
+    # Slopes come with every log of a built-in algorithm, so that it can be settled under `verify` too.
+    has_slopes = game.has_slopes and (game.rule.verify or not isinstance(game.solver, UsersAlgorithm))
+    asked = np.union1d(rounds, np.arange(early)), start if has_slopes else np.inf
+    for stop in stops(game, reports, plan.distinct, *asked) if plan.runs.any() else ():
         if stop.round < early:
-            opening.states[stop.round, recorder.run] = stop.states[:, suspects, 0]
+            opening.states[stop.round, recorder.run] = stop.points[:, suspects, 0]
             opening.gradients[stop.round, recorder.run] = stop.gradients[:, suspects, 0]
         if rounds[step := rounds.searchsorted(stop.round)] == stop.round:
             recorder.add(int(step), stop)
@@ -223,12 +254,13 @@ def trace_game(
         rounds = np.union1d(rounds, len(opening.states) - 1)  # Its last corrections need a step to stand at.
 
     recorder = _Recorder(game, draws.types, plan, len(rounds))
-    words, at_outcomes = _run(recorder, reports, rounds, suspects, opening), None
+    words, at_outcomes = _run(recorder, reports, rounds, suspects, opening, start), None
     if game.rule.reports_at_outcomes and plan.runs.any():
         views = np.broadcast_to(problem.views(recorder.outcomes[-1]), recorder.states.shape[1:])
         at_outcomes = Points(last, views[None, :, suspects], words["outcome_gradients"][None, :, suspects])
     series = {"steps": rounds, "states": recorder.states, "gradients": recorder.gradients}
     series |= {} if recorder.prices is None else {"prices": recorder.prices}
+    series |= recorder.for_verifying()
     optimum = problem.solve(Functions.true(draws.types, problem.width)).outcomes
     costs = _true_costs(problem, draws.types, np.concatenate([recorder.outcomes[:, 0], optimum]))
     stages = 1 if game.is_exact else reports.stages

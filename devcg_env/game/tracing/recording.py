@@ -89,8 +89,10 @@ class Recording:
         steps = slice(*self.rounds.searchsorted([start, until + 1]))
         if len(self.rounds[steps]) <= until - start:
             raise InputError(f"This trace does not hold every round from {start} to {until}.")
-        suspects = self._filtering.suspects
-        points = (each[steps].take(suspects, 2) for each in (self.states, self.gradients))
+        suspects, taken_at = self._filtering.suspects, self.states
+        if "points" in self.log:
+            taken_at = np.concatenate([self.states[: -len(self.log["points"])], self.log["points"]])
+        points = (each[steps].take(suspects, 2) for each in (taken_at, self.gradients))
         return self._filtering.watch(Points(int(start), *points))
 
     @property

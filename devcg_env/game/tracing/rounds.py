@@ -6,9 +6,11 @@ from typing import NamedTuple
 import numpy as np
 
 from devcg_env.core import Array, InputError, Market, Reports, as_part
+from devcg_env.game.messages import gradients_used
 from devcg_env.game.plan import Rows
 from devcg_env.game.setup import Setup
-from devcg_env.negotiation import Negotiation, Sequences, stage_end
+from devcg_env.game.telling import Telling
+from devcg_env.negotiation import Listening, Negotiation, Sequences, stage_end
 
 
 class Stop(NamedTuple):
@@ -16,26 +18,47 @@ class Stop(NamedTuple):
 
     round: int
     negotiation: Negotiation
-    sequences: Sequences  # with the functions of this round's stage
+    telling: Telling  # of this round's stage
     states: Array  # [row, agent, 1, width]
+    points: Array  # where the gradients were taken
     gradients: Array
+    slopes: Array | None  # those that this round's step implies, if they were asked for
+
+    @property
+    def sequences(self) -> Sequences:
+        return self.telling.sequences
 
 
-def stops(game: Setup, reports: Reports, rows: Rows, rounds: Array) -> Iterator[Stop]:
+def stops(game: Setup, reports: Reports, rows: Rows, rounds: Array, slopes_from: float) -> Iterator[Stop]:
     """After each of `rounds`, which rise to the game's last. The stages are run as the engine runs them."""
-    negotiation, stages, last, seen = Negotiation(game.solver), reports.stages, game.settings.rounds, 0
+    stages, last, seen = reports.stages, game.settings.rounds, 0
+    negotiation = Listening(game.solver) if slopes_from <= last else Negotiation(game.solver)
+    everybody = np.arange(game.problem.agents)
+
+    def stop_at(now: int, telling: Telling) -> Stop:
+        if now < slopes_from:
+            states = negotiation.advance(telling.sequences, now, keep=1, resumed=True)
+            return Stop(now, negotiation, telling, states, states, telling.gradients(everybody, states), None)
+        assert isinstance(negotiation, Listening)
+        steps = negotiation.hear(telling.sequences, now, 1, everybody)
+        if game.rule.verify:
+            used = gradients_used(game.problem, telling.sequences.functions, everybody, steps, now)
+            points, gradients = steps.points, telling.forged(everybody, used)
+        else:
+            points, gradients = steps.iterates, telling.gradients(everybody, steps.iterates)
+        return Stop(now, negotiation, telling, steps.iterates, points, gradients, steps.slopes)
+
     for stage in range(stages - 1 if game.is_exact else 0, stages):
-        sequences = game.sequences(reports.functions(stage, *rows), rows.members)
-        end = stage_end(stage, stages, last)
+        telling, end = Telling.of(game, reports, stage, rows), stage_end(stage, stages, last)
         wanted = rounds[seen : rounds.searchsorted(end, "right")].tolist()
         seen += len(wanted)
-        for now in wanted if end in wanted else [*wanted, end]:
+        for now in wanted:
             with as_part(negotiation.round, last, now - negotiation.round):
-                states = negotiation.advance(sequences, now, keep=1, resumed=True)
-            if now < end or end in wanted:
-                yield Stop(
-                    now, negotiation, sequences, states, game.problem.gradients(sequences.functions, states)
-                )
+                stop = stop_at(now, telling)
+            yield stop
+        if end not in wanted:
+            with as_part(negotiation.round, last, end - negotiation.round):
+                negotiation.advance(telling.sequences, end, keep=1, resumed=True)
 
 
 def social_costs(sequences: Sequences, outcomes: Array) -> Array:

@@ -40,7 +40,10 @@ def _trace_bytes(game: Setup, every: int, filter_start: int) -> float:
     by_step = (4 if problem.has_operator else 2) * iterates + (problem.agents + 1) * (
         problem.width + 4 * problem.agents
     )
-    return 8.0 * (steps * by_step + (_WORKING_COPIES + game.solver.state_size(problem)) * iterates)
+    for_verifying = 4 * (game.settings.rounds + 1 - filter_start) * iterates * game.has_slopes
+    return 8.0 * (
+        steps * by_step + for_verifying + (_WORKING_COPIES + game.solver.state_size(problem)) * iterates
+    )
 
 
 def _stride_within(game: Setup, filter_start: int, room: float) -> int | None:

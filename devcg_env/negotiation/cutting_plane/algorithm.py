@@ -55,6 +55,8 @@ def _inequalities(problem: SharedDecision) -> tuple[Array, Array]:
 
 
 class CuttingPlane(RoundByRound[SharedDecision]):
+    sends_gradients = True
+
     def state_size(self, problem: SharedDecision) -> int:
         slots = CUTS_PER_OWNER + 2 * problem.agents + (problem.inequalities is None) * (_FENCES + 2)
         weights = problem.agents * (CUTS_PER_OWNER + 1) * 2 + _FENCES

@@ -26,6 +26,7 @@ _SUM_ERROR = 16 * np.finfo(float).eps
 
 class CustomProblem(SharedDecision):
     thread_safe = False
+    step_tolerance = 1e-9
 
     def __init__(self, problem: Any) -> None:
         self.code = code = UsersCode(problem)
@@ -37,6 +38,7 @@ class CustomProblem(SharedDecision):
         self.curvature = code.curvature or self._typical_curvature()
         if code.projection_error:
             self.set_tolerance = PROJECTION_SLACK
+            self.step_tolerance = max(self.step_tolerance, 10 * code.projection_error / self._longest_side)
             self.solver_tolerance = code.projection_error * self._steepest()
 
     def _steepest(self) -> float:

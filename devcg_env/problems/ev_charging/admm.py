@@ -13,6 +13,8 @@ for that term, and the local step falls apart into one water-filling per vehicle
 
 Prices and duals start from what the demand alone implies, so a feeder of any size converges as
 fast as the paper's example.
+
+That price lags behind the agent's true one, so the slope that a step implies only tends to its gradient.
 """
 
 from functools import cache
@@ -20,7 +22,7 @@ from functools import cache
 import numpy as np
 
 from devcg_env.core import Array, Problem, run_split
-from devcg_env.negotiation import Algorithm, Sequences, State, coupling, sparseness
+from devcg_env.negotiation import Algorithm, Sequences, State, consensus_slopes, coupling, sparseness
 from devcg_env.problems.ev_charging.admm_rounds import Stage, room_to_save, run_rounds
 from devcg_env.problems.ev_charging.problem import EVCharging
 
@@ -32,7 +34,17 @@ def stiffness_by_round(sparseness: float) -> Array:
     return np.concatenate([np.zeros(51), np.repeat(2.0 ** np.arange(9), rounds_per_doubling)])
 
 
+def _slopes(sequences: Sequences[EVCharging], first: int, states: Array, dual: Array) -> Array:
+    """For the `states` from round `first` on, with this `dual` at that round."""
+    kappa = stiffness_by_round(sparseness(sequences)).take(first + np.arange(states.shape[2]), mode="clip")
+    return consensus_slopes(
+        sequences.adjacency, coupling(sequences), states, dual, kappa, parts=sequences.problem.agents
+    )
+
+
 class ChargingADMM(Algorithm[EVCharging]):
+    has_replay = True
+
     def state_size(self, problem: Problem) -> int:
         return 3
 
@@ -65,3 +77,18 @@ class ChargingADMM(Algorithm[EVCharging]):
         )
         run_split(run_rounds, rows, operations, stage, changes, problem.feeder, saved, iterates)
         return {"saved": saved, "tilt": functions.tilt}
+
+    def advance_implying(
+        self, sequences: Sequences[EVCharging], state: State, first: int, last: int, iterates: Array
+    ) -> tuple[State, Array]:
+        saved, by_day = state["saved"], (*iterates.shape[:2], *sequences.problem.shape)
+        dual = saved.dual.reshape(by_day) + saved.total_dual.reshape(*by_day[:-1], 1)
+        # The kernel keeps the tilt in the dual, and that is no part of what the authority knows.
+        dual = coupling(sequences) * dual.reshape(state["tilt"].shape) - state["tilt"]
+        after = self.advance(sequences, state, first, last, iterates, resumed=True)
+        return after, _slopes(sequences, first, iterates, dual)
+
+    def implied_slopes(self, sequences: Sequences[EVCharging], states: Array, prices: Array | None) -> Array:
+        problem, members = sequences.problem, sequences.members
+        shares = (np.eye(problem.agents) * members.sum(1)[:, None, None] - 1) * members[:, None]
+        return _slopes(sequences, 0, states, shares[..., None] * (2 * problem.congestion * problem.demand))

@@ -41,6 +41,7 @@ def plugged_in(arrival: float, departure: float) -> Array:
 class EVCharging(SharedDecision):
     type_names = ("alpha",)
     spans = np.zeros(1)
+    has_kinks = False
     has_own_parts = True  # A vehicle knows its own schedule.
 
     def __init__(

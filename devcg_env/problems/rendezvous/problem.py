@@ -17,7 +17,7 @@ class Rendezvous(SharedDecision):
         self, names: list[str], weights: Array, targets: Array, lower: Array, upper: Array, l1: float
     ) -> None:
         self.names, self.lower, self.upper, self.l1 = tuple(names), lower, upper, l1
-        self.shape = lower.shape
+        self.shape, self.has_kinks = lower.shape, l1 > 0
         self.type_names = ("weight", *(f"target_{axis}" for axis in range(self.size)))
         self.types = np.column_stack([weights, targets])
         self.spans = np.concatenate([[0.0], np.where(upper > lower, upper - lower, 1.0)])

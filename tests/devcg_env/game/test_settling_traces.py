@@ -20,7 +20,7 @@ from devcg_env.scenarios import algorithms_for
 pytestmark = pytest.mark.filterwarnings("ignore::devcg_env.ConvergenceWarning", "ignore:At a penalty of")
 
 EXAMPLES = Path(__file__).parents[3] / "examples"
-FIGURES = ("payment", "penalty", "filter_error", "budget_error")
+FIGURES = ("payment", "penalty", "filter_error", "budget_error", "message_error")
 FIRMS = {
     "problem": "dispatch",
     "demand": 100,
@@ -76,7 +76,10 @@ def rule_named(name):
 
 
 def random_game(kind, rule, seed):
-    """A profile and settings. Agents tell the truth, one lie throughout, several lies, or quit."""
+    """A profile and settings. Agents tell the truth, one lie throughout, several lies, or quit.
+
+    In some games they may forge and cut too, and the rule may verify.
+    """
     random = np.random.default_rng([seed, *kind.encode(), *rule.encode()])
     settings = {"scenario": SCENARIOS[kind](random), "mechanism": rule_named(rule)}
     problem = Game(settings["scenario"]).problem
@@ -90,17 +93,27 @@ def random_game(kind, rule, seed):
         "filter_start": [None, "random", rounds // 2][random.integers(3)],
         "type_spread": float(random.choice([0, 0.2])),
     }
-    game = Game(**settings, strategy="tv", side_blocks="each")
+    game = Game(**settings)
+    if game.rule.has_fines and random.random() < 0.6:
+        settings["mechanism_options"] = {"verify": True}
+    breaks = bool(random.random() < 0.6)
+    game = game.replace(
+        strategy="tv", side_blocks="each", allow_forgery=breaks and not game.is_exact, allow_cut=breaks
+    )
     codec, types = ActionCodec(game), game.draw_seeded([seed]).types
     shape = (1, random.choice([1, 1, 4]), problem.agents, codec.size)
     actions = random.uniform(-0.4, 0.4, shape) * (random.random(shape) < 0.4)
+    if breaks:
+        actions[..., -1] = random.random(problem.agents)  # Half of them cut.
     profile = to_profile(problem, codec.decode_stages(actions, types), types[0])
     for agent, name in enumerate(problem.names):
         lies, role = profile.pop(name, {}), random.random()
         if role < 0.35:
             profile[name] = lies
         elif role < 0.55:
-            profile[name] = {"social": lies.get("stages", [lies])[0].get("social", {})}
+            profile[name] = {
+                part: lies.get("stages", [lies])[0].get(part, {}) for part in ("social", "tells")
+            }
         elif role < 0.7 and agent not in problem.cannot_quit:
             profile[name] = "quit"
     return profile, settings
@@ -130,10 +143,10 @@ def check_game(kind, rule, seed, path):
     played = play(profile, seed=seed, trace=[True, 7][seed % 2], **settings)
     trace = played.trace
     trace.save(path)
-    assert_settles_as_played(
-        played, settle(path, scenario=settings["scenario"], mechanism=settings["mechanism"])
-    )
-    if kind in SHARED and rule in ("devcg", "devcg-g") and played.outcome is not None:
+    public = {key: settings[key] for key in ("scenario", "mechanism", "mechanism_options") if key in settings}
+    assert_settles_as_played(played, settle(path, **public))
+    needs_four_keys = rule in ("devcg", "devcg-g") and "mechanism_options" not in settings
+    if kind in SHARED and needs_four_keys and played.outcome is not None:
         log = {key: trace.log[key] for key in ("states", "gradients", "budgets", "rounds", "joins", "names")}
         settled = settle(
             log | {"shape": played.outcome.shape}, mechanism=rule, filter_start=trace.filter_start

@@ -90,6 +90,14 @@ class RunInLanes:
         operations = 40.0 * len(groups) * site.effort(central=False) * (last - first)
         run_split(rounds.run_rounds, len(groups), operations, *public, self.memory, recorded, iterates)
 
+    def pull(self, cars: Array) -> tuple[Array, Array]:
+        """The targets `[row, car, step]` of these cars' next steps, and rho."""
+        memory, x = self.memory, np.empty((self.rows, len(cars), 1, self.site.plugged.shape[1]))
+        rounds.spread(self.site.slots, memory.x, cars, x)
+        rho = self.stiffness * to_rows(memory.tuning, self.rows)[:, :1]
+        beyond = to_rows(memory.gap, self.rows) + self.prices() / rho
+        return x[:, :, 0] + beyond[:, None] * self.site.plugged[cars], rho[..., None]
+
     def outcomes(self) -> Array:
         return spread(self.site, self.memory.x, self.rows).reshape(self.rows, -1)
 

@@ -38,6 +38,10 @@ class SiteExchange(Exchange[ChargingSite]):
         run.advance(bids, first, last, np.arange(len(run.plugged)), recorded, iterates)
         return {"run": run}
 
+    def pull(self, sequences: Sequences[ChargingSite], state: State) -> tuple[Array, Array]:
+        cars = np.arange(sequences.problem.agents) if sequences.recorded is None else sequences.recorded
+        return state["run"].pull(cars)
+
     def ending(
         self, sequences: Sequences[ChargingSite], state: State, iterates: Array
     ) -> tuple[Array, Array]:

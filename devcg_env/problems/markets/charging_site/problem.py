@@ -41,6 +41,7 @@ class ChargingSite(LimitedMarket):
     type_names = ("alpha",)
     spans = np.zeros(1)
     has_one_price = True
+    has_kinks = False
     unit_name = "kWh"
     lanes = LANES
 
@@ -107,6 +108,15 @@ class ChargingSite(LimitedMarket):
             )
             nearest[is_over] = self.prox(slight, self.views(x), np.ones(is_over.shape), x)[is_over]
         return nearest.reshape(x.shape)
+
+    def nearest_of(self, agents: Array, functions: Functions, x: Array) -> Array:
+        """A site may have a thousand cars, so the others are left out where clipping is enough."""
+        offered = (functions.capacity * (functions.scale > 0))[:, agents, None, None]
+        nearest = np.minimum(np.maximum(x, 0.0), self.upper.reshape(self.shape)[agents, None] * offered)
+        is_over = self.unit * nearest.sum(-1) > (1 + RELATIVE_ROUNDING) * self.site.need[agents, None]
+        if len(rows := np.flatnonzero(is_over.any((1, 2)))):
+            nearest[rows] = super().nearest_of(agents, functions.take(rows), x[rows])
+        return nearest
 
     def prox(self, functions: Functions, target: Array, weight: Array, guess: Array) -> Array:
         x = to_lanes(target[:, self.slot_car, self.slots.step])

@@ -47,6 +47,7 @@ def _relative_effort(program: Program) -> float:
 
 class CvxpyMarket(Market):
     thread_safe = False
+    step_tolerance = 1e-9
 
     def __init__(self, model: Model, spans: Mapping[str, float]) -> None:
         self._model, self._given_spans = model, spans

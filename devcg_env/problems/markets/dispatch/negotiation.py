@@ -77,6 +77,12 @@ class DispatchExchange(Exchange[Dispatch]):
         run_split(_run_rounds, rows, operations, system, functions, *public, *changing)
         return state
 
+    def pull(self, sequences: Sequences[Dispatch], state: State) -> tuple[Array, Array]:
+        problem, memory = sequences.problem, state["memory"]
+        rho = memory.tuning[:, :1] * (problem.unit_stiffness / sequences.step_scale) * state["own"].factor
+        target, weight = (problem.owners.spread(each) for each in (memory.y + memory.prices / rho, rho))
+        return problem.views(target), problem.views(weight)
+
     def ending(self, sequences: Sequences[Dispatch], state: State, iterates: Array) -> tuple[Array, Array]:
         problem = sequences.problem
         return problem.owners.spread(state["memory"].x), problem.owners.spread(state["memory"].prices)

@@ -50,6 +50,7 @@ class Dispatch(LimitedMarket):
         lower, upper = self.owners.spread(np.stack([self.units.lower, self.units.upper]))
         super().__init__(tuple(self.owners.members), lower, upper, type_range=10.0, tilt_range=penalty)
         self.shape = (self.agents,) if self.width == 1 else (self.agents, self.width)
+        self.has_kinks = bool(self.units.blocks.any())
         self._set_types()
         self._set_system(penalty)
 
