@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from devcg_env.core import Array, Reports, Transcript, as_part
+from devcg_env.core import Array, Reports, Transcript, as_part, listener, silent
 from devcg_env.game.negotiate import endings_by_round, negotiate
 from devcg_env.game.plan import plan_sequences
 from devcg_env.game.setup import Draws, Setup
@@ -124,7 +124,7 @@ def _filter_window(game: Setup, rule: Rule, draws: Draws) -> tuple[Array, int]:
 
 def _filter_share(game: Setup, rule: Rule, first_step: int) -> float:
     """Roughly how much of a game's work may be the filter's. It only paces the progress bar."""
-    if rule.budget_check is None or game.is_exact:
+    if rule.budget_check is None or game.is_exact or listener.report is silent:
         return 0.0
     agents, width, rounds = game.problem.agents, game.problem.width, game.settings.rounds
     filtering = filter_operations(agents * (rounds + 1 - first_step), width)

@@ -30,7 +30,8 @@ def negotiate(game: Setup, rule: Rule, reports: Reports, plan: SequencePlan, fir
     rows, recorded = plan.distinct, plan.recorded
     if rule.reads == "all":
         check_history_fits(game, len(rows.games), len(recorded), first_step)
-    if len(rows.games) <= (most := rows_per_piece(game, rule, len(recorded))):
+    # No piece has fewer than two rows, so a lone sequence need not ask.
+    if len(rows.games) <= 2 or len(rows.games) <= (most := rows_per_piece(game, rule, len(recorded))):
         return _run(game, rule, reports, rows, recorded, first_step)
 
     # A vast game runs a few sequences at a time, and drops the outcomes that the rule does not read.

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from functools import partial
+from functools import cached_property, partial
 from typing import ClassVar, Literal, NamedTuple
 
 import numpy as np
@@ -172,6 +172,11 @@ class Rule:
         return self.pays == "pivot" and self.floor is None and not fines_gifts
 
     def without_checks(self) -> "Rule":
+        return self._without_checks
+
+    @cached_property
+    def _without_checks(self) -> "Rule":
+        """It is kept, since a market's env asks at every step."""
         return replace(
             self,
             reads="own",

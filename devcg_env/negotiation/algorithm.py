@@ -85,7 +85,10 @@ class Algorithm(Protocol[Needed]):
             with as_part(step - 1, last - first):
                 state = self.advance(sequences, state, now, now + 1, x, resumed=True)
             iterates[:, :, step] = x[:, :, 0]
-            slopes[:, :, step] = state["gradient"] if pull is None else pull[1] * (pull[0] - x[:, :, 0])
+            if pull is None:
+                slopes[:, :, step] = state["gradient"]
+            else:
+                np.multiply(pull[0] - x[:, :, 0], pull[1], out=slopes[:, :, step])
         return state, slopes
 
     def pull(self, sequences: Sequences[Needed], state: State) -> tuple[Array, Array]:

@@ -47,7 +47,7 @@ TASKS = {
     ),
     "spite-v1": Task({"mechanism": "devcg-strict"}, objective="spite", best_known=42.17),
     "collusion-v1": Task({"mechanism": "devcg-strict", "strategy": "tisi"}, (0, 1), "coalition", 3_393.0),
-    "forgery-v1": Task({"allow_forgery": True}, objective="spite", best_known=1.0),
+    "forgery-v1": Task({"allow_forgery": True}, objective="spite", best_known=518_480.0),
     "cut-v1": Task({"network": "star", "allow_cut": True}, best_known=8_887.9),
 }
 

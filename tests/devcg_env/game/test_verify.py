@@ -312,11 +312,11 @@ def test_a_users_algorithm_supplies_its_slopes(algorithm, scenario):
     game = {"scenario": scenario, "algorithm": algorithm, "mechanism": "devcg-strict", **VERIFY}
     profile = {
         2: {"stages": [{"social": {"scale": 2}}, {}, {}]},
-        4 if algorithm is Auction else 1: FORGER["agent_1"],
+        1: {"tells": {"tilt": -0.5}},
     }
     played = play(profile, rounds=15, trace=True, **game)
     errors = [own.message_error for own in played.agents.values()]
-    assert np.flatnonzero(errors).tolist() == [list(profile)[1]]
+    assert np.flatnonzero(errors).tolist() == [1]
     assert [own.message_error for own in settle(played.trace.log, **game).agents.values()] == approx(errors)
 
 

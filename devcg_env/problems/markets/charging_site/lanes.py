@@ -96,7 +96,9 @@ class RunInLanes:
         rounds.spread(self.site.slots, memory.x, cars, x)
         rho = self.stiffness * to_rows(memory.tuning, self.rows)[:, :1]
         beyond = to_rows(memory.gap, self.rows) + self.prices() / rho
-        return x[:, :, 0] + beyond[:, None] * self.site.plugged[cars], rho[..., None]
+        target = beyond[:, None] * self.site.plugged[cars]
+        target += x[:, :, 0]
+        return target, rho[..., None]
 
     def outcomes(self) -> Array:
         return spread(self.site, self.memory.x, self.rows).reshape(self.rows, -1)

@@ -112,8 +112,9 @@ class ChargingSite(LimitedMarket):
     def nearest_of(self, agents: Array, functions: Functions, x: Array) -> Array:
         """A site may have a thousand cars, so the others are left out where clipping is enough."""
         offered = (functions.capacity * (functions.scale > 0))[:, agents, None, None]
-        nearest = np.minimum(np.maximum(x, 0.0), self.upper.reshape(self.shape)[agents, None] * offered)
-        is_over = self.unit * nearest.sum(-1) > (1 + RELATIVE_ROUNDING) * self.site.need[agents, None]
+        nearest = np.maximum(x, 0.0)
+        np.minimum(nearest, self.upper.reshape(self.shape)[agents, None] * offered, out=nearest)
+        is_over = self.unit * np.einsum("rkpt->rkp", nearest) > (1 + RELATIVE_ROUNDING) * self.site.need[agents, None]
         if len(rows := np.flatnonzero(is_over.any((1, 2)))):
             nearest[rows] = super().nearest_of(agents, functions.take(rows), x[rows])
         return nearest
