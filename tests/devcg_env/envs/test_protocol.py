@@ -50,7 +50,9 @@ def test_a_batch_an_attacker_an_opponent_and_a_menu_play_them_alike(played):
     assert batch.step(np.concatenate([0 * actions, actions]))[1][1] == approx(payoffs)
 
     for seat, opponents in ((0, None), (1, {"agent_0": ENTRY})):
-        env = gymnasium.make("DeVCG-Attacker-v1", reward="payoff", agent=seat, opponents=opponents, **GAME, **BOTH)
+        env = gymnasium.make(
+            "DeVCG-Attacker-v1", reward="payoff", agent=seat, opponents=opponents, **GAME, **BOTH
+        )
         env.reset(seed=0)
         assert env.step(actions[0, seat])[1] == approx(payoffs[seat])
 

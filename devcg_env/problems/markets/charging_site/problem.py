@@ -114,7 +114,10 @@ class ChargingSite(LimitedMarket):
         offered = (functions.capacity * (functions.scale > 0))[:, agents, None, None]
         nearest = np.maximum(x, 0.0)
         np.minimum(nearest, self.upper.reshape(self.shape)[agents, None] * offered, out=nearest)
-        is_over = self.unit * np.einsum("rkpt->rkp", nearest) > (1 + RELATIVE_ROUNDING) * self.site.need[agents, None]
+        is_over = (
+            self.unit * np.einsum("rkpt->rkp", nearest)
+            > (1 + RELATIVE_ROUNDING) * self.site.need[agents, None]
+        )
         if len(rows := np.flatnonzero(is_over.any((1, 2)))):
             nearest[rows] = super().nearest_of(agents, functions.take(rows), x[rows])
         return nearest
