@@ -76,12 +76,14 @@ nav:
       - markets.md
       - attackers.md
       - time-varying.md
+      - protocol.md
       - api.md
   - Findings and proofs:
       - learning-results.md
       - Rules compared: results.md
       - collusion-results.md
       - negotiation-results.md
+      - protocol-attacks.md
       - paper.md
       - performance.md
       - proofs.md

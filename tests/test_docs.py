@@ -23,6 +23,7 @@ RUN_HERE = [
     "coalitions",
     "environment",
     "mechanisms",
+    "protocol",
     "tasks",
     "scenarios",
     "time-varying",

@@ -168,12 +168,7 @@ def _forgeries(reports: Reports) -> Reports:
 
 
 def _functions_in(strategy: Mapping[str, Any]) -> list[Any]:
-    return [
-        strategy.get("social"),
-        strategy.get("sides"),
-        strategy.get("tells"),
-        *strategy.get("without", {}).values(),
-    ]
+    return [*map(strategy.get, ("social", "sides", "tells")), *strategy.get("without", {}).values()]
 
 
 def _has_coordinates(function: object) -> bool:
@@ -305,6 +300,15 @@ def _changes(entry: dict[str, Any], start: dict[str, Any]) -> dict[str, Any]:
     }
 
 
+def _forgery_entry(
+    problem: Problem, reports: Reports, honest: Reports, stage: int, agent: int
+) -> dict[str, Any]:
+    """The first game's `tells`. An `honest` function has the scale and the tilt of no forgery."""
+    forged = _function_entry(problem, _forgeries(reports), (stage, 0, agent))
+    changes = _changes(forged, _function_entry(problem, honest, (0, 0, agent)))
+    return {key: each for key, each in changes.items() if key == "scale" or key.rpartition(".")[2] == "tilt"}
+
+
 def to_profile(problem: Problem, reports: Reports, types: Array) -> dict[str, Any]:
     """The first game of `reports` as a profile, leaving out what is true of `types[agent, parameter]`."""
     honest = Reports.truthful(
@@ -322,16 +326,7 @@ def to_profile(problem: Problem, reports: Reports, types: Array) -> dict[str, An
         elif sides:
             parts["sides"] = sides[0]
         if reports.conduct is not None:
-            forged, plain = (
-                _function_entry(problem, each, (stage % each.stages, 0, agent))
-                for each in (_forgeries(reports), honest)
-            )
-            changes = _changes(forged, plain)
-            parts["tells"] = {
-                key: each
-                for key, each in changes.items()
-                if key == "scale" or key.rpartition(".")[2] == "tilt"
-            }
+            parts["tells"] = _forgery_entry(problem, reports, honest, stage, agent)
         return {key: part for key, part in parts.items() if part}
 
     profile: dict[str, Any] = {}

@@ -10,7 +10,7 @@ from agents.target import Target
 from devcg_env import InputError
 from devcg_env.game.batches import Game
 
-SMALL = {"rounds": 6, "stages": 2, "allow_quit": True}
+SMALL = {"rounds": 6, "stages": 2, "allow_quit": True, "allow_cut": True}
 GAMES = {
     "spite": ({"parameters": "paper", "episode_length": 2}, [1], "spite"),
     "coalition over time": (

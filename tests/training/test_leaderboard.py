@@ -1,5 +1,6 @@
 import json
 import shutil
+from dataclasses import replace
 
 import pytest
 
@@ -158,3 +159,35 @@ def test_options_go_to_the_rule_that_was_named():
     assert points and all(point["mechanism_options"] == {"floor": 1} for point in points)
     with pytest.raises(InputError, match="needs a mechanism or a rule"):
         leaderboard_suite([], [], options)
+
+
+def test_forging_and_cutting_have_columns_wherever_there_is_a_protocol_to_break(tmp_path):
+    suite = leaderboard_suite([], [], {"scenario": "rendezvous", "attacker": "cutter", "steps": 8})
+    verified = [point for point in suite.points if point.get("mechanism_options")]
+    assert {(p["mechanism"], p["mechanism_options"]["verify"]) for p in verified} == {("devcg-floor", True)}
+    negotiated = {"devcg", "devcg-g", "devcg-strict", "devcg-floor"}
+    assert {p["mechanism"] for p in suite.points if p.get("allow_cut")} == negotiated
+    assert {p["mechanism"] for p in suite.points if p.get("allow_forgery")} == negotiated | {"none"}
+
+    forger = {"attacker": "truthful", "witnesses": [{"agent_0": {"tells": {"tilt": [1000, -1000]}}}]}
+    points = [
+        point | (forger if point.get("allow_forgery") else {})
+        for point in suite.points
+        if point["mechanism"] == "devcg-floor" and (point.get("allow_cut") or point.get("allow_forgery"))
+    ]
+    points.append(points[0] | {"allow_forgery": False, "witnesses": [], "mechanism": "vcg"})
+    points.append(points[1] | {"mechanism": "devcg", "rounds": -1})
+    points.append(points[0] | {"mechanism": "devcg"})
+    with pytest.warns(InputWarning, match="A cell cannot run"):
+        result = run_suite(replace(suite, points=points), tmp_path)
+    plain, verified, exact, failed = result.leaderboard
+    assert [entry.rule for entry in (plain, verified)] == ["devcg-floor", "devcg-floor + verify"]
+    assert plain.attacks["forgery"].found > 100 > verified.attacks["forgery"].found
+    assert (
+        plain.attacks["cut"].verdict == "violated"
+        and plain.attacks["cut"].worst.settings["network"] == "star"
+    )
+    column = [each.heading for each in board.COLUMNS].index("hub's gain by cutting")
+    assert [board.cells(entry)[column].figure for entry in (exact, failed)] == ["-", "failed"]
+    with pytest.raises(InputError, match="a column of its own for allow_cut"):
+        leaderboard_suite([], [], {"allow_cut": True})

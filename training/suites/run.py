@@ -138,17 +138,18 @@ class _Tally:
         rows = rows_of(audit, scenario, listed(cell.request["attacker"]), cell.request["seed"])
         self.results += [replace(row, **context) for row in rows]
 
+    def _note_attack(self, point: Point, cell: Cell | Failure) -> None:
+        """So that the leaderboard can tell an attack that failed from one that cannot be made."""
+        if self.suite.is_leaderboard and "learners" not in point:
+            resolved = None if isinstance(cell, Failure) else cell.settings["scenario"]
+            place = scenario_name(point["scenario"], resolved), self._rule_name(point)
+            self.planned[place].add(attack_named(point.get("objective", "gain"), point))
+
     def add(self, plan: list[_Planned]) -> None:
         """Run or read these cells, and keep their rows."""
         outcomes = self._outcomes([cell for _, cell in plan if isinstance(cell, Cell)])
         for point, cell in plan:
-            if self.suite.is_leaderboard and "learners" not in point:
-                scenario = scenario_name(
-                    point["scenario"], None if isinstance(cell, Failure) else cell.settings["scenario"]
-                )
-                self.planned[scenario, self._rule_name(point)].add(
-                    attack_named(point.get("objective", "gain"), point)
-                )
+            self._note_attack(point, cell)
             if isinstance(cell, Failure):
                 self.results.append(cell)
             elif isinstance(outcome := outcomes[cell.key], Crashed):

@@ -4,11 +4,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from devcg_env.core import Array, Functions, InputError, Problem
+from devcg_env.core import Array, Functions, InputError, Problem, label
 from devcg_env.game.logs.log import Log
 from devcg_env.game.plan import Rows
 from devcg_env.game.setup import named_algorithm, require_verifiable
-from devcg_env.negotiation import Algorithm, Network, Sequences, Steps
+from devcg_env.negotiation import ALGORITHMS, MARKET_ALGORITHMS, Algorithm, Network, Sequences, Steps
 from devcg_env.scenarios import Settings, algorithms_for
 
 # Their logs hold nothing to verify: the one has no messages, and the other's are the gradients.
@@ -39,22 +39,22 @@ class Replay(NamedTuple):
         return Steps(iterates, self.algorithm.gradient_points(sequences, states)[:, :, -count:], slopes)
 
 
-def replay_for(log: Log, problem: Problem | None, settings: Settings) -> Replay | None:
-    """None if there is nothing to verify. Settings name the algorithm only where the log cannot."""
+def _algorithm_of(log: Log, settings: Settings) -> Any:
+    """A log is data, so it can only name a built-in one. Any other must come from the settings."""
+    logged = log.facts.algorithm
     given = settings.algorithm if "algorithm" in settings.model_fields_set else None
-    if (log.facts.algorithm or given) in _UNFORGEABLE:
+    is_built_in = logged in (*ALGORITHMS, *MARKET_ALGORITHMS, "exact")
+    return logged if is_built_in and label(given) != logged else given
+
+
+def replay_for(log: Log, problem: Problem | None, settings: Settings) -> Replay | None:
+    """None if there is nothing to verify."""
+    if (name := _algorithm_of(log, settings)) in _UNFORGEABLE:
         return None
     if problem is None:
         raise InputError("verify needs the scenario, for the feasible sets. Its costs may be made up.")
-    # A log is data, so a name in it never loads code.
-    built_in = algorithms_for(problem)
-    name = log.facts.algorithm if log.facts.algorithm in built_in else given
-    if (
-        isinstance(name, str)
-        and name in built_in
-        and built_in[name]().has_own_points
-        and "points" not in log.arrays
-    ):
+    built_in = algorithms_for(problem).get(name) if isinstance(name, str) else None
+    if built_in and built_in().has_own_points and "points" not in log.arrays:
         raise InputError(
             f"Under {name}, verify needs each gradient reported where its step took it, and the log has no "
             "points to say that it was."

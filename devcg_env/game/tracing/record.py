@@ -80,21 +80,22 @@ class _Recorder:
                 kept.append(np.zeros(self.states.shape[1:]))
                 kept[-1][self.run] = self.present(new)
         if self._has_lies or stop.telling.forgery:
-            # Not the gradients of the stop, where an honest agent's may be another one at a kink.
-            told = (
-                stop.telling.gradients(np.arange(problem.agents), stop.states)
-                if self.game.rule.verify
-                else stop.gradients
-            )
+            told = stop.gradients
+            if self.game.rule.verify:  # At a kink, even an honest agent's may then be another one.
+                told = stop.telling.gradients(np.arange(problem.agents), stop.states)
             misreported = told - problem.gradients(self.truth, stop.states)
             self.pull[place] = np.linalg.norm(self.present(misreported), axis=-1)
 
+    @property
+    def can_be_replayed(self) -> bool:
+        return self.game.solver.has_replay and len(self.states) > self.game.settings.rounds
+
     def for_verifying(self) -> dict[str, Array]:
         """The entries of a log that `verify` cannot work out from the states."""
-        entries, solver = {}, self.game.solver
-        if self.slopes and not (solver.has_replay and len(self.states) > self.game.settings.rounds):
+        entries = {}
+        if self.slopes and not self.can_be_replayed:
             entries["slopes"] = np.array(self.slopes)
-        if self.points and self.game.rule.verify and solver.has_own_points:
+        if self.points and self.game.rule.verify and self.game.solver.has_own_points:
             entries["points"] = np.array(self.points)
         return entries
 
@@ -219,8 +220,9 @@ def _run(
     game, plan = recorder.game, recorder.plan
     words = {"budgets": np.zeros(plan.members.shape[1:])}
     early = len(opening.states) if len(suspects) else 0
-    # Slopes come with every log of a built-in algorithm, so that it can be settled under `verify` too.
-    has_slopes = game.has_slopes and (game.rule.verify or not isinstance(game.solver, UsersAlgorithm))
+    # Where the states do not give the slopes, the log holds them, so that it can be settled under `verify`.
+    is_users = isinstance(game.solver, UsersAlgorithm)
+    has_slopes = game.has_slopes and (game.rule.verify or not (is_users or recorder.can_be_replayed))
     asked = np.union1d(rounds, np.arange(early)), start if has_slopes else np.inf
     for stop in stops(game, reports, plan.distinct, *asked) if plan.runs.any() else ():
         if stop.round < early:

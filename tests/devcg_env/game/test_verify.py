@@ -312,7 +312,7 @@ def test_a_users_algorithm_supplies_its_slopes(algorithm, scenario):
     game = {"scenario": scenario, "algorithm": algorithm, "mechanism": "devcg-strict", **VERIFY}
     profile = {
         2: {"stages": [{"social": {"scale": 2}}, {}, {}]},
-        1: {"tells": {"tilt": -50}},
+        1: {"tells": {"tilt": 50}},
     }
     played = play(profile, rounds=15, trace=True, **game)
     errors = [own.message_error for own in played.agents.values()]
