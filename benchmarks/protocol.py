@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from agents.registry import make_attacker
 from agents.search.coordinates import SmoothLies
 from agents.search.descent import descend
 from agents.search.evolution import evolve
@@ -15,7 +16,7 @@ from agents.search.subspaces import Subspace, alike_in_sides
 from agents.search.trials import Trials
 from agents.target import Target
 from devcg_env import ConvergenceWarning, play
-from devcg_env.core import Array, one_thread
+from devcg_env.core import Array, one_thread, silent
 from devcg_env.envs import ActionCodec
 from devcg_env.game import Draws, Game
 from training import audit
@@ -73,6 +74,7 @@ def known() -> None:
                 network=network,
                 mechanism=rule,
             )
+    show("ring at 20 rounds, agent_0 cuts, devcg", 0, {"relays": False}, rounds=20, mechanism="devcg")
 
 
 def honest() -> None:
@@ -81,6 +83,7 @@ def honest() -> None:
         for value in values:
             game = Game(mechanism="devcg-floor", **{name: value}, **VERIFY)
             print(f"{name} = {value}: {game.truthful(game.draw_seeded([0])).fine.max():.3g}", flush=True)
+    show("a cost scaled by 100 throughout", 0, {"social": {"scale": 100}}, mechanism="devcg-floor", **VERIFY)
 
 
 def spite() -> None:
@@ -142,6 +145,9 @@ def late() -> None:
             target.reports(np.tile(action, (len(starts), 1)), draws), draws, [agent]
         ).fine
         print(f"  the first lie's fine with a window from {starts}: {fines[:, agent].round(2)}", flush=True)
+    steady = Target(Game(cars(10), **VERIFY), [0], "spite")
+    harm = make_attacker("slsqp").attack(steady, 0, 2400, silent).curve[-1][1]
+    print(f"ten cars, one lie from the start: {harm:.5g}", flush=True)
     for count in (4, 10):
         for tilt in (1e3, 1e6):
             entry = {"stages": [{}] * (STAGES - 1) + [{"social": on_other_cars(tilt, count)}]}

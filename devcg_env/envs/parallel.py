@@ -125,7 +125,7 @@ class DeVCGEnv(ParallelEnv):
         return np.array([checked.get(name, truthful) for name in self.possible_agents])
 
     def _by_name(self, values: Any) -> dict[str, Any]:
-        return {name: values[agent] for agent, name in enumerate(self.possible_agents)}
+        return dict(zip(self.possible_agents, values, strict=True))
 
     def _infos(self, info: dict[str, Array]) -> dict[str, dict[str, float]]:
         infos: list[dict[str, float]] = [{} for _ in self.possible_agents]

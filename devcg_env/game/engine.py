@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from devcg_env.core import Array, Reports, Transcript, as_part, listener, silent
+from devcg_env.game.messages import forgiving_solvers
 from devcg_env.game.negotiate import endings_by_round, negotiate
 from devcg_env.game.plan import plan_sequences
 from devcg_env.game.setup import Draws, Setup
@@ -61,6 +62,8 @@ def play_chunk(
         with as_part(0, 1, 1 - filter_share):
             endings = negotiate(game, rule, reports, plan, first_step)
         transcript = transcribe(game, rule, reports, plan, endings, game.settings.rounds, filter_start)
+        if rule.verify:
+            transcript = forgiving_solvers(transcript, problem)
         with as_part(1 - filter_share, 1, filter_share):
             payment, *checks, message_error = rule.charge(transcript, checked)
 

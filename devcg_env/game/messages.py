@@ -9,11 +9,12 @@ That holds exactly on a polyhedron, once the step is short enough, and any longe
 step's length does not grow with r, so the distance does not saturate as a forgery grows.
 """
 
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
-from devcg_env.core import RELATIVE_ROUNDING, Array, Functions, Problem, dense, kernel
+from devcg_env.core import RELATIVE_ROUNDING, Array, Functions, Problem, Transcript, dense, kernel
 from devcg_env.negotiation import Steps
 
 # A point this near an edge, as a share of its set's size, is on it. Projecting from afar loses so much.
@@ -132,12 +133,18 @@ def gradients_used(problem: Problem, functions: Functions, agents: Array, steps:
         return gradients
     scales = _Scales.of(problem, agents)
     size, usual = scales.size[:, None, None], scales.slope[:, None, None]
-    residuals, rounding = steps.slopes - gradients, 1e4 * RELATIVE_ROUNDING * (usual + np.abs(gradients))
+    blur, residuals = max(RELATIVE_ROUNDING, problem.step_tolerance), steps.slopes - gradients
+    rounding = 1e4 * blur * (usual + np.abs(gradients))
     is_off = np.abs(residuals) > rounding
     is_off[:, :, : -until or None] = False  # No step led to round 0.
-    nudged = steps.points + RELATIVE_ROUNDING * size * np.sign(residuals) * is_off
+    nudged = steps.points + blur * size * np.sign(residuals) * is_off
     beyond = problem.gradients_of(agents, functions, dense(problem.nearest_of(agents, functions, nudged)))
     jumps = is_off & ((beyond - gradients) * np.sign(residuals) > np.abs(residuals) / 2)
     # A slope that is the next piece's but for rounding must not pass it, or the filter would fire.
     used = np.where(np.abs(steps.slopes - beyond) > rounding, steps.slopes, beyond)
     return np.where(is_off & jumps.any(-1, keepdims=True), used, gradients)
+
+
+def forgiving_solvers(transcript: Transcript, problem: Problem) -> Transcript:
+    """A solver's step ends a little beside a kink, where the slope that it used would trip the filter."""
+    return replace(transcript, relative_rounding=max(transcript.relative_rounding, problem.step_tolerance))

@@ -28,10 +28,12 @@ from devcg_env.negotiation import Listening, Negotiation, Steps, stage_end
 def negotiate(game: Setup, rule: Rule, reports: Reports, plan: SequencePlan, first_step: int) -> Endings:
     """How each of the plan's distinct sequences ends. Iterates are kept from `first_step` on."""
     rows, recorded = plan.distinct, plan.recorded
+    # Only a market's many sequences can be too much at once.
+    if not game.problem.has_operator or len(rows.games) == 1:
+        return _run(game, rule, reports, rows, recorded, first_step)
     if rule.reads == "all":
         check_history_fits(game, len(rows.games), len(recorded), first_step)
-    # No piece has fewer than two rows, so a lone sequence need not ask.
-    if len(rows.games) <= 2 or len(rows.games) <= (most := rows_per_piece(game, rule, len(recorded))):
+    if len(rows.games) <= (most := rows_per_piece(game, rule, len(recorded))):
         return _run(game, rule, reports, rows, recorded, first_step)
 
     # A vast game runs a few sequences at a time, and drops the outcomes that the rule does not read.

@@ -29,7 +29,8 @@ class Telling(NamedTuple):
 
     def gradients(self, agents: Array, x: Array) -> Array:
         """What the authority is told of `x[row, k, point, width]`, which belongs to `agents[k]`."""
-        return self.forged(agents, self.sequences.problem.gradients_of(agents, self.sequences.functions, x))
+        gradients = self.sequences.problem.gradients_of(agents, self.sequences.functions, x)
+        return gradients if self.forgery is None else self.forged(agents, gradients)
 
     def forged(self, agents: Array, gradients: Array) -> Array:
         if self.forgery is None:

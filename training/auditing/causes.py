@@ -40,6 +40,11 @@ def _best_retreat(target: Target, action: Array, draw: Draws) -> float:
     sides_drawn_back = action * np.where(is_side, _RETREATS[:, None], 1)
     all_drawn_back = action * _RETREATS[1:, None]
     actions = np.concatenate([sides_drawn_back, all_drawn_back])
+    if target.game.settings.allow_forgery:  # More rounds raise the fine of `verify` on a small forgery.
+        is_forged = np.resize(
+            [entry.field.startswith("tells.") for entry in target.codec.entries], target.size
+        )
+        actions = np.concatenate([actions, sides_drawn_back * ~is_forged])
     draws = draw._replace(filter_start=np.full(1, target.game.settings.earliest_filter_start))
     scores = target.evaluate(actions, draws.take(np.zeros(len(actions), int)))
     if target.objective != "spite":

@@ -27,6 +27,7 @@ from devcg_env.game.logs.precision import FULL_PRECISION, SINGLE_PRECISION
 from devcg_env.game.logs.replay import replay_for
 from devcg_env.game.logs.settlement import AgentSettlement, Settlement
 from devcg_env.game.memory import check_filter_fits
+from devcg_env.game.messages import forgiving_solvers
 from devcg_env.game.setup import USUAL_ALL_QUIT_CHARGE, named_rule, problem_in_period
 from devcg_env.mechanisms import Rule
 from devcg_env.scenarios import GameSettings, Settings, load_scenario, overridden
@@ -146,7 +147,8 @@ def settle(
     if heard.members.any() or (problem and problem.has_operator):
         replay = replay_for(heard, problem, chosen) if rule.verify else None
         transcript = transcript_of(heard, rule, problem, start, replay)
-        figures = _charges(heard, rule, problem, transcript)
+        judged = forgiving_solvers(transcript, problem) if rule.verify and problem else transcript
+        figures = _charges(heard, rule, problem, judged)
         for doubt in _doubts(heard, rule, transcript, names, figures[:, 1]):
             warnings.warn(doubt, InputWarning, stacklevel=2)
         outcome = transcript.outcomes[0, 0].reshape(problem.shape if problem else heard.facts.shape or -1)

@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 from pytest import approx
 
 from benchmarks.market_models import invented_grid, invented_site
-from devcg_env import ConvergenceWarning, InputError, InputWarning, fewest_rounds, play, settle
+from devcg_env import ConvergenceWarning, InputError, InputWarning, cvxpy_market, fewest_rounds, play, settle
 from devcg_env.core import Functions
 from devcg_env.envs import ActionCodec
 from devcg_env.game import Game, gain_bound, trace_game
@@ -92,6 +92,20 @@ def test_an_honest_agent_at_a_kink_reports_the_slope_that_its_step_used():
     assert all(
         own.penalty > 1 for own in settle(plain.trace.log, scenario=scenario, **VERIFY).agents.values()
     )
+
+
+def test_nor_does_a_solver_that_ends_just_beside_a_kink_get_its_agent_fined():
+    x, y, z = (cp.Variable(2, name=name, bounds=[-5, 20]) for name in "xyz")
+    w, u, v = (
+        cp.Parameter(name=name, nonneg=True, value=k) for name, k in (("w", 4.0), ("u", 1.0), ("v", 0.5))
+    )
+    costs = {"a": w * cp.norm1(x - 1), "b": u * cp.sum_squares(y - 4), "c": v * cp.sum_squares(z - 3)}
+    agents = {name: cp.Problem(cp.Minimize(cost)) for name, cost in costs.items()}
+    market = cvxpy_market(agents, [x + y + z <= 4], penalty=100, public_cost=np.array([1.0, 3]) @ (x + y + z))
+    played = play(scenario=market, rounds=60, trace=True, **VERIFY)
+    assert played.outcome[0] == approx([1, 1])
+    for result in (played, settle(played.trace.log, scenario=market, **VERIFY)):
+        assert max(own.penalty for own in result.agents.values()) < 1e-3
 
 
 @settings(max_examples=15, deadline=None, derandomize=True)
