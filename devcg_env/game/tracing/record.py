@@ -7,6 +7,7 @@ import numpy as np
 
 from devcg_env.core import (
     FORMAT_VERSION,
+    RELATIVE_ROUNDING,
     Array,
     Functions,
     Market,
@@ -266,6 +267,7 @@ def trace_game(
     optimum = problem.solve(Functions.true(draws.types, problem.width)).outcomes
     costs = _true_costs(problem, draws.types, np.concatenate([recorder.outcomes[:, 0], optimum]))
     stages = 1 if game.is_exact else reports.stages
+    rounding = max(RELATIVE_ROUNDING, game.rule.verify * problem.step_tolerance)  # See `forgiving_solvers`.
     return Trace(
         names=problem.names,
         members=members,
@@ -283,7 +285,7 @@ def trace_game(
         budgets=words["budgets"],
         log=_terms(game, reports, start) | series | words,
         story=_story(game, reports, draws, results, _offsets(problem, recorder, optimum)),
-        _filtering=Filtering(problem.names, members, rounds, suspects, at_outcomes, game.allowance),
+        _filtering=Filtering(problem.names, members, rounds, suspects, at_outcomes, game.allowance, rounding),
         _opening=opening,
     )
 

@@ -46,6 +46,7 @@ class Filtering(NamedTuple):
     suspects: Array
     at_outcomes: Points | None  # one more round, if the rule asks for gradients at the outcomes
     allowance: float
+    rounding: float  # as the transcript's `relative_rounding`
 
     def watch(self, points: Points) -> Watch:
         start, states, gradients = points
@@ -62,7 +63,9 @@ class Filtering(NamedTuple):
             require_memory(8 * len(x) ** 2, f"Filtering {len(x):,} points", "Watch fewer rounds.")
             by_round = np.zeros((len(rounds), len(own)))
             with as_part(place, len(self.suspects)):
-                by_round[:, own] = filter_corrections(x, g, self.allowance).reshape(len(rounds), -1)
+                by_round[:, own] = filter_corrections(x, g, self.allowance, self.rounding).reshape(
+                    len(rounds), -1
+                )
             np.add.at(corrections[..., agent], self.rounds.searchsorted(rounds), by_round)
             if by_round.any():
                 fired_at[self.names[agent]] = int(rounds[by_round.any(1).argmax()])

@@ -60,16 +60,18 @@ def gradient_filter(states: ArrayLike, gradients: ArrayLike) -> Array:
     return filtered
 
 
-def _filtered(x: Array, g: Array, allowance: float) -> Array:
+def _filtered(x: Array, g: Array, allowance: float, rounding: float = RELATIVE_ROUNDING) -> Array:
     filtered, order = np.empty(g.shape), np.arange(len(x))[None]
-    series = (x, g, order, RELATIVE_ROUNDING, allowance)
+    series = (x, g, order, rounding, allowance)
     run_split(filter_series, 1, filter_operations(*x.shape), *series, np.zeros(1), filtered)
     return filtered
 
 
-def filter_corrections(states: Array, gradients: Array, allowance: float) -> Array:
+def filter_corrections(
+    states: Array, gradients: Array, allowance: float, rounding: float = RELATIVE_ROUNDING
+) -> Array:
     """`[point]`: the squared corrections that one agent's `filter_error` is the sum of."""
-    filtered = _filtered(states, gradients, allowance)
+    filtered = _filtered(states, gradients, allowance, rounding)
     # The first gradient is never corrected, so it shows what was taken off them all, if they are huge.
     levelled = gradients - (gradients[0] - filtered[0])
     return ((filtered - levelled) ** 2).sum(1)
