@@ -170,18 +170,12 @@ def print_settlement(settlement: Settlement) -> None:
     print(
         f"Mechanism {settlement.mechanism}{'' if start is None else f', given the rounds from {start} on'}\n"
     )
+    errors = [key for key in settlement.to_rows()[0] if key.endswith("_error")]
     rows = [
-        [
-            name,
-            f"{own.payment:z.4f}",
-            *(
-                f"{each:z.4g}"
-                for each in (own.penalty, own.filter_error, own.budget_error, own.message_error)
-            ),
-        ]
+        [name, f"{own.payment:z.4f}", *(f"{getattr(own, key):z.4g}" for key in ("penalty", *errors))]
         for name, own in settlement.agents.items()
     ]
-    print_table(["agent", "payment", "fine", "filter_error", "budget_error", "message_error"], rows)
+    print_table(["agent", "payment", "fine", *errors], rows)
     print("\nThe payment includes the fine. A negative payment is received.")
     if settlement.outcome is None:
         print("Everybody quit, so there is no outcome and each pays all_quit_charge.")

@@ -86,6 +86,7 @@ class Result:
     public_cost: float | None = None
     price: Array | None = None
     trace: Trace | None = field(default=None, repr=False, compare=False)
+    _is_verified: bool = field(default=False, repr=False)  # Only then do tables show `message_error`.
 
     def to_rows(self) -> list[dict[str, Any]]:
         """A dict for each agent, with its name and figures. `pandas.DataFrame` takes the list."""
@@ -110,8 +111,10 @@ class Result:
         document = {
             key: value.tolist() if isinstance(value, np.ndarray) else value
             for key, value in asdict(replace(self, trace=None)).items()
-            if key != "trace"
+            if key not in ("trace", "_is_verified")
         }
+        for figures in () if self._is_verified else document["agents"].values():
+            del figures["message_error"]
         if self.public_cost is None:
             for table in (document, *document["agents"].values()):
                 del table["price"]
@@ -192,7 +195,7 @@ def _result(game: Game, draws: Draws, played: _Played, figures: Array) -> Result
         for name, own, own_price, error in zip(problem.names, figures.tolist(), prices, errors, strict=True)
     }
     if played.transcript is None:
-        return Result(None, None, None, None, agents)
+        return Result(None, None, None, None, agents, _is_verified=game.rule.verify)
     social_cost = float(results.cost.sum() + results.public_cost[0])
     nearest_feasible = problem.feasible(played.reports.social_functions(), results.outcome)
     return Result(
@@ -203,6 +206,7 @@ def _result(game: Game, draws: Draws, played: _Played, figures: Array) -> Result
         agents=agents,
         public_cost=public_cost,
         price=price,
+        _is_verified=game.rule.verify,
     )
 
 

@@ -156,4 +156,4 @@ def settle(
         charge = chosen.all_quit_charge or USUAL_ALL_QUIT_CHARGE
         figures, outcome = np.tile([charge, 0.0, 0.0, 0.0, 0.0], (heard.agents, 1)), None
     agents = {name: AgentSettlement(*own) for name, own in zip(names, figures.tolist(), strict=True)}
-    return Settlement(rule.name, start if rule.reads_gradients else None, outcome, agents)
+    return Settlement(rule.name, start if rule.reads_gradients else None, outcome, agents, rule.verify)

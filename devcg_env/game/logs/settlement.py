@@ -1,6 +1,6 @@
 """What `settle` returns."""
 
-from dataclasses import asdict, astuple, dataclass, fields
+from dataclasses import asdict, dataclass, field
 from typing import Any
 
 from devcg_env.core import FORMAT_VERSION, Array, html_table, number
@@ -40,16 +40,29 @@ class Settlement:
     filter_start: int | None
     outcome: Array | None
     agents: dict[str, AgentSettlement]
+    _is_verified: bool = field(default=False, repr=False)  # Only then do tables show `message_error`.
+
+    def _figures(self) -> dict[str, dict[str, float]]:
+        hidden = () if self._is_verified else ("message_error",)
+        return {
+            name: {key: figure for key, figure in asdict(own).items() if key not in hidden}
+            for name, own in self.agents.items()
+        }
 
     def to_rows(self) -> list[dict[str, Any]]:
         """A dict for each agent, with its name and figures. `pandas.DataFrame` takes the list."""
-        return [{"agent": name, **asdict(own)} for name, own in self.agents.items()]
+        return [{"agent": name, **own} for name, own in self._figures().items()]
 
     def to_dict(self) -> dict[str, Any]:
         """Plain data, as `devcg settle --json` prints it."""
-        outcome = None if self.outcome is None else self.outcome.tolist()
-        return {"format_version": FORMAT_VERSION, **asdict(self), "outcome": outcome}
+        return {
+            "format_version": FORMAT_VERSION,
+            "mechanism": self.mechanism,
+            "filter_start": self.filter_start,
+            "outcome": None if self.outcome is None else self.outcome.tolist(),
+            "agents": self._figures(),
+        }
 
     def _repr_html_(self) -> str:
-        cells = [[name, *(number(each, 5) for each in astuple(own))] for name, own in self.agents.items()]
-        return html_table(["agent", *(field.name for field in fields(AgentSettlement))], cells)
+        cells = [[name, *(number(each, 5) for each in own.values())] for name, own in self._figures().items()]
+        return html_table(list(self.to_rows()[0]), cells)

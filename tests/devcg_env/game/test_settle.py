@@ -46,14 +46,7 @@ def test_a_budget_under_its_tangent_is_fined_by_the_shortfall():
     log = by_hand()
     log["budgets"][2, 0] = 15  # The tangent gives 16 + 8 * 0.5.
     assert settle(log).to_rows()[0] == approx(
-        {
-            "agent": "agent_0",
-            "payment": 8 + 51,
-            "penalty": 10 * 5 + 1,
-            "filter_error": 0,
-            "budget_error": 5,
-            "message_error": 0,
-        }
+        {"agent": "agent_0", "payment": 8 + 51, "penalty": 10 * 5 + 1, "filter_error": 0, "budget_error": 5}
     )
     assert figures(settle(log, mechanism="devcg")) == [8, 5.75, 12.5]
     assert figures(settle(log, mechanism_options={"fine_scale": 2}), "penalty") == approx([102, 0, 0])

@@ -354,3 +354,12 @@ def test_every_rule_with_a_fine_takes_the_option_and_no_other():
     for rule in ("devcg", "none", users["refunded"]):
         with pytest.raises(InputError, match="verify"):
             Game(mechanism=rule, **VERIFY)
+
+
+@pytest.mark.parametrize("options", [{}, VERIFY])
+def test_tables_show_the_error_only_where_it_was_checked(options):
+    played = play(FORGER, scenario="rendezvous", rounds=10, trace=True, **options)
+    for result in (played, settle(played.trace.log, scenario="rendezvous", **options)):
+        shown = (result.to_rows()[1], result.to_dict()["agents"]["agent_1"], result._repr_html_())
+        assert ["message_error" in each for each in shown] == [bool(options)] * 3
+        assert (result.agents["agent_1"].message_error > 0) == bool(options)
