@@ -1,4 +1,4 @@
-"""The figures of docs/protocol-attacks.md: `python -m benchmarks.protocol [known|honest|spite|late|cost]`."""
+"""The figures of docs/protocol-attacks.md: `python -m benchmarks.protocol [PART ...]`, by default all."""
 
 import sys
 import time
@@ -13,7 +13,7 @@ from agents.search.coordinates import SmoothLies
 from agents.search.descent import descend
 from agents.search.evolution import evolve
 from agents.search.subspaces import Subspace, alike_in_sides
-from agents.search.trials import Trials
+from agents.search.trials import Trials, common_draws
 from agents.target import Target
 from devcg_env import ConvergenceWarning, play
 from devcg_env.core import Array, one_thread, silent
@@ -113,11 +113,12 @@ def spite() -> None:
 
 def _late_search(target: Target, games: int) -> tuple[Array, float]:
     """The best lie in the last stage alone. From the truth a search gets lost, so it first tries one tilt."""
-    trials, random = Trials(target, target.game.draw_seeded([0]), games), np.random.default_rng(0)
-    is_late = np.arange(target.size) >= (STAGES - 1) * target.codec.size
+    random, stages = np.random.default_rng(0), target.shape[0]
+    trials = Trials(target, common_draws(target, random), games)
+    is_late = np.arange(target.size) >= (stages - 1) * target.codec.size
     own = f"social.tilt.agent_{target.agents[0]}"
     tilts = [name.startswith("social.tilt") and name != own for name in target.codec.names(target.agents[0])]
-    trials.values(np.linspace(-1, 1, 161)[:, None] * (is_late & np.tile(tilts, STAGES)))
+    trials.values(np.linspace(-1, 1, 161)[:, None] * (is_late & np.tile(tilts, stages)))
     smooth = SmoothLies.around_truth(target, trials.draws)
     descend(trials, replace(smooth, variable=np.where(is_late, smooth.variable, -1)), trials.best, games // 2)
     with_sides = Subspace(np.where(is_late, alike_in_sides(target).variable, -1))
@@ -168,6 +169,14 @@ def late() -> None:
         )
 
 
+def hidden() -> None:
+    """Late lies under a random start itself, at few enough rounds that its windows are quick to filter."""
+    tv = {"rounds": 80, "strategy": "tv", "stages": 16, "allow_forgery": True, "mechanism": "devcg-floor"}
+    for start, games in ((None, 600), ("random", 8 * 600)):
+        target = Target(Game(filter_start=start, **tv, **VERIFY), [0], "spite")
+        print(f"80 rounds, filter_start = {start}: {_late_search(target, games)[1]:.5g}", flush=True)
+
+
 def cost() -> None:
     """A batch's CPU time with `verify` over that without, when all agents lie at random and are paid."""
     for scenario, count in (
@@ -190,6 +199,6 @@ def cost() -> None:
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore", ConvergenceWarning)
-    parts = {part.__name__: part for part in (known, honest, spite, late, cost)}
+    parts = {part.__name__: part for part in (known, honest, spite, late, hidden, cost)}
     for asked in sys.argv[1:] or parts:
         parts[asked]()
