@@ -1,5 +1,6 @@
 """Who the agents of a problem are, and what each can lie about. `Problem` adds the mathematics."""
 
+import re
 from collections.abc import Mapping
 from functools import cached_property
 from types import MappingProxyType
@@ -76,6 +77,8 @@ class Roster:
 
     def agent_index(self, agent: object) -> int:
         """From a name, from `agent_k` (which works beside any names but firms'), or from an index."""
+        if isinstance(agent, str) and agent not in self._indices and re.fullmatch(r"[0-9]{1,9}", agent):
+            agent = int(agent)  # as a flag gives it
         if isinstance(agent, int | np.integer) and not isinstance(agent, bool) and 0 <= agent < self.agents:
             return int(agent)
         if not isinstance(agent, str) or agent not in self._indices:

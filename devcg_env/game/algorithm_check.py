@@ -15,7 +15,7 @@ import numpy as np
 
 from devcg_env.core import Array, Functions, counted, generator, reporting, silent
 from devcg_env.game.setup import Setup
-from devcg_env.negotiation import Sequences, UsersAlgorithm
+from devcg_env.negotiation import Negotiation, Sequences, UsersAlgorithm
 from devcg_env.problems.custom.check import Finding
 
 _MOST_ABSENTEES = 3
@@ -119,6 +119,9 @@ class _Probe:
         if not (is_finite := np.isfinite(self.first_run).all((2, 3))).all():
             step, row = np.argwhere(~is_finite)[0]
             return f"An iterate or price is not finite in round {step} of {self.sequence(row)}."
+        # As in a game, this refuses last iterates that lie outside the box.
+        sequences = self.sequences(self.usual, self.members)
+        Negotiation(self.game.algorithm).advance(sequences, self.game.settings.rounds, keep=1)
         return None
 
     def check_repeating(self) -> str | None:

@@ -1,5 +1,6 @@
 """A user's own payment rule, brought into the shape of the built-in ones."""
 
+import warnings
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from functools import partial
@@ -7,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from devcg_env.core import Array, InputError, Transcript, finite_array
+from devcg_env.core import Array, InputError, InputWarning, Transcript, finite_array
 from devcg_env.mechanisms.checks import Hearing
 from devcg_env.mechanisms.options import share_options, takes_option, with_options
 from devcg_env.mechanisms.rules import Charges, Rule
@@ -74,6 +75,9 @@ def users_rule(mechanism: Any, name: str, options: Mapping[str, Any]) -> Rule:
         raise InputError(
             f"mechanism must be a name, a function or an object with `payments`, not {mechanism!r}."
         )
+    if fines is None and callable(getattr(mechanism, "fine", None)):
+        message = f"The mechanism {name} has a method `fine`, but only one named `fines` counts as a fine."
+        warnings.warn(message, InputWarning, stacklevel=2)
     methods = share_options([payments, fines] if callable(fines) else [payments], options, name, after=1)
     central = bool(getattr(mechanism, "central", False))
     reports_at_outcomes = bool(getattr(mechanism, "reports_at_outcomes", False))

@@ -67,6 +67,7 @@ class Facts(Schema):
     names: list[str] | None = None
     shape: list[Annotated[Whole, Field(ge=1)]] | None = None
     algorithm: str | None = None
+    mechanism: str | None = None
     network: Any = None
     step_scale: Positive | None = None
     relays: list[bool] | None = None
@@ -220,8 +221,11 @@ def _entry(given: Mapping[str, Any], key: str) -> Any:
 
 
 def _checked(given: Mapping[str, Any]) -> Log:
-    entries = without_version({key: _entry(given, key) for key in given}, "It")
-    refuse_unknown("key", entries, [*_AXES, *Facts.model_fields])
+    known = [*_AXES, *Facts.model_fields]
+    # The version comes first, since a newer log may have newer keys.
+    without_version({key: _entry(given, key) for key in given if key == "format_version"}, "It")
+    refuse_unknown("key", (key for key in given if key != "format_version"), known)
+    entries = {key: _entry(given, key) for key in given if key in known}
     if missing := [key for key in _REQUIRED if key not in entries]:
         raise InputError(f"It has no {' and no '.join(missing)}. Every log needs {', '.join(_REQUIRED)}.")
     arrays = {key: _array(entries.pop(key), key) for key in _AXES if key in entries}

@@ -22,7 +22,7 @@ from devcg_env.core import (
     validated,
 )
 from devcg_env.game.logs.hearing import check_scenario, transcript_of
-from devcg_env.game.logs.log import Log, read_log
+from devcg_env.game.logs.log import Facts, Log, read_log
 from devcg_env.game.logs.precision import FULL_PRECISION, SINGLE_PRECISION
 from devcg_env.game.logs.replay import replay_for
 from devcg_env.game.logs.settlement import AgentSettlement, Settlement
@@ -35,6 +35,8 @@ from devcg_env.scenarios import GameSettings, Settings, load_scenario, overridde
 
 def _settings(log: Log, stored: Mapping[str, Any], given: Mapping[str, Any]) -> Settings:
     """Arguments override what the log says of its game, and that overrides the scenario's settings."""
+    if keys := given.keys() & Facts.model_fields.keys() - Settings.model_fields.keys():
+        raise InputError(f"{min(keys)} is a key of the log, and no argument. Put it there.")
     refuse_unknown("setting", given, ["scenario", *Settings.model_fields])
     facts, given = log.facts, {key: value for key, value in given.items() if value is not None}
     if given.get("rounds", facts.rounds) != facts.rounds:
@@ -109,6 +111,16 @@ def _doubts(log: Log, rule: Rule, transcript: Transcript, names: list[str], fine
             )
 
 
+def _hints(log: Log, fines: Array) -> Iterator[str]:
+    """A log that somebody put together, and that fines everybody, is most likely laid out wrongly."""
+    if log.facts.mechanism is None and 1 < np.count_nonzero(fines) == log.members[0].sum():
+        yield (
+            "Every agent is fined. Unless all cheated or the negotiation stopped early, check that the "
+            "social sequence comes first, that budgets and gradients are of costs, and that a market has "
+            "its scenario."
+        )
+
+
 def settle(
     log: Mapping[str, Any] | str | os.PathLike[str], *, scenario: Any = None, **settings: Unpack[GameSettings]
 ) -> Settlement:
@@ -138,6 +150,12 @@ def settle(
     problem = problem and problem_in_period(problem, chosen.period)
     check_scenario(heard, problem)
     rule, names = named_rule(chosen.mechanism, chosen.mechanism_options, problem, {}), _names(heard, problem)
+    if heard.facts.mechanism not in (None, rule.name) and settings.get("mechanism") is None:
+        message = (
+            f"The log's game was played under {heard.facts.mechanism}, but it is settled under {rule.name}. "
+            "Name the `mechanism` that you want."
+        )
+        warnings.warn(message, InputWarning, stacklevel=2)
     if chosen.filter_start == "random" and rule.reads_gradients:
         raise InputError("filter_start is random, and the log does not say what was drawn. Give that round.")
     start = chosen.earliest_filter_start
@@ -149,7 +167,8 @@ def settle(
         transcript = transcript_of(heard, rule, problem, start, replay)
         judged = forgiving_solvers(transcript, problem) if rule.verify and problem else transcript
         figures = _charges(heard, rule, problem, judged)
-        for doubt in _doubts(heard, rule, transcript, names, figures[:, 1]):
+        fines = figures[:, 1]
+        for doubt in list(_doubts(heard, rule, transcript, names, fines)) or _hints(heard, fines):
             warnings.warn(doubt, InputWarning, stacklevel=2)
         outcome = transcript.outcomes[0, 0].reshape(problem.shape if problem else heard.facts.shape or -1)
     else:

@@ -140,6 +140,7 @@ def _terms(game: Setup, reports: Reports, filter_start: int) -> dict[str, Any]:
         "joins": reports.joins[0].copy(),
         "rounds": game.settings.rounds,
         "algorithm": "exact" if game.is_exact else label(game.settings.algorithm),
+        "mechanism": game.rule.name,
         "filter_start": filter_start,
         "allowance": game.allowance,
     }

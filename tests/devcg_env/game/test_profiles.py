@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 
 from devcg_env import InputError, play
+from devcg_env.game import Game
 
 
 def payoffs(profile, **settings):
@@ -73,3 +74,9 @@ def test_names_and_their_aliases_mean_the_same_agent():
 def test_a_bad_profile_names_its_fault(profile, cause):
     with pytest.raises(InputError, match=cause):
         play(profile)
+
+
+def test_an_agent_goes_by_its_index_in_text_too_unless_that_is_a_name():
+    agents = [{"name": "1", "target": [0]}, {"target": [1]}, {"target": [2]}]
+    problem = Game({"problem": "rendezvous", "agents": agents}).problem
+    assert [problem.agent_index(agent) for agent in ("1", "2", 1)] == [0, 2, 1]

@@ -156,6 +156,15 @@ def test_a_slip_is_named_and_nothing_else(algorithm, check, words, seed):
     assert list(found) == [check] and words in found[check]
 
 
+def test_iterates_that_end_outside_the_box_are_named():
+    class Strays(Sound):
+        def step(self, sequences, state):
+            return state | {"x": state["x"] + 50}
+
+    running = examine_algorithm(Game("rendezvous", algorithm=Strays, rounds=5))[0]
+    assert running.status == "fault" and "outside X" in running.message
+
+
 def test_a_slip_in_a_markets_prices_is_named():
     assert list(faults(SharedPriceStep, "dispatch")) == ["separation"]
 
