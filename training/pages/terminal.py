@@ -109,7 +109,10 @@ def _marked(cell: board.Cell) -> str:
 def _print_leaderboard(leaderboard: list[Entry]) -> None:
     """As much of the page's table as fits a terminal."""
     fits = [column.fits_terminal for column in board.COLUMNS]
-    headers = [column.heading.replace(": ", ":\n") for column in compress(board.COLUMNS, fits)]
+    headers = [
+        column.heading.replace(": ", ":\n").replace(" by ", "\nby ")
+        for column in compress(board.COLUMNS, fits)
+    ]
     for problem, entries in by_problem(leaderboard).items():
         print(f"\n{problem}. {board.seating(entries)}\n")
         table = [[_marked(cell) for cell in compress(board.cells(entry), fits)] for entry in entries]
