@@ -172,7 +172,7 @@ def print_settlement(settlement: Settlement) -> None:
     )
     errors = [key for key in settlement.to_rows()[0] if key.endswith("_error")]
     rows = [
-        [name, f"{own.payment:z.4f}", *(f"{getattr(own, key):z.4g}" for key in ("penalty", *errors))]
+        [name, f"{own.payment:z.4f}", f"{own.penalty:z.4f}", *(f"{getattr(own, key):z.4g}" for key in errors)]
         for name, own in settlement.agents.items()
     ]
     print_table(["agent", "payment", "fine", *errors], rows)
