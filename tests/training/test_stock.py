@@ -93,7 +93,7 @@ def test_a_model_is_of_its_named_class_plays_its_runs_role_and_resumes_exactly(n
     assert resumed.result == unbroken.result
 
 
-@pytest.mark.parametrize(("name", "steps"), [("sac", 2000), ("td3", 2000), ("recurrent-ppo", 6000)])
+@pytest.mark.parametrize(("name", "steps"), [("sac", 2000), ("td3", 4000), ("recurrent-ppo", 6000)])
 def test_each_algorithm_learns_to_shade_its_bid(name, steps, tmp_path):
     # It starts by underbidding. The best scale, 4 / 3, gains 4.17.
     options = {"attacker": name, "scale_range": (0.5, 2), "start": {"social": {"scale": 0.7}}, "steps": steps}

@@ -107,7 +107,8 @@ def test_the_compiled_exchange_is_the_plain_one(market, rounds, plain, strategy)
 
 
 def test_on_a_grid_the_units_own_rhos_set_in_after_round_100():
-    game = Game("dispatch", rounds=115, mechanism="devcg")
+    # A steady lie has converged by then, whatever the rhos.
+    game = Game("dispatch", rounds=115, mechanism="devcg", strategy="tv", stages=12)
     compiled, plain = random_play(game, 1), random_play(game.replace(algorithm=Exchange()), 1)
     assert compiled.payoff != approx(plain.payoff, rel=1e-7, abs=1e-6)
 
