@@ -8,6 +8,7 @@ import threading
 import traceback
 from collections.abc import Callable, Generator, Iterator, Sequence
 from contextlib import contextmanager, suppress
+from multiprocessing import resource_tracker
 from multiprocessing.connection import Connection, wait
 from typing import Any, NamedTuple, TypeVar
 
@@ -63,6 +64,8 @@ def _ctrl_c_deferred() -> Iterator[None]:
 
     It inherits the block, and lifts it once it can end quietly.
     """
+    if os.name == "posix":
+        resource_tracker.ensure_running()  # The first child would start it, and that lifts the block.
     pressed = []
     handler = (
         signal.getsignal(signal.SIGINT) if threading.current_thread() is threading.main_thread() else None
