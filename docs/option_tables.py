@@ -1,6 +1,7 @@
 """Rewrites the manual's tables of settings and options from their declarations. A test checks the result.
 
 Such a table follows a mark, `<!-- options: module:Model -->`, which may also name one of the model's groups.
+The API page has the mark `<!-- site options: module:Model -->` instead, which only the built site fills in.
 """
 
 import re
@@ -23,6 +24,10 @@ def _table(match: re.Match[str]) -> str:
 
 def with_fresh_tables(text: str) -> str:
     return MARKED_TABLE.sub(_table, text)
+
+
+def with_tables_for_the_site(text: str) -> str:
+    return with_fresh_tables(re.sub(r"<!-- site (options: .* -->\n)", r"<!-- \1\n", text))
 
 
 if __name__ == "__main__":

@@ -1,11 +1,13 @@
 """MkDocs hooks that make a site from pages written to be read in the repository.
 
 The README, the contributors' page and the notebooks become pages, and so does each source file that a page
-links to. Links follow them, and the API page is filled from the packages' `__all__`.
+links to. Links follow them, and the API page is filled from the packages' `__all__` and from the declarations
+of the commands' options.
 """
 
 import os
 import re
+import runpy
 from importlib import import_module
 from pathlib import Path
 
@@ -99,6 +101,9 @@ def on_files(files: Files, config: MkDocsConfig) -> Files:
         pages[notebook], pictures = _notebook_page(notebook)
         for name, picture in pictures.items():
             add(f"tutorials/{name}", picture)
+
+    with_tables = runpy.run_path(str(DOCS / "option_tables.py"))["with_tables_for_the_site"]
+    pages[DOCS / "api.md"] = with_tables(pages[DOCS / "api.md"])
 
     linked: set[Path] = set()
     for path, text in pages.items():
