@@ -7,6 +7,7 @@ from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 
 import pytest
+from distributed import Client
 
 import training
 
@@ -71,6 +72,9 @@ def test_a_cluster_that_loses_a_worker_gives_the_local_results(tmp_path, dask, w
         (folder / "hold").touch()
     dask("worker", steady, "--no-nanny")
     victim = dask("worker", doomed, "--no-nanny")
+    # A benchmark warns of a scheduler without workers, and a busy machine is slow to start them.
+    with Client(address, set_as_default=False) as client:
+        client.wait_for_workers(2, timeout=120)
     with ThreadPoolExecutor(1) as threads:
         remote = threads.submit(
             training.benchmark, home / "suite.toml", out=home / "remote", scheduler=address
