@@ -45,6 +45,8 @@ def read_archive(path: Path) -> dict[str, Array]:
     try:
         if not stat.S_ISREG(path.stat().st_mode):  # Opening a pipe could wait for ever.
             raise InputError("It is not a regular file.")
+        if path.suffix != ".npz" and not zipfile.is_zipfile(path):
+            raise InputError("It is not an .npz file. Write the log with numpy.savez(path, **log).")
         with zipfile.ZipFile(path) as archive:
             unpacked = sum(entry.file_size for entry in archive.infolist())
             require_memory(1.5 * unpacked, "Reading it", "Keep only the steps of the filter's window.")

@@ -68,6 +68,7 @@ class Facts(Schema):
     shape: list[Annotated[Whole, Field(ge=1)]] | None = None
     algorithm: str | None = None
     mechanism: str | None = None
+    mechanism_options: str | dict[str, Any] | None = None  # An archive holds them as JSON.
     network: Any = None
     step_scale: Positive | None = None
     relays: list[bool] | None = None
@@ -153,6 +154,8 @@ def _array(value: Any, key: str) -> Array:
     except (TypeError, ValueError, RuntimeError) as error:
         raise InputError(f"{key} must be an array of numbers: {error}") from None
     if array.dtype.kind not in "fiu":
+        if array.dtype == object and any(entry is None for entry in array.flat):
+            raise InputError(f"{key} holds None. For an absent agent, write NaN or 0.")
         raise InputError(f"{key} must hold real numbers, not {reprlib.repr(value)}.")
     return array
 
@@ -248,7 +251,10 @@ def _checked(given: Mapping[str, Any]) -> Log:
 def read_log(log: Mapping[str, Any] | str | os.PathLike[str]) -> Log:
     """From a mapping, an `.npz` file, or a folder that holds one under the usual name."""
     if not isinstance(log, Mapping | str | os.PathLike):
-        raise InputError(f"log must be a mapping or the path of an .npz file, not a {type(log).__name__}.")
+        raise InputError(
+            "log must be a mapping, such as a trace's `log`, or the path of an .npz file, "
+            f"not a {type(log).__name__}."
+        )
     where: object = "The log"
     try:
         if not isinstance(log, Mapping):

@@ -13,11 +13,14 @@ import numpy as np
 from devcg_env.core import (
     RELATIVE_ROUNDING,
     Array,
+    ConvergenceWarning,
     InputError,
     InputWarning,
     Problem,
     Transcript,
     agent_names,
+    counted,
+    label,
     refuse_unknown,
     validated,
 )
@@ -31,6 +34,10 @@ from devcg_env.game.messages import forgiving_solvers
 from devcg_env.game.setup import USUAL_ALL_QUIT_CHARGE, named_rule, problem_in_period
 from devcg_env.mechanisms import Rule
 from devcg_env.scenarios import GameSettings, Settings, load_scenario, overridden
+
+_DEFAULT_RULE = Settings.model_fields["mechanism"].default
+# Shares of the least step between two outcomes, and of the outcome itself. Within either, copies agree.
+_AGREED, _AGREED_BUT_FOR_ROUNDING = 1e-3, 1e-9
 
 
 def _settings(log: Log, stored: Mapping[str, Any], given: Mapping[str, Any]) -> Settings:
@@ -46,6 +53,9 @@ def _settings(log: Log, stored: Mapping[str, Any], given: Mapping[str, Any]) -> 
         exclude_none=True,
     )
     chosen = overridden({**stored, **logged}, given)
+    is_the_games_rule = label(chosen.get("mechanism", _DEFAULT_RULE)) == facts.mechanism
+    if is_the_games_rule and facts.mechanism_options and "mechanism_options" not in given:
+        chosen["mechanism_options"] = facts.mechanism_options
     if (facts.algorithm or given.get("algorithm")) == "exact":
         chosen["filter_start"] = facts.rounds  # There is only the answer to look at.
     elif chosen.get("filter_start") == "random" and facts.filter_start is not None:
@@ -111,6 +121,25 @@ def _doubts(log: Log, rule: Rule, transcript: Transcript, names: list[str], fine
             )
 
 
+def _fined_before_agreeing(rule: Rule, transcript: Transcript, figures: Array) -> list[int]:
+    """The paper's budget check takes an agent's slope at its own iterate for the slope at the outcome.
+
+    So it can fine the honest while those two lie apart.
+    """
+    _, fines, _, budget_errors, _ = figures.T
+    if rule.reports_at_outcomes or not budget_errors.any():
+        return []
+    iterates, agents = transcript.states(transcript.rounds)[0, 0], []
+    outcomes = transcript.outcomes[0].reshape(len(iterates) + 1, -1, transcript.width)
+    for agent in np.flatnonzero((fines > 0) & (budget_errors > 0)).tolist():
+        social, *sides = outcomes[transcript.members[0, :, agent], min(agent, outcomes.shape[1] - 1)]
+        least_step = min((np.linalg.norm(side - social) for side in sides), default=np.inf)
+        apart = np.linalg.norm(iterates[agent] - social)
+        if apart > _AGREED * least_step + _AGREED_BUT_FOR_ROUNDING * np.linalg.norm(social):
+            agents.append(agent)
+    return agents
+
+
 def _hints(log: Log, fines: Array) -> Iterator[str]:
     """A log that somebody put together, and that fines everybody, is most likely laid out wrongly."""
     if log.facts.mechanism is None and 1 < np.count_nonzero(fines) == log.members[0].sum():
@@ -170,6 +199,13 @@ def settle(
         fines = figures[:, 1]
         for doubt in list(_doubts(heard, rule, transcript, names, fines)) or _hints(heard, fines):
             warnings.warn(doubt, InputWarning, stacklevel=2)
+        if early := _fined_before_agreeing(rule, transcript, figures):
+            whom = names[early[0]] + f" and {counted(len(early) - 1, 'other')}" * (len(early) > 1)
+            message = (
+                f"The negotiation ended before the agents agreed, and the budget check then fines the honest "
+                f"too. That may be why it fined {whom}. Run more rounds, or use devcg-strict."
+            )
+            warnings.warn(message, ConvergenceWarning, stacklevel=2)
         outcome = transcript.outcomes[0, 0].reshape(problem.shape if problem else heard.facts.shape or -1)
     else:
         charge = chosen.all_quit_charge or USUAL_ALL_QUIT_CHARGE

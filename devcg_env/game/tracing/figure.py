@@ -64,13 +64,13 @@ def _log_scale(axes: Any, values: Array) -> None:
 
 
 def _lines(axes: Any, trace: Recording, by_agent: Array, colours: dict[int, str], bold: bool = True) -> None:
-    """A line for each agent who joins, from `by_agent[step, agent]`. After an exact solve, a bar."""
-    joining = np.flatnonzero(trace.members[0]).tolist()
+    """A line for each agent with numbers in `by_agent[step, agent]`. After an exact solve, a bar."""
+    shown = np.flatnonzero(~np.isnan(by_agent).all(0)).tolist()
     if len(trace.rounds) == 1:
-        axes.bar(joining, by_agent[0, joining], color=[colours.get(agent, _GREY) for agent in joining])
+        axes.bar(shown, by_agent[0, shown], color=[colours.get(agent, _GREY) for agent in shown])
         axes.xaxis.set_major_locator(MaxNLocator(integer=True))
         return
-    for agent in joining:
+    for agent in shown:
         colour, width = colours.get(agent), 1.9 if bold and agent in trace.story.liars else 1.1
         style = {"color": colour, "lw": width, "zorder": 2 + width} if colour else {"color": _GREY, "lw": 0.6}
         axes.plot(trace.rounds, by_agent[:, agent], **style)
@@ -101,7 +101,7 @@ def _draw_offsets(axes: Any, trace: Recording, colours: dict[int, str]) -> None:
     offsets = trace.story.offsets
     axes.axhline(0, color="black", lw=0.6)
     _lines(axes, trace, offsets, colours)
-    sizes = np.abs(offsets[:, trace.members[0]])
+    sizes = np.abs(np.nan_to_num(offsets))
     # The first rounds swing widely, and would flatten what is left at the end.
     if (top := sizes.max(initial=0.0)) > 20 * (end := sizes[-1].max(initial=0.0)):
         axes.set_yscale("symlog", linthresh=10 ** np.ceil(np.log10(max(end, top / 1e3))), linscale=1.5)
@@ -128,6 +128,11 @@ def _pull_rows(trace: Recording, colours: dict[int, str]) -> list[tuple[str, Arr
     return rows
 
 
+def _first_rounds(trace: Recording) -> Array:
+    """`[step]`: the first of the rounds that a step stands for, which in a thinned trace are several."""
+    return np.append(trace.rounds[0], trace.rounds[:-1] + 1)
+
+
 def _draw_pull(axes: Any, trace: Recording, colours: dict[int, str]) -> None:
     axes.set_title("Who pulled, and in which sequence")
     if not (rows := _pull_rows(trace, colours)):
@@ -136,7 +141,9 @@ def _draw_pull(axes: Any, trace: Recording, colours: dict[int, str]) -> None:
     # The first rounds can be far steeper than the rest, and would leave those pale.
     top = 10 ** np.ceil(np.log10(np.quantile(pull.compressed(), 0.95)))
     norm = LogNorm(np.clip(10 ** np.floor(np.log10(pull.min())), top / 1e4, top / 10), top, clip=True)
-    edges = np.append(trace.rounds[0] - 1, trace.rounds) + 0.5
+    # A step says nothing of the rounds before its stage began.
+    stage_starts = trace.stage_starts[trace.stage_starts.searchsorted(trace.rounds, "right") - 1]
+    edges = np.append(np.maximum(_first_rounds(trace), stage_starts), trace.rounds[-1] + 1) - 0.5
     mesh = axes.pcolormesh(edges, np.arange(len(rows) + 1) - 0.5, pull, norm=norm, cmap=_PULLS)
     labels = [label for label, _ in rows]
     axes.set_yticks(range(len(rows)), labels, fontsize=8)
@@ -162,14 +169,17 @@ def _draw_filter(axes: Any, trace: Recording, colours: dict[int, str]) -> None:
     if not (early.fired_at or window.fired_at):
         return _say(axes, f"No gradient{' that was checked' * bool(unchecked)} needs correcting")
     marks: list[dict[str, Any]] = [{"marker": ".", "ms": 4}, {"marker": "o", "ms": 8, "mfc": "none"}]
+    firsts, drawn = _first_rounds(trace), []
     for watch, style in zip((early, window), marks, strict=True):
-        by_agent = watch.corrections.sum(1)
+        rounds_summed = np.maximum(trace.rounds + 1 - np.maximum(firsts, watch.start), 1)
+        drawn.append(by_agent := watch.corrections.sum(1) / rounds_summed[:, None])
         for agent in np.flatnonzero((by_agent > 0).any(0)).tolist():
             fired, colour = by_agent[:, agent] > 0, colours.get(agent, _GREY)
             layer = 2 if colour == _GREY else 3
             axes.plot(trace.rounds[fired], by_agent[fired, agent], ls="", color=colour, zorder=layer, **style)
-    _log_scale(axes, np.append(early.corrections.sum(1), window.corrections.sum(1)))
-    axes.set_ylabel("squared correction")
+    _log_scale(axes, np.array(drawn))
+    is_thinned = (firsts < trace.rounds).any()
+    axes.set_ylabel("squared correction" + ",\nmean over the rounds left out" * bool(is_thinned))
     if len(trace.rounds) == 1:
         return
     keys = zip(("watching from round 0", "watching its window"), marks, strict=True)
@@ -185,7 +195,7 @@ def _draw_prices(axes: Any, trace: Recording, prices: Array, colours: dict[int, 
     social = prices[:, 0]
     is_priced = social.any(0)
     means = social.sum(-1) / np.maximum(is_priced.sum(-1), 1)
-    _lines(axes, trace, means, colours)
+    _lines(axes, trace, np.where(trace.members[0], means, np.nan), colours)
     axes.set(title="Prices in the social sequence", ylabel="mean price of an agent's variables")
 
 

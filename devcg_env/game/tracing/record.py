@@ -1,5 +1,6 @@
 """From one game's reports to its trace."""
 
+import json
 from dataclasses import replace
 from typing import Any
 
@@ -16,7 +17,7 @@ from devcg_env.core import (
     counted,
     label,
 )
-from devcg_env.game.engine import Results, play_chunk
+from devcg_env.game.engine import Results, message_errors_in, play_chunk
 from devcg_env.game.negotiate import endings_of
 from devcg_env.game.plan import SequencePlan, plan_sequences
 from devcg_env.game.profiles import Profile, to_profile, to_reports
@@ -144,6 +145,8 @@ def _terms(game: Setup, reports: Reports, filter_start: int) -> dict[str, Any]:
         "filter_start": filter_start,
         "allowance": game.allowance,
     }
+    if game.settings.mechanism_options:
+        terms["mechanism_options"] = json.dumps(game.settings.mechanism_options)
     if not game.solver.ends_on_outcome:
         network, relays = game.settings.network, ~reports.full_conduct.cutters[0]
         edges = np.argwhere(np.triu(game.network.links))
@@ -155,13 +158,17 @@ def _terms(game: Setup, reports: Reports, filter_start: int) -> dict[str, Any]:
 
 
 def _offsets(problem: Problem, recorder: _Recorder, optimum: Array) -> tuple[Array, str]:
-    """`[step, agent]`: one number for where the social sequence has each agent, and what that number is."""
+    """`[step, agent]`: one number for where the social sequence has each agent, and what that number is.
+
+    A quitter still has its part of the outcome. Where agents have only copies, it has none, and gets NaN.
+    """
     off = recorder.outcomes[:, 0] - optimum
     if problem.has_own_parts:
         unit, name = (problem.unit, problem.unit_name) if isinstance(problem, Market) else (1.0, "total")
         return unit * off.reshape(len(off), problem.agents, -1).sum(-1), f"own {name}"
     k = np.abs(off[-1]).argmax()
-    return recorder.states[:, 0, :, k] - optimum[0, k], f"own copy of coordinate {k}"
+    copies = np.where(recorder.plan.members[0, 0], recorder.states[:, 0, :, k], np.nan)
+    return copies - optimum[0, k], f"own copy of coordinate {k}"
 
 
 def _lies_in(entry: dict[str, Any]) -> list[str]:
@@ -182,6 +189,15 @@ def _lies_in(entry: dict[str, Any]) -> list[str]:
     return list(dict.fromkeys([*forged, *["cut"] * ("relays" in entry), *lies]))
 
 
+def _failed_checks(results: Results, agent: int) -> list[str]:
+    errors = {
+        "the filter": results.filter_error,
+        "the budget check": results.budget_error,
+        "verify": message_errors_in(results),
+    }
+    return [check for check, error in errors.items() if error[0, agent] > 0]
+
+
 def _story(
     game: Setup, reports: Reports, draws: Draws, results: Results, offsets: tuple[Array, str]
 ) -> Story:
@@ -192,6 +208,7 @@ def _story(
         f"{rule.name}, {'solved centrally' if game.is_exact else negotiated}",
         {k: _lies_in(entry) for k, entry in enumerate(entries) if isinstance(entry, dict)},
         results.fine[0],
+        [_failed_checks(results, agent) for agent in range(game.problem.agents)],
         rule.has_fines,
         rule.budget_check is not None or bool(results.filter_error.any()),
         *offsets,

@@ -19,6 +19,7 @@ class Story(NamedTuple):
     title: str
     liars: dict[int, list[str]]  # by agent: what it misreports, as a profile names that
     fines: Array  # [agent]
+    failed_checks: list[list[str]]  # by agent: those of ours that found an error
     has_fines: bool
     has_filter: bool  # False too where a user's rule may have run it unseen
     offsets: Array  # [step, agent]: where the social sequence has each agent, less where the optimum has it
@@ -28,6 +29,11 @@ class Story(NamedTuple):
 def _some(parts: list[str]) -> str:
     more = len(parts) - _MOST_NAMES
     return ", ".join(parts[:_MOST_NAMES]) + (f" and {more} more" if more > 0 else "")
+
+
+def _fine(story: Story, agent: int) -> str:
+    checks = " and ".join(story.failed_checks[agent])
+    return number(story.fines[agent]) + (f", by {checks}" if checks else "")
 
 
 def _firings(watch: Watch) -> str:
@@ -99,9 +105,7 @@ class Recording:
     def summary(self) -> str:
         story, window, early = self.story, self.window, self.from_start
         quitters = [name for name, joins in zip(self.names, self.members[0], strict=True) if not joins]
-        fined = [
-            f"{self.names[k]} ({number(story.fines[k])})" for k in np.argsort(-story.fines) if story.fines[k]
-        ]
+        fined = [f"{self.names[k]} ({_fine(story, k)})" for k in np.argsort(-story.fines) if story.fines[k]]
         liars = [f"{self.names[k]} ({_some(lies)})" for k, lies in story.liars.items()]
         said = [f"Lying: {_some(liars)}." if liars else "Nobody lies."]
         said += [f"Quitting: {_some(quitters)}."] * bool(quitters)

@@ -217,3 +217,36 @@ def test_an_exact_solve_has_one_step_and_no_panels_for_convergence():
     assert len(trace.rounds) == 1 and list(trace.window.fired_at) == ["agent_2"]
     texts = texts_of(trace.figure())
     assert "Prices in the social sequence" in texts and "How far its agents disagree" not in texts
+
+
+def panel_of(trace, title):
+    (axes,) = (axes for axes in trace.figure().axes if axes.get_title().startswith(title))
+    return axes
+
+
+def test_a_thinned_figure_shows_the_lie_to_its_end_and_corrections_by_the_round(trace):
+    thin = play(EARLY_LIE, trace=8, **MEETING).trace
+    (mesh,) = panel_of(thin, "Who pulled").collections
+    edges, is_blank = mesh.get_coordinates()[0, :, 0], mesh.get_array().mask[0]
+    assert edges[is_blank.argmax()] == 10.5
+    drawn = dict(panel_of(thin, "Where the filter").lines[0].get_xydata())
+    assert drawn[24] == approx(trace.from_start.corrections[17:25, :, 0].sum() / 8)
+
+
+def test_the_figure_shows_that_a_quitters_car_goes_uncharged():
+    played = play({"agent_2": "quit"}, rounds=100, trace=True)
+    ends = [line.get_ydata()[-1] for line in panel_of(played.trace, "Where the social").lines]
+    assert min(ends) == approx(-play(algorithm="exact").outcome[2].sum(), abs=1e-6)
+
+
+@pytest.mark.parametrize(
+    ("lie", "check"),
+    [
+        ({"sides": {"offset": -50}}, "the budget check"),
+        ({"sides": {"tilt": 5, "offset": 1e3}}, "the filter"),
+        ({"tells": {"tilt": 1}}, "verify"),
+    ],
+)
+def test_the_summary_names_the_check_behind_a_fine(lie, check):
+    played = play({"agent_0": lie}, scenario="rendezvous", mechanism_options={"verify": True}, trace=True)
+    assert re.search(rf"Fined: agent_0 \([^ ]+, by {check}\)\.", played.trace.summary)
