@@ -13,7 +13,7 @@ import torch
 from agents.learning.episode_scores import play_episodes
 from agents.learning.stock import StockLearner, seeded_alone
 from devcg_env.core import Array
-from devcg_env.envs import ENV_VERSION, Baseline, Learners, Seating
+from devcg_env.envs import ENV_VERSION, Baseline, Learners, Scorer, Seating
 from devcg_env.game import Game
 
 
@@ -43,6 +43,8 @@ class SimultaneousLearners:
             loss_limit=loss_limit,
             baseline=Baseline(seating),
         )
+        # As for a lone learner, the setting `spite` shapes rewards, and leaves the curve's values alone.
+        self._scorer = Scorer(self._seats, game.problem.agents, objective, loss_limit)
         self._validation_draws = first.validation_draws()
         self._truthful = [
             each.results.payoff for each in play_episodes(seating, None, self._validation_draws)
@@ -107,5 +109,5 @@ class SimultaneousLearners:
         policies = {seat: learner.policy() for seat, learner in zip(self._seats, self._learners, strict=True)}
         seating = Seating(self._game, [], self._opponents | policies, fixed=True)
         games = zip(play_episodes(seating, None, self._validation_draws), self._truthful, strict=True)
-        values = [self._env.scorer(game.results, truthful).value for game, truthful in games]
+        values = [self._scorer(game.results, truthful).value for game, truthful in games]
         return np.reshape(values, (-1, len(self._seats))).mean(0)

@@ -9,7 +9,9 @@ from agents.learning import recipes, weights
 from devcg_env import InputError, InputWarning
 from devcg_env.envs import DeVCGEnvV1
 from training import train
+from training.learning.history import History
 from training.learning.job import new_job
+from training.learning.progress_plot import progress_plot
 
 pytestmark = pytest.mark.filterwarnings("ignore::devcg_env.ConvergenceWarning")
 
@@ -98,3 +100,23 @@ def test_other_algorithms_are_refused_by_name(tmp_path):
 def test_opponents_without_a_seat_draw_a_warning():
     with pytest.warns(InputWarning, match="Every seat learns"):
         team_of(SELLERS, "exaggerator", learners="simultaneous")
+
+
+def test_the_curves_value_is_the_gain_in_money_whatever_the_spite(tmp_path):
+    game = MEETING | {"mechanism": "devcg", "spite": 1}
+    run = train(learners="simultaneous", steps=512, out=tmp_path, **game)
+    values = [float(row.split(",")[4]) for row in (tmp_path / "curve.csv").read_text().splitlines()[2::2]]
+    assert values == pytest.approx([row["gain"] for row in run.progress[-4:]])
+
+
+def test_the_figure_shows_withheld_capacity_and_no_lie_of_a_quitter():
+    start = dict.fromkeys(["payoff", "gain", "fine", "distance", "operator_surplus", "efficiency_loss"], 0.0)
+    start |= {"joins": 1.0, "social.scale": 1.0, "social.capacity": 1.0, "social.tilt": 0.0}
+    end = start | {"joins": [1.0, 0.0], "social.scale": 2.0, "social.capacity": 0.3}
+    standings = [{key: np.broadcast_to(each, 2) for key, each in at.items()} for at in (start, end)]
+    job = new_job(SELLERS, {"learners": "simultaneous", "agent": [0, 1]}, "truthful", None)
+    figure = progress_plot([History(0, ["a", "b"], dict(enumerate(standings)))], job.plan, job.game)
+    lies = {axes.get_title(): axes for axes in figure.axes if axes.get_title().startswith("reported")}
+    assert list(lies) == ["reported social.capacity", "reported social.scale"]
+    stayer, quitter = (line.get_ydata()[-1] for line in lies["reported social.capacity"].lines)
+    assert stayer == 0.3 and np.isnan(quitter)

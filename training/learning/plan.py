@@ -76,12 +76,12 @@ class Plan(Options):
     learners: Literal["one", "simultaneous", "independent", "self-play"] = "one"
     """[Who learns](training.md#all-agents-at-once): `one` attacker; a PPO in each seat, all `simultaneous`;
     an `independent` learner in each, which take turns; or one policy for all, in `self-play`."""
-    start: Annotated[Any, Shown(default="near the truth")] = None
+    start: Annotated[Any, Shown(default="near the truth; with a `menu`, any entry")] = None
     """The lie that learners begin with: a profile, or one entry for them all."""
     steps: Annotated[
         Whole | None, Field(ge=1), Shown(default="[by the learner](attackers.md) and the game")
     ] = None
-    """How many games each learner plays."""
+    """How many games each learner plays, rounded up to whole updates."""
     seed: Annotated[Whole, Field(ge=0)] = 0
     """Fixes every random choice."""
 

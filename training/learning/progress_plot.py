@@ -14,8 +14,9 @@ from training.learning.standings import GAME_FIGURES, OWN_FIGURES, Standing
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-_MOST_LINES = 8
+_MOST_LINES, _MOST_LIES, _COLUMNS = 8, 6, 4
 _DECADES = 6  # of a logarithmic axis, on either side of 0
+_FACTORS = ("scale", "capacity")  # how the names of lies that multiply end
 _TITLES = {
     "gain": "gain over the all-truthful game",
     "fine": "fine",
@@ -44,12 +45,19 @@ def agent_lines(names: list[str], learners: list[int]) -> list[Line]:
     return lines + [Line(f"mean of the other {len(rest)}", rest, "0.4")] * bool(rest)
 
 
+def _mean_of(standing: Standing, figure: str, agents: list[int]) -> float:
+    """An agent who stays out tells no lie, whatever the rest of its action holds."""
+    if figure == "distance" or figure not in (*OWN_FIGURES, *GAME_FIGURES):
+        agents = [agent for agent in agents if standing["joins"][agent] > 0]
+    return float(standing[figure][agents].mean()) if agents else np.nan
+
+
 def _over_seeds(histories: list[History], figure: str, agents: list[int]) -> Array:
     """`[4, point]`: the counts of games, the means and their intervals, over the seeds that have a value."""
     points = []
     for games in sorted({games for history in histories for games in history.standings}):
         standings = [history.standings[games] for history in histories if games in history.standings]
-        values = np.array([standing[figure][agents].mean() for standing in standings])
+        values = np.array([_mean_of(standing, figure, agents) for standing in standings])
         known = values[~np.isnan(values)]
         points.append((games, known.mean(), *mean_interval(known)) if known.size else (games, *[np.nan] * 3))
     return np.transpose(points)
@@ -73,9 +81,9 @@ def draw_panel(axes: Any, histories: list[History], figure: str, lines: list[Lin
     drawn = [_over_seeds(histories, figure, line.agents) for line in lines]
     means = np.concatenate([each[1] for each in drawn])
     # A t-interval knows of no limit, and would show a fine or a scale below 0.
-    is_never_negative = figure in ("fine", "joins", "distance") or figure.endswith(("scale", "capacity"))
+    is_never_negative = figure in ("fine", "joins", "distance") or figure.endswith(_FACTORS)
     if figure in ("joins", "distance"):
-        axes.set_ylim(-0.05, 1.05 * max(1.0, means.max()))
+        axes.set_ylim(-0.05, 1.05 * np.nanmax([1.0, *means]))
     else:
         fit_scale(axes, means)
     for index, (line, (games, mean, low, high)) in enumerate(zip(lines, drawn, strict=True)):
@@ -93,20 +101,23 @@ def draw_panel(axes: Any, histories: list[History], figure: str, lines: list[Lin
 
 
 def _lies_that_moved_most(histories: list[History], learners: list[int]) -> list[str]:
-    """From the start to the end, as a share of where they began, or of one unit."""
+    """From the start to the end: by the logarithm for a factor, and else by asinh, which is near that."""
 
     def size(standing: Standing, lie: str) -> Array:
         """A side lie counts only where it differs from the social one."""
-        social = standing.get(lie.replace("sides.", "social.", 1), 0.0) if lie.startswith("sides.") else 0.0
-        return (standing[lie] - social)[learners]
+        told, social = standing[lie][learners], lie.replace("sides.", "social.", 1)
+        own = np.log(np.maximum(told, 1e-9)) if lie.endswith(_FACTORS) else np.arcsinh(told)
+        return own - size(standing, social) if social != lie and social in standing else own
 
     def change(history: History, lie: str) -> float:
         first, last = (history.standings[end(history.standings)] for end in (min, max))
-        moved = np.abs(size(last, lie) - size(first, lie))
-        return float(np.mean(moved / np.maximum(np.abs(first[lie][learners]), 1.0)))
+        return float(np.abs(size(last, lie) - size(first, lie)).max())
 
-    lies = [name for name in histories[0].figures if name not in (*OWN_FIGURES, *GAME_FIGURES)]
-    return sorted(lies, key=lambda lie: -sum(change(history, lie) for history in histories))[:2]
+    # An offset that every sequence shares moves no outcome and no pivot payment, so it only drifts.
+    others = (*OWN_FIGURES, *GAME_FIGURES, "social.offset")
+    lies = [name for name in histories[0].figures if name not in others]
+    changes = {lie: sum(change(history, lie) for history in histories) for lie in lies}
+    return sorted((lie for lie in lies if changes[lie] > 0), key=lambda lie: -changes[lie])[:_MOST_LIES]
 
 
 def _finish(figure: "Figure", first_panel: Any, seeds: int, plan: Plan, game: Game) -> None:
@@ -122,15 +133,16 @@ def progress_plot(histories: list[History], plan: Plan, game: Game) -> "Figure":
     from matplotlib.figure import Figure
 
     lines = agent_lines(histories[0].agents, plan.agent)
-    own = ["gain", "fine", "joins", "distance", *_lies_that_moved_most(histories, plan.agent)]
+    shown = ["gain", "fine", "joins", "distance", "operator_surplus", "efficiency_loss"]
+    shown += _lies_that_moved_most(histories, plan.agent)
     if game.rule.may_hide_fines:
-        own.remove("fine")
-    shown = [*own, "operator_surplus", "efficiency_loss"]
-    figure = Figure((14, 6.8), layout="constrained")
+        shown.remove("fine")
+    rows = -(-len(shown) // _COLUMNS)
+    figure = Figure((14, 0.8 + 3 * rows), layout="constrained")
     for index, name in enumerate(shown):
-        axes = figure.add_subplot(2, 4, index + 1)
-        draw_panel(axes, histories, name, lines if name in own else [Line("", [0], "0.15")])
-        if index + 4 >= len(shown):
+        axes = figure.add_subplot(rows, _COLUMNS, index + 1)
+        draw_panel(axes, histories, name, [Line("", [0], "0.15")] if name in GAME_FIGURES else lines)
+        if index + _COLUMNS >= len(shown):
             axes.set_xlabel("games played")
     _finish(figure, figure.axes[0], len(histories), plan, game)
     return figure
