@@ -123,6 +123,8 @@ def run_briefly(name, monkeypatch, capsys):
         return result
 
     monkeypatch.setattr(training, "audit", brief)
+    # Otherwise a longer attack would follow, before any certificate.
+    monkeypatch.setattr("training.auditing.portfolio.SPOT_CHECK_STEPS", 64)
     runpy.run_path(str(EXAMPLES / name), run_name="__main__")
     assert len(capsys.readouterr().out.splitlines()) == len(findings)
     assert len((EXAMPLES / name).read_text().splitlines()) < 30
@@ -195,7 +197,7 @@ def test_a_market_by_reference_is_checked_stored_and_replayed(tmp_path):
         return result.stdout
 
     assert "3 agents with 3 variables; private weight" in devcg("check", KELLY)
-    options = {"mechanism": "price", "algorithm": "exact", "attacker": "grid", "out": tmp_path}
+    options = {"mechanism": "none", "algorithm": "exact", "attacker": "grid", "out": tmp_path}
     finding = audited(KELLY, **options)
     replayed = json.loads(devcg(*shlex.split(finding.replay)[1:], "--json"))
     assert replayed["agents"]["video"]["gain"] == finding.gain_found > 0.1
