@@ -22,7 +22,7 @@ from devcg_env.envs import (
     check_objective,
     open_loop_reports,
 )
-from devcg_env.game import Draws, Game, coalition_bound, gain_bound, to_profile
+from devcg_env.game import Draws, Game, coalition_bound, decisive_starts, gain_bound, to_profile
 
 
 def within_game(episodes: Episodes, agents: Sequence[int]) -> Array:
@@ -117,9 +117,24 @@ class Target:
         return self.scorer.value(gain, harm)
 
     def bound(self, draws: Draws) -> Array | None:
-        """`[game]`: what no lie can beat. None holds for harm, or if opponents can react."""
+        """`[game]`: what no lie can beat. None holds for harm, or if opponents can react.
+
+        Under a random filter start it holds for the starts that were not drawn too.
+        """
         if self.scorer.wants_harm or (self.seating.policies and self.shape[0] > 1):
             return None
+        if not (starts := decisive_starts(self.game)):
+            return self._bound_on(draws)
+        types, of_game = np.unique(draws.types, axis=0, return_inverse=True)
+        worst = np.full(len(types), -np.inf)
+        for index, own in enumerate(types):
+            bounds = self._bound_on(Draws(own[None].repeat(len(starts), 0), np.array(starts)))
+            if bounds is None:
+                return None
+            worst[index] = bounds.max()
+        return worst[of_game.ravel()]
+
+    def _bound_on(self, draws: Draws) -> Array | None:
         lying = self.opponents or self.seating.policies
         others = self.reports(np.zeros((len(draws.types), self.size)), draws) if lying else None
         if self.objective == "coalition":

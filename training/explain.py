@@ -43,9 +43,13 @@ def pivotal_clause(names: Sequence[str]) -> str:
     return f"{some_names(names)} {'is' if len(names) == 1 else 'are'} pivotal"
 
 
+def _digits_to_part(value: float, truth: float) -> int:
+    return next((digits for digits in range(4, 17) if f"{value:.{digits}g}" != f"{truth:.{digits}g}"), 4)
+
+
 def _told_apart(value: float, truth: float) -> str:
     """As in "17.996 (truly 18)", with enough digits to show that they differ."""
-    digits = next((digits for digits in range(4, 17) if f"{value:.{digits}g}" != f"{truth:.{digits}g}"), 4)
+    digits = _digits_to_part(value, truth)
     return f"{value:.{digits}g} (truly {truth:.{digits}g})"
 
 
@@ -53,7 +57,7 @@ def _describe_function(entry: Mapping[str, Any], truth: Mapping[str, float]) -> 
     parts = []
     for key, value in entry.items():
         if key == "scale":
-            parts.append(f"its cost scaled by {value:.4g}")
+            parts.append(f"its cost scaled by {value:.{_digits_to_part(value, 1.0)}g}")
         elif key == "offset":
             parts.append(f"an offset of {value:+.4g}")
         elif key.endswith(".capacity") and key not in truth:

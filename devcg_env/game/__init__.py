@@ -2,7 +2,7 @@
 
 from devcg_env.game.algorithm_check import examine_algorithm
 from devcg_env.game.batches import Game
-from devcg_env.game.bound import gain_bound, quit_payoff
+from devcg_env.game.bound import decisive_starts, gain_bound, quit_payoff
 from devcg_env.game.coalitions import coalition_bound
 from devcg_env.game.convergence import fewest_rounds, warn_if_unconverged
 from devcg_env.game.cuts import gain_by_splitting

@@ -48,6 +48,19 @@ def negligible_in(game: Game) -> float:
     return game.money.certified_below / 100
 
 
+def decisive_starts(game: Game) -> range:
+    """The filter starts that a bound must be worked out for, if it is to hold for a random one.
+
+    The start enters our rules only through the fine, which is greatest for the longest window. A user's
+    rule may do anything with it. There is none where the start is fixed, or cannot matter.
+    """
+    if game.settings.filter_start != "random" or game.is_exact:
+        return range(0)
+    if game.rule.is_users:
+        return range(game.settings.rounds)
+    return range(1 if game.rule.has_fines else 0)
+
+
 def gap_or_zero(gap: Array, doubt: Array) -> Array:
     """How far a game that was played lies from a limit that it cannot pass, by more than the `doubt`."""
     if (gap < -_CLEARLY * doubt).any():

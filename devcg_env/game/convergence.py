@@ -24,6 +24,7 @@ from devcg_env.game.batches import Game, sequences_per_try
 from devcg_env.game.engine import checks_needed, play_chunk, transcripts_by_round
 from devcg_env.game.memory import rows_per_piece
 from devcg_env.game.plan import Rows
+from devcg_env.negotiation import UsersAlgorithm
 from devcg_env.scenarios import GameSettings, Settings, shows_keywords
 
 # An outcome may lie this share of the box outside X, if projecting it changes little.
@@ -162,8 +163,13 @@ def warn_of_honest_fines(game: Game, fines: Array, where: str) -> None:
             "truthful game needs), or use the mechanism devcg-strict."
         )
         if game.rule.verify:
-            cause = ", after {rounds}. Under `verify`, inexact steps can do that: see docs/protocol.md."
-        _warn(game, fault + (", after {rounds}." if game.rule.is_users else cause))
+            suspects = (
+                "wrong `implied_slopes` or " * isinstance(game.solver, UsersAlgorithm) + "inexact steps"
+            )
+            cause = f", after {{rounds}}. Under `verify`, {suspects} can do that: see docs/protocol.md."
+        elif game.rule.is_users:
+            cause = ", after {rounds}."
+        _warn(game, fault + cause)
 
 
 def warn_if_unconverged(game: Game, agents: Sequence[int] | None = None) -> None:

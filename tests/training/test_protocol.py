@@ -20,7 +20,7 @@ def test_with_allow_cut_a_ring_is_still_certified_and_a_lines_middle_is_violated
     assert middle.gain_found == approx(middle.gain_bound, rel=1e-4)
     assert middle.witness["agent_1"]["relays"] is False
     assert play(middle.witness, network="line").agents["agent_1"].gain == approx(middle.gain_found)
-    assert "carries no messages" in middle.summary
+    assert "carries no messages" in middle.summary and "network that none can split" in middle.summary
     assert middle.cause == "rule"
     assert "carries the others' messages" not in ring.scope
 

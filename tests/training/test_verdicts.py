@@ -7,7 +7,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import training
-from devcg_env import InputError, InputWarning, pivot_payments
+from devcg_env import InputError, InputWarning, pivot_payments, play
 from devcg_env.game import Game
 from devcg_env.scenarios import PROBLEMS, TASKS, load_scenario
 
@@ -126,3 +126,34 @@ def test_version_0_says_how_it_takes_an_autoreset_mode():
         gymnasium.make_vec("devcg_env:DeVCG-Attacker-v0", 2, autoreset_mode="SameStep")
     envs = gymnasium.make_vec("devcg_env:DeVCG-Attacker-v0", 2, vector_kwargs={"autoreset_mode": "SameStep"})
     assert envs.metadata["autoreset_mode"].value == "SameStep"
+
+
+@pytest.mark.filterwarnings("ignore::devcg_env.ConvergenceWarning")
+def test_a_bound_covers_the_filter_starts_that_were_not_drawn():
+    game = {"rounds": 150, "mechanism_options": {"verify": True, "fine_scale": 2}}
+    asked = {"agent": 0, "attacker": "truthful", "measures": False, "draws": 3}
+    (found,) = training.audit(filter_start="random", **asked, **game).results
+    # Only the first few starts fine honesty much, and a flatter cost dodges part of that fine.
+    honest = play(filter_start=0, **game).agents["agent_0"].penalty
+    gain = play({"agent_0": {"social": {"scale": 0.83}}}, filter_start=0, **game).agents["agent_0"].gain
+    assert found.verdict == "inconclusive" and 1 < gain < honest <= found.gain_bound
+    assert found.standing.honest_fines["agent_0"] == pytest.approx(honest)
+    assert "every start of the filter" in found.scope and found.summary.startswith("No lie was tried")
+
+
+def test_a_users_rule_is_bounded_at_every_filter_start():
+    class FinesAtOneStart:
+        reads_gradients = False
+        payments = staticmethod(pivot_payments)
+
+        def fines(self, transcript):
+            return 7.0 * (transcript.filter_start == 41)[:, None] * transcript.joins
+
+        def gain_bound(self, facts):
+            return facts.welfare_gap + facts.own_fine
+
+    game = {"mechanism": FinesAtOneStart, "rounds": 100, "filter_start": "random", "allow_quit": False}
+    (found,) = training.audit(
+        "rendezvous", agent=0, attacker="truthful", measures=False, draws=3, **game
+    ).results
+    assert found.gain_bound == pytest.approx(7)

@@ -169,6 +169,8 @@ def examine(
 
     opponents, payment = dict(target.opponents or {}), abs(honest.truthful_payment)
     summary = wording.summary(target, witness.profile, witness.draw, worth.gain, worth.harm)
+    if list(portfolio.values) == ["truthful"] and not witness.lies:
+        summary = wording.BOUNDS_ALONE
     units = unit_changes(target, witness.profile, witness.draw) if witness.lies else []
     explanation = wording.on_units(units, game, thresholds.epsilon)
     if witness.lies and witness.played.public_cost is not None:
@@ -178,6 +180,8 @@ def examine(
         unpolished = portfolio.values[portfolio.winner]
         explanation += wording.on_polishing(portfolio.winner, unpolished, found, thresholds.epsilon)
     explanation += wording.explanation(by_cause, grows, bound is not None, unbounded, honest.pivotal)
+    if by_cause and by_cause["rule"] > thresholds.epsilon:
+        explanation += wording.on_a_cut(witness.lies)
     scope = wording.scope(as_asked, bound, unbounded, len(seeds), thresholds, broken_rule)
     return Finding(
         mechanism=game.rule.name,

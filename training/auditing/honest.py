@@ -8,7 +8,7 @@ import numpy as np
 
 from agents.target import Target
 from devcg_env.core import Array, InputError
-from devcg_env.game import Draws, Game, Result, play_profile, quit_payoff, to_reports
+from devcg_env.game import Draws, Game, Result, decisive_starts, play_profile, quit_payoff, to_reports
 from training.auditing.growth import RISE, with_more_penalty
 from training.records.findings import HonestOutcome
 
@@ -78,6 +78,12 @@ class HonestGames:
         for agent in target.agents:
             if (*key, agent) not in self._quit_payoffs:
                 self._quit_payoffs[*key, agent] = float(quit_payoff(game, agent, reports, draw)[0])
+        truthful = [agent for agent in range(game.problem.agents) if agent not in liars]
+        fines = np.array([result.penalty for result in results])
+        if decisive_starts(game) and game.rule.has_fines:  # The longest window fines most, drawn or not.
+            fines = np.fmax(
+                fines, game.play(reports, draw._replace(filter_start=np.zeros(1, int)), truthful).fine[0]
+            )
         quit_gain = max(self._quit_payoffs[*key, agent] - results[agent].payoff for agent in target.agents)
         return HonestOutcome(
             quit_gain=quit_gain if np.isfinite(quit_gain) else None,
@@ -87,10 +93,6 @@ class HonestGames:
             payments_grow_with_penalty=market.payments_grow_with_penalty,
             pivotal=list(market.pivotal),
             efficiency_loss=honest.optimality_gap,
-            honest_fines={
-                name: result.penalty
-                for agent, (name, result) in enumerate(honest.agents.items())
-                if result.penalty > 0 and agent not in liars
-            },
+            honest_fines={game.problem.names[k]: float(fines[k]) for k in truthful if fines[k] > 0},
             fines="counted" if game.rule.has_fines else "unknown" if game.rule.may_hide_fines else "none",
         )

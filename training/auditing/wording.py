@@ -5,7 +5,7 @@ from typing import Any
 
 from agents.target import Target
 from devcg_env.core import Market
-from devcg_env.game import Draws, Game
+from devcg_env.game import Draws, Game, decisive_starts
 from training.auditing.growth import Growth
 from training.auditing.verdict import Thresholds
 from training.explain import describe_entry, in_a_sentence, pivotal_clause, some_names
@@ -25,7 +25,7 @@ _WORTH_NAMING = 1e-3
 
 
 def _on_the_bound(target: Target, bound: float, thresholds: Thresholds) -> list[str]:
-    sentences = []
+    sentences = ["The bound holds for every start of the filter."] * bool(decisive_starts(target.game))
     if tolerance := target.game.problem.solver_tolerance:
         sentences.append(f"The bound rests on a solver tolerance of {tolerance:.2g}, and includes it.")
     if thresholds.certified_below < bound <= thresholds.epsilon:
@@ -89,6 +89,9 @@ def scope(
     return f"{covered} No valid bound is known in this game, nor a proof that there is none."
 
 
+BOUNDS_ALONE = "No lie was tried, since the only attacker was `truthful`."
+
+
 def summary(target: Target, witness: dict[str, Any], draw: Draws, gain: float, harm: float) -> str:
     game, names = target.game, target.game.problem.names
     lies = [
@@ -137,6 +140,12 @@ def on_units(units: Sequence[UnitChange], game: Game, epsilon: float) -> list[st
         opening = "The profit goes" if is_priced else "If it were paid its buses' prices, a profit would go"
         sentences.append(f"{opening} to {some_names(winners)}.")
     return sentences
+
+
+def on_a_cut(lies: Mapping[str, Any]) -> list[str]:
+    """So that nobody seeks the remedy for a cut in other payments."""
+    cuts = any(isinstance(entry, Mapping) and not entry.get("relays", True) for entry in lies.values())
+    return ["The rule trusts agents to carry messages, so use a network that none can split."] * cuts
 
 
 def _on_causes(split: Mapping[str, float]) -> str:

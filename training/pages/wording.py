@@ -135,14 +135,15 @@ def _on_efficiency(outcomes: Sequence[HonestOutcome], tolerance: float) -> str:
     return "The outcome is efficient."
 
 
-def _on_fines(outcomes: Sequence[HonestOutcome]) -> str:
-    harshest = max(outcomes, key=lambda outcome: outcome.total_fines or 0.0)
+def _on_fines(findings: Sequence[Finding]) -> str:
+    where = " in the random games that were checked" * any(finding.statistics for finding in findings)
+    harshest = max((finding.standing for finding in findings), key=lambda outcome: outcome.total_fines or 0.0)
     if harshest.fines == "unknown":
         return "The rule has no method `fines`, so any fine counts as part of a payment."
     if harshest.fines == "none":
         return "The rule has no fine."
     if not harshest.honest_fines:
-        return "No honest agent is fined."
+        return f"No honest agent is fined{where}."
     fined = some_names(list(harshest.honest_fines))
     return f"Honesty is fined: {number(harshest.total_fines)} in all, on {fined}."
 
@@ -154,5 +155,5 @@ def remarks(findings: Sequence[Finding], tolerance: float) -> list[str]:
         _on_joining(findings, tolerance),
         _on_money(outcomes, tolerance),
         _on_efficiency(outcomes, tolerance),
-        _on_fines(outcomes),
+        _on_fines(findings),
     ]
