@@ -116,25 +116,18 @@ class Target:
     def value(self, gain: Array, harm: Array) -> Array:
         return self.scorer.value(gain, harm)
 
-    def bound(self, draws: Draws) -> Array | None:
-        """`[game]`: what no lie can beat. None holds for harm, or if opponents can react.
+    def greatest_bound(self, draws: Draws) -> float | None:
+        """What no lie can beat on any of these types, at any start of the filter, whether drawn or not."""
+        if starts := decisive_starts(self.game):
+            types = np.unique(draws.types, axis=0)
+            draws = Draws(types.repeat(len(starts), 0), np.tile(starts, len(types)))
+        bounds = self.bound(draws)
+        return None if bounds is None else float(bounds.max())
 
-        Under a random filter start it holds for the starts that were not drawn too.
-        """
+    def bound(self, draws: Draws) -> Array | None:
+        """`[game]`: what no lie can beat. None holds for harm, or if opponents can react."""
         if self.scorer.wants_harm or (self.seating.policies and self.shape[0] > 1):
             return None
-        if not (starts := decisive_starts(self.game)):
-            return self._bound_on(draws)
-        types, of_game = np.unique(draws.types, axis=0, return_inverse=True)
-        worst = np.full(len(types), -np.inf)
-        for index, own in enumerate(types):
-            bounds = self._bound_on(Draws(own[None].repeat(len(starts), 0), np.array(starts)))
-            if bounds is None:
-                return None
-            worst[index] = bounds.max()
-        return worst[of_game.ravel()]
-
-    def _bound_on(self, draws: Draws) -> Array | None:
         lying = self.opponents or self.seating.policies
         others = self.reports(np.zeros((len(draws.types), self.size)), draws) if lying else None
         if self.objective == "coalition":

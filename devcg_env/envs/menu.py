@@ -7,6 +7,7 @@ whether or not the menu offers it.
 import json
 import reprlib
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from functools import reduce
 from typing import Any
 
@@ -37,6 +38,18 @@ class MenuCodec:
         for agent in range(problem.agents):
             if (index := self.index_of({}, agent)) is not None:
                 self._features[agent, 0, index] = 1.0
+
+    def widened_settings(self, seats: Sequence[int]) -> dict[str, Any]:
+        """What must change for actions in a box to do all that these seats' menus do. A bound needs that."""
+        choices, own = self._choices, list(seats)
+        changes: dict[str, Any] = {}
+        if choices.full_conduct.cutters[:, own].any():
+            changes["allow_cut"] = True
+        # A type that is told truly is NaN here, and would differ from itself.
+        is_consistent = replace(choices, types=np.nan_to_num(choices.types, nan=np.inf)).is_consistent()
+        if self.game.settings.strategy == "tisi" and not is_consistent[:, own].all():
+            changes["strategy"] = "tisd"
+        return changes
 
     def space(self, seats: Sequence[int]) -> Discrete | MultiDiscrete:
         """Of one agent, or of a coalition."""

@@ -6,14 +6,14 @@ only some lies and rounds are tried.
 
 import copy
 import warnings
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import replace
 from functools import partial
 
 import networkx as nx
 import numpy as np
 
-from devcg_env.core import Array, Functions, counted, generator, reporting, silent
+from devcg_env.core import Array, Functions, Problem, counted, generator, reporting, silent
 from devcg_env.game.setup import Setup
 from devcg_env.negotiation import Negotiation, Sequences, UsersAlgorithm
 from devcg_env.problems.custom.check import Finding
@@ -21,8 +21,13 @@ from devcg_env.problems.custom.check import Finding
 _MOST_ABSENTEES = 3
 # Shares of an iterate that pass for rounding. A batch of another size may round in another way.
 _ROUNDING, _ROUNDING_ALONE, _ROUNDS_ALONE = 1e-9, 1e-6, 10
-# A factor on each cost, and a tilt in units of the steepest true slope.
-_LIES = {"mild": (2.0, 0.3), "very flat": (1e-6, 0.0), "steep": (1e3, 1e3), "extreme": (1e6, 1e9)}
+# A factor on each cost, a tilt in units of the steepest true slope, and in a market a share of capacity.
+_LIES = {
+    "mild": (2.0, 0.3, 0.5),
+    "very flat": (1e-6, 0.0, 1.0),
+    "steep": (1e3, 1e3, 1.0),
+    "extreme": (1e6, 1e9, 0.01),
+}
 # The rounds after which an agent changes its mind, to see how fast that spreads.
 _TURNS = (*range(10), 19, 49, 99)
 
@@ -43,6 +48,17 @@ def _hold(agent: int, place: Array, step: int, x: Array) -> None:
     x[:, agent] = place
 
 
+def _absentees(problem: Problem, random: np.random.Generator) -> list[int]:
+    """A few at random. In a market also the largest and the smallest, who would set a maximum or minimum."""
+    if problem.agents == 1:
+        return []
+    chosen = set(random.permutation(problem.agents)[:_MOST_ABSENTEES].tolist())
+    if problem.has_operator:
+        sizes = problem.views((problem.upper - problem.lower)[None])[0].max(1)
+        chosen |= {int(sizes.argmax()), int(sizes.argmin())}
+    return sorted(chosen)
+
+
 class _Probe:
     """Runs of one game's algorithm. A check returns its fault, or None."""
 
@@ -50,7 +66,7 @@ class _Probe:
         self.game, self.problem, self.random = game, game.problem, random
         agents, self.names = game.problem.agents, game.problem.names
         self.network = copy.deepcopy(game.network)  # The algorithm might write to its arrays.
-        self.absentees = sorted(random.permutation(agents)[: _MOST_ABSENTEES * (agents > 1)].tolist())
+        self.absentees = _absentees(game.problem, random)
         # One game's social sequence, some of its side sequences, and another game's social sequence.
         self.members = np.arange(agents) != np.array([-1, *self.absentees, -1])[:, None]
         self.direction = random.normal(size=game.problem.width)
@@ -65,10 +81,14 @@ class _Probe:
         reports = self.game.truthful_reports(self.problem.types[None], columns=1)
         return reports.functions(0, first, first, members)
 
-    def lying(self, functions: Functions, liars: Array, factor: float, tilt: float) -> Functions:
+    def lying(
+        self, functions: Functions, liars: Array, factor: float, tilt: float, share: float = 1.0
+    ) -> Functions:
         """The same functions, but for the mask `liars[row, agent]`."""
         tilts = self.random.uniform(-1, 1, functions.tilt.shape) * tilt * self.slope
+        offered = np.where(liars & self.problem.has_operator, share, 1.0)
         return functions._replace(
+            capacity=functions.capacity * (offered if functions.capacity.ndim == 2 else offered[..., None]),
             scale=functions.scale * np.where(liars, factor, 1.0),
             tilt=functions.tilt + tilts * liars[..., None],
         )
@@ -139,27 +159,39 @@ class _Probe:
     def check_separation(self) -> str | None:
         rule = "Sequences and games must not touch each other"
         advice = "Take no norm, maximum, mean or stopping test along the first axis."
+        for kind, is_lying, first_step in self.lies_elsewhere():
+            lies = self.lying(self.usual, self.members & is_lying[:, None], *_LIES[kind])
+            stages = {0: self.usual} | {first_step: lies}
+            try:
+                seen = self.run({step: self.sequences(each, self.members) for step, each in stages.items()})
+            except Exception:
+                if kind == "mild":
+                    raise
+                continue  # A game that cannot be played pays nobody.
+            if (moved := _differs(self.first_run, seen).any(-1) & ~is_lying).any():
+                step, row = np.argwhere(moved)[0]
+                seen_to = f"{kind} lies in other sequences moved {self.sequence(row)} in round {step}"
+                return f"{rule}, but {seen_to}. {advice}"
+        rounds = min(_ROUNDS_ALONE, self.game.settings.rounds)
+        for row in range(1, len(self.members)):
+            one = slice(row, row + 1)
+            alone = self.run({0: self.sequences(self.usual.take(one), self.members[one])}, rounds=rounds)
+            if _differs(self.first_run[: rounds + 1, one], alone, _ROUNDING_ALONE).any():
+                return (
+                    f"{rule}, but {self.sequence(row)} runs differently by itself than in a batch. {advice}"
+                )
+        return None
+
+    def lies_elsewhere(self) -> Iterator[tuple[str, Array, int]]:
+        """A kind of lie, the mask of the rows in which all tell it, and the step at which they begin."""
         rows = np.arange(len(self.members))
-        for kind, lie in _LIES.items():
+        for kind in _LIES:
             # The last leaves one sequence alone among liars, which moves even a median.
             for is_lying in (rows % 2 == 0, rows % 2 == 1, rows != 1):
-                try:
-                    seen = self.run_plainly(
-                        self.lying(self.usual, self.members & is_lying[:, None], *lie), self.members
-                    )
-                except Exception:
-                    if kind == "mild":
-                        raise
-                    continue  # A game that cannot be played pays nobody.
-                if (moved := _differs(self.first_run, seen).any(-1) & ~is_lying).any():
-                    step, row = np.argwhere(moved)[0]
-                    seen_to = f"{kind} lies in other sequences moved {self.sequence(row)} in round {step}"
-                    return f"{rule}, but {seen_to}. {advice}"
-        rounds = min(_ROUNDS_ALONE, self.game.settings.rounds)
-        alone = self.run({0: self.sequences(self.usual.take(slice(1, 2)), self.members[1:2])}, rounds=rounds)
-        if _differs(self.first_run[: rounds + 1, 1:2], alone, _ROUNDING_ALONE).any():
-            return f"{rule}, but {self.sequence(1)} runs differently by itself than in a batch. {advice}"
-        return None
+                yield kind, is_lying, 0
+        # A late lie shows a restart or a change of step that all sequences share.
+        for kind in ("mild", "steep"):
+            yield kind, rows != 1, 3 * self.game.settings.rounds // 4
 
     def check_absence(self) -> str | None:
         if not self.absentees:

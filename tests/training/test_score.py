@@ -235,3 +235,38 @@ def test_a_policy_is_scored_on_a_scenario_of_ones_own():
     played = devcg_env.play({"agent_2": {"social": {"scale": 10}}}, scenario="dispatch", **settings)
     assert scored["score"] == pytest.approx(played.agents["agent_2"].gain) and scored["score"] > 1000
     assert scored["best_known"] is None
+
+
+def test_a_bound_covers_a_cut_that_only_the_menu_offers():
+    scored = score(lambda seen: 1, "rendezvous", network="star", menu=[{}, {"relays": False}])
+    cut = devcg_env.play({"agent_0": {"relays": False}}, scenario="rendezvous", network="star")
+    assert scored["score"] == pytest.approx(cut.agents["agent_0"].gain) == pytest.approx(scored["bound"])
+    assert scored["score"] > 10
+
+
+@pytest.mark.parametrize(
+    ("entry", "is_bounded"),
+    [({"social": {"scale": 2}}, True), ({"without": {"agent_1": {"offset": 1e5}}}, False)],
+)
+def test_a_pairs_bound_for_consistent_lies_needs_a_menu_of_those(entry, is_bounded, tmp_path):
+    sellers = {"problem": "dispatch", "demand": 100, "generators": [{"quadratic": 0.1, "max_mw": 200}] * 3}
+    game = {"mechanism": "vcg", "algorithm": "exact", "strategy": "tisi"}
+    pair = {"objective": "coalition", "agent": [0, 1], "menu": {"agent_0": [{}, entry], "agent_1": [{}, {}]}}
+    result = train(sellers, steps=1, out=tmp_path, **game, **pair).result
+    assert (result["gain_bound"] is not None) == is_bounded
+
+
+def test_a_bound_that_the_policy_beats_is_withdrawn(tmp_path):
+    class Boastful:
+        def payments(self, transcript):
+            return 0.0 * transcript.joins
+
+        def gain_bound(self, facts):
+            return facts.welfare_gap
+
+    game = {"mechanism": Boastful, "strategy": "tisi", "parameters": ["scale"]}
+    with pytest.warns(InputWarning, match="does not hold: the policy gained"):
+        assert score(lambda seen: [0.1], "rendezvous", **game)["bound"] is None
+    with pytest.warns(InputWarning, match="does not hold: the policy gained"):
+        run = train("rendezvous", steps=1, start={"social": {"scale": 3}}, out=tmp_path, **game)
+    assert run.result["gain_bound"] is None

@@ -18,13 +18,11 @@ from training.auditing.portfolio import Portfolio, run_portfolio
 from training.auditing.request import Request
 from training.auditing.unbounded import unbounded_family
 from training.auditing.units import unit_changes
-from training.auditing.verdict import unbeaten
 from training.auditing.witness import Worth, best_lie, judging_games, polishing_games
+from training.bound_checks import unbeaten
 from training.records.findings import Finding, HonestOutcome, Plots, Verdict
 from training.records.replay import replay_command
 from training.storage import stored_settings
-
-_PAYOFF_ROUNDING = 1e-9
 
 
 class _Witness(NamedTuple):
@@ -89,7 +87,7 @@ def _checked_bound(
     if plots.landscape:
         gains["a consistent lie"] = max(map(max, plots.landscape.gain))
     payoffs = sum(abs(witness.played.agents[name].payoff) for name in _names(target))
-    return unbeaten(bound, gains, _PAYOFF_ROUNDING * (game.money.unit + payoffs), game.rule.name)
+    return unbeaten(bound, gains, game, payoffs)
 
 
 def _verdict(portfolio: Portfolio, found: float, bound: float | None) -> Verdict:
@@ -134,8 +132,7 @@ def examine(
     shares = 10 if has_measures else 6
 
     seeds = _fresh_seeds(target, request)
-    bounds = None if broken_rule else target.bound(game.draw_seeded(seeds))
-    bound = None if bounds is None else float(bounds.max())
+    bound = None if broken_rule else target.greatest_bound(game.draw_seeded(seeds))
     family, unbounded = None, None
     if bound is None and (shown := unbounded_family(target, game.draw_seeded(seeds[:1]))):
         family, unbounded = shown

@@ -73,8 +73,8 @@ class _Search:
         return _Lie(target, action, float(target.evaluate(actions, self.draws).value.mean()))
 
     def is_bounded(self, target: Target, by: float) -> bool:
-        bound = target.bound(self.draws.take(slice(1)))
-        return bound is not None and bound[0] <= by
+        bound = target.greatest_bound(self.draws.take(slice(1)))
+        return bound is not None and bound <= by
 
     def retold(self, lie: _Lie, target: Target, money: float = 1.0) -> Array:
         """The action of `target` that tells the same lie, with all its amounts of `money` multiplied.

@@ -16,12 +16,12 @@ from devcg_env.core import (
 )
 from devcg_env.game import Game, play_profile
 from devcg_env.scenarios import Settings, with_task
-from training.algorithm_rules import broken_rule
 from training.auditing.effort import search_steps
 from training.auditing.examine import examine
 from training.auditing.honest import HonestGames
 from training.auditing.players import attacker_for
 from training.auditing.request import Request, listed
+from training.bound_checks import broken_rule
 from training.records.findings import Audit
 from training.storage import stored_settings
 

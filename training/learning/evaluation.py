@@ -9,9 +9,9 @@ from agents.learning.policy import LearnedPolicy
 from agents.search.refine import per_draw_search
 from agents.target import Target
 from devcg_env.core import Progress
-from devcg_env.envs import Scorer, Seating
+from devcg_env.envs import MenuCodec, Scorer, Seating
 from devcg_env.game import Draws, Game, to_profile
-from training.algorithm_rules import broken_rule
+from training.bound_checks import broken_rule, unbeaten
 from training.learning.equilibrium import regrets
 from training.learning.plan import Plan
 from training.learning.repeated import episode_regrets
@@ -32,6 +32,8 @@ def mean_bound(seating: Seating, objective: str, draws: Draws) -> float | None:
     if seating.policies and not _is_one_free_game(seating.game):
         return None
     game, bounds = seating.game, []
+    if isinstance(seating.codec, MenuCodec) and (changes := seating.codec.widened_settings(seating.seats)):
+        game = game.replace(**changes)
     games = range(game.settings.episode_length)
     for period in games[: game.periods]:
         target = Target(game.in_period(period), seating.seats, objective, opponents=seating.opponents)
@@ -39,6 +41,14 @@ def mean_bound(seating: Seating, objective: str, draws: Draws) -> float | None:
             return None
         bounds.append(bound.mean())
     return float(np.mean([bounds[each % game.periods] for each in games]))
+
+
+def unless_beaten(bound: float | None, gain: float, seating: Seating, draws: Draws) -> float | None:
+    """The bound, or None with a warning if a policy's mean `gain` on the same draws lies above it."""
+    if bound is None or gain <= bound:
+        return bound
+    payoffs = np.abs(seating.game.truthful(draws, seating.seats).payoff[:, seating.seats]).sum(1).mean()
+    return unbeaten(bound, {"the policy": gain}, seating.game, payoffs)
 
 
 def _one_attacker(
@@ -50,6 +60,7 @@ def _one_attacker(
     scores = EpisodeScorer(seating, scorer, draws, everybody=True)(policy)
     figures: dict[str, Any] = {name: float(each.mean()) for name, each in scores._asdict().items()}
     bound = None if broken_rule(game.in_period(0), seed) else mean_bound(seating, plan.objective, draws)
+    bound = unless_beaten(bound, figures["gain"], seating, draws)
     figures |= {"gain_bound": bound, "per_type": None}
     if game.settings.type_spread > 0 and _is_one_free_game(game):
         target = Target(game, plan.agent, plan.objective, plan.loss_limit, opponents)

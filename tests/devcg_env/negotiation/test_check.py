@@ -117,6 +117,24 @@ class SharedPriceStep(DualDecomposition):
         return after | {"prices": after["prices"] / max(1, np.abs(after["prices"]).max() / 500)}
 
 
+class StepFromTheLargestUnit(DualDecomposition):
+    """Only the sequence without that unit shows it, or a lie about its capacity."""
+
+    def step(self, sequences, state):
+        after, size = super().step(sequences, state), sequences.project(state["prices"] + 1e6).max()
+        return after | {"prices": state["prices"] + size / 1e3 * (after["prices"] - state["prices"])}
+
+
+class RestartsTogether(Sound):
+    """Only a lie that begins late shows it."""
+
+    def step(self, sequences, state):
+        after = super().step(sequences, state)
+        moved = np.linalg.norm(after["x"] - state["x"])
+        has_jumped = state["round"] > 20 and moved > 10 * state["moved"] + 0.1
+        return after | {"moved": moved, "dual": after["dual"] * (not has_jumped)}
+
+
 def faults(algorithm, scenario="rendezvous", seed=0, rounds=40, **settings):
     findings = examine_algorithm(Game(scenario, algorithm=algorithm, rounds=rounds, **settings), seed)
     return {each.check: each.message for each in findings if each.status == "fault"}
@@ -139,6 +157,7 @@ def test_sound_algorithms_pass_on_markets(algorithm, market):
     [
         (SharedStep, "separation", "must not touch each other, but steep lies"),
         (StopsTogether, "separation", "must not touch each other"),
+        (RestartsTogether, "separation", "must not touch each other"),
         (CountsItsBatch, "separation", "differently by itself"),
         (Noisy, "repeating", "Runs must repeat"),
         (WarmStarted, "repeating", "Runs must repeat"),
@@ -167,6 +186,13 @@ def test_iterates_that_end_outside_the_box_are_named():
 
 def test_a_slip_in_a_markets_prices_is_named():
     assert list(faults(SharedPriceStep, "dispatch")) == ["separation"]
+
+
+@pytest.mark.parametrize("largest", range(6))
+def test_a_step_from_the_largest_unit_is_named_whichever_that_is(largest):
+    units = [{"quadratic": 0.1, "max_mw": 1000 if k == largest else 120} for k in range(6)]
+    market = {"problem": "dispatch", "demand": 100, "generators": units}
+    assert list(faults(StepFromTheLargestUnit, market, rounds=12)) == ["separation"]
 
 
 def test_what_a_game_cannot_show_is_skipped():
