@@ -28,7 +28,9 @@ def test_every_attacker_plays_every_kind_of_target_and_repeats_with_its_seed(nam
     settings, seats, objective = GAMES[game]
     target = Target(Game(**SMALL, **settings), seats, objective, opponents={3: {"social": {"scale": 2}}})
     draws, shares = target.game.draw_seeded([1, 2]), []
-    first, again = (make_attacker(name).attack(target, 3, 150, shares.append) for _ in range(2))
+    # Each of their updates takes a second, and holds 32 games of two stages.
+    steps = 64 if name in ("sac", "td3") and target.shape[0] > 1 else 150
+    first, again = (make_attacker(name).attack(target, 3, steps, shares.append) for _ in range(2))
     actions = first.policy(draws)
     assert actions.shape == (2, target.size) and np.abs(actions).max() <= 1
     assert np.array_equal(actions, again.policy(draws)) and first.curve == again.curve
