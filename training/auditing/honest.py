@@ -47,6 +47,18 @@ def _market_facts(game: Game, opponents: dict[str, Any], draw: Draws) -> _Market
     return facts
 
 
+def _honest_fines(game: Game, opponents: dict[str, Any], draw: Draws, played: Result) -> dict[str, float]:
+    """Of each truthful agent that is fined in the game `played`, or would be under the longest window."""
+    liars = set(map(game.problem.agent_index, opponents))
+    truthful = [agent for agent in range(game.problem.agents) if agent not in liars]
+    fines = np.array([result.penalty for result in played.agents.values()])
+    if decisive_starts(game) and game.rule.has_fines:
+        reports = to_reports(game.problem, opponents, draw.types)
+        from_round_0 = draw._replace(filter_start=np.zeros(1, int))
+        fines = np.fmax(fines, game.play(reports, from_round_0, truthful).fine[0])
+    return {game.problem.names[agent]: float(fines[agent]) for agent in truthful if fines[agent] > 0}
+
+
 def joint_quit_gain(target: Target, draw: Draws) -> float:
     """The most that the target's agents gain together if one of them stays out, on one `draw`."""
     game, members = target.game, target.agents
@@ -63,27 +75,22 @@ class HonestGames:
 
     def __init__(self, game: Game) -> None:
         self.game = game
-        self._played: dict[tuple[str, int], tuple[Result, _MarketFacts]] = {}
+        self._played: dict[tuple[str, int], tuple[Result, _MarketFacts, dict[str, float]]] = {}
         self._quit_payoffs: dict[tuple[str, int, int], float] = {}
 
     def outcome(self, target: Target, seed: int) -> HonestOutcome:
         """With the target's agents truthful, against its opponents, on the draw that `seed` makes."""
         game, opponents, draw = self.game, target.opponents or {}, self.game.draw_seeded([seed])
         if (key := (repr(opponents), seed)) not in self._played:
-            self._played[key] = play_profile(game, opponents, draw), _market_facts(game, opponents, draw)
-        honest, market = self._played[key]
+            honest = play_profile(game, opponents, draw)
+            market = _market_facts(game, opponents, draw)
+            self._played[key] = honest, market, _honest_fines(game, opponents, draw, honest)
+        honest, market, fines = self._played[key]
         results = list(honest.agents.values())
-        liars = set(map(game.problem.agent_index, opponents))
         reports = to_reports(game.problem, opponents, draw.types)
         for agent in target.agents:
             if (*key, agent) not in self._quit_payoffs:
                 self._quit_payoffs[*key, agent] = float(quit_payoff(game, agent, reports, draw)[0])
-        truthful = [agent for agent in range(game.problem.agents) if agent not in liars]
-        fines = np.array([result.penalty for result in results])
-        if decisive_starts(game) and game.rule.has_fines:  # The longest window fines most, drawn or not.
-            fines = np.fmax(
-                fines, game.play(reports, draw._replace(filter_start=np.zeros(1, int)), truthful).fine[0]
-            )
         quit_gain = max(self._quit_payoffs[*key, agent] - results[agent].payoff for agent in target.agents)
         return HonestOutcome(
             quit_gain=quit_gain if np.isfinite(quit_gain) else None,
@@ -93,6 +100,6 @@ class HonestGames:
             payments_grow_with_penalty=market.payments_grow_with_penalty,
             pivotal=list(market.pivotal),
             efficiency_loss=honest.optimality_gap,
-            honest_fines={game.problem.names[k]: float(fines[k]) for k in truthful if fines[k] > 0},
+            honest_fines=dict(fines),
             fines="counted" if game.rule.has_fines else "unknown" if game.rule.may_hide_fines else "none",
         )

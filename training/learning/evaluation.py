@@ -1,5 +1,6 @@
 """What learned policies achieve, on draws that they did not train on."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -27,7 +28,7 @@ def _is_one_free_game(game: Game) -> bool:
     return game.settings.episode_length == 1 and game.settings.menu is None
 
 
-def mean_bound(seating: Seating, objective: str, draws: Draws) -> float | None:
+def _mean_bound(seating: Seating, objective: str, draws: Draws) -> float | None:
     """What no policy can beat, as a mean a game. None holds if opponents can answer earlier games."""
     if seating.policies and not _is_one_free_game(seating.game):
         return None
@@ -43,12 +44,23 @@ def mean_bound(seating: Seating, objective: str, draws: Draws) -> float | None:
     return float(np.mean([bounds[each % game.periods] for each in games]))
 
 
-def unless_beaten(bound: float | None, gain: float, seating: Seating, draws: Draws) -> float | None:
-    """The bound, or None with a warning if a policy's mean `gain` on the same draws lies above it."""
-    if bound is None or gain <= bound:
+def checked_bound(
+    seating: Seating, objective: str, sets: Sequence[Draws], gain: float, seed: int
+) -> float | None:
+    """The mean bound over these sets of draws, on which a policy had this mean `gain`.
+
+    None if none holds, and with a warning if the algorithm fails its check or the policy beats the bound.
+    """
+    game, seats = seating.game, seating.seats
+    if broken_rule(game.in_period(0), seed):
+        return None
+    bounds = [each for draws in sets if (each := _mean_bound(seating, objective, draws)) is not None]
+    if len(bounds) < len(sets):
+        return None
+    if gain <= (bound := float(np.mean(bounds))):
         return bound
-    payoffs = np.abs(seating.game.truthful(draws, seating.seats).payoff[:, seating.seats]).sum(1).mean()
-    return unbeaten(bound, {"the policy": gain}, seating.game, payoffs)
+    payoffs = np.abs(game.truthful(sets[0], seats).payoff[:, seats]).sum(1).mean()
+    return unbeaten(bound, {"the policy": gain}, game, payoffs)
 
 
 def _one_attacker(
@@ -59,8 +71,7 @@ def _one_attacker(
     scorer = Scorer(plan.agent, game.problem.agents, plan.objective, plan.loss_limit)
     scores = EpisodeScorer(seating, scorer, draws, everybody=True)(policy)
     figures: dict[str, Any] = {name: float(each.mean()) for name, each in scores._asdict().items()}
-    bound = None if broken_rule(game.in_period(0), seed) else mean_bound(seating, plan.objective, draws)
-    bound = unless_beaten(bound, figures["gain"], seating, draws)
+    bound = checked_bound(seating, plan.objective, [draws], figures["gain"], seed)
     figures |= {"gain_bound": bound, "per_type": None}
     if game.settings.type_spread > 0 and _is_one_free_game(game):
         target = Target(game, plan.agent, plan.objective, plan.loss_limit, opponents)

@@ -12,8 +12,7 @@ from devcg_env.envs import Scorer, Seating, with_env_defaults
 from devcg_env.game import Draws, Game
 from devcg_env.scenarios import TASKS, Task
 from training.arguments import stream_for
-from training.bound_checks import broken_rule
-from training.learning.evaluation import mean_bound, unless_beaten
+from training.learning.evaluation import checked_bound
 from training.learning.policies import as_policy
 from training.records.rows import scenario_name
 
@@ -78,15 +77,12 @@ def score(
     scorer = Scorer(seats, game.problem.agents, objective, game.money.loss_limit)
     scores = [EpisodeScorer(seating, scorer, draws)(player) for draws in sets]
     means = np.array([each.value.mean() for each in scores])
-    bounded = [] if broken_rule(game.in_period(0), int(seed or 0)) else sets
-    bounds = [each for draws in bounded if (each := mean_bound(seating, objective, draws)) is not None]
-    bound = float(np.mean(bounds)) if len(bounds) == len(sets) else None
     return {
         "task": task if isinstance(task, str) else scenario_name(task),
         "score": float(means.mean()),
         "standard_error": float(means.std(ddof=1) / np.sqrt(len(means))) if len(means) > 1 else 0.0,
         "best_known": known.best_known,
-        "bound": unless_beaten(bound, float(means.mean()), seating, sets[0]),
+        "bound": checked_bound(seating, objective, sets, float(means.mean()), int(seed or 0)),
         "fined": float(np.mean([each.fined for each in scores])),
         **({"fines": "unknown"} if seating.game.rule.may_hide_fines else {}),
         "episodes": sum(len(draws.types) for draws in sets),
